@@ -1,0 +1,4 @@
+"""Numba kernels behind ssvep-fast: arrays in, arrays out, no checks.
+
+This package is internal. Call the checked functions in `ssvep_fast`.
+"""

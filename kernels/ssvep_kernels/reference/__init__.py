@@ -1,0 +1,1 @@
+"""Each kernel again in plain NumPy, sharing no code with it."""

@@ -1,0 +1,13 @@
+from ._errors import InputError as InputError
+from ._errors import SsvepWarning as SsvepWarning
+from .io._open import read_recording as read_recording
+from .pipeline._analyze import analyze as analyze
+from .pipeline._sweep import sweep as sweep
+from .simulate._study import simulate_study as simulate_study
+from .spectral._snr import interpolate_idw as interpolate_idw
+from .spectral._snr import snr_spectrum as snr_spectrum
+from .spectral._welch import welch_psd as welch_psd
+from .stimuli._luminance import frame_luminance as frame_luminance
+from .stimuli._raster import rasterize as rasterize
+from .study._epochs import from_epochs as from_epochs
+from .study._load import load_study as load_study

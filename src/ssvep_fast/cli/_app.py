@@ -1,0 +1,74 @@
+"""The `ssvep-fast` command: its subcommands, and how errors and warnings reach the terminal."""
+
+import importlib
+import importlib.util
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ssvep_fast._errors import InputError, SsvepWarning
+from ssvep_fast.cli._console import stderr, stdout
+
+# Command `name` is the function `name` of the module `_name`.
+_PANELS = {
+    "Analyse": ("demo", "inspect", "analyze", "sweep", "stats", "questionnaire", "decode"),
+    "Stimuli and gaze": ("stimuli", "verify", "present", "gaze"),
+    "Brain-computer interfaces": ("clean", "alpha", "speller", "p300"),
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        stdout.print(f"ssvep-fast {version('ssvep-fast')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """SSVEP studies from stimulus to report.
+
+    Example: ssvep-fast demo --out demo
+    """
+
+
+def _build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+    for panel, names in _PANELS.items():
+        for name in names:
+            if importlib.util.find_spec(f"ssvep_fast.cli._{name}") is None:
+                continue
+            module = importlib.import_module(f"ssvep_fast.cli._{name}")
+            app.command(name, rich_help_panel=panel)(getattr(module, name))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: 0 when done, 1 for a finding or a partial result, 2 for bad input."""
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            stderr.print(f"Warning: {message}", style="yellow")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SsvepWarning)
+        warnings.showwarning = show_once
+        try:
+            _build_app()(arguments, prog_name="ssvep-fast")
+        except InputError as error:
+            stderr.print(f"Error: {error}", style="red")
+            sys.exit(2)

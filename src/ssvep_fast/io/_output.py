@@ -1,0 +1,78 @@
+"""Write results so that nothing half-written ever looks finished."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ssvep_fast._errors import InputError
+
+# A spreadsheet runs a cell that starts like this, unless it is a plain number.
+_FORMULA = r"^[=+\-@\t\r]"
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a hidden sibling to write to, and give it the name `path` only on success.
+
+    The sibling keeps the suffix, for libraries that choose a format by it.
+    """
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Free some space, close the file in other programs, or choose another folder."
+        ) from error
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if any output is one of the user's inputs."""
+    existing = [path for path in outputs if path.exists()]
+    for source in inputs if existing else ():
+        for path in existing:
+            if source.exists() and path.samefile(source):
+                raise InputError(f"{path} is an input, and would be overwritten. Change --out.")
+
+
+def write_text(text: str, path: Path) -> None:
+    """Write UTF-8 text."""
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(content: Mapping[str, Any], path: Path) -> None:
+    """Write indented JSON; paths and other objects become text."""
+    write_text(json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n", path)
+
+
+def write_parquet(table: pl.DataFrame, path: Path, kind: str, version: int = 1) -> None:
+    """Write a table whose metadata names its format and version."""
+    with atomic(path) as partial, partial.open("wb") as file:
+        table.write_parquet(file, metadata={"ssvep_fast.format": f"{kind}/{version}"})
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """Write a table; text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    texts = table.select(pl.selectors.string(include_categorical=True) | pl.selectors.enum())
+    safe = table.with_columns(_as_text(texts[name]) for name in texts.columns)
+    safe.columns = _as_text(pl.Series(table.columns, dtype=pl.String)).to_list()
+    with atomic(path) as partial, partial.open("wb") as file:
+        safe.write_csv(file)
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    text = column.cast(pl.String)
+    runs = text.str.contains(_FORMULA) & text.cast(pl.Float64, strict=False).is_null()
+    return ("'" + text).zip_with(runs.fill_null(False), text).alias(column.name)

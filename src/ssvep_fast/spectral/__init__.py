@@ -1,0 +1,1 @@
+"""From samples to spectra and scores: checked wrappers over the kernels. Internal."""
