@@ -1,0 +1,5 @@
+"""Tell which target was looked at: scikit-learn estimators, and their evaluation."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
