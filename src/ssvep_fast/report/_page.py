@@ -1,0 +1,175 @@
+"""One HTML file that works offline: findings first, then sections of text, tables and figures."""
+
+import base64
+import functools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any, Literal
+
+import jinja2
+import polars as pl
+from matplotlib.figure import Figure
+
+from ssvep_fast.io._output import write_text
+from ssvep_fast.report._style import render, save_figure
+
+Tone = Literal["plain", "effect", "caution"]
+
+_CSS_PIXELS_PER_INCH = 96
+
+
+@dataclass
+class _Section:
+    title: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+
+class Page:
+    """A report, built from top to bottom. Every string is shown as text, never as markup."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self.title = title
+        self.subtitle = subtitle
+        self.findings: list[tuple[str, Tone]] = []
+        self.notices: list[str] = []
+        self.figures: dict[str, Figure] = {}
+        self._facts: dict[str, str] = {}
+        self._sections: list[_Section] = []
+
+    def facts(self, values: Mapping[str, object]) -> None:
+        """Add key figures to the strip under the title, such as `{"Trials": 384}`."""
+        self._facts |= {name: format_value(value) for name, value in values.items()}
+
+    def finding(self, text: str, tone: Tone = "plain") -> None:
+        """Add a plain-language result to the list that opens the page."""
+        self.findings.append((text, tone))
+
+    def notice(self, text: str) -> None:
+        """Add a warning, shown once, under the findings."""
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def section(self, title: str) -> None:
+        """Start a section, which the contents list links to."""
+        self._sections.append(_Section(title))
+
+    def heading(self, text: str) -> None:
+        """Add a heading inside the section."""
+        self._add("heading", text=text)
+
+    def text(self, text: str) -> None:
+        """Add a paragraph."""
+        self._add("text", text=text)
+
+    def quote(self, text: str) -> None:
+        """Add a paragraph that is meant to be copied: one click selects it."""
+        self._add("quote", text=text)
+
+    def items(self, texts: Iterable[str]) -> None:
+        """Add a bulleted list."""
+        self._add("items", texts=list(texts))
+
+    def table(
+        self, table: pl.DataFrame, caption: str = "", *, max_rows: int = 200, folded: bool = False
+    ) -> None:
+        """Add a table, and say so if it has more than `max_rows`. A folded one opens on a click.
+
+        Columns named `p`, `p_…` or `…_p` are printed as p-values.
+        """
+        formats = [
+            format_p if re.search(r"^p$|^p[_ ]|[_ ]p$", name) else format_value
+            for name in table.columns
+        ]
+        rows = [
+            [show(value) for show, value in zip(formats, row, strict=True)]
+            for row in table.head(max_rows).iter_rows()
+        ]
+        self._add(
+            "table",
+            caption=caption,
+            columns=table.columns,
+            numeric=[dtype.is_numeric() for dtype in table.dtypes],
+            rows=rows,
+            total=table.height,
+            folded=folded,
+        )
+
+    def figure(self, figure: Figure, caption: str, *, name: str = "") -> None:
+        """Add a numbered figure. `name`, or else the section's title, goes into its file name."""
+        number = len(self.figures) + 1
+        name = name or (self._sections[-1].title if self._sections else "figure")
+        slug = re.sub(r"[\W_]+", "-", name.casefold())[:60].strip("-")
+        self.figures[f"{number:02d}-{slug or 'figure'}"] = figure
+        self._add("figure", figure=figure, caption=caption, number=number)
+
+    def html(self) -> str:
+        """The whole page."""
+        return _template().render(
+            page=self,
+            facts=self._facts,
+            sections=self._sections,
+            version=metadata.version("ssvep-fast"),
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write the page."""
+        write_text(self.html(), Path(path))
+
+    def save_figures(self, folder: str | Path, file_format: str = "svg") -> list[Path]:
+        """Write each figure to a file of its own, as "svg", "png" or "pdf"."""
+        paths = [Path(folder) / f"{name}.{file_format}" for name in self.figures]
+        for figure, path in zip(self.figures.values(), paths, strict=True):
+            save_figure(figure, path)
+        return paths
+
+    def _add(self, kind: str, **content: Any) -> None:
+        if not self._sections:
+            self.section("Results")
+        self._sections[-1].blocks.append({"kind": kind, **content})
+
+
+def format_value(value: object) -> str:
+    """A cell's text: three significant digits, or two decimals if that is more."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(format_value, value))
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e9:
+            return f"{value + 0:.0f}"
+        return f"{value:.2f}" if 1 <= abs(value) < 1e9 else f"{value:#.3g}"
+    return str(value)
+
+
+def format_p(p: object) -> str:
+    """A p-value's text: three decimals, or an exponent below 0.001."""
+    if not isinstance(p, float) or math.isnan(p):
+        return format_value(p)
+    if p < 1e-300:
+        return "<1e-300"
+    return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
+
+
+def _image(figure: Figure) -> dict[str, object]:
+    width, height = figure.get_size_inches() * _CSS_PIXELS_PER_INCH
+    data = base64.b64encode(render(figure, "svg")).decode("ascii")
+    return {"data": data, "width": round(width), "height": round(height)}
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    folder = resources.files("ssvep_fast.report")
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("_page.html", globals={"image": _image})

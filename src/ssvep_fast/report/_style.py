@@ -1,0 +1,156 @@
+"""Figures in one style, made without pyplot, so that no window opens and nothing leaks."""
+
+import io
+import math
+import re
+import threading
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection
+from matplotlib.colorbar import Colorbar
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, NullLocator, StrMethodFormatter
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.io._output import atomic
+
+# Okabe and Ito's colours, which stay apart under every common colour deficiency.
+BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
+RED, SKY, YELLOW = "#d55e00", "#56b4e9", "#f0e442"
+INK, GREY, LIGHT = "#1f2933", "#66727f", "#e3e7eb"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK, YELLOW)
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+
+PAGE_WIDTH_IN = 9.2
+_FORMATS = ("svg", "png", "pdf")
+_MOST_VECTOR_MARKS = 1500
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_SVG_FONTS = re.compile(rb"'DejaVu Sans', 'Bitstream[^;\"]*sans-serif")
+# Matplotlib reads its SVG options from one global table, and its font cache is shared.
+_RENDERING = threading.Lock()
+
+
+class _Axes(Axes):
+    """Axes whose titles and legends default to the house style."""
+
+    def set_title(self, label: str, *args: Any, **options: Any) -> Text:
+        defaults = {"fontsize": 10, "fontweight": "bold", "color": INK}
+        return super().set_title(label, *args, **defaults | options)
+
+    def legend(self, *args: Any, **options: Any) -> Legend:
+        return super().legend(*args, **{"frameon": False, "fontsize": 8.5} | options)
+
+
+class _Figure(Figure):
+    """A figure whose labels are plain text: a condition called `$x$` is no formula."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        for axis in (axis for ax in self.axes for axis in (ax.xaxis, ax.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+                axis.set_minor_locator(NullLocator())
+        # Ticks are made on demand, so this cannot be done any earlier.
+        for artist in self.findobj():
+            if isinstance(artist, Text):
+                artist.set_parse_math(False)
+            elif isinstance(artist, Collection) and _count_marks(artist) > _MOST_VECTOR_MARKS:
+                artist.set_rasterized(True)
+        super().draw(renderer)
+
+    def _repr_svg_(self) -> str:
+        return render(self, "svg").decode()
+
+
+def _count_marks(collection: Any) -> int:
+    return max(len(collection.get_offsets()), len(collection.get_paths()))
+
+
+def colour(index: int) -> str:
+    """The palette's colour for series `index`; they repeat after eight."""
+    return PALETTE[index % len(PALETTE)]
+
+
+def new_figure(*, width: float = 6.4, height: float = 3.4) -> tuple[Figure, Axes]:
+    """A figure with one styled panel. Sizes are in inches."""
+    figure, (ax,) = new_panels(1, width=width, height=height)
+    return figure, ax
+
+
+def new_panels(
+    count: int,
+    *,
+    columns: int = 3,
+    width: float = PAGE_WIDTH_IN,
+    height: float = 2.8,
+    sharex: bool = False,
+    sharey: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` styled panels, row by row. `height` is that of one row, in inches."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = _Figure(figsize=(width, height * rows), layout="constrained", facecolor="white")
+    grid = figure.add_gridspec(rows, columns)
+    panels: list[Axes] = []
+    for index in range(count):
+        first = panels[0] if panels else None
+        ax = figure.add_subplot(
+            grid[divmod(index, columns)],
+            axes_class=_Axes,
+            sharex=first if sharex else None,
+            sharey=first if sharey else None,
+        )
+        _dress(ax)
+        panels.append(ax)
+    return figure, panels
+
+
+def _dress(ax: Axes) -> None:
+    ax.set_prop_cycle(color=PALETTE)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=8.5)
+    ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set(fontsize=9.5, color=INK)
+
+
+def add_colorbar(image: ScalarMappable, axes: Axes | list[Axes], label: str) -> Colorbar:
+    """A slim, labelled colour bar beside one panel or several."""
+    panels = axes if isinstance(axes, list) else [axes]
+    bar = panels[0].figure.colorbar(image, ax=panels, shrink=0.85, aspect=22, pad=0.02)
+    bar.set_label(label, fontsize=9.5, color=INK)
+    bar.ax.tick_params(color=GREY, labelcolor=INK, labelsize=8.5)
+    bar.ax.spines[:].set_visible(False)
+    return bar
+
+
+def render(figure: Figure, file_format: str) -> bytes:
+    """The bytes of a figure's file. In SVG, text stays text that an editor can change."""
+    buffer = io.BytesIO()
+    options: Any = {"svg.fonttype": "none", "svg.hashsalt": "ssvep-fast", "pdf.fonttype": 42}
+    with _RENDERING, mpl.rc_context(options), warnings.catch_warnings():
+        if file_format != "svg":
+            figure.savefig(buffer, format=file_format, dpi=200)
+            return buffer.getvalue()
+        # The viewer draws the text, with fonts that Matplotlib does not have.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
+    return _SVG_FONTS.sub(b"Helvetica, Arial, sans-serif", _NOT_XML.sub(b"", buffer.getvalue()))
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Write a figure as SVG, PNG or PDF, as the suffix of `path` says."""
+    path = Path(path)
+    file_format = path.suffix.lower().removeprefix(".")
+    if file_format not in _FORMATS:
+        raise InputError(f"Cannot save a figure as {path}. End the name in .svg, .png or .pdf.")
+    with atomic(path) as partial:
+        partial.write_bytes(render(figure, file_format))
