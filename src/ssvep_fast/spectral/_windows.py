@@ -1,10 +1,18 @@
 """Trials as windows into samples that stay where they are."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+class Reference(NamedTuple):
+    """The channels of `Windows.samples` whose mean is to be subtracted."""
+
+    picks: NDArray[np.int64]
+    scales: NDArray[np.float64]
+    ch_names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +32,8 @@ class Windows:
     sfreq: float
     ch_names: tuple[str, ...]
     """A name for each pick."""
+    reference: Reference | None = None
+    """Needed when the measure re-references. Only scoring applies it; `to_array` does not."""
 
     @classmethod
     def of_array(cls, data: NDArray[Any], sfreq: float, ch_names: tuple[str, ...] = ()) -> Self:
@@ -42,6 +52,10 @@ class Windows:
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    def take(self, rows: NDArray[np.int64] | slice) -> Self:
+        """Some of the trials, without copying their samples."""
+        return replace(self, blocks=self.blocks[rows], starts=self.starts[rows])
 
     def to_array(self) -> NDArray[np.float64]:
         """Copy the trials out, as (n_trials, n_picks, n_times)."""
