@@ -1,0 +1,11 @@
+from ._filter import BlockFilter as BlockFilter
+from ._filter import WienerFilter as WienerFilter
+from ._fit import fit_wiener as fit_wiener
+from ._marks import Marks as Marks
+from ._marks import detect_blinks as detect_blinks
+from ._marks import find_artefacts as find_artefacts
+from ._protocol import calibration_protocol as calibration_protocol
+from ._recordings import apply_filter as apply_filter
+from ._recordings import clean_recording as clean_recording
+from ._recordings import fit_filter as fit_filter
+from ._settings import CleanSettings as CleanSettings

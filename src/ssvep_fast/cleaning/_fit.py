@@ -1,0 +1,141 @@
+"""Fit the multichannel Wiener filter (Somers, Francart and Bertrand 2018)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.cleaning._filter import WienerFilter
+from ssvep_fast.cleaning._pieces import Read, pieces
+from ssvep_fast.cleaning._settings import CleanSettings
+
+MAX_ROWS = 8192
+# A direction with less than this share of the largest variance holds only rounding error.
+_RANK_TOLERANCE = 1e-12
+
+
+class _Moments(NamedTuple):
+    count: int
+    mean: NDArray[np.float64]
+    covariance: NDArray[np.float64]
+
+
+def fit_wiener(
+    data: ArrayLike,
+    sfreq: float,
+    artefact: ArrayLike,
+    *,
+    clean: ArrayLike | None = None,
+    ch_names: Sequence[str] | None = None,
+    n_lags: int = 4,
+    rank: int | None = None,
+) -> WienerFilter:
+    """Fit on `data` (n_channels, n_times), given a boolean mask (n_times,) of its artefacts.
+
+    With y the channels stacked at lags −n_lags … n_lags, Ryy its covariance over `artefact` and
+    Rnn that over `clean` (by default, all other samples): solve Ryy·V = Rnn·V·Λ, and take
+    W = V·diag(max(λ − 1, 0)/λ)·V⁻¹. The artefact is W[:, lag 0]ᵀ·y. `rank` keeps only the
+    largest λ. Samples with a NaN are left out.
+    """
+    samples = np.asarray(data, dtype=np.float64)
+    if samples.ndim != 2:
+        raise InputError(f"data must have the shape (channels, samples), not {samples.shape}.")
+    marked = _as_mask("artefact", artefact, samples.shape[1])
+    unmarked = ~marked if clean is None else _as_mask("clean", clean, samples.shape[1])
+    names = [f"channel {i + 1}" for i in range(len(samples))] if ch_names is None else ch_names
+    if len(names) != len(samples):
+        raise InputError(f"data has {len(samples)} channels, but ch_names has {len(names)}.")
+    settings = CleanSettings.parse({"n_lags": n_lags, "rank": rank})
+    masks = marked, unmarked
+    return fit_pieces(lambda a, b: samples[:, a:b], masks, sfreq, names, settings, "The data")
+
+
+def fit_pieces(
+    read: Read,
+    masks: tuple[NDArray[np.bool_], NDArray[np.bool_]],
+    sfreq: float,
+    ch_names: Sequence[str],
+    settings: CleanSettings,
+    source: object,
+) -> WienerFilter:
+    """`fit_wiener` on samples that are read on demand. `masks` is (artefact, clean)."""
+    n_channels, n_lags = len(ch_names), settings.n_lags
+    n_rows = n_channels * (2 * n_lags + 1)
+    if not 0 < n_rows <= MAX_ROWS:
+        raise InputError(
+            f"{source} has {n_channels} channels to clean, which with n_lags = {n_lags} makes "
+            f"{n_rows} rows; the filter takes 1 to {MAX_ROWS}. Change channels or n_lags."
+        )
+    artefact, clean = (_moments(read, mask, n_lags, n_rows) for mask in masks)
+    _check_counts(artefact.count, clean.count, n_rows, source)
+    lag_0 = slice(n_lags * n_channels, (n_lags + 1) * n_channels)
+    weights = _solve(artefact.covariance, clean.covariance, settings.rank)[lag_0]
+    taps = weights.reshape(n_channels, -1, n_channels).transpose(1, 0, 2).copy()
+    return WienerFilter(taps, clean.mean[lag_0], float(sfreq), tuple(ch_names))
+
+
+def _as_mask(name: str, values: ArrayLike, n_times: int) -> NDArray[np.bool_]:
+    mask = np.asarray(values)
+    if mask.shape != (n_times,) or not np.isin(mask, (0, 1)).all():
+        raise InputError(f"{name} must hold True or False for each of the {n_times} samples.")
+    return mask.astype(bool)
+
+
+def _moments(read: Read, mask: NDArray[np.bool_], n_lags: int, n_rows: int) -> _Moments:
+    count, origin = 0, np.zeros(n_rows)
+    total, products = np.zeros(n_rows), np.zeros((n_rows, n_rows))
+    for piece in pieces(read, mask, n_lags):
+        n_times = piece.shape[1] - 2 * n_lags
+        stacked = np.vstack([piece[:, lag : lag + n_times] for lag in range(2 * n_lags + 1)])
+        if not np.isfinite(piece).all():
+            stacked = stacked[:, np.isfinite(stacked).all(axis=0)]
+        if count == 0 and stacked.size:
+            # Sums taken about a sample keep their precision under a large DC offset.
+            origin = stacked[:, 0].copy()
+        stacked -= origin[:, None]
+        count += stacked.shape[1]
+        total += stacked.sum(axis=1)
+        products += stacked @ stacked.T
+    mean = total / max(count, 1)
+    covariance = (products - count * np.outer(mean, mean)) / max(count - 1, 1)
+    return _Moments(count, origin + mean, covariance)
+
+
+def _check_counts(n_artefact: int, n_clean: int, n_rows: int, source: object) -> None:
+    if n_artefact < 2:
+        raise InputError(
+            f"{source} has no usable artefact samples. Mark some artefacts, and leave out any "
+            "channel that holds only NaN."
+        )
+    if n_clean < 2 * n_rows:
+        raise InputError(
+            f"{source} has {n_clean} usable clean samples, and a filter of {n_rows} rows needs "
+            f"{2 * n_rows}. Record more clean signal, or use fewer channels or lags."
+        )
+    if n_artefact < 2 * n_rows:
+        warn(
+            f"{source} has only {n_artefact} artefact samples for a filter of {n_rows} rows, which "
+            "will take brain signal with it. Mark more artefacts, lower n_lags, or set rank."
+        )
+
+
+def _solve(
+    artefact: NDArray[np.float64], clean: NDArray[np.float64], rank: int | None
+) -> NDArray[np.float64]:
+    """Wᵀ, from the two covariances.
+
+    An average reference or a flat channel makes Rnn singular. So this solves Ryy·V = R·V·M inside
+    the range of R = Ryy + Rnn, which has the same V, with μ = λ/(1 + λ) and V⁻¹ = Vᵀ·R.
+    """
+    both = artefact + clean
+    spread = np.sqrt(np.diag(both))
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    variances, axes = np.linalg.eigh(both * np.outer(scale, scale))
+    kept = variances > _RANK_TOLERANCE * variances[-1]
+    whitener = scale[:, None] * axes[:, kept] / np.sqrt(variances[kept])
+    shares, rotation = np.linalg.eigh(whitener.T @ artefact @ whitener)
+    strongest = np.flatnonzero(shares > 0.5)[::-1][:rank]
+    vectors = whitener @ rotation[:, strongest]
+    return (both @ vectors * (2 - 1 / shares[strongest])) @ vectors.T
