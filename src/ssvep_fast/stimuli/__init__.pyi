@@ -1,0 +1,5 @@
+from ._design import Design as Design
+from ._luminance import frame_luminance as frame_luminance
+from ._presets import load_design as load_design
+from ._raster import rasterize as rasterize
+from ._schedule import make_schedule as make_schedule
