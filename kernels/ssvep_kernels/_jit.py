@@ -1,19 +1,54 @@
-"""The one way in which this package compiles a function."""
+"""The ways in which this package compiles a function."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from ssvep_kernels._cache import KernelCache
+from ssvep_kernels._notice import announce_compile
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Full fastmath would make isnan false; "contract" only allows fused multiply-adds.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: F) -> F:
     """Compile a serial function that releases the GIL, cached on disk where that is possible."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no cache folder is writable
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no cache folder is writable
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call, and that allocates and returns no array.
+
+    It gets no Python wrapper, which saves compile time, and counts no references, which would
+    be atomic operations on tables that all threads share.
+    """
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    compiled: Any = numba.njit(**bare, **_OPTIONS)(function)
+    compiled.__class__ = _Helper
+    return cast(F, compiled)
+
+
+class _Helper(numba.core.registry.CPUDispatcher):
+    def __call__(self, *arguments: Any) -> None:
+        # Numba would jump to the missing wrapper, and crash.
+        raise TypeError(f"{self.py_func.__name__} can only be called from a kernel")
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            announce_compile()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())
