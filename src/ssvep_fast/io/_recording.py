@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Event(NamedTuple):
@@ -56,6 +60,12 @@ class Recording:
     """The number that the file's own event lists give to its first sample."""
     positions: Mapping[str, tuple[float, float, float]] = field(default_factory=dict, repr=False)
     """Head coordinates in metres, for the channels whose position the file states."""
+    durations: tuple[int, ...] = field(default=(), repr=False)
+    """Samples that each event lasts; empty if the file states none."""
+    event_table: "pl.DataFrame | None" = field(default=None, repr=False)
+    """More columns, row for row with `events`: those of a BIDS events.tsv, or epochs' metadata."""
+    meas_date: datetime | None = None
+    """When sample 0 of the file's own numbering was taken, for annotations in clock time."""
 
     def read(
         self, picks: Sequence[int] | None = None, start: int = 0, stop: int | None = None

@@ -1,0 +1,135 @@
+"""Give columns of text their types, however the numbers in them are spelled."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from ssvep_fast._errors import InputError
+
+_MISSING = ["", ".", "n/a", "N/A", "NA", "#N/A", "NaN", "nan", "<NA>"]
+# Among words these may be levels of a factor, so they are missing only among numbers.
+MISSING_NUMBER = [*{m.lower() for m in _MISSING}, "none", "null", "-", "--", "–", "—", "?"]
+NUMBER = r"^[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?$"
+
+_DIGITS = r"^[-+]?([\d.,]*\d[.,]?([eE][-+]?\d+)?|(?i:inf|infinity))$"
+_GROUPED_BY_SPACES = r"^[-+]?[1-9]\d{0,2}([\u{a0}\u{202f}\u{2009}'’]\d{3})+([.,]\d+)?$"
+_OTHER = {".": ",", ",": "."}
+
+
+def typed(
+    table: pl.DataFrame, source: object, *, text: Collection[str] = (), separator: str | None = None
+) -> pl.DataFrame:
+    """Turn each text column that holds only numbers or only true and false into that type.
+
+    Missing cells become null. Identifiers such as `01`, and the columns in `text`, stay text.
+    The whole table is the evidence for whether `1,234` has a decimal comma.
+    """
+    columns = [column for column in table if column.dtype == pl.String]
+    digits = {c.name: _digits(c) for c in columns if c.name not in text}
+    numeric = {name: d for name, d in digits.items() if _all(d, _DIGITS) and not _is_code(d)}
+    marks = {mark for column in numeric.values() for mark in _decimal_marks(column)}
+    if separator == ";" and not marks and any(_any(c, ",") for c in numeric.values()):
+        marks = {","}
+    converted = []
+    for column in columns:
+        values = _parse(numeric[column.name], marks, source) if column.name in numeric else None
+        converted.append(_words(column, column.name in text) if values is None else values)
+    return table.with_columns(converted)
+
+
+def as_floats(column: pl.Series, source: object) -> pl.Series:
+    """A column as Float64; the error names the first cell that is no number."""
+    if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
+        return column.cast(pl.Float64)
+    if column.dtype.is_nested():
+        raise InputError(f'{source}: column "{column.name}" must hold one number in each row.')
+    digits = _digits(column.cast(pl.String))
+    values = _parse(digits, _decimal_marks(digits), source, whole=False)
+    if values is not None:
+        return values
+    row = (digits.is_not_null() & ~digits.str.contains(NUMBER)).arg_max() or 0
+    raise InputError(
+        f'{source}: column "{column.name}" must hold numbers, but its row {row + 1} is '
+        f'"{column[row]}". Correct that cell, or leave it empty.'
+    )
+
+
+def unguard(cells: pl.Series) -> pl.Series:
+    """Take off the apostrophe that `write_csv` puts before what looks like a formula."""
+    return cells.str.replace(r"^'([=+\-@\t\r\n])", "$1")
+
+
+def _digits(column: pl.Series) -> pl.Series:
+    """Cells without unit, typographic minus or grouping spaces; null where missing."""
+    cell = pl.col("cell").str.strip_chars()
+    bare = cell.str.replace(r"(?i)(\d)\s*hz$", "$1").str.replace("^[−–]([\\d.,])", "-$1")
+    ungrouped = (
+        pl.when(bare.str.contains(_GROUPED_BY_SPACES))
+        .then(bare.str.replace_all(r"[\s'’]", ""))
+        .otherwise(bare)
+    )
+    present = pl.when(~cell.str.to_lowercase().is_in(MISSING_NUMBER)).then(ungrouped)
+    return column.to_frame("cell").select(present.alias("cell")).to_series().alias(column.name)
+
+
+def _all(cells: pl.Series, regex: str) -> bool:
+    return cells.count() > 0 and cells.str.contains(regex).all()
+
+
+def _any(cells: pl.Series, regex: str) -> bool:
+    return cells.str.contains(regex).any()
+
+
+def _is_code(digits: pl.Series) -> bool:
+    return _any(digits, r"^0\d+$") and _all(digits, r"^\d+$")
+
+
+def _grouped(mark: str) -> str:
+    """Numbers in which `mark` could separate thousands."""
+    return rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{_OTHER[mark]}]\d+)?$"
+
+
+def _decimal_marks(digits: pl.Series) -> set[str]:
+    """The marks that some cell proves to be decimal, as `12,5` and `1,234.5` do."""
+    marks = set()
+    for mark, other in _OTHER.items():
+        marked = digits.filter(digits.str.contains(mark, literal=True))
+        plain = marked.str.contains(NUMBER) & ~marked.str.contains(_grouped(mark))
+        if (
+            plain.any()
+            or _any(marked, _grouped(other))
+            or _any(digits, rf"^\d+([{other}]\d{{3}}){{2}}$")
+        ):
+            marks.add(mark)
+    return marks
+
+
+def _parse(
+    digits: pl.Series, table_marks: set[str], source: object, *, whole: bool = True
+) -> pl.Series | None:
+    """Int64 (if `whole`) or Float64; `None` if a cell is no number after all."""
+    own = _decimal_marks(digits)
+    marks = own or table_marks
+    for mark, other in _OTHER.items():
+        doubtful = digits.filter(digits.str.contains(_grouped(mark)))
+        if not len(doubtful) or marks == {mark} or (mark == "." and not own and marks != {","}):
+            continue
+        # Programs write points whatever the locale, so commas elsewhere prove nothing about them.
+        if marks != {other} or (mark == "." and not own):
+            raise InputError(
+                f'{source}: "{doubtful[0]}" in column "{digits.name}" is ambiguous, as "{mark}" '
+                "may mark decimals or thousands. Save the table with one kind of decimal mark, "
+                "preferably a point, and no thousands separators."
+            )
+        ungrouped = digits.str.replace_all(mark, "", literal=True)
+        digits = ungrouped.zip_with(digits.str.contains(_grouped(mark)).fill_null(False), digits)
+    kind = pl.Int64 if whole and _all(digits, r"^[-+]?\d+$") else pl.Float64
+    values = digits.str.replace(",", ".", literal=True).cast(kind, strict=False)
+    return values if values.null_count() == digits.null_count() else None
+
+
+def _words(column: pl.Series, keep_text: bool) -> pl.Series:
+    words = unguard(column.replace(_MISSING, None))
+    if not keep_text and _all(words, "^(?i:true|false)$"):
+        return words.str.to_lowercase() == "true"
+    return words
