@@ -1,6 +1,6 @@
 """Give columns of text their types, however the numbers in them are spelled."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import polars as pl
 
@@ -37,7 +37,9 @@ def typed(
     return table.with_columns(converted)
 
 
-def as_floats(column: pl.Series, source: object) -> pl.Series:
+def as_floats(
+    column: pl.Series, source: object, place: Callable[[int], str] | None = None
+) -> pl.Series:
     """A column as Float64; the error names the first cell that is no number."""
     if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
         return column.cast(pl.Float64)
@@ -48,9 +50,9 @@ def as_floats(column: pl.Series, source: object) -> pl.Series:
     if values is not None:
         return values
     row = (digits.is_not_null() & ~digits.str.contains(NUMBER)).arg_max() or 0
+    where = place(row) if place else f'column "{column.name}", row {row + 1}'
     raise InputError(
-        f'{source}: column "{column.name}" must hold numbers, but its row {row + 1} is '
-        f'"{column[row]}". Correct that cell, or leave it empty.'
+        f'{source}, {where}: "{column[row]}" is not a number. Correct it, or leave it empty.'
     )
 
 

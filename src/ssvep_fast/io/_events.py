@@ -13,7 +13,7 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io._brainvision_header import read_markers
 from ssvep_fast.io._cells import as_floats
 from ssvep_fast.io._grid import Grid, extent, read_grid
-from ssvep_fast.io._marks import Mark, breaks, runs, with_marks
+from ssvep_fast.io._marks import Mark, run_ends, runs, with_marks
 from ssvep_fast.io._recording import Recording
 from ssvep_fast.io._tables import is_number, match_column, numbers, read_table
 from ssvep_fast.io._text import read_start, require_file
@@ -124,7 +124,7 @@ def with_label_file(recording: Recording, path: str | Path) -> Recording:
             f"{recording.n_times:,} samples. Each sample needs one. Do the files belong together?"
         )
     marks = runs(labels, path)
-    ends = breaks([int(mark.onset) for mark in marks[1:]], "end of the labelled run")
+    ends = run_ends(marks)
     extended = replace(recording, files=(*recording.files, path), spans=recording.spans + ends)
     return with_marks(extended, [mark for mark in marks if mark.label])
 

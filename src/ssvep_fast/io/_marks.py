@@ -80,3 +80,8 @@ def runs(codes: NDArray[Any], source: object) -> list[Mark]:
 def pulses(codes: NDArray[Any], source: object) -> list[Mark]:
     """A mark for each run of a marker column that is neither zero nor empty."""
     return [mark for mark in runs(codes, source) if mark.label not in ("0", "")]
+
+
+def run_ends(labelled: Sequence[Mark]) -> tuple[Span, ...]:
+    """Breaks between runs of per-sample labels, so that no trial reaches into the next."""
+    return breaks([int(mark.onset) for mark in labelled[1:]], "end of the labelled run")

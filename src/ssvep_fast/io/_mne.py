@@ -18,7 +18,7 @@ from ssvep_fast.io._limits import VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io._marks import Mark, breaks, runs, with_marks
 from ssvep_fast.io._names import pick_channels
 from ssvep_fast.io._recording import Fetch, Recording, Stored
-from ssvep_fast.io._text import read_start, require_file
+from ssvep_fast.io._text import blaming, read_start, require_file
 
 # MNE's log level is one for the whole process, so threads take turns at changing it.
 _QUIET = threading.RLock()
@@ -28,24 +28,8 @@ _IN_MEMORY = Path("<memory>")
 @contextmanager
 def through_mne(path: Path) -> Iterator[None]:
     """Silence MNE, and turn whatever it raises about `path` into an `InputError`."""
-    with _QUIET, mne.use_log_level("critical"), _blaming(path):
+    with _QUIET, mne.use_log_level("critical"), blaming(path):
         yield
-
-
-@contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # on a damaged file, MNE's readers raise anything at all
-        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-        remedy = "If it is damaged or cut short, copy or export it again."
-        if isinstance(error, FileNotFoundError):
-            remedy = "Keep the files of a recording together in one folder."
-        elif isinstance(error, ImportError) or "install" in cause:
-            remedy = "Install what MNE needs for this format."
-        raise InputError(f"{path} cannot be read: {cause}. {remedy}") from error
 
 
 def read_with_mne(path: Path, stim_channel: str | None = None) -> Recording:
@@ -104,7 +88,7 @@ def from_raw(raw: Any, path: Path | None = None, *, stim_channel: str | None = N
     def fetch(picks: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
         if not len(picks) or start >= min(stop, raw.n_times):
             return np.empty((len(picks), max(min(stop, raw.n_times) - start, 0)))
-        with _blaming(path):
+        with blaming(path):
             return raw.get_data(list(picks), start, stop)
 
     if any(not projector["active"] for projector in raw.info["projs"]):

@@ -46,6 +46,23 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever another library's reader raises about `path` into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # on a damaged file, they raise anything at all
+        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        remedy = "If it is damaged or cut short, copy or export it again."
+        if isinstance(error, FileNotFoundError):
+            remedy = "Keep the files of a recording together in one folder."
+        elif isinstance(error, ImportError) or "install" in cause:
+            remedy = "Install what is needed for this format."
+        raise InputError(f"{path} cannot be read: {cause}. {remedy}") from error
+
+
 def require_file(path: str | Path) -> Path:
     """Return `path` if it is a file with content; else say what is there instead."""
     path = Path(path)
