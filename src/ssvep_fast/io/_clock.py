@@ -27,13 +27,9 @@ def read_clock(times: NDArray[np.float64], unit_s: float | None = None) -> Clock
     if len(known) < max(len(times) // 2, 2):
         return Clock(None, [])
     times = np.interp(np.arange(len(times)), known, times[known] - times[known[0]])
-    lag = min(max(len(times) // 8, 1), _BURST)
-    rough = float(np.median(times[lag:] - times[:-lag])) / lag
-    if rough < 1e-12:
-        return Clock(None, [])
-    gaps = _find_gaps(times / rough)
+    gaps = _find_gaps(times)
     steps = np.delete(np.diff(times), [gap - 1 for gap in gaps])
-    period = float(steps.mean()) if len(steps) else rough
+    period = float(steps.mean()) if len(steps) else 0
     if period < 1e-12 or (unit_s is None and abs(period - 1) < 1e-9 and steps.std() == 0):
         return Clock(None, gaps)  # steps of 1 may be milliseconds, or just count the samples
     unit_s = unit_s or (1 if period < 0.04 else 1e-3 if period < 40 else 1e-6)
@@ -47,15 +43,22 @@ def _tidy_rate(rate_hz: float, exact: bool) -> float:
     return float(f"{rate_hz:.7g}")
 
 
-def _find_gaps(ticks: NDArray[np.float64]) -> list[int]:
-    """Where the clock, in samples, jumps and stays shifted. A late burst catches up again."""
-    delay = ticks - np.arange(len(ticks))
-    jumps = np.abs(np.diff(delay))
-    least = 0.75 * max(1, np.quantile(jumps, 0.98, method="lower"))
-    # A clock that jitters is least delayed, and so most exact, at the end of each burst.
-    reach = _BURST if least > 0.75 else 32
+def _find_gaps(times: NDArray[np.float64]) -> list[int]:
+    """Where the clock jumps and stays shifted. After a burst that is only late, it catches up."""
+    steps = np.diff(times)
+    usual = np.median(steps)
+    if np.mean(np.abs(steps - usual) < 1e-3 * usual) > 0.97:  # a clock without jitter
+        return (np.flatnonzero(np.abs(steps - usual) > 0.75 * usual) + 1).tolist()
+    reach = min(max(len(times) // 8, 1), _BURST)
+    period = np.median(times[reach:] - times[:-reach]) / reach
+    if period < 1e-12:
+        return []
+    delay = times / period - np.arange(len(times))
+    jitter = np.median(np.ptp(delay[: len(delay) // reach * reach].reshape(-1, reach), axis=1))
+    least = max(1.5, jitter)
+    # Jitter only ever delays, so the least delay on each side shows the true clock.
     return [
         at
-        for at in (np.flatnonzero(jumps > least) + 1).tolist()
+        for at in (np.flatnonzero(np.abs(np.diff(delay)) > least) + 1).tolist()
         if abs(delay[at : at + reach].min() - delay[max(at - reach, 0) : at].min()) > least
     ]

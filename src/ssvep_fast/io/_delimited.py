@@ -124,10 +124,7 @@ def _from_columns(
     separator: str | None = None,
     sfreq: float | None = None,
 ) -> Recording:
-    if any(name.endswith((".thisN", ".thisTrialN")) for name in table.columns):
-        raise InputError(f"{path} is a PsychoPy log, not a recording. Give it with --log.")
-    if {"onset", "duration"} <= set(table.columns):
-        raise InputError(f"{path} lists events, and is no recording. Give it with --events.")
+    _refuse_other_tables(table.columns, path)
     # Nearly every column is plain numbers, which need none of the care that `typed` takes.
     plain = table.select(pl.selectors.string().cast(pl.Float64, strict=False))
     table = table.with_columns(column for column in plain if not column.null_count())
@@ -146,8 +143,25 @@ def _from_columns(
     if not rows:
         raise InputError(f"{path} has no column of numbers, only: {listing(table.columns, 12)}.")
     require_length(len(rows), table.height, path)
+    words = [c.name for c in table if c.name not in rows and c.count() and kind_of(c.name) == "eeg"]
+    if words and not (sfreq or hints.sfreq or "time" in map(kind_of, rows)):
+        raise InputError(
+            f"{path} has columns of text ({listing(words, 4)}) and no timestamps. If it is a "
+            "trial log, give it with --log; if it is a recording, give its rate with --sfreq."
+        )
     values = np.stack(list(rows.values()))
     return matrix_recording(path, values, list(rows), hints, sfreq=sfreq, marks=marks)
+
+
+def _refuse_other_tables(columns: list[str], path: Path) -> None:
+    """Other tables of a study are columns of numbers too, and must not pass for EEG."""
+    names = {name.lower() for name in columns}
+    if any(name.endswith((".thisn", ".thistrialn")) for name in names):
+        raise InputError(f"{path} is a PsychoPy log, not a recording. Give it with --log.")
+    if {"onset", "duration"} <= names:
+        raise InputError(f"{path} lists events, and is no recording. Give it with --events.")
+    if "trial_index" in names and any(name.endswith(("_gaze_x", "_fix_x")) for name in names):
+        raise InputError(f'{path} is an eye tracker\'s report, not EEG. Use "ssvep-fast gaze".')
 
 
 def _column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float64] | None:

@@ -59,7 +59,7 @@ def time_last(values: NDArray[Any], path: Path) -> NDArray[Any]:
 def require_length(n_channels: int, n_times: int, path: Path) -> None:
     """A recording has far more samples than channels."""
     check_limit(path, n_channels, CHANNELS, "channels")
-    if not n_channels or n_times < max(2 * n_channels, 8):
+    if not n_channels or n_times < max(2 * n_channels, 32):
         raise InputError(
             f"{path} holds {n_channels} × {n_times} numbers, too few for a recording, or to tell "
             "channels from samples. A trial log goes in --log, and a list of events in --events."

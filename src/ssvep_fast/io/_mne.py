@@ -58,6 +58,11 @@ def _open(path: Path) -> Any:
     try:
         return mne.io.read_raw(path)
     except (TypeError, RuntimeError, ValueError) as error:
+        if str(error).startswith("Unsupported file type"):
+            raise InputError(
+                f"{path} is in no known format of recording. These are read: .vhdr, .fif, .edf, "
+                ".bdf, .gdf, .set, .xdf, .csv, .txt, .mat, .npy, and all that mne.io.read_raw knows."
+            ) from None
         if not name.endswith(".set") or "trials" not in str(error):
             raise
     return mne.read_epochs_eeglab(path)

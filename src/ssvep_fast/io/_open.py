@@ -110,6 +110,11 @@ def _require_recording(path: Path) -> None:
     if not read_start(require_file(path)):
         raise InputError(f"{path} is empty. Copy it again from the recording computer.")
     suffix = path.suffix.lower()
+    if suffix == ".asc":
+        raise InputError(
+            f'{path} is taken for an eye tracker\'s file: use "ssvep-fast gaze". '
+            "If it is a matrix of EEG, rename it to .txt."
+        )
     if suffix in _HEADER_OF:
         header = path.with_suffix(_HEADER_OF[suffix])
         if header.is_file():
