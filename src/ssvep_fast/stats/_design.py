@@ -1,0 +1,127 @@
+"""From a user's table to the rows and columns that the tests use, counting all that is left out."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import polars as pl
+
+from ssvep_fast._errors import InputError, choices, listing, warn
+from ssvep_fast.io._tables import find_column, numbers
+from ssvep_fast.stats._levels import as_levels, as_number, label, levels_of
+
+SOURCE = "The table"
+
+_MOST_GUESSED_FACTORS = 6
+_MOST_GUESSED_LEVELS = 12
+_BOOKKEEPING = re.compile(
+    r"(?i)(^|[^a-z])(subject|participant|recording|trial|onset|marker|status|block|run|repeat"
+    r"|repetition|frames?|video|clip|file|index|count|snr|peak|gaze|sfreq|tmin|n|p|q"
+    r"|significant|phase|channels|practice|this\w*)([^a-z]|$)"
+)
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a significance level that is a percentage or a confidence level."""
+    if not 1e-6 <= alpha <= 0.5:
+        raise InputError(f"alpha cannot be {alpha}. Give a level from 1e-6 to 0.5, such as 0.05.")
+
+
+def guess_factors(table: pl.DataFrame, besides: Iterable[str | None] = ()) -> list[str]:
+    """`frequency`, and the columns that look like conditions of the design.
+
+    Those have 2 to 12 levels with similar numbers of trials, which outcomes and tallies seldom
+    do, and are not another name for a factor found before.
+    """
+    taken = set(besides)
+    found = [name for name in table.columns if name.casefold() == "frequency" and name not in taken]
+    for name in table.columns:
+        if name in taken or name in found or _BOOKKEEPING.search(name):
+            continue
+        if _is_balanced(table[name]) and not any(_twins(table, name, other) for other in found):
+            found.append(name)
+    return found[:_MOST_GUESSED_FACTORS]
+
+
+def _is_balanced(column: pl.Series) -> bool:
+    if column.dtype.is_nested() or column.dtype == pl.Object:
+        return False
+    counts = column.drop_nulls().unique_counts().sort()
+    return 2 <= len(counts) <= _MOST_GUESSED_LEVELS and counts[0] >= max(3, counts[-1] / 5)
+
+
+def _twins(table: pl.DataFrame, one: str, other: str) -> bool:
+    both = table.select(one, other).drop_nulls()
+    return both.n_unique() == both[one].n_unique() == both[other].n_unique()
+
+
+def select_rows(
+    table: pl.DataFrame,
+    value: str,
+    groupings: Sequence[str],
+    exclude: Mapping[str, object],
+) -> tuple[pl.DataFrame, pl.Series]:
+    """The usable rows, with `groupings` as levels, and the reason for each row that is not."""
+    values = numbers(table, value, SOURCE)
+    reasons = _exclusions(table, exclude)
+    reasons = reasons.fill_null(_faults(table, values))
+    kept = table.with_columns(values).filter(reasons.is_null())
+    levels = [as_levels(kept[name]) for name in groupings]
+    for column in levels:
+        _warn_of_look_alikes(column)
+    return kept.select(value).with_columns(levels), reasons.drop_nulls()
+
+
+def _faults(table: pl.DataFrame, values: pl.Series) -> pl.Series:
+    """Why a value is unusable: a trial's own status says it best."""
+    status = pl.col("status").cast(pl.String) if "status" in table.columns else pl.lit("ok")
+    reason = (
+        pl.when(values.is_finite())
+        .then(None)
+        .when(status != "ok")
+        .then(status)
+        .when(values.is_infinite())
+        .then(pl.lit(f"{values.name} is infinite"))
+        .otherwise(pl.lit(f"{values.name} is missing"))
+    )
+    return table.with_columns(reason.alias(values.name))[values.name]
+
+
+def _exclusions(table: pl.DataFrame, exclude: Mapping[str, object]) -> pl.Series:
+    reasons = pl.repeat(None, table.height, dtype=pl.String, eager=True)
+    for name, unwanted in exclude.items():
+        column = as_levels(table[find_column(table, name, SOURCE)])
+        several = unwanted if isinstance(unwanted, list | tuple | set) else [unwanted]
+        for level in (match for one in several for match in _matches(label(one), column)):
+            reason = pl.when(column == level).then(pl.lit(f"excluded: {column.name} = {level}"))
+            reasons = reasons.fill_null(pl.select(reason).to_series())
+    return reasons
+
+
+def _matches(wanted: str, column: pl.Series) -> list[str]:
+    levels = levels_of(column)
+    number = as_number(re.sub(r"(?i)\s*hz$", "", wanted))
+    alike = [
+        level
+        for level in levels
+        if level.casefold() == wanted.casefold()
+        or (number is not None and as_number(level) == number)
+    ]
+    if not alike:
+        raise InputError(
+            f'No row has {column.name} = "{wanted}" to exclude. {choices(wanted, levels)}'
+        )
+    return [wanted] if wanted in alike else alike
+
+
+def _warn_of_look_alikes(column: pl.Series) -> None:
+    spellings: dict[object, list[str]] = {}
+    for level in levels_of(column):
+        number = as_number(level)
+        key = level.strip().casefold() if number is None else number
+        spellings.setdefault(key, []).append(f'"{level}"')
+    for alike in spellings.values():
+        if len(alike) > 1:
+            warn(
+                f"{column.name} has the levels {listing(alike)}, which count as different. "
+                "Spell them alike if they are one."
+            )

@@ -1,0 +1,113 @@
+"""Ratings: the tests of `compare` for each item within each category, and correlations."""
+
+import itertools
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.io._ratings import KEYS, read_ratings
+from ssvep_fast.io._tables import find_column, numbers
+from ssvep_fast.stats._describe import describe, subject_means
+from ssvep_fast.stats._design import SOURCE, check_alpha
+from ssvep_fast.stats._independent import compare_groups
+from ssvep_fast.stats._levels import as_levels, levels_of
+from ssvep_fast.stats._repeated import compare_subjects
+from ssvep_fast.stats._results import MOST_LEVELS, Keyed, tabulate
+
+_CORRELATION_SCHEMA: dict[str, Any] = {
+    **dict.fromkeys(("item_a", "item_b"), pl.String),
+    **dict.fromkeys(("r", "ci_low", "ci_high", "p"), pl.Float64),
+    "n": pl.Int64,
+    "status": pl.String,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class RatingStatistics:
+    """The result of `compare_ratings`."""
+
+    alpha: float
+    ratings: pl.DataFrame = field(repr=False)
+    """A row for each rating, in the order of the file; null where there was no answer."""
+    descriptives: pl.DataFrame = field(repr=False)
+    anova: pl.DataFrame
+    posthoc: pl.DataFrame = field(repr=False)
+    correlations: pl.DataFrame
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """Every table, by the name of its file."""
+        names = ("ratings", "descriptives", "anova", "posthoc", "correlations")
+        return {name: getattr(self, name) for name in names}
+
+
+def compare_ratings(
+    ratings: pl.DataFrame | str | Path, *, alpha: float = 0.05, drop_incomplete: bool = False
+) -> RatingStatistics:
+    """Test whether each item's rating depends on the level within a category, such as colour.
+
+    `ratings` is a file of 1–5 ratings in either layout, or a table with the columns `subject`,
+    `category`, `level`, `item` and `rating`. Items are correlated over all pairs of subject and
+    level.
+    """
+    check_alpha(alpha)
+    table = ratings if isinstance(ratings, pl.DataFrame) else read_ratings(ratings)
+    table = pl.DataFrame(
+        {key: as_levels(table[find_column(table, key, SOURCE)]) for key in KEYS}
+        | {"rating": numbers(table, "rating", SOURCE).fill_nan(None)}
+    )
+    if table["item"].n_unique() > MOST_LEVELS:
+        raise InputError(f"There are more than {MOST_LEVELS} items. Analyse them in parts.")
+    answered = table.drop_nulls().rename({"rating": "value"}).sort("category", "item")
+    outcomes: Keyed = [
+        ({"category": category, "item": item}, outcome)
+        for (category, item), sample in answered.group_by("category", "item", maintain_order=True)
+        for outcome in (
+            compare_groups(sample, "rating", alpha),
+            *compare_subjects(sample, alpha, drop_incomplete),
+        )
+    ]
+    anova, posthoc = tabulate(outcomes, ["category", "item"])
+    as_text = pl.selectors.enum().cast(pl.String)
+    descriptives = describe(answered.drop("subject"), ["category", "level", "item"], alpha)
+    return RatingStatistics(
+        alpha=alpha,
+        ratings=table.with_columns(as_text),
+        descriptives=descriptives.with_columns(as_text),
+        anova=anova,
+        posthoc=posthoc,
+        correlations=_correlations(answered, alpha),
+    )
+
+
+def _correlations(answered: pl.DataFrame, alpha: float) -> pl.DataFrame:
+    means = subject_means(answered, ["item", "category", "level"])
+    items = means.partition_by("item", as_dict=True)
+    rows = []
+    for a, b in itertools.combinations(levels_of(means["item"]), 2):
+        both = items[(a,)].join(
+            items[(b,)], ["category", "level", "subject"], maintain_order="left"
+        )
+        pairs = both.select("value", "value_right").to_numpy().T
+        rows.append({"item_a": a, "item_b": b, "n": both.height} | _pearson(*pairs, alpha))
+    return pl.DataFrame(rows, _CORRELATION_SCHEMA)
+
+
+def _pearson(x: np.ndarray, y: np.ndarray, alpha: float) -> dict[str, Any]:
+    if len(x) < 4:
+        return {"status": "skipped: fewer than four pairs of ratings"}
+    if np.ptp(x) == 0 or np.ptp(y) == 0:
+        return {"status": "skipped: one item's ratings are constant"}
+    result = stats.pearsonr(x, y)
+    low, high = result.confidence_interval(1 - alpha)
+    return {
+        "r": result.statistic,
+        "ci_low": low,
+        "ci_high": high,
+        "p": result.pvalue,
+        "status": "ok",
+    }
