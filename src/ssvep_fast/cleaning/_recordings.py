@@ -16,9 +16,6 @@ from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.io._names import pick_channels
 from ssvep_fast.io._recording import Recording
 
-# A rate that is estimated from timestamps is never exact.
-_RATE_TOLERANCE = 0.005
-
 
 def clean_recording(recording: Recording, settings: CleanSettings | None = None) -> Recording:
     """The recording, cleaned by the saved filter of `settings` or by one fitted on it now."""
@@ -74,7 +71,7 @@ def apply_filter(
 
 def filter_picks(recording: Recording, wiener: WienerFilter) -> list[int]:
     """Where the filter's channels are in a recording that it suits."""
-    if abs(recording.sfreq - wiener.sfreq) > _RATE_TOLERANCE * wiener.sfreq:
+    if not same_rate(recording.sfreq, wiener.sfreq):
         raise InputError(
             f"{recording.path} is sampled at {recording.sfreq:g} Hz, but the filter was fitted at "
             f"{wiener.sfreq:g} Hz. Fit one at this rate."
@@ -88,9 +85,14 @@ def filter_picks(recording: Recording, wiener: WienerFilter) -> list[int]:
     return picks
 
 
+def same_rate(first: float, second: float) -> bool:
+    """Equal to 0.5 %, since a rate that is estimated from timestamps is never exact."""
+    return abs(first - second) <= 0.005 * second
+
+
 def _picks(recording: Recording, settings: CleanSettings) -> list[int]:
     if settings.channels is not None:
-        return list(dict.fromkeys(pick_channels(recording, settings.channels)))
+        return pick_channels(recording, settings.channels)
     return [
         index
         for index, kind in enumerate(recording.ch_types)

@@ -1,3 +1,14 @@
+from ._epochs import Epochs as Epochs
+from ._epochs import cut_epochs as cut_epochs
+from ._evaluate import P300Result as P300Result
+from ._evaluate import evaluate_p300 as evaluate_p300
+from ._features import Features as Features
+from ._features import epoch_features as epoch_features
+from ._flashes import read_speller_mat as read_speller_mat
+from ._letters import choose_letter as choose_letter
+from ._model import P300Model as P300Model
+from ._model import fit_p300 as fit_p300
 from ._schedule import GRID as GRID
 from ._schedule import FlashTiming as FlashTiming
 from ._schedule import flash_schedule as flash_schedule
+from ._settings import P300Settings as P300Settings

@@ -1,0 +1,186 @@
+"""Score every flash with a model that has not seen it, and compare the feature sets."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from sklearn.metrics import roc_auc_score
+
+from ssvep_fast._errors import InputError, listing, warn
+from ssvep_fast.cleaning._recordings import same_rate
+from ssvep_fast.p300._epochs import Epochs
+from ssvep_fast.p300._features import Features, epoch_features, features_fault
+from ssvep_fast.p300._letters import accuracy_by_repetitions, spell
+from ssvep_fast.p300._model import P300Model, choose_classifier, fit_p300, shrinkage_lda
+from ssvep_fast.p300._settings import Classifier
+
+_N_BLOCKS = 5
+_Scores = dict[str, NDArray[np.float64]]
+
+
+class _Fold(NamedTuple):
+    name: str
+    train: NDArray[np.bool_]
+    test: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class P300Result:
+    """What `evaluate_p300` returns. No score in it comes from a model that saw that flash."""
+
+    epochs: Epochs
+    model: P300Model
+    """Fitted on all the training flashes."""
+    validation: str
+    """How the flashes were split, in words."""
+    flashes: pl.DataFrame
+    """`epochs.flashes` with the `score` of the model's classifier; null for pure training."""
+    folds: pl.DataFrame
+    """`method`, `fold`, `n_flashes`, `n_targets`, `auc`."""
+    letters: pl.DataFrame
+    """See `spell`. Empty for an oddball task."""
+    features: Features | None
+    """Those of `epochs[epochs.labelled]`, with an ICA for each epoch."""
+
+    @property
+    def auc(self) -> pl.DataFrame:
+        """For each `method`, the mean `auc` over the folds, its `sd`, and `n_folds`."""
+        auc = pl.col("auc")
+        by_method = self.folds.group_by("method", maintain_order=True)
+        return by_method.agg(auc.mean(), sd=auc.std(), n_folds=auc.count())
+
+    @property
+    def accuracy(self) -> pl.DataFrame:
+        """Letter accuracy and ITR (bit/min) against the number of repetitions."""
+        return accuracy_by_repetitions(self.letters)
+
+
+def evaluate_p300(
+    epochs: Epochs,
+    *,
+    test: Collection[str] = (),
+    classifier: Classifier = "auto",
+    features: bool = True,
+    model: P300Model | None = None,
+) -> P300Result:
+    """Fit and validate the standard classifier, with the AR and phase-locking features beside it.
+
+    The recordings named in `test` are held out. Without any, each recording is left out in turn;
+    a lone recording is cut into five consecutive blocks, of whole characters if it has them.
+    Flashes without a known target are scored by the final model. With `model`, nothing is fitted.
+    """
+    if model is not None:
+        return _apply(epochs, model)
+    if unknown := set(test) - set(names := epochs.flashes["recording"].unique().sort()):
+        raise InputError(
+            f"There is no recording {listing(unknown)}. Choose from: {listing(names)}."
+        )
+    held_out = epochs.flashes["recording"].is_in(list(test)).to_numpy()
+    if held_out.all():
+        raise InputError("Every recording is held out for the test. Give others to train on.")
+    model = fit_p300(epochs[~held_out], classifier=classifier)
+    validation, folds = _folds(epochs, held_out)
+    scores: _Scores = {}
+    for method in dict.fromkeys([choose_classifier(classifier), choose_classifier("lda")]):
+        scores[method] = np.full(len(epochs), np.nan)
+        for _, train, tested in folds:
+            fitted = fit_p300(epochs[train], classifier=method)
+            scores[method][tested] = fitted.score_epochs(epochs[tested])
+    free = epochs.flashes["target"].is_null().to_numpy()
+    scores[model.classifier][free] = model.score_epochs(epochs[free])
+    own = _own_features(epochs) if features else None
+    if own is not None:
+        scores |= _feature_scores(epochs, own, folds)
+    scored = np.logical_or.reduce([free, *(fold.test for fold in folds)])
+    flashes = _with_score(epochs, scores[model.classifier])
+    table = _auc_table(epochs, scores, folds)
+    return P300Result(epochs, model, validation, flashes, table, spell(flashes.filter(scored)), own)
+
+
+def _apply(epochs: Epochs, model: P300Model) -> P300Result:
+    if not same_rate(epochs.cutter.sfreq, model.sfreq):
+        raise InputError(
+            f"{epochs.flashes['recording'][0]} is sampled at {epochs.cutter.sfreq:g} Hz, but the "
+            f"model was fitted at {model.sfreq:g} Hz. Fit one at this rate."
+        )
+    scores = model.score_epochs(epochs)
+    names = epochs.flashes["recording"]
+    masks = {name: (names == name).to_numpy() for name in names.unique(maintain_order=True)}
+    folds = [_Fold(name, ~mask, mask) for name, mask in masks.items()]
+    flashes, table = (
+        _with_score(epochs, scores),
+        _auc_table(epochs, {model.classifier: scores}, folds),
+    )
+    return P300Result(epochs, model, "with a saved model", flashes, table, spell(flashes), None)
+
+
+def _with_score(epochs: Epochs, scores: NDArray[np.float64]) -> pl.DataFrame:
+    return epochs.flashes.with_columns(score=pl.Series(scores, nan_to_null=True))
+
+
+def _folds(epochs: Epochs, held_out: NDArray[np.bool_]) -> tuple[str, list[_Fold]]:
+    names, known = epochs.flashes["recording"], epochs.flashes["target"].is_not_null().to_numpy()
+    if held_out.any():
+        runs = names.filter(held_out).unique(maintain_order=True)
+        return "on held-out recordings", [
+            _Fold(run, ~held_out, (names == run).to_numpy()) for run in runs
+        ]
+    runs = names.filter(epochs.labelled).unique(maintain_order=True)
+    if len(runs) > 1:
+        masks = {run: (names == run).to_numpy() for run in runs}
+        return "leaving one recording out", [_Fold(run, ~m, m) for run, m in masks.items()]
+    blocks = list(_blocks(epochs.flashes["character"], known))
+    return f"leaving out one of {len(blocks)} consecutive blocks", [
+        _Fold(f"block {number}", ~block, block) for number, block in enumerate(blocks, 1)
+    ]
+
+
+def _blocks(characters: pl.Series, known: NDArray[np.bool_]) -> Iterator[NDArray[np.bool_]]:
+    """Neighbouring epochs overlap, so a random split would leak."""
+    several = characters.filter(known).n_unique() > 1
+    units = characters.to_numpy() if several else np.arange(len(known))
+    distinct = np.unique(units[known])
+    for block in np.array_split(distinct, min(_N_BLOCKS, len(distinct))):
+        yield known & np.isin(units, block)
+
+
+def _own_features(epochs: Epochs) -> Features | None:
+    if fault := features_fault(len(epochs.ch_names), epochs.unfiltered_sfreq):
+        warn(f"The AR and phase-locking features are skipped: {fault}.")
+        return None
+    return epoch_features(epochs.unfiltered[epochs.labelled], epochs.unfiltered_sfreq)
+
+
+def _feature_scores(epochs: Epochs, own: Features, folds: list[_Fold]) -> _Scores:
+    """Shrinkage LDA on each kind of feature, with each epoch's own ICA and with the training's."""
+    used = np.flatnonzero(epochs.labelled)
+    data, labels = epochs.unfiltered[used], epochs.is_target[used]
+    scores: _Scores = {}
+    for fold in folds:
+        train, test = fold.train[used], fold.test[used]
+        if not test.any():
+            continue
+        shared = epoch_features(data, epochs.unfiltered_sfreq, training=data[train])
+        for ica, features in (("epoch", own), ("training", shared)):
+            for kind, values in features._asdict().items():
+                rows = values.reshape(len(values), -1)
+                lda = shrinkage_lda().fit(rows[train], labels[train])
+                column = scores.setdefault(f"{kind}_{ica}_ica", np.full(len(epochs), np.nan))
+                column[used[test]] = lda.decision_function(rows[test])
+    return scores
+
+
+def _auc_table(epochs: Epochs, scores: _Scores, folds: list[_Fold]) -> pl.DataFrame:
+    """The AUC is null for a fold that lacks a class."""
+    rows = []
+    for method, values in scores.items():
+        for fold in folds:
+            used = fold.test & epochs.labelled
+            labels = epochs.is_target[used]
+            auc = roc_auc_score(labels, values[used]) if 0 < labels.sum() < labels.size else None
+            rows.append((method, fold.name, labels.size, int(labels.sum()), auc))
+    table = pl.DataFrame(rows, ["method", "fold", "n_flashes", "n_targets", "auc"], orient="row")
+    return table.cast({"auc": pl.Float64})
