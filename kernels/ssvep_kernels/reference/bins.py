@@ -1,0 +1,46 @@
+"""Chosen bins of windows' DFTs, and the health of their samples, in plain NumPy."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def dft_bins(
+    samples: NDArray[Any],
+    blocks: NDArray[np.int64],
+    starts: NDArray[np.int64],
+    picks: NDArray[np.int64],
+    n_times: int,
+    cycles: NDArray[np.float64],
+    taper: NDArray[np.float64] | None = None,
+) -> NDArray[np.complex128]:
+    """Σ taper[n]·(x[n] − mean x)·exp(−2πi·cycles·n), as (n_windows, n_picks, n_bins)."""
+    angles = 2 * np.pi * np.outer(np.arange(n_times), cycles)
+    weights = np.ones(n_times) if taper is None else taper
+    basis = np.hstack([np.cos(angles), -np.sin(angles)]) * weights[:, None]
+    parts = np.empty((len(starts), len(picks), 2 * len(cycles)))
+    for i, (block, start) in enumerate(zip(blocks, starts, strict=True)):
+        window = samples[block, picks, start : start + n_times].astype(np.float64)
+        parts[i] = (window - window.mean(axis=-1, keepdims=True)) @ basis
+    return parts[..., : len(cycles)] + 1j * parts[..., len(cycles) :]
+
+
+def is_clipped(signal: NDArray[Any]) -> bool:
+    """Whether samples pile up at the top or the bottom of a signal, or sit at its type's limit."""
+    levels, counts = np.unique(signal, return_counts=True)
+    limits = (
+        (np.iinfo(signal.dtype).min, np.iinfo(signal.dtype).max) if signal.dtype.kind == "i" else ()
+    )
+    return len(levels) > 1 and any(
+        (inward[0] >= 3 and level in limits)
+        or (inward[0] >= 10 and inward[0] > 3 * inward[1:4].sum())
+        for level, inward in ((levels[0], counts), (levels[-1], counts[::-1]))
+    )
+
+
+def longest_hold(signal: NDArray[Any]) -> int:
+    """The longest run of equal samples, or 0 if that is under 256."""
+    changes = np.flatnonzero(signal[1:] != signal[:-1])
+    longest = int(np.diff(np.r_[-1, changes, len(signal) - 1]).max())
+    return longest if longest >= 256 else 0

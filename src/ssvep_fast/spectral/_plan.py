@@ -1,0 +1,204 @@
+"""Which bins a score needs, and why some scores cannot be had. No samples are read here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.spectral._measure import Measure
+
+ON_BIN = 1e-9
+"""In bins: a frequency this near to a bin lies on it, whatever rounding says."""
+_MAINS_DRIFT_HZ = 0.2
+
+
+class Segments(NamedTuple):
+    """Welch's segments of one window."""
+
+    starts: range
+    n_per_seg: int
+    n_fft: int
+
+    @classmethod
+    def of(cls, measure: Measure, n_times: int) -> Self:
+        """Resolve the settings as MNE's `psd_array_welch` does: padding needs `n_per_seg`."""
+        n_fft = measure.n_fft or measure.n_per_seg or n_times
+        if n_fft > n_times and not (measure.n_fft and measure.n_per_seg):
+            name = "n_fft" if measure.n_fft else "n_per_seg"
+            raise InputError(
+                f"{name} = {n_fft} is longer than the window of {n_times} samples. "
+                f"Use {name} = {n_times}, or pad with zeros: n_per_seg = {n_times}, "
+                f"n_fft = {n_fft}."
+            )
+        n_per_seg = min(measure.n_per_seg or n_fft, n_fft, n_times)
+        if n_per_seg < 2:
+            raise InputError(f"A window of {n_times} samples has no spectrum. Use a longer one.")
+        if measure.n_overlap >= n_per_seg:
+            raise InputError(
+                f"n_overlap = {measure.n_overlap} must be below the segment's {n_per_seg} samples. "
+                f"Use {n_per_seg - 1} at most; {n_per_seg // 2} is usual."
+            )
+        hop = n_per_seg - measure.n_overlap
+        return cls(range(0, n_times - n_per_seg + 1, hop), n_per_seg, n_fft)
+
+
+class Sizes(NamedTuple):
+    """Neighbourhoods, one for each cell of a sweep."""
+
+    n_neighbors: NDArray[np.int64]
+    n_skip: NDArray[np.int64]
+
+    @classmethod
+    def grid(cls, n_neighbors: Sequence[int], n_skip: Sequence[int]) -> Self:
+        """Every pair, with `n_skip` changing fastest."""
+        pairs = np.array(list(product(n_neighbors, n_skip)), np.int64).reshape(-1, 2)
+        if not pairs.size or (pairs < [1, 0]).any():
+            raise InputError("Give at least one n_neighbors, from 1 up, and n_skip, from 0 up.")
+        return cls(pairs[:, 0].copy(), pairs[:, 1].copy())
+
+    @classmethod
+    def of(cls, measure: Measure) -> Self:
+        """The measure's own neighbourhood."""
+        return cls.grid([measure.n_neighbors], [measure.n_skip])
+
+    @property
+    def reaches(self) -> NDArray[np.int64]:
+        """How far each one's outermost bin lies from the signal."""
+        return self.n_neighbors + self.n_skip
+
+
+class Comb(NamedTuple):
+    """Evenly spaced bins around one harmonic. `span` of them, from `first_hz`, hold the signal."""
+
+    harmonic: int
+    target_hz: float
+    first_hz: float
+    step_hz: float
+    span: int
+
+    def bins_hz(self, below: int = 0, above: int = 0) -> NDArray[np.float64]:
+        """The signal's bins, with that many more on each side."""
+        return self.first_hz + self.step_hz * np.arange(-below, self.span + above)
+
+    def room(self, sfreq: float) -> tuple[int, int]:
+        """How many bins lie between 0 Hz and the signal's, and between those and Nyquist."""
+        below = self.first_hz / self.step_hz
+        above = sfreq / 2 / self.step_hz - below - (self.span - 1)
+        return math.ceil(below - ON_BIN) - 1, math.ceil(above - ON_BIN) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The work for one stimulus frequency and window length, in all the cells that allow it."""
+
+    measure: Measure
+    sfreq: float
+    segments: Segments
+    cells: NDArray[np.int64]
+    """Which of the sizes asked for are possible; `sizes` holds just these."""
+    sizes: Sizes
+    combs: tuple[Comb, ...]
+    """The fundamental, then the harmonics that some cell uses."""
+    used: NDArray[np.bool_]
+    """(n_combs, n_cells): a harmonic is left out where its noise bins reach Nyquist."""
+
+    @property
+    def reach(self) -> int:
+        """Bins needed on each side of the signal."""
+        return int(self.sizes.reaches.max())
+
+    def bins_hz(self, below: int = 0, above: int = 0) -> list[NDArray[np.float64]]:
+        """For each comb, the frequencies to evaluate, with that many to spare on each side."""
+        return [comb.bins_hz(self.reach + below, self.reach + above) for comb in self.combs]
+
+
+def make_plan(
+    measure: Measure, sfreq: float, n_times: int, frequency: float, sizes: Sizes
+) -> tuple[Plan | None, list[str | None]]:
+    """A plan, if any of the sizes is possible, and for each size the reason why it is not."""
+    try:
+        segments = Segments.of(measure, n_times)
+        _check_frequency(measure, sfreq, frequency)
+    except InputError as error:
+        return None, [str(error)] * len(sizes.n_skip)
+    step_hz = sfreq / (segments.n_fft if measure.on_grid else segments.n_per_seg)
+    fundamental, *overtones = (
+        _comb(measure, frequency, harmonic, step_hz) for harmonic in range(1, measure.harmonics + 1)
+    )
+    room = fundamental.room(sfreq)
+    faults = [
+        _size_fault(measure, fundamental, room, count, skip)
+        for count, skip in zip(sizes.n_neighbors.tolist(), sizes.n_skip.tolist(), strict=True)
+    ]
+    cells = np.flatnonzero([fault is None for fault in faults])
+    if not len(cells):
+        return None, faults
+    sizes = Sizes(sizes.n_neighbors[cells], sizes.n_skip[cells])
+    combs = [fundamental] + [
+        comb
+        for comb in overtones
+        if not at_mains(comb.target_hz, measure.mains, sfreq / segments.n_per_seg)
+        and sizes.reaches.min() <= comb.room(sfreq)[1]
+    ]
+    used = np.array([sizes.reaches <= comb.room(sfreq)[1] for comb in combs])
+    return Plan(measure, sfreq, segments, cells, sizes, tuple(combs), used), faults
+
+
+def at_mains(frequency: float, mains: float, resolution_hz: float) -> bool:
+    """Whether a multiple of the mains frequency is less than a bin, or than its drift, away."""
+    if not mains:
+        return False
+    distance = abs(frequency - mains * max(round(frequency / mains), 1))
+    return distance < max(resolution_hz, _MAINS_DRIFT_HZ) * (1 - ON_BIN)
+
+
+def _comb(measure: Measure, frequency: float, harmonic: int, step_hz: float) -> Comb:
+    target_hz = harmonic * frequency
+    if not measure.on_grid:
+        return Comb(harmonic, target_hz, target_hz, step_hz, 1)
+    if measure.method == "idw":
+        spare = (measure.idw_bins - 1) // 2
+        first = math.floor((target_hz - measure.idw_offset) / step_hz + ON_BIN) - spare
+        last = math.ceil((target_hz + measure.idw_offset) / step_hz - ON_BIN) + spare
+    else:
+        # Halfway between two bins, take the lower, as an argmin over the distances does.
+        first = last = math.ceil(target_hz / step_hz - 0.5 - ON_BIN)
+    return Comb(harmonic, target_hz, first * step_hz, step_hz, last - first + 1)
+
+
+def _check_frequency(measure: Measure, sfreq: float, frequency: float) -> None:
+    if not 0 < frequency < sfreq / 2:
+        raise InputError(
+            f"A stimulus frequency of {frequency:g} Hz cannot be measured at {sfreq:g} samples a "
+            f"second. It must be above 0 Hz and below Nyquist, {sfreq / 2:g} Hz."
+        )
+    for name in ("l_freq", "h_freq", "notch"):
+        if (getattr(measure, name) or 0) >= sfreq / 2:
+            raise InputError(
+                f"{name} = {getattr(measure, name):g} Hz must be below Nyquist, {sfreq / 2:g} Hz."
+            )
+
+
+def _size_fault(
+    measure: Measure, comb: Comb, room: tuple[int, int], n_neighbors: int, n_skip: int
+) -> str | None:
+    fewest = 2 if measure.drop_extremes else 1
+    if n_neighbors < fewest:
+        return "drop_extremes leaves no noise bin with n_neighbors = 1. Use n_neighbors = 2."
+    most = min(room)
+    if n_neighbors + n_skip <= most:
+        return None
+    remedy = "a longer window or segment"
+    if most >= fewest:
+        skip = min(n_skip, most - fewest)
+        remedy = f"n_neighbors = {most - skip} with n_skip = {skip}, or {remedy}"
+    return (
+        f"With bins {comb.step_hz:.3g} Hz apart, n_neighbors = {n_neighbors} and n_skip = {n_skip} "
+        f"around {comb.target_hz:g} Hz reach {'0 Hz' if most == room[0] else 'Nyquist'}. "
+        f"Use {remedy}."
+    )

@@ -1,0 +1,52 @@
+"""Score each trial at its stimulus frequency."""
+
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+from numpy.typing import ArrayLike
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.spectral._advice import distinct
+from ssvep_fast.spectral._grid import score_grid
+from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.spectral._plan import Segments, Sizes, make_plan
+from ssvep_fast.spectral._windows import Windows
+
+
+def check_measure(
+    measure: Measure, sfreq: float, n_times: int, frequencies: Iterable[float]
+) -> None:
+    """Refuse settings that cannot score all these frequencies, with the nearest valid choice."""
+    Segments.of(measure, n_times)
+    # The frequency nearest to 0 Hz or Nyquist goes first, as its remedy suits the others too.
+    for frequency in sorted(distinct(frequencies), key=lambda hz: min(hz, sfreq / 2 - hz)):
+        _, (fault,) = make_plan(measure, sfreq, n_times, frequency, Sizes.of(measure))
+        if fault:
+            raise InputError(fault)
+
+
+def score_trials(
+    windows: Windows,
+    frequencies: ArrayLike,
+    measure: Measure,
+    *,
+    targets: Sequence[float] = (),
+    n_jobs: int | None = None,
+) -> pl.DataFrame:
+    """A row a trial: `snr`, `snr_db`, `peak_frequency`, `p`, `status` and `note`.
+
+    The columns named in `measure.tagging` follow `p`, and then `n_harmonics` if more than one
+    is asked for. `status` is "ok", or the reason that the numbers are null; what `check_measure`
+    would refuse is such a reason. `frequencies` has NaN for rest. `targets` are all the study's
+    frequencies: they are named when in a noise bin, and never serve as control frequencies.
+    """
+    return score_grid(
+        windows,
+        frequencies,
+        measure,
+        lengths=[windows.n_times],
+        n_neighbors=[measure.n_neighbors],
+        n_skip=[measure.n_skip],
+        targets=targets,
+        n_jobs=n_jobs,
+    ).drop("row", "n_times", "n_neighbors", "n_skip")

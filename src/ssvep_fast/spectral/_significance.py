@@ -1,0 +1,140 @@
+"""How often noise alone would score as much, and the control of false discoveries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast.spectral._bins import chunks, transform
+from ssvep_fast.spectral._methods import Floats, evaluate
+from ssvep_fast.spectral._plan import Plan
+from ssvep_fast.spectral._windows import Windows
+
+# With the trial's own frequency these make a multiple of 20, so that 5 % is a whole rank.
+_FEWEST_CONTROLS, _MOST_CONTROLS = 39, 199
+_FARTHEST_CONTROL_HZ = 60.0
+# A 1/f spectrum is convex, so neighbours overstate the noise. A bias of 7 % in one exponential
+# variable takes the rejection rate from 5 % to 4 %; a mean of k of them is √k times as sensitive.
+_MOST_BIAS = 0.07
+
+
+def false_discovery(p: pl.Series) -> pl.Series:
+    """Benjamini and Hochberg's (1995) adjusted p-values, as "p_fdr". Nulls do not count."""
+    rank = pl.col("p").rank("max")
+    scaled = (pl.col("p") * pl.col("p").count() / rank).clip(upper_bound=1.0)
+    return (
+        pl.DataFrame({"p": p.cast(pl.Float64).fill_nan(None)})
+        .with_row_index()
+        .sort("p", descending=True, nulls_last=True)
+        .with_columns(p_fdr=scaled.cum_min())
+        .sort("index")["p_fdr"]
+    )
+
+
+def follows_f(plan: Plan) -> bool:
+    """Whether, in white noise, one channel's SNR at one harmonic is F(2, 4·n_neighbors)."""
+    measure = plan.measure
+    one_bin = measure.method in ("exact", "nearest") and not measure.drop_extremes
+    return one_bin and has_independent_bins(plan) and len(plan.segments.starts) == 1
+
+
+def has_independent_bins(plan: Plan) -> bool:
+    """Whether white noise gives coefficients that are independent over bins and segments."""
+    measure, segments = plan.measure, plan.segments
+    padded = measure.on_grid and segments.n_fft > segments.n_per_seg
+    overlapping = measure.n_overlap > 0 and len(segments.starts) > 1
+    return measure.taper == "boxcar" and not padded and not overlapping
+
+
+def p_values(
+    plan: Plan, windows: Windows, snr: Floats, targets: Sequence[float], n_jobs: int | None
+) -> Floats:
+    """(n_cells, n_trials), and NaN in the cells where no calibrated value can be given."""
+    p = np.full(snr.shape, np.nan)
+    n_channels = len(windows.picks)
+    if plan.measure.p_values == "control":
+        _rank_among_controls(plan, windows, targets, p, n_jobs)
+    if plan.measure.p_values != "none" and n_channels == 1 and follows_f(plan):
+        for cell in np.flatnonzero(plan.used.sum(axis=0) == 1):
+            if _is_level(plan, cell, n_channels, np.zeros(1, np.int64))[0]:
+                n_noise = 2 * plan.sizes.n_neighbors[cell]
+                p[cell] = (1 + snr[cell] / n_noise) ** -n_noise
+    return p
+
+
+def _rank_among_controls(
+    plan: Plan, windows: Windows, targets: Sequence[float], p: Floats, n_jobs: int | None
+) -> None:
+    """Fill `p` with the score's mid-rank among the same measure moved by whole bins.
+
+    Such a move keeps the place on the bin grid, the taper and the channels' correlation, so in
+    noise the controls follow the score's own law, whatever that is.
+    """
+    n_channels = len(windows.picks)
+    shifts = [_controls(plan, cell, n_channels, targets) for cell in range(len(plan.cells))]
+    every = np.concatenate([[0], *shifts])
+    below, above = -int(every.min()), int(every.max())
+    if below == above == 0:
+        return
+    bins_hz = plan.bins_hz(below, above)
+    n_values = n_channels * sum(map(len, bins_hz)) * (2 * len(plan.segments.starts) + len(shifts))
+    for rows in chunks(np.arange(len(windows)), n_values):
+        bins, _ = transform(windows.take(rows), plan.segments, plan.measure.taper, bins_hz, n_jobs)
+        scores, _ = evaluate(plan, bins, n_jobs)
+        for cell, (score, shift) in enumerate(zip(scores, shifts, strict=True)):
+            if len(shift):
+                higher = (score[:, below + shift] >= score[:, [below]]).sum(axis=1)
+                p[cell, rows] = (higher + 0.5) / (len(shift) + 1)
+
+
+def _controls(
+    plan: Plan, cell: int, n_channels: int, targets: Sequence[float]
+) -> NDArray[np.int64]:
+    """The nearest moves, in bins, that lead to noise alone; none if they are too few."""
+    step_hz = plan.combs[0].step_hz
+    # Padding puts bins closer together than the window resolves, and then they repeat each other.
+    resolution_hz = plan.sfreq / plan.segments.n_per_seg
+    stride = int(np.ceil(resolution_hz / step_hz - 1e-9))
+    n_each_way = min(int(_FARTHEST_CONTROL_HZ / (stride * step_hz)), 2 * _MOST_CONTROLS)
+    shifts = stride * np.arange(-n_each_way, n_each_way + 1)
+    level = _is_level(plan, cell, n_channels, shifts)
+    if not level[n_each_way]:
+        return shifts[:0]
+    shifts = shifts[level]
+    sources = {*targets, plan.combs[0].target_hz, plan.measure.mains} - {0.0}
+    # A dense design would leave no control, so other targets count only as far as is measured.
+    orders = np.arange(1, max(plan.measure.harmonics, 2) + 1)
+    lines_hz = np.outer(sorted(sources), orders).ravel()
+    for comb in (comb for comb, used in zip(plan.combs, plan.used[:, cell], strict=True) if used):
+        middles_hz = comb.bins_hz().mean() + shifts * step_hz
+        clearance_hz = (comb.span - 1) / 2 * step_hz + 0.99 * resolution_hz
+        shifts = shifts[np.abs(middles_hz[:, None] - lines_hz).min(axis=1) > clearance_hz]
+    count = min((len(shifts) + 1) // 20 * 20 - 1, _MOST_CONTROLS)
+    nearest_first = shifts[np.argsort(np.abs(shifts), kind="stable")]
+    return nearest_first[: count if count >= _FEWEST_CONTROLS else 0]
+
+
+def _is_level(
+    plan: Plan, cell: int, n_channels: int, shifts: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    """For each move: are the noise bins clear of the filters, and fair under a 1/f spectrum?"""
+    measure = plan.measure
+    reach = plan.sizes.reaches[cell]
+    distances = np.arange(plan.sizes.n_skip[cell] + 1, reach + 1)
+    combs = [comb for comb, used in zip(plan.combs, plan.used[:, cell], strict=True) if used]
+    fits, bias = np.ones(len(shifts), bool), np.zeros(len(shifts))
+    for comb in combs:
+        room_below, room_above = comb.room(plan.sfreq)
+        fits &= (shifts >= reach - room_below) & (shifts <= room_above - reach)
+        low_hz = comb.first_hz + (shifts - reach) * comb.step_hz
+        high_hz = low_hz + (2 * reach + comb.span - 1) * comb.step_hz
+        # The Butterworth filters are level, to about 1 %, from an octave inside their edges.
+        fits &= (low_hz >= 2 * (measure.l_freq or 0)) & (high_hz <= (measure.h_freq or np.inf) / 2)
+        if measure.notch:
+            width_hz = 2 * plan.sfreq / plan.segments.n_per_seg
+            fits &= (low_hz - width_hz) // measure.notch == (high_hz + width_hz) // measure.notch
+        centres = comb.target_hz / comb.step_hz + shifts[fits, None]
+        bias[fits] += (distances**2 / (centres**2 - distances**2)).mean(axis=1) / len(combs)
+    n_averaged = n_channels * len(combs) * len(plan.segments.starts)
+    return fits & (bias <= _MOST_BIAS / np.sqrt(n_averaged))
