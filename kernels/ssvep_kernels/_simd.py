@@ -6,6 +6,7 @@ Loads and stores convert from and to the array's type. They need no alignment, a
 bounds only under NUMBA_BOUNDSCHECK=1.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -36,12 +37,19 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, VECTOR)
 
 
-def aligned_zeros(*shape: int) -> NDArray[np.float64]:
-    """Zeros that start on a cache line; a vector that straddles two lines costs double."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + LANES)
+def aligned_empty(*shape: int) -> NDArray[np.float64]:
+    """An array that starts on a cache line; a vector that straddles two lines costs double."""
+    size = math.prod(shape)
+    spare = np.empty(size + LANES)
     skip = -spare.ctypes.data // spare.itemsize % LANES
     return spare[skip : skip + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> NDArray[np.float64]:
+    """Zeros that start on a cache line."""
+    array = aligned_empty(*shape)
+    array.fill(0)
+    return array
 
 
 def emit_shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
@@ -62,6 +70,14 @@ def emit_total(builder: Any, value: Any) -> Any:
         high = emit_shuffle(builder, value, value, list(range(half, 2 * half)))
         value = builder.fadd(low, high)
     return builder.extract_element(value, _INT32(0))
+
+
+def emit_prefetch(builder: Any, address: Any) -> None:
+    """Start to fetch the cache line at a byte pointer."""
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for_reading, into_level_2, as_data = _INT32(0), _INT32(2), _INT32(1)
+    builder.call(function, [address, for_reading, into_level_2, as_data])
 
 
 class Memory:
@@ -183,11 +199,9 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
 @instruction(types.void, Memory, types.intp)
 def prefetch(builder: Any, array: Memory, index: Any) -> None:
     """`prefetch(array, index)`: start to fetch a cache line. An index outside is harmless."""
-    address = builder.bitcast(builder.gep(array.array.data, [index]), cgutils.voidptr_t)
-    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    for_reading, into_level_2, as_data = _INT32(0), _INT32(2), _INT32(1)
-    builder.call(function, [address, for_reading, into_level_2, as_data])
+    emit_prefetch(
+        builder, builder.bitcast(builder.gep(array.array.data, [index]), cgutils.voidptr_t)
+    )
 
 
 def _define_operator(function: Any, opcode: str) -> None:

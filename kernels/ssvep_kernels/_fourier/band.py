@@ -1,0 +1,150 @@
+"""The three routes from a real segment to a band of its DFT; `plan.py` derives them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssvep_kernels import _simd as simd
+from ssvep_kernels._fourier import rows
+from ssvep_kernels._fourier.fft import transform
+from ssvep_kernels._fourier.plan import CHIRP, NARROW, WIDE, Plan
+from ssvep_kernels._fourier.rows import ROW
+from ssvep_kernels._jit import helper
+from ssvep_kernels._simd import LANES
+
+Floats = NDArray[np.float64]
+MARGIN = LANES
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory. Bin `first_bin + i` arrives at index `MARGIN + i`."""
+
+    real: Floats
+    imag: Floats
+    spectra: Floats
+    spare: Floats
+
+
+def make_scratch(plan: Plan) -> Scratch:
+    n_values = -(-plan.n_bins // LANES) * LANES + 2 * MARGIN
+    n_rows = max(plan.along.n_rows, plan.across.n_rows)
+    edges = np.cumsum([0, n_values, n_values, n_rows * ROW, plan.n_spare_rows * ROW]).tolist()
+    memory = simd.aligned_empty(edges[-1])
+    return Scratch(*(memory[start:stop] for start, stop in zip(edges, edges[1:], strict=False)))
+
+
+@helper
+def transform_band(
+    plan: Plan, samples: Floats, start: int, level: float, scratch: Scratch, ahead: int, pace: int
+) -> None:
+    """The band of `samples[start : start + plan.n_samples] - level`, into the scratch."""
+    spectra, spare, n_phases = scratch.spectra, scratch.spare, plan.n_phases
+    if plan.route == CHIRP:
+        _modulate(plan, samples, start, level, spare)
+        ahead = transform(plan.along, spare, (0, LANES, ROW), 0.0, spectra, ahead, pace)
+        _filter(plan, spectra)
+        transform(plan.along, spectra, (0, LANES, ROW), 0.0, spare, ahead, pace)
+        _demodulate(plan, spare, scratch)
+        return
+    last = n_phases - LANES
+    for group in range((n_phases + ROW - 1) // ROW):
+        real = group * ROW if group * ROW < last else last
+        imag = real + LANES if real + LANES < last else last
+        layout = start + real, start + imag, n_phases
+        ahead = transform(plan.along, samples, layout, level, spectra, ahead, pace)
+        if plan.route == NARROW:
+            _add_phases(plan, group, scratch)
+        else:
+            _transpose_phases(plan, group, real, imag, scratch)
+    if plan.route == WIDE:
+        for block in range((plan.n_spare_rows - ROW) // n_phases):
+            first = (ROW + block * n_phases) * ROW
+            layout = first, first + LANES, ROW
+            ahead = transform(plan.across, spare, layout, 0.0, spectra, ahead, pace)
+            _place_bins(plan, block, scratch)
+
+
+@helper
+def _add_phases(plan: Plan, group: int, scratch: Scratch) -> None:
+    """NARROW: add one group's sixteen phases to each bin."""
+    n_rows = plan.along.n_rows
+    row = plan.first_bin % n_rows
+    for i in range(plan.n_bins):
+        at = 2 * (group * plan.n_bins + i)
+        z_re, z_im = rows.load(scratch.spectra, row)
+        m_re, m_im = rows.load(scratch.spectra, n_rows - row if row else 0)
+        a_re, a_im = rows.load(plan.weights, at)
+        b_re, b_im = rows.load(plan.weights, at + 1)
+        real = simd.total(z_re * a_re - z_im * a_im + m_re * b_re + m_im * b_im)
+        imag = simd.total(z_re * a_im + z_im * a_re + m_re * b_im - m_im * b_re)
+        scratch.real[MARGIN + i] = scratch.real[MARGIN + i] + real if group else real
+        scratch.imag[MARGIN + i] = scratch.imag[MARGIN + i] + imag if group else imag
+        row = row + 1 if row + 1 < n_rows else 0
+
+
+@helper
+def _transpose_phases(plan: Plan, group: int, real: int, imag: int, scratch: Scratch) -> None:
+    """WIDE: untangle and weight one group's phases, and file them with bins in the lanes.
+
+    The first sixteen spare rows are a tile; then come P rows for each block of eight bins.
+    """
+    n_rows, spare, row = plan.along.n_rows, scratch.spare, 0
+    n_blocks = (plan.n_spare_rows - ROW) // plan.n_phases
+    for block in range(n_blocks):
+        for lane in range(LANES):
+            at = 2 * ((group * n_blocks + block) * LANES + lane)
+            z_re, z_im = rows.load(scratch.spectra, row)
+            m_re, m_im = rows.load(scratch.spectra, n_rows - row if row else 0)
+            a = rows.times((z_re + m_re, z_im - m_im), rows.load(plan.weights, at))
+            b = rows.times((z_re - m_re, z_im + m_im), rows.load(plan.weights, at + 1))
+            rows.store(spare, lane, a)
+            rows.store(spare, LANES + lane, b)
+            row = row + 1 if row + 1 < n_rows else 0
+        rows.transpose(spare, 0, spare, ROW + block * plan.n_phases + real)
+        rows.transpose(spare, LANES, spare, ROW + block * plan.n_phases + imag)
+
+
+@helper
+def _place_bins(plan: Plan, block: int, scratch: Scratch) -> None:
+    """WIDE: row j holds eight bins from jQ + 8·block, and so the conjugates of their mirrors."""
+    for j in range(plan.n_phases):
+        k = j * plan.along.n_rows + block * LANES
+        real, imag = rows.load(scratch.spectra, j)
+        i = k - plan.first_bin
+        if -LANES < i < plan.n_bins:
+            simd.store(scratch.real, MARGIN + i, real)
+            simd.store(scratch.imag, MARGIN + i, imag)
+        i = plan.n_samples - (k + LANES - 1) - plan.first_bin
+        if -LANES < i < plan.n_bins:
+            simd.store(scratch.real, MARGIN + i, rows.reverse(real))
+            simd.store(scratch.imag, MARGIN + i, rows.reverse(imag) * -1.0)
+
+
+@helper
+def _modulate(plan: Plan, samples: Floats, start: int, level: float, target: Floats) -> None:
+    """CHIRP: eight phases times the chirp, padded with zeros."""
+    n_inputs, zero = plan.n_samples // LANES, simd.splat(0.0)
+    for q in range(n_inputs):
+        phases = simd.load(samples, start + q * LANES) - level
+        real, imag = rows.broadcast(plan.chirps, q)
+        rows.store(target, q, (phases * real, phases * imag))
+    for q in range(n_inputs, plan.along.n_rows):
+        rows.store(target, q, (zero, zero))
+
+
+@helper
+def _filter(plan: Plan, spectra: Floats) -> None:
+    """CHIRP: the convolution, as a product of spectra."""
+    for row in range(plan.along.n_rows):
+        response = rows.broadcast(plan.chirps, plan.n_samples // LANES + row)
+        rows.store(spectra, row, rows.times(rows.load(spectra, row), response))
+
+
+@helper
+def _demodulate(plan: Plan, source: Floats, scratch: Scratch) -> None:
+    """CHIRP: add the phases. A second forward FFT is an inverse one, read backwards."""
+    for i in range(plan.n_bins):
+        phases = rows.load(source, plan.along.n_rows - i if i else 0)
+        real, imag = rows.times(phases, rows.load(plan.weights, i))
+        scratch.real[MARGIN + i], scratch.imag[MARGIN + i] = simd.total(real), simd.total(imag)

@@ -1,0 +1,135 @@
+"""Rows of eight complex numbers: a vector of real parts, then a vector of imaginary parts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils, types
+from numpy.typing import NDArray
+
+from ssvep_kernels import _simd as simd
+from ssvep_kernels._simd import FLAGS, LANES, Memory
+
+ROW = 2 * LANES
+_pair = types.UniTuple(simd.vector, 2)
+
+
+def as_rows(values: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """Lay complex values of shape (..., 8) out as flat, aligned rows."""
+    rows = simd.aligned_empty(*values.shape[:-1], 2, LANES)
+    rows[..., 0, :], rows[..., 1, :] = values.real, values.imag
+    return rows.reshape(-1)
+
+
+def roots(exponents: NDArray[np.int64], n: int) -> NDArray[np.complex128]:
+    """exp(−2πi·exponents/n). Reducing the integers first keeps large exponents exact."""
+    return np.exp((exponents % n) * (-2j * np.pi / n))
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row in registers while code is generated: arithmetic on it emits instructions."""
+
+    builder: Any
+    real: Any
+    imag: Any
+
+    def __add__(self, other: "Row") -> "Row":
+        add = self.builder.fadd
+        real, imag = (
+            add(self.real, other.real, flags=FLAGS),
+            add(self.imag, other.imag, flags=FLAGS),
+        )
+        return Row(self.builder, real, imag)
+
+    def __sub__(self, other: "Row") -> "Row":
+        return self + other * -1
+
+    def __mul__(self, other: "Row | complex") -> "Row":
+        if isinstance(other, Row):
+            return self._scaled(other.real) + (self * 1j)._scaled(other.imag)
+        if other == 1j:
+            return Row(self.builder, self.builder.fneg(self.imag), self.real)
+        if other.imag:
+            turned = self * 1j * other.imag
+            return self * other.real + turned if other.real else turned
+        return self._scaled(simd.VECTOR(float(other.real)))  # LLVM folds a factor of ±1
+
+    def _scaled(self, factor: Any) -> "Row":
+        parts = (self.builder.fmul(part, factor, flags=FLAGS) for part in (self.real, self.imag))
+        return Row(self.builder, *parts)
+
+    @staticmethod
+    def load(array: Memory, index: Any) -> "Row":
+        imag_index = array.builder.add(index, index.type(LANES))
+        return Row(array.builder, array.load(index), array.load(imag_index))
+
+    @staticmethod
+    def broadcast(array: Memory, index: Any) -> "Row":
+        indices = index, array.builder.add(index, index.type(1))
+        parts = (simd.emit_splat(array.builder, array.load_number(i)) for i in indices)
+        return Row(array.builder, *parts)
+
+    def store(self, array: Memory, index: Any) -> None:
+        array.store(index, self.real)
+        array.store(self.builder.add(index, index.type(LANES)), self.imag)
+
+    @staticmethod
+    def unpack(builder: Any, pair: Any) -> "Row":
+        return Row(builder, *cgutils.unpack_tuple(builder, pair))
+
+    def pack(self) -> Any:
+        return cgutils.pack_array(self.builder, [self.real, self.imag])
+
+
+@simd.instruction(_pair, Memory, types.intp)
+def load(builder: Any, array: Memory, row: Any) -> Any:
+    """`load(array, row)`: its (real, imaginary) vectors."""
+    return Row.load(array, builder.mul(row, row.type(ROW))).pack()
+
+
+@simd.instruction(types.void, Memory, types.intp, _pair)
+def store(builder: Any, array: Memory, row: Any, pair: Any) -> None:
+    """`store(array, row, (real, imaginary))`."""
+    Row.unpack(builder, pair).store(array, builder.mul(row, row.type(ROW)))
+
+
+@simd.instruction(_pair, Memory, types.intp)
+def broadcast(builder: Any, array: Memory, number: Any) -> Any:
+    """`broadcast(array, i)`: in every lane, complex number i of a complex array viewed as real."""
+    return Row.broadcast(array, builder.add(number, number)).pack()
+
+
+@simd.instruction(_pair, _pair, _pair)
+def times(builder: Any, a: Any, b: Any) -> Any:
+    """`times(a, b)`: the complex product in each lane."""
+    return (Row.unpack(builder, a) * Row.unpack(builder, b)).pack()
+
+
+@simd.instruction(simd.vector, simd.vector)
+def reverse(builder: Any, value: Any) -> Any:
+    """`reverse(vector)`: the lanes in the opposite order."""
+    return simd.emit_shuffle(builder, value, value, list(reversed(range(LANES))))
+
+
+@simd.instruction(types.void, Memory, types.intp, Memory, types.intp)
+def transpose(builder: Any, source: Memory, start: Any, target: Memory, target_start: Any) -> None:
+    """`transpose(source, row, target, row)`: copy eight rows, swapping rows and lanes."""
+    first, target_first = (builder.mul(row, row.type(ROW)) for row in (start, target_start))
+    for part in 0, LANES:
+        offsets = [first.type(part + i * ROW) for i in range(LANES)]
+        values = [source.load(builder.add(first, offset)) for offset in offsets]
+        for bit in 1, 2, 4:
+            for low in (i for i in range(LANES) if not i & bit):
+                values[low], values[low + bit] = _exchange(
+                    builder, values[low], values[low + bit], bit
+                )
+        for offset, value in zip(offsets, values, strict=True):
+            target.store(builder.add(target_first, offset), value)
+
+
+def _exchange(builder: Any, a: Any, b: Any, bit: int) -> tuple[Any, Any]:
+    """Swap the lanes of `a` whose number has this bit with the lanes of `b` that lack it."""
+    low = [LANES + i - bit if i & bit else i for i in range(LANES)]
+    high = [lane + bit for lane in low]
+    return simd.emit_shuffle(builder, a, b, low), simd.emit_shuffle(builder, a, b, high)
