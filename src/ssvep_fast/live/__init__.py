@@ -1,0 +1,5 @@
+"""The SSVEP speller and its sources. Only streams and windows need the "live" extra."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

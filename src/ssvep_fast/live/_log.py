@@ -1,0 +1,48 @@
+"""The speller's log, and its accuracy, time and information transfer rate."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ssvep_fast.decoding._itr import itr
+
+
+class Selection(NamedTuple):
+    """One chosen box. Times are seconds of EEG, and boxes count from 1."""
+
+    time: float
+    duration: float
+    """Since the selection before, so with the pause."""
+    box: int
+    frequency: float
+    label: str
+    percent: float
+    z: float
+    text: str
+    """What is written after it."""
+    expected_box: int | None
+    correct: bool | None
+
+
+def selection_table(selections: Sequence[Selection]) -> pl.DataFrame:
+    """The selections, numbered from 1."""
+    types = float, float, int, float, str, float, float, str, int, bool
+    schema = dict(zip(Selection._fields, types, strict=True))
+    return pl.DataFrame(selections, schema, orient="row").with_row_index("selection", 1)
+
+
+def summarize(selections: Sequence[Selection], n_boxes: int) -> dict[str, Any]:
+    """`selections`, `correct`, `accuracy`, `seconds` up to the last selection, `itr` in bit/min.
+
+    Undoing a mistake counts as a right selection.
+    """
+    count = len(selections)
+    seconds = sum(selection.duration for selection in selections)
+    figures: dict[str, Any] = {"selections": count, "correct": None, "accuracy": None}
+    figures |= {"seconds": float(seconds), "itr": None}
+    if count and selections[0].correct is not None:
+        right = sum(bool(selection.correct) for selection in selections)
+        rate = itr(n_boxes, right / count, seconds / count)
+        figures |= {"correct": right, "accuracy": right / count, "itr": rate}
+    return figures

@@ -1,0 +1,115 @@
+"""Present a stimulus schedule, and keep its trial log."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.live._session import Ending
+from ssvep_fast.live._stage import FINISHED, Played, Stage
+from ssvep_fast.live._window import Window
+from ssvep_fast.stimuli._conditions import Condition, list_conditions
+from ssvep_fast.stimuli._design import Design, rgb
+from ssvep_fast.stimuli._scene import cue_patches, patch_colors, patch_map
+
+STIMULUS_MARKER = "stimulus"
+_PALETTE = 255
+
+
+class ScheduleShow:
+    """Each row of `schedule` in turn: the cue for the design's pause, then the flicker."""
+
+    def __init__(self, design: Design, schedule: pl.DataFrame, source: object = None) -> None:
+        self._design = design
+        self._conditions = _match(design, schedule, source or "The schedule")
+        cued = [condition.target.frequency for condition in self._conditions]
+        self._schedule = schedule.with_columns(frequency=pl.Series(cued))
+        self._played: list[Played] = []
+
+    def run(self, stage: Stage, save: Callable[[], None] = lambda: None) -> Ending:
+        """Present it, calling `save` after every trial."""
+        hertz = {t.flicker_frequency for condition in self._conditions for t in condition.targets}
+        rate = float(self._design.refresh_rate)
+        ending = stage.run(lambda: self._show(stage, save), design_rate=rate, frequencies=[*hertz])
+        log = self.log()
+        if not log["completed"].cast(bool).all():
+            warn(
+                f"Trial {log.height} was cut short. Its marker was sent, so the log has its row, "
+                "with completed = 0. Exclude it in the study file."
+            )
+        return ending
+
+    def log(self) -> pl.DataFrame:
+        """The schedule's rows whose marker was sent, with what was really shown."""
+        shown = [played for played in self._played if played.displayed]
+        rows = [(p.onset - shown[0].onset, p.displayed, p.dropped, int(p.completed)) for p in shown]
+        counts = dict.fromkeys(("displayed_frame_count", "dropped_frame_count", "completed"), int)
+        timing = pl.DataFrame(rows, {"shown_at": float} | counts, orient="row")
+        return self._schedule.head(len(shown)).with_columns(timing)
+
+    def _show(self, stage: Stage, save: Callable[[], None]) -> Ending:
+        design = self._design.replace(refresh_rate=stage.window.rate)
+        blocks = self._schedule.get_column("block", default=None)
+        for index, condition in enumerate(self._conditions):
+            if index and blocks is not None and blocks[index] != blocks[index - 1]:
+                stage.hold("Break", f"{index} of {len(self._conditions)} trials are done.")
+            self._trial(stage, design, condition)
+            save()
+        return FINISHED
+
+    def _trial(self, stage: Stage, design: Design, condition: Condition) -> None:
+        window = stage.window
+        cue_map, cue_colours = cue_patches(design, condition)
+        cue = Picture(window, cue_map)
+        stimulus = Picture(window, patch_map(design, condition.targets))
+        colours = patch_colors(design, condition.targets, design.n_frames + 1)
+        if design.schedule.pause:
+            stage.play(design.schedule.pause, lambda _: cue.draw(cue_colours), "cue")
+        self._played.append(played := Played())
+        stage.play(design.duration, lambda i: stimulus.draw(colours[i]), STIMULUS_MARKER, played)
+        window.surface.fill(rgb(design.background))
+        played.dropped += stage.flip("offset")[1]
+
+
+class Picture:
+    """A map of patches as paletted images, so that a frame only has to change their colours."""
+
+    def __init__(self, window: Window, patches: NDArray[np.uint16]) -> None:
+        self._surface = window.surface
+        self._layers: list[tuple[int, Any, tuple[int, int]]] = []
+        for first in range(0, int(patches.max()), _PALETTE):
+            inside = (patches > first) & (patches <= first + _PALETTE)
+            rows, columns = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
+            if rows.size:
+                box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+                indices = ((patches[box] - first) * inside[box]).astype(np.uint8)
+                image = window.pygame.image.frombytes(indices.tobytes(), indices.shape[::-1], "P")
+                image.set_colorkey(0)
+                self._layers.append((first, image, (int(columns[0]), int(rows[0]))))
+
+    def draw(self, colours: NDArray[np.uint8]) -> None:
+        """Paint patch k in `colours[k]`; patch 0 is the background."""
+        self._surface.fill(colours[0].tolist())
+        for first, image, corner in self._layers:
+            image.set_palette(colours[first : first + _PALETTE + 1].tolist())
+            self._surface.blit(image, corner)
+
+
+def _match(design: Design, schedule: pl.DataFrame, source: object) -> list[Condition]:
+    """The condition that each row names. A stated frequency must be that condition's."""
+    if schedule.is_empty():
+        raise InputError(f"{source} has no trials.")
+    known = {(c.video_clip, c.cue_image): c for c in list_conditions(design)}
+    matched = []
+    for number, row in enumerate(schedule.iter_rows(named=True), 1):
+        condition = known.get((row["video_clip"], row["cue_image"]))
+        if not condition or row.get("frequency") not in (None, condition.target.frequency):
+            raise InputError(
+                f'{source}: trial {number} ("{row["video_clip"]}") is not a condition of this '
+                "design. Give the design that the schedule was made from."
+            )
+        matched.append(condition)
+    return matched

@@ -1,0 +1,141 @@
+"""A simulated user, who watches the screen and whose EEG follows from what they look at."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.live._sources import Chunk, Source
+from ssvep_fast.live._speller import View
+from ssvep_fast.live._tree import UNDO, box_toward
+from ssvep_fast.p300._schedule import codes_of
+
+# Benda and Volosyak's fourteen, from the back of the head to the front.
+CHANNELS = (
+    *("O1", "O2", "O9", "O10", "POz", "PO3", "PO4"),
+    *("Pz", "P3", "P4", "Cz", "Fz", "F1", "F2"),
+)
+_MICROVOLT = 1e-6
+
+
+class SimulatedUser(Source):
+    """Looks at the box, or attends to the letter, that leads to `word`. Without one, rests.
+
+    The EEG is 1/f noise that neighbouring channels share, alpha, mains and an offset. Looking
+    at a box adds its frequency at `ssvep_uv` and the second harmonic at half that; a flash of
+    the wanted letter adds a wave of `p300_uv`; a calibration task adds its artefact. At the
+    selections numbered in `mistakes` (from 1) the user looks at a wrong box, and then mends it.
+    `ch_names` run from the back of the head to the front. It tests the software, and says
+    nothing of how well people do.
+    """
+
+    name = "a simulated user"
+
+    def __init__(
+        self,
+        word: str = "",
+        *,
+        sfreq: float = 256.0,
+        ch_names: Sequence[str] = CHANNELS,
+        ssvep_uv: float = 3.0,
+        p300_uv: float = 10.0,
+        mistakes: Collection[int] = (),
+        seed: int | None = 0,
+    ) -> None:
+        if not (sfreq >= 64 and ch_names):
+            raise InputError("A simulated user needs a channel, and a rate of at least 64 Hz.")
+        self.sfreq, self.ch_names = sfreq, tuple(ch_names)
+        self._word, self._mistakes = word.upper().replace(" ", "_"), mistakes
+        self._ssvep_uv, self._p300_uv = ssvep_uv, p300_uv
+        self._rng = np.random.default_rng(seed)
+        self._places = np.linspace(0, 1, len(ch_names))
+        self._background = _Background(sfreq, self._places, self._rng)
+        self._n_times = 0
+        self._gaze_hz = 0.0
+        self._task = ""
+        self._n_letters = 0
+        self._wanted_codes: tuple[str, ...] = ()
+        self._noticed: list[float] = []
+
+    def read(self, most: int) -> Chunk:
+        times = (self._n_times + np.arange(most)) / self.sfreq
+        self._n_times += most
+        microvolts = self._background.next(times) + self._responses(times) + self._artefact(times)
+        return Chunk(microvolts * _MICROVOLT, times)
+
+    def react(self, shown: View | str, when: float) -> None:
+        if isinstance(shown, View):
+            self._gaze_hz = self._choose(shown)
+        elif shown.startswith("calibration/"):
+            self._task = shown.removeprefix("calibration/")
+        elif shown.startswith("p300/letter/"):
+            self._attend(self._word[self._n_letters : self._n_letters + 1])
+        elif shown in self._wanted_codes:
+            self._noticed = [*self._noticed[-20:], when]
+
+    def _choose(self, view: View) -> float:
+        box = box_toward(self._word, view.text, view.boxes) if self._word else None
+        if box is None or view.phase != "flicker" or box >= len(view.frequencies):
+            return 0.0
+        if view.n_selections + 1 in self._mistakes:
+            box = (box + 1) % UNDO
+        return view.frequencies[box]
+
+    def _attend(self, letter: str) -> None:
+        self._n_letters += 1
+        self._wanted_codes = tuple(f"p300/{code}" for code in codes_of(letter)) if letter else ()
+
+    def _responses(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        # The phase differs between channels, as it does on a scalp.
+        phase = 2 * np.pi * self._gaze_hz * times + np.arange(len(self._places))[:, None]
+        steady = self._ssvep_uv * (np.sin(phase) + np.sin(2 * phase) / 2) * (self._gaze_hz > 0)
+        wave = self._p300_uv * _bump(times[:, None] - self._noticed, 0.33, 0.06).sum(axis=1)
+        back, middle = _bump(self._places, 0, 0.3), _bump(self._places, 0.55, 0.3)
+        return back[:, None] * steady + np.outer(middle, wave)
+
+    def _artefact(self, times: NDArray[np.float64]) -> NDArray[np.float64] | float:
+        if self._task == "blink":
+            return np.outer(_bump(self._places, 1, 0.25), 150 * _bump(times % 1, 0.5, 0.06))
+        if self._task == "head":
+            return np.outer(np.cos(9 * self._places), 80 * np.sin(2 * np.pi * 1.3 * times))
+        if self._task == "face":
+            return np.outer(_bump(self._places, 0.8, 0.4), self._rng.normal(0, 40, len(times)))
+        return 0.0
+
+
+class _Background:
+    """Resting EEG in µV, the same however it is cut into chunks."""
+
+    def __init__(self, sfreq: float, places: NDArray[np.float64], rng: np.random.Generator) -> None:
+        self._rng = rng.spawn(1)[0]
+        self._offsets = rng.normal(0, 2000, (len(places), 1))
+        self._hum = rng.uniform(2, 8, (len(places), 1)) * (sfreq > 100)
+        shared = _bump(places[:, None], places, 0.15)
+        shared /= np.linalg.norm(shared, axis=1, keepdims=True)
+        # White noise of 1 µV²/Hz, so that the spectrum does not depend on the rate.
+        self._deviation = np.sqrt(sfreq / 2)
+        self._mixing = np.hstack([shared, 0.4 * np.eye(len(places))])
+        self._alpha_weights = 4 * _bump(places, 0.1, 0.4)[:, None]
+        # Poles and zeros that alternate at equal ratios make the power fall as 1/f.
+        corners = np.exp(-2 * np.pi / sfreq * np.geomspace(0.3, 160, 8))
+        self._pink = signal.zpk2sos(corners[1::2], corners[::2], 1.0)
+        self._pink[0, :3] *= 1.5 / np.abs(signal.sosfreqz(self._pink, [10.0], fs=sfreq)[1][0])
+        self._alpha = signal.tf2sos(*signal.iirpeak(10.0, 8, fs=sfreq))
+        self._pink_state = np.zeros((len(self._pink), len(places), 2))
+        self._alpha_state = np.zeros((1, 2))
+
+    def next(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        white = self._rng.normal(0, self._deviation, (len(times), self._mixing.shape[1] + 1)).T
+        mixed = self._mixing @ white[1:]
+        pink, self._pink_state = signal.sosfilt(self._pink, mixed, zi=self._pink_state)
+        alpha, self._alpha_state = signal.sosfilt(self._alpha, white[0], zi=self._alpha_state)
+        hum = self._hum * np.sin(2 * np.pi * 50 * times)
+        return pink + self._alpha_weights * alpha + hum + self._offsets
+
+
+def _bump(
+    x: NDArray[np.float64], centre: NDArray[np.float64] | float, width: float
+) -> NDArray[np.float64]:
+    return np.exp(-0.5 * ((x - centre) / width) ** 2)

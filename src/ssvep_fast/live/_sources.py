@@ -1,0 +1,97 @@
+"""Where samples come from: what every source offers, a replayed recording, and real-time pacing."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssvep_fast.io._names import pick_channels
+from ssvep_fast.io._recording import Recording
+from ssvep_fast.live._speller import View
+
+
+class StreamLostError(ConnectionError):
+    """The stream stalled or vanished. What came before is still good."""
+
+
+class Chunk(NamedTuple):
+    """Consecutive samples, perhaps none."""
+
+    samples: NDArray[np.float64]
+    """Volts, (n_channels, n_times); NaN where samples are missing."""
+    times: NDArray[np.float64]
+    """Seconds. A source that runs in real time uses the clock of `time.perf_counter`."""
+
+
+class Source(ABC):
+    """A supply of EEG."""
+
+    name: str
+    sfreq: float
+    ch_names: tuple[str, ...]
+
+    @abstractmethod
+    def read(self, most: int) -> Chunk | None:
+        """Up to `most` samples, without waiting. None when there will be no more."""
+
+    def react(self, shown: View | str, when: float) -> None:  # noqa: B027
+        """Learn of a view or a marker, shown at `when`. Only a simulated user has to be told."""
+
+    def discard(self) -> None:  # noqa: B027
+        """Drop what piled up before the session began. Only a stream does not wait to be read."""
+
+
+class Replay(Source):
+    """A recording, as fast as it is read. `channels` default to its good EEG channels."""
+
+    def __init__(self, recording: Recording, *, channels: Sequence[str] | None = None) -> None:
+        self._recording = recording
+        self._picks = pick_channels(recording, channels)
+        self._position = 0
+        self.name = f"a replay of {recording.path}"
+        self.sfreq = recording.sfreq
+        self.ch_names = tuple(recording.ch_names[pick] for pick in self._picks)
+
+    def read(self, most: int) -> Chunk | None:
+        start, stop = self._position, min(self._position + most, self._recording.n_times)
+        if start == self._recording.n_times:
+            return None
+        self._position = stop
+        samples = np.array(self._recording.read(self._picks, start, stop))
+        for span in self._recording.spans:
+            # Marked artefacts stay in, as they would live; a break in time does not.
+            if span.start == span.stop and max(start, 1) <= span.start < stop:
+                samples[:, span.start - start] = np.nan
+        return Chunk(samples, np.arange(start, stop) / self.sfreq)
+
+
+class Paced(Source):
+    """A replay or a simulated user, held to real time from the first read."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._started: float | None = None
+        self._n_given = 0
+        self.name, self.sfreq, self.ch_names = source.name, source.sfreq, source.ch_names
+
+    def read(self, most: int) -> Chunk | None:
+        started = self._start()
+        due = min(most, int((time.perf_counter() - started) * self.sfreq) - self._n_given)
+        if due <= 0:
+            return Chunk(np.empty((len(self.ch_names), 0)), np.empty(0))
+        chunk = self._source.read(due)
+        if chunk is None:
+            return None
+        self._n_given += len(chunk.times)
+        return Chunk(chunk.samples, started + chunk.times)
+
+    def react(self, shown: View | str, when: float) -> None:
+        self._source.react(shown, when - self._start())
+
+    def _start(self) -> float:
+        if self._started is None:
+            self._started = time.perf_counter()
+        return self._started

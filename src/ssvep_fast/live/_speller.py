@@ -1,0 +1,235 @@
+"""The speller's engine: samples in, selections out. It knows no screen and no stream."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.cleaning._filter import WienerFilter
+from ssvep_fast.decoding._references import check_frequencies
+from ssvep_fast.io._names import pick_channels
+from ssvep_fast.live._classifier import Classifier, Scores, calibrated_threshold
+from ssvep_fast.live._filters import StreamFilter, design
+from ssvep_fast.live._log import Selection, selection_table, summarize
+from ssvep_fast.live._settings import SpellerSettings
+from ssvep_fast.live._tree import LetterTree, box_toward, spellable
+
+MAX_CHANNELS = 512
+MAX_SFREQ = 100_000
+
+Phase = Literal["calibration", "flicker", "pause"]
+
+
+class View(NamedTuple):
+    """All that a display needs. The boxes flicker in every phase but "pause"."""
+
+    time: float
+    """Seconds of EEG so far."""
+    phase: Phase
+    word: str
+    text: str
+    boxes: Sequence[str]
+    frequencies: Sequence[float]
+    progress: Sequence[float]
+    """Each box's z-score over the threshold, from 0 to 1."""
+    n_selections: int
+    selected: int | None
+    """The last box selected, from 1."""
+
+    def marker_since(self, before: "View | None") -> str | None:
+        """The marker for what has changed, such as "speller/select/2" or "speller/flicker"."""
+        if before and self.n_selections > before.n_selections:
+            return f"speller/select/{self.selected}"
+        return None if before and self.phase == before.phase else f"speller/{self.phase}"
+
+
+class Speller:
+    """The three-step SSVEP speller of Benda and Volosyak (2019).
+
+    `push` takes samples in any unit and any number at a time. With `word`, each selection is
+    marked right or wrong. `settings` are those of `SpellerSettings`.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        ch_names: Sequence[str],
+        *,
+        word: str = "",
+        wiener: WienerFilter | None = None,
+        **settings: Any,
+    ) -> None:
+        self.settings = SpellerSettings.parse(settings)
+        self.sfreq, self.ch_names, self.word = sfreq, tuple(ch_names), spellable(word)
+        self.threshold = self.settings.threshold
+        self.selections: list[Selection] = []
+        _check_signal(sfreq, len(ch_names), self.settings, wiener)
+
+        self._inputs = pick_channels(ch_names, wiener.ch_names) if wiener else slice(None)
+        names = wiener.ch_names if wiener else self.ch_names
+        self._picks = pick_channels(names, self.settings.channels or names)
+        self._filter = StreamFilter(design(sfreq, self.settings.band, self.settings.mains), wiener)
+        # Past the band-pass, four samples to its fastest cycle are plenty.
+        self._stride = max(1, int(sfreq / (4 * self.settings.band[1])))
+        self._classifier = Classifier(sfreq / self._stride, len(self._picks), self.settings)
+        self.block_size = self._stride * max(1, round(self.settings.block_s * sfreq / self._stride))
+
+        self._tree = LetterTree()
+        self._pending = np.empty((len(ch_names), 0))
+        self._n_times = 0
+        self._scores: Scores | None = None
+        self._rest_z: list[NDArray[np.float64]] | None = [] if self.settings.calibration_s else None
+        self._paused_until = 0.0
+        self._last_selection = 0.0
+
+    @property
+    def time(self) -> float:
+        """Seconds of EEG in the blocks processed so far."""
+        return self._n_times / self.sfreq
+
+    @property
+    def text(self) -> str:
+        """What has been written."""
+        return self._tree.text
+
+    @property
+    def done(self) -> bool:
+        """Whether there is a word, and it has been written."""
+        return bool(self.word) and self.text == self.word
+
+    @property
+    def view(self) -> View:
+        """What the screen should show now."""
+        frequencies = self.settings.frequencies
+        z = self._scores.z if self._scores else np.zeros(len(frequencies))
+        return View(
+            time=self.time,
+            phase=self._phase,
+            word=self.word,
+            text=self.text,
+            boxes=self._tree.boxes[: len(frequencies)],
+            frequencies=frequencies,
+            progress=np.clip(z / self.threshold, 0, 1).tolist(),
+            n_selections=len(self.selections),
+            selected=self.selections[-1].box if self.selections else None,
+        )
+
+    def push(self, samples: ArrayLike) -> list[Selection]:
+        """Take (n_channels, n_times), and return the selections that it led to."""
+        new = np.asarray(samples, dtype=np.float64)
+        if new.ndim != 2 or len(new) != len(self.ch_names):
+            raise InputError(
+                f"The speller takes samples of shape ({len(self.ch_names)} channels, times), "
+                f"not {new.shape}."
+            )
+        n_before = len(self.selections)
+        self._pending = np.concatenate([self._pending, new], axis=1)
+        while self._pending.shape[1] >= self.block_size:
+            block, self._pending = np.split(self._pending, [self.block_size], axis=1)
+            self._process(block)
+        return self.selections[n_before:]
+
+    def restart(self) -> None:
+        """End any pause and empty the buffers, as at the start of a cued trial."""
+        self._paused_until = self.time
+        self._forget()
+
+    def log(self) -> pl.DataFrame:
+        """A row for each selection."""
+        return selection_table(self.selections)
+
+    def summary(self) -> dict[str, Any]:
+        """Text, accuracy, time and ITR so far. Accuracy and ITR need a `word`."""
+        figures = summarize(self.selections, len(self.settings.frequencies))
+        return {"word": self.word, "text": self.text, **figures, "threshold": self.threshold}
+
+    @property
+    def _phase(self) -> Phase:
+        if self._rest_z is not None:
+            return "calibration"
+        return "pause" if self.time < self._paused_until - 1e-9 else "flicker"
+
+    def _process(self, block: NDArray[np.float64]) -> None:
+        phase = self._phase
+        self._n_times += self.block_size
+        filtered = self._filtered(block)
+        if filtered is None or phase == "pause":
+            return
+        self._scores = self._classifier.update(filtered)
+        if self._scores and self._rest_z is not None:
+            self._calibrate(self._rest_z, self._scores)
+        elif self._scores:
+            self._decide(self._scores)
+
+    def _filtered(self, block: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        filtered = self._filter.process(block[self._inputs])[self._picks, :: self._stride]
+        if np.isfinite(filtered).all():
+            return filtered
+        warn(
+            "Samples are missing (a gap or NaN), so the speller emptied its buffers. "
+            "If a channel is dead, leave it out with --channels."
+        )
+        self._filter.reset()
+        self._forget()
+        return None
+
+    def _calibrate(self, rest_z: list[NDArray[np.float64]], scores: Scores) -> None:
+        if scores.z.any():  # flat data says nothing about this user's rest
+            rest_z.append(scores.z)
+        wanted_s = self.settings.calibration_s - min(self.settings.windows_s)
+        if (len(rest_z) - 1) * self.block_size / self.sfreq >= wanted_s:
+            self.threshold = calibrated_threshold(np.array(rest_z), self.settings.threshold)
+            self._rest_z = None
+            self._pause()
+
+    def _decide(self, scores: Scores) -> None:
+        box = int(scores.percent.argmax())
+        if box >= len(self.settings.frequencies):  # a decoy leads
+            return
+        if scores.z[box] < self.threshold or scores.percent[box] < self.settings.min_percent:
+            return
+        before, self._tree = self._tree, self._tree.select(box)
+        expected = box_toward(self.word, before.text, before.boxes) if self.word else None
+        self.selections.append(
+            Selection(
+                time=self.time,
+                duration=self.time - self._last_selection,
+                box=box + 1,
+                frequency=self.settings.frequencies[box],
+                label=before.boxes[box],
+                percent=float(scores.percent[box]),
+                z=float(scores.z[box]),
+                text=self.text,
+                expected_box=None if expected is None else expected + 1,
+                correct=box == expected if self.word else None,
+            )
+        )
+        self._pause()
+
+    def _pause(self) -> None:
+        self._last_selection = self.time
+        self._paused_until = self.time + self.settings.pause_s
+        self._forget()
+
+    def _forget(self) -> None:
+        self._classifier.empty()
+        self._scores = None
+
+
+def _check_signal(
+    sfreq: float, n_channels: int, settings: SpellerSettings, wiener: WienerFilter | None
+) -> None:
+    if not (0 < sfreq <= MAX_SFREQ and 0 < n_channels <= MAX_CHANNELS):
+        raise InputError(
+            f"The speller takes 1 to {MAX_CHANNELS} channels at up to {MAX_SFREQ} Hz, "
+            f"not {n_channels} at {sfreq:g} Hz."
+        )
+    check_frequencies(settings.frequencies + settings.all_decoys, sfreq)
+    if wiener and not np.isclose(wiener.sfreq, sfreq, rtol=1e-3):
+        raise InputError(
+            f"The Wiener filter was fitted at {wiener.sfreq:g} Hz, but the EEG comes at "
+            f'{sfreq:g} Hz. Fit one on a recording at that rate, with "ssvep-fast clean".'
+        )
