@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ssvep_fast._errors import InputError, choices
-from ssvep_fast.io._text import read_toml
+from ssvep_fast.io._text import read_json, read_toml
 from ssvep_fast.stimuli._conditions import list_conditions
 from ssvep_fast.stimuli._design import FORMAT, Design
 
@@ -47,7 +47,7 @@ DesignLike = Design | Mapping[str, Any] | str | Path
 
 
 def load_design(design: DesignLike, **changes: Any) -> Design:
-    """A design from a TOML file, a mapping like one, or a preset: "single", "grid", "speller40".
+    """A design from a TOML or JSON file, a mapping, or a preset: "single", "grid", "speller40".
 
     `changes` replace its top-level settings, as in `load_design("single", refresh_rate=120)`.
     A file that says `preset = "grid"` starts from that preset.
@@ -60,7 +60,8 @@ def load_design(design: DesignLike, **changes: Any) -> Design:
     elif isinstance(design, str) and design.isalnum() and not Path(design).is_file():
         values = {"preset": design}
     else:
-        source, values = design, read_toml(Path(design))
+        read = read_json if Path(design).suffix.lower() == ".json" else read_toml
+        source, values = design, read(Path(design))
     try:
         loaded = Design.parse(_expand(values | changes))
         list_conditions(loaded)

@@ -1,0 +1,146 @@
+"""What a video shows: its timing, and each flickering target's place, colour and wave."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.io._video_reader import Video
+from ssvep_fast.stimuli._design import COLORS
+from ssvep_fast.stimuli._regions import Pixels, Region, find_regions
+from ssvep_fast.stimuli._waves import Frames, fit_wave, renumber_frames, strongest_step
+
+_FILLS = {"square": 1.0, "circle": np.pi / 4, "triangle": 0.5}  # of the bounding box
+_HUES = ("white", "red", "green", "blue", "yellow", "cyan", "magenta")
+_SAME_HUE = 0.98  # a cosine; the wrong colour matrix leaves 0.99
+_SINE_DISTORTION = 0.05
+_LEAST_CYCLES = 1.5
+_LEAST_PERIODIC = 0.15  # share of the variance in the fundamental
+_STILL_LEVELS = 1.5
+_MOST_TRACKED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Footage:
+    """A video's targets, and the frames in which they flicker."""
+
+    video: Video
+    regions: list[Region]
+    rate: float
+    n_frames: int
+    flickering: slice
+    numbers: Frames
+    """For each frame in `flickering`, the frame of the flicker that it shows."""
+
+    @property
+    def repeated(self) -> NDArray[np.intp]:
+        """The frames, from 0, that show their predecessor again."""
+        return np.flatnonzero(np.diff(self.numbers) == 0) + 1 + self.flickering.start
+
+    @property
+    def missing(self) -> NDArray[np.intp]:
+        """For each missing frame, the frame that follows the gap."""
+        gaps = np.maximum(np.diff(self.numbers) - 1, 0)
+        return np.repeat(np.arange(len(gaps)), gaps) + 1 + self.flickering.start
+
+
+def watch(video: Video) -> Footage:
+    """Decode a video, and find its targets and its timing."""
+    found, times = find_regions(video)
+    rate, numbers = _clock(video, times)
+    regions = [region for region in found if _is_periodic(numbers, strongest(region.colors))]
+    if len(regions) < len(found):
+        warn(f"{video.path}: {len(found) - len(regions)} region(s) change, but not periodically.")
+    flickering = slice(0, len(times))
+    if regions:
+        largest = sorted(regions, key=lambda region: -region.pixels.size)[:_MOST_TRACKED]
+        flickering = _flickering(numbers, np.array([strongest(r.colors) for r in regions]))
+        signals = np.array([strongest(region.colors)[flickering] for region in largest])
+        numbers = renumber_frames(numbers[flickering] - numbers[flickering.start], signals)
+    return Footage(video, regions, rate, len(times), flickering, numbers)
+
+
+def strongest(colors: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The channel of RGB (n_frames, 3) that swings most. Green, then red, wins a near tie."""
+    return colors[:, np.argmax(colors.std(axis=0) * [1.0, 1.1, 0.9])]
+
+
+def measure_outline(pixels: Pixels) -> dict[str, Any]:
+    """Centroid, area, and the shape that fills its bounding box as these pixels do."""
+    height, width = np.ptp(pixels, axis=1) + 1
+    area = pixels.shape[1]
+    fits = [name for name, fill in _FILLS.items() if abs(area / (width * height) - fill) < 0.09]
+    shape = fits[0] if fits and 0.8 < width / height < 1.25 else "other"
+    y, x = pixels.mean(axis=1)
+    return {"x": round(x, 2), "y": round(y, 2), "area": area, "shape": shape}
+
+
+def measure_flicker(
+    colors: NDArray[np.float64], numbers: Frames, rate: float, reverses: bool
+) -> dict[str, Any]:
+    """Colour, frequency (Hz), phase (radians), depth and distortion of RGB (n_frames, 3)."""
+    levels = strongest(colors)
+    wave = fit_wave(numbers, levels)
+    distortion = wave.distortion(numbers, levels)
+    high, low = colors[levels.argmax()], colors[levels.argmin()]
+    # Frames may miss the peaks of a sine, but its fit does not.
+    depth = np.ptp(levels) / (levels.max() + levels.min())
+    if distortion < _SINE_DISTORTION:
+        depth = min(wave.amplitude / wave.weights[0], 1)
+    hues = [name for name in _HUES if same_hue(high - low, COLORS[name])]
+    hues += [name for name in _HUES if same_hue(high, COLORS[name])]
+    return {
+        "color": hues[0] if hues else _hex(high),
+        "frequency": round(wave.step * rate * (2 if reverses else 1), 4),
+        "phase": round(wave.phase, 3) + 0.0,
+        "depth": round(depth, 3),
+        "distortion": round(distortion, 4),
+        "reverses": reverses,
+        "color_high": _hex(high),
+        "color_low": _hex(low),
+    }
+
+
+def same_hue(first: Any, second: Any) -> bool:
+    """Whether two RGB colours differ only in brightness."""
+    return bool(np.dot(first, second) > _SAME_HUE * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def _hex(color: NDArray[np.float64]) -> str:
+    return "#" + np.rint(color).astype(np.uint8).tobytes().hex()
+
+
+def _clock(video: Video, times: NDArray[np.float64]) -> tuple[float, Frames]:
+    """The frame rate, and each frame's number by its timestamp, so that gaps show."""
+    steps = np.diff(times)
+    stated = float(video.stated_rate or 0)
+    if not (steps > 0).all():
+        if not stated:
+            raise InputError(f"{video.path} states no frame rate. Save it as MP4.")
+        return stated, np.arange(len(times))
+    # Matroska rounds times to milliseconds, so a single step is a poor guide to the rate.
+    counts = np.clip(np.rint(steps / np.median(steps)), 1, 1000).astype(np.int64)
+    numbers = np.concatenate([[0], np.cumsum(counts)])
+    agrees = stated and abs(numbers[-1] / stated - steps.sum()) < 0.002
+    return stated if agrees else float(numbers[-1] / steps.sum()), numbers
+
+
+def _is_periodic(numbers: Frames, levels: NDArray[np.float64]) -> bool:
+    if np.ptp(levels) < _STILL_LEVELS:
+        return False
+    wave = fit_wave(numbers, levels)
+    is_strong = wave.amplitude**2 / 2 > _LEAST_PERIODIC * levels.var()
+    return bool(is_strong and wave.step * numbers[-1] >= _LEAST_CYCLES)
+
+
+def _flickering(numbers: Frames, signals: NDArray[np.float64]) -> slice:
+    """Leave out a still picture before or after the flicker, if it lasts more than a cycle."""
+    period = 1 / min(strongest_step(numbers, signal) for signal in signals)
+    before, after = (
+        int((abs(ordered - ordered[:, :1]) > _STILL_LEVELS / 2).any(axis=0).argmax())
+        for ordered in (signals, signals[:, ::-1])
+    )
+    start, stop = before * (before > period + 1), len(numbers) - after * (after > period + 1)
+    return slice(start, stop) if stop - start > period * _LEAST_CYCLES else slice(0, len(numbers))

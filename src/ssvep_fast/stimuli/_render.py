@@ -1,0 +1,102 @@
+"""Render a design: videos, cue images, contact sheet, schedules and manifest."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.io._output import refuse_to_overwrite, write_csv, write_json
+from ssvep_fast.io._video_writer import PatchVideoWriter, encode_png, write_png
+from ssvep_fast.stimuli._checks import SEIZURE_WARNING, check_design
+from ssvep_fast.stimuli._conditions import Condition, list_conditions
+from ssvep_fast.stimuli._design import Design, Target
+from ssvep_fast.stimuli._manifest import MANIFEST, manifest_table
+from ssvep_fast.stimuli._presets import DesignLike, load_design
+from ssvep_fast.stimuli._scene import cue_patches, patch_colors, patch_map
+from ssvep_fast.stimuli._schedule import make_schedule
+from ssvep_fast.stimuli._sheet import contact_sheet
+
+_CHUNK_FRAMES = 256
+_MOST_SCHEDULES = 10_000
+
+
+def render_stimuli(
+    design: DesignLike,
+    out: str | Path,
+    *,
+    n_schedules: int = 1,
+    dry_run: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> pl.DataFrame:
+    """Write a design's files into the folder `out`, and return its manifest.
+
+    Each doubt of `check_design` is a warning, and so, always, is the risk of seizures.
+    `n_schedules` adds schedule_2.csv and so on: other orders of the same videos, one for each
+    participant. `dry_run` writes the manifest alone. `progress(done, total)` counts videos.
+    """
+    out = Path(out)
+    if not 1 <= n_schedules <= _MOST_SCHEDULES:
+        raise InputError(f"Cannot write {n_schedules} schedules. Ask for 1 to {_MOST_SCHEDULES:,}.")
+    if isinstance(design, str | Path):
+        refuse_to_overwrite([out / "design.json", out / MANIFEST], [Path(design)])
+    design = load_design(design)
+    conditions = list_conditions(design)
+    schedule = make_schedule(design)
+    for message in (SEIZURE_WARNING, *check_design(design)):
+        warn(message)
+    if not dry_run:
+        write_clips(design, conditions, out, progress)
+        write_png(encode_png(contact_sheet(design, conditions)), out / "contact_sheet.png")
+        write_csv(schedule, out / "schedule.csv")
+        for k in range(1, n_schedules):
+            write_csv(make_schedule(design, seed=design.seed + k), out / f"schedule_{k + 1}.csv")
+        write_json(design.model_dump(), out / "design.json")
+    manifest = manifest_table(design, conditions)
+    write_csv(manifest, out / MANIFEST)
+    return manifest
+
+
+def write_clips(
+    design: Design,
+    conditions: Sequence[Condition],
+    out: Path,
+    progress: Callable[[int, int], None] | None = None,
+) -> None:
+    """Write videos and cue images. Clips with the same outlines share one raster and one plan."""
+    by_outline = defaultdict(list)
+    for condition in conditions:
+        by_outline[tuple((t.placed, t.check_size) for t in condition.targets)].append(condition)
+    done, total = 0, len({condition.video_clip for condition in conditions})
+    for alike in by_outline.values():
+        writer = PatchVideoWriter(
+            patch_map(design, alike[0].targets),
+            1 + 2 * len(alike[0].targets),
+            design.refresh_rate,
+            design.matrix,
+            design.encoder,
+        )
+        _write_cues(design, alike, out)
+        for name, targets in {c.video_clip: c.targets for c in alike}.items():
+            writer.write(_color_chunks(design, targets), out / name)
+            done += 1
+            if progress:
+                progress(done, total)
+
+
+def _write_cues(design: Design, alike: Sequence[Condition], out: Path) -> None:
+    encoded: dict[tuple[int, bytes], bytes] = {}
+    for condition in alike:
+        patches, colors = cue_patches(design, condition)
+        look = condition.cued, colors.tobytes()
+        if look not in encoded:
+            encoded[look] = encode_png(colors.take(patches, axis=0))
+        write_png(encoded[look], out / condition.cue_image)
+
+
+def _color_chunks(design: Design, targets: Sequence[Target]) -> Iterator[NDArray[np.uint8]]:
+    for start in range(0, design.n_frames, _CHUNK_FRAMES):
+        yield patch_colors(design, targets, min(_CHUNK_FRAMES, design.n_frames - start), start)

@@ -1,0 +1,97 @@
+"""Measure what a stimulus video really shows, and compare it with its design."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from ssvep_fast._errors import warn
+from ssvep_fast.io._video_reader import open_video
+from ssvep_fast.stimuli._differences import against_manifest, against_name, timing_faults
+from ssvep_fast.stimuli._manifest import MANIFEST, Screen, read_manifest
+from ssvep_fast.stimuli._measure import measure_flicker, measure_outline, watch
+from ssvep_fast.stimuli._names import parse_name
+
+TARGET_COLUMNS = pl.Schema(
+    {
+        "video": pl.String,
+        "x": pl.Float64,
+        "y": pl.Float64,
+        "area": pl.Int64,
+        "frequency": pl.Float64,
+        "shape": pl.String,
+        "color": pl.String,
+        "phase": pl.Float64,
+        "depth": pl.Float64,
+        "distortion": pl.Float64,
+        "reverses": pl.Boolean,
+        "color_high": pl.String,
+        "color_low": pl.String,
+        "level_error": pl.Float64,
+        "frame_rate": pl.Float64,
+        "n_frames": pl.Int64,
+        "onset": pl.Float64,
+        "repeated_frames": pl.Int64,
+        "missing_frames": pl.Int64,
+        "stated_by": pl.String,
+        "differences": pl.String,
+    }
+)
+
+
+def verify_video(path: str | Path, *, manifest: str | Path | None = None) -> pl.DataFrame:
+    """A row for each flickering region of any video; `differences` is null where all is well.
+
+    The design comes from `manifest`, or from a stimuli.csv beside the video, or else from the
+    video's name. A video in which nothing flickers gives one row that says so.
+    """
+    manifest = manifest or manifest_beside(Path(path))
+    return check_video(Path(path), read_manifest(Path(manifest)) if manifest else {})
+
+
+def manifest_beside(video: Path) -> Path | None:
+    """The manifest in a video's folder, if there is one."""
+    path = video.parent / MANIFEST
+    return path if path.is_file() else None
+
+
+def check_video(path: Path, screens: Mapping[str, Screen]) -> pl.DataFrame:
+    """`verify_video`, given the content of a manifest."""
+    footage = watch(open_video(path))
+    rows = [
+        measure_outline(region.pixels)
+        | measure_flicker(
+            region.colors[footage.flickering], footage.numbers, footage.rate, region.reverses
+        )
+        for region in footage.regions
+    ]
+    if not footage.video.is_tagged and any(row["color"] != "white" for row in rows):
+        warn(
+            "A coloured video names no colour matrix. It is measured as BT.601, but many players "
+            "take HD video as BT.709, and will show other colours."
+        )
+    differences, stated_by = timing_faults(footage), None
+    if path.name in screens:
+        differences += against_manifest(footage, rows, *screens[path.name])
+        stated_by = "manifest"
+    elif stated := parse_name(path.name):
+        differences += against_name(footage, rows, stated)
+        stated_by = "name"
+    if screens and stated_by != "manifest":
+        warn(f"The manifest does not list {path.name}.")
+    whole = {
+        "video": path.name,
+        "frame_rate": footage.rate,
+        "n_frames": footage.n_frames,
+        "onset": footage.flickering.start / footage.rate,
+        "repeated_frames": len(footage.repeated),
+        "missing_frames": len(footage.missing),
+        "stated_by": stated_by,
+    }
+    table = [
+        whole
+        | row
+        | {"differences": "; ".join(t for at, t in differences if at in (i, None)) or None}
+        for i, row in enumerate(rows or [{}])
+    ]
+    return pl.DataFrame(table, schema=TARGET_COLUMNS)
