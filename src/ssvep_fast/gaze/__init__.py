@@ -1,0 +1,5 @@
+"""Where participants looked: metrics, fixations, saccades and blinks for each trial."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,186 @@
+"""From an eye tracker's file, and perhaps a trial log, to a row of gaze for each trial."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ssvep_fast._errors import InputError, choices, listing, warn
+from ssvep_fast.gaze._events import EVENT_COLUMNS, find_events
+from ssvep_fast.gaze._metrics import METRIC_COLUMNS, describe_trial, dwell, exclusion
+from ssvep_fast.gaze._settings import GazeSettings
+from ssvep_fast.gaze._targets import SCREEN, GazeTarget, find_targets, logged_targets
+from ssvep_fast.io._gaze import GazeRecording, GazeTrial
+from ssvep_fast.io._gaze_files import read_gaze
+from ssvep_kernels._threads import run_chunks
+
+_TRIAL_COLUMNS = pl.Schema(
+    {
+        "trial": pl.Int64,
+        "session": pl.String,
+        "trial_index": pl.Int64,
+        "video_clip": pl.String,
+        "target_x": pl.Float64,
+        "target_y": pl.Float64,
+        "shape": pl.String,
+        "pixel_surface": pl.Float64,
+    }
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TrialGaze:
+    """The gaze of one file. `trial` counts its trials from 1."""
+
+    trials: pl.DataFrame
+    """A row a trial: its session, its index in the file, and the target that was used."""
+    table: pl.DataFrame
+    """Row for row with `trials`: the `gaze_` columns."""
+    events: pl.DataFrame
+    """A row for each fixation, saccade, blink and gap."""
+    heat_maps: pl.DataFrame
+    """Each trial's `seconds` in cells of 10 pixels at `dx`, `dy` from the target; null is far."""
+
+
+def trial_gaze(
+    path: str | Path,
+    trials: pl.DataFrame | None = None,
+    settings: GazeSettings | None = None,
+    *,
+    n_jobs: int | None = None,
+) -> TrialGaze:
+    """Measure each trial of a Data Viewer sample report or an .asc file.
+
+    `trials`, such as a trial log, has a row for each of the file's trials, in order. Its columns
+    `x`, `y`, `shape`, `pixel_surface` and `video_clip` say what was to be looked at.
+    """
+    settings = settings or GazeSettings.parse({})
+    recording = read_gaze(path, settings.eye)
+    recorded = _windows(_session(recording, settings.session), settings)
+    logged = _pair(recording.path, recorded, trials)
+    screen = settings.screen or recording.screen or SCREEN
+    targets = find_targets(logged, settings, screen, recording.path)
+    if settings.min_on_target and not all(t.shape and t.pixel_surface for t in targets):
+        raise InputError(
+            f"{path}: min_on_target needs each trial's shape and pixel_surface, from the log, the "
+            "video's name or the gaze settings. Give them, or use max_distance."
+        )
+    results: list[Any] = [None] * len(recorded)
+
+    def measure(start: int, stop: int) -> None:
+        for i in range(start, stop):
+            trial, target = recorded[i], targets[i]
+            events = find_events(trial.x, trial.y, trial.sfreq, settings)
+            row = describe_trial(trial, events, target, screen)
+            results[i] = row | {"exclusion": exclusion(row, settings)}, events, dwell(trial, target)
+
+    run_chunks(measure, len(recorded), n_jobs)
+    rows, events, cells = zip(*results, strict=True)
+    names = _name_trials(recorded, logged, targets)
+    return TrialGaze(
+        trials=names,
+        table=pl.DataFrame(
+            [{f"gaze_{k}": v for k, v in row.items()} for row in rows], METRIC_COLUMNS
+        ),
+        events=pl.DataFrame(
+            [(number, *event) for number, own in enumerate(events, 1) for event in own],
+            {"trial": pl.Int64, **EVENT_COLUMNS},
+            orient="row",
+        ),
+        heat_maps=_heat_maps(names, cells),
+    )
+
+
+def _session(recording: GazeRecording, session: str | None) -> GazeRecording:
+    if session is None:
+        return recording
+    if not (own := [trial for trial in recording.trials if trial.session == session]):
+        sessions = dict.fromkeys(trial.session for trial in recording.trials if trial.session)
+        raise InputError(
+            f'{recording.path} has no session "{session}". {choices(session, sessions)}'
+        )
+    return replace(recording, trials=own)
+
+
+def _windows(recording: GazeRecording, settings: GazeSettings) -> list[GazeTrial]:
+    """Each trial from `tmin` to `tmax` after its start; empty if it has no start or no rate."""
+    wanted = settings.start_message
+    origins = [
+        next((t for t, text in trial.messages if wanted in text), np.nan)
+        if wanted
+        else trial.start_ms
+        for trial in recording.trials
+    ]
+    if wanted and np.isnan(origins).all():
+        texts = (text for trial in recording.trials for _, text in trial.messages)
+        words = dict.fromkeys(re.split(r"\s", text)[0] for text in texts)
+        raise InputError(f'{recording.path} has no message "{wanted}". {choices(wanted, words)}')
+    if wanted and (n_without := np.isnan(origins).sum()):
+        warn(f'{recording.path}: {n_without} trial(s) have no message "{wanted}", and so no gaze.')
+    limits = np.array([settings.tmin, np.inf if settings.tmax is None else settings.tmax])
+    windows = []
+    for trial, origin in zip(recording.trials, origins, strict=True):
+        offset = (origin - trial.start_ms) / 1000
+        samples = np.clip(np.nan_to_num(np.rint((offset + limits) * trial.sfreq)), 0, len(trial.x))
+        cut = slice(*samples.astype(int))
+        windows.append(replace(trial, x=trial.x[cut], y=trial.y[cut], pupil=trial.pupil[cut]))
+    return windows
+
+
+def _pair(
+    path: Path, recorded: Sequence[GazeTrial], log: pl.DataFrame | None
+) -> list[dict[str, Any]]:
+    """What is known of each trial's target. Trials are paired by order, and never by guess."""
+    if log is None:
+        return [{"video_clip": trial.video_clip} for trial in recorded]
+    if len(log) != len(recorded):
+        sessions = list(dict.fromkeys(trial.session for trial in recorded))
+        raise InputError(
+            f"{path} has {len(recorded)} trials, but there are {len(log)} to pair them with. "
+            + (
+                f"It holds the sessions {listing(sessions, 10)}: choose one, or export one."
+                if len(sessions) > 1
+                else "Export every trial, practice included, of this recording alone."
+            )
+        )
+    logged = logged_targets(log)
+    for number, (trial, row) in enumerate(zip(recorded, logged, strict=True), 1):
+        ours, theirs = trial.video_clip, row.setdefault("video_clip", trial.video_clip)
+        if ours and _bare(ours) != _bare(theirs):
+            raise InputError(
+                f'{path}: trial {number} showed "{ours}", but the log has "{theirs}". '
+                "Are they of the same recording?"
+            )
+    return logged
+
+
+def _bare(video: str) -> str:
+    """Presentation software adds folders, converts videos, and replaces punctuation."""
+    name = re.sub(r"\.[a-z][a-z0-9]{2,3}$", "", PureWindowsPath(video).name.lower())
+    return re.sub(r"[\W_]+", "", name)
+
+
+def _name_trials(
+    recorded: Sequence[GazeTrial], logged: Sequence[dict[str, Any]], targets: Sequence[GazeTarget]
+) -> pl.DataFrame:
+    rows = [
+        (number, trial.session, trial.index, row["video_clip"], *target[:4])
+        for number, (trial, row, target) in enumerate(
+            zip(recorded, logged, targets, strict=True), 1
+        )
+    ]
+    return pl.DataFrame(rows, _TRIAL_COLUMNS, orient="row")
+
+
+def _heat_maps(names: pl.DataFrame, cells: Sequence[Sequence[np.ndarray]]) -> pl.DataFrame:
+    dx, dy, seconds = map(np.concatenate, zip(*cells, strict=True))
+    rows = np.repeat(np.arange(len(cells)), [len(own[0]) for own in cells])
+    offsets = {"dx": dx, "dy": dy}
+    return names.select("trial", "shape", "pixel_surface")[rows].with_columns(
+        *(pl.Series(name, v, nan_to_null=True).cast(pl.Int16) for name, v in offsets.items()),
+        seconds=seconds,
+    )
