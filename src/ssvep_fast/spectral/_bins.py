@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ssvep_fast._errors import listing
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._plan import Segments
 from ssvep_fast.spectral._prepare import prepare, reference_of
+from ssvep_fast.spectral._welch_settings import make_taper
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels.bins import Health, dft_bins
 
@@ -109,7 +109,7 @@ def transform(
     n_jobs: int | None,
 ) -> tuple[Coefficients, Health]:
     """2·Σ w[n]·(x[n] − mean x)·exp(−2πi·f·n/sfreq) / Σw of each segment, and its health."""
-    weights = _taper(taper, segments.n_per_seg)
+    weights = make_taper(taper, segments.n_per_seg)
     flat, health = dft_bins(
         windows.samples,
         np.repeat(windows.blocks, len(segments.starts)),
@@ -120,8 +120,7 @@ def transform(
         weights,
         n_jobs,
     )
-    gain = segments.n_per_seg if weights is None else weights.sum()
-    flat *= (2 / gain * windows.scales)[:, None]
+    flat *= (2 / weights.sum() * windows.scales)[:, None]
     whole = flat.reshape(len(windows), len(segments.starts), *flat.shape[1:])
     return np.split(
         whole, np.cumsum([len(bins) for bins in bins_hz[:-1]], dtype=int), axis=-1
@@ -129,8 +128,7 @@ def transform(
 
 
 def _inspect(windows: Windows, n_jobs: int | None) -> Health:
-    whole = Segments(range(1), windows.n_times, windows.n_times)
-    return transform(windows, whole, "boxcar", [np.empty(0)], n_jobs)[1]
+    return transform(windows, Segments.whole(windows.n_times), "boxcar", [np.empty(0)], n_jobs)[1]
 
 
 def _classify(health: Health, sfreq: float) -> NDArray[np.int8]:
@@ -142,12 +140,3 @@ def _classify(health: Health, sfreq: float) -> NDArray[np.int8]:
     faults[constant] = Fault.FLAT
     faults[np.isnan(health.low)] = Fault.NAN
     return faults
-
-
-@lru_cache(maxsize=4)
-def _taper(name: str, n_times: int) -> NDArray[np.float64] | None:
-    if name == "boxcar":
-        return None
-    from scipy.signal import get_window
-
-    return get_window(name, n_times)

@@ -5,16 +5,16 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, field_validator, model_validator
 
 from ssvep_fast._settings import Settings
+from ssvep_fast.spectral._welch_settings import MOST_FFT_POINTS
 
 Method = Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]
 Taper = Literal["boxcar", "hann", "hamming", "blackman", "blackmanharris", "bartlett", "flattop"]
 Tagging = Literal["amplitude_uv", "amplitude_snr", "baseline_subtracted_uv", "z", "phase_deg"]
 
 MOST_NEIGHBORS = 10_000
-MOST_SAMPLES = 2**31
 
 _Positive = Annotated[float, Field(gt=0)]
-_Samples = Annotated[int, Field(ge=2, le=MOST_SAMPLES)]
+_Samples = Annotated[int, Field(ge=2, le=MOST_FFT_POINTS)]
 
 
 class Measure(Settings):

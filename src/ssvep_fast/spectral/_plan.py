@@ -25,6 +25,11 @@ class Segments(NamedTuple):
     n_fft: int
 
     @classmethod
+    def whole(cls, n_times: int) -> Self:
+        """The window as one segment."""
+        return cls(range(1), n_times, n_times)
+
+    @classmethod
     def of(cls, measure: Measure, n_times: int) -> Self:
         """Resolve the settings as MNE's `psd_array_welch` does: padding needs `n_per_seg`."""
         n_fft = measure.n_fft or measure.n_per_seg or n_times
