@@ -1,7 +1,11 @@
 from ._errors import InputError as InputError
 from ._errors import SsvepWarning as SsvepWarning
+from .io._mne import from_raw as from_raw
+from .io._mne import to_raw as to_raw
 from .io._open import read_recording as read_recording
+from .io._recording import Recording as Recording
 from .pipeline._analyze import analyze as analyze
+from .pipeline._analyze import mean_spectra as mean_spectra
 from .pipeline._sweep import sweep as sweep
 from .simulate._study import simulate_study as simulate_study
 from .spectral._snr import interpolate_idw as interpolate_idw
@@ -11,3 +15,4 @@ from .stimuli._luminance import frame_luminance as frame_luminance
 from .stimuli._raster import rasterize as rasterize
 from .study._epochs import from_epochs as from_epochs
 from .study._load import load_study as load_study
+from .study._load import save_study as save_study

@@ -12,6 +12,7 @@ import typer
 
 from ssvep_fast._errors import InputError, SsvepWarning
 from ssvep_fast.cli._console import stderr, stdout
+from ssvep_kernels._notice import on_compile
 
 # Command `name` is the function `name` of the module `_name`.
 _PANELS = {
@@ -64,7 +65,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             shown.add(str(message))
             stderr.print(f"Warning: {message}", style="yellow")
 
-    with warnings.catch_warnings():
+    def say_compiling() -> None:
+        stderr.print("Compiling the kernels for this machine. Later runs will reuse them.")
+
+    with warnings.catch_warnings(), on_compile(say_compiling):
         warnings.simplefilter("always", SsvepWarning)
         warnings.showwarning = show_once
         try:

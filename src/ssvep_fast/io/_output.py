@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,19 +23,52 @@ def atomic(path: Path) -> Iterator[Path]:
 
     The sibling keeps the suffix, for libraries that choose a format by it.
     """
-    partial = path.with_name(f".partial-{uuid.uuid4().hex[:8]}{path.suffix}")
+    partial = path.with_name(_partial_name() + path.suffix)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. "
-            "Free some space, close the file in other programs, or choose another folder."
-        ) from error
+        with _writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            partial.replace(path)
     finally:
         if os.path.lexists(partial):
             partial.unlink()
+
+
+@contextmanager
+def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a hidden folder whose files move into `folder` together, once all are written.
+
+    A fault half-way thus never leaves one run's table beside another's report.
+    """
+    stage = folder / _partial_name()
+    try:
+        with _writing(folder):
+            stage.mkdir(parents=True)
+        yield stage
+        moves = {p: folder / p.relative_to(stage) for p in stage.rglob("*") if p.is_file()}
+        refuse_to_overwrite(moves.values(), inputs)
+        for written, final in moves.items():
+            with _writing(final):
+                final.parent.mkdir(exist_ok=True)
+                written.replace(final)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def _partial_name() -> str:
+    return f".partial-{uuid.uuid4().hex[:8]}"
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        final = Path(*(part for part in path.parts if not part.startswith(".partial-")))
+        raise InputError(
+            f"Cannot write {final}: {error.strerror or error}. "
+            "Free some space, close the file in other programs, or choose another folder."
+        ) from error
 
 
 def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

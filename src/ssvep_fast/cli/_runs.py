@@ -1,0 +1,80 @@
+"""What `analyze` and `sweep` share: how the work is run, and how its end is told."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ssvep_fast._errors import collect_warnings, listing, warn
+from ssvep_fast.cli._console import progress_bar, stderr, stdout
+
+if TYPE_CHECKING:
+    from ssvep_fast.pipeline._run import Execution, Run
+
+_PANEL = "Running"
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", metavar="N", help="Threads; one a core by default.", rich_help_panel=_PANEL
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_PANEL
+    ),
+]
+NoCache = Annotated[
+    bool,
+    typer.Option(
+        "--no-cache", help="Neither use nor keep results in DIR/.cache.", rich_help_panel=_PANEL
+    ),
+]
+
+
+@contextmanager
+def executing(
+    out: Path, jobs: int | None, scheduler: str | None, no_cache: bool
+) -> Iterator["Execution"]:
+    """Settings for a run that shows its progress and goes on past a broken recording."""
+    from ssvep_fast.pipeline._run import Execution
+
+    with progress_bar("Recordings") as progress:
+        cache = None if no_cache else out / ".cache"
+        yield Execution(jobs, scheduler, cache, skip_broken=True, progress=progress)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """Collect the warnings for the report and `run.json`, and show them at the end."""
+    with collect_warnings() as warnings:
+        yield warnings
+    for message in warnings:
+        warn(message)
+
+
+def describe_failures(run: "Run") -> list[str]:
+    """A sentence for each recording that is missing from the results."""
+    return [f"{part.name} is missing from the results. {part.error}" for part in run.failures]
+
+
+def count_recordings(run: "Run") -> str:
+    """`16 recordings (12 unchanged since the last run)`."""
+    n_cached = sum(part.cached for part in run.parts)
+    unchanged = f" ({n_cached} unchanged since the last run)" if n_cached else ""
+    return f"{len(run.parts)} recording{'s' * (len(run.parts) != 1)}{unchanged}"
+
+
+def finish(run: "Run", out: Path, written: list[str], possible: list[str]) -> None:
+    """Say what was written, and exit 2 if a recording could not be analysed."""
+    stdout.print(f"Wrote {listing(written)} to {out}")
+    if stale := [name for name in possible if name not in written and (out / name).exists()]:
+        warn(
+            f"{listing(stale)} in {out} came from an earlier run, and may not match these results."
+        )
+    for failure in describe_failures(run):
+        stderr.print(f"Error: {failure}", style="red")
+    if run.failures:
+        raise typer.Exit(2)

@@ -1,0 +1,1 @@
+"""A whole study through the kernels: recording by recording, cached, here or on a cluster."""

@@ -1,0 +1,91 @@
+"""The axes of a sweep."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sized
+from typing import Annotated, Any, Self
+
+import polars as pl
+from pydantic import BeforeValidator, Field, model_validator
+
+from ssvep_fast._errors import InputError
+from ssvep_fast._settings import Settings
+from ssvep_fast.spectral._measure import MOST_NEIGHBORS, Method
+from ssvep_fast.study._schema import LONGEST_SECONDS, Analysis, Names
+from ssvep_fast.study._trial_table import CELL
+
+MOST_CELLS = 100_000
+
+
+def _as_axis(values: Any) -> Any:
+    """One value is an axis too. A value given twice counts once."""
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        return (values,)
+    if isinstance(values, Sized):
+        refuse_large(len(values))
+    items = list(itertools.islice(values, MOST_CELLS + 1))
+    if not items:
+        raise ValueError("there is no value. Give at least one.")
+    return tuple(dict.fromkeys(tuple(v) if isinstance(v, list) else v for v in items))
+
+
+def refuse_large(n_cells: int) -> None:
+    """Raise before anything is built for a grid beyond the limit."""
+    if n_cells > MOST_CELLS:
+        raise InputError(
+            f"The sweep has at least {n_cells:,} cells, and the limit is {MOST_CELLS:,}. "
+            "Use larger steps."
+        )
+
+
+_Axis = BeforeValidator(_as_axis)
+
+
+class Grid(Settings):
+    """An empty axis has one value: the study's own."""
+
+    methods: Annotated[tuple[Method, ...], _Axis] = ()
+    channel_sets: Annotated[tuple[Annotated[Names, Field(min_length=1)], ...], _Axis] = ()
+    tmins: Annotated[tuple[float, ...], _Axis] = ()
+    windows: Annotated[tuple[Annotated[float, Field(gt=0, le=LONGEST_SECONDS)], ...], _Axis] = ()
+    n_neighbors: Annotated[tuple[Annotated[int, Field(ge=1, le=MOST_NEIGHBORS)], ...], _Axis] = ()
+    n_skip: Annotated[tuple[Annotated[int, Field(ge=0, le=MOST_NEIGHBORS)], ...], _Axis] = ()
+
+    @model_validator(mode="after")
+    def _refuse_large(self) -> Self:
+        refuse_large(self.n_cells)
+        return self
+
+    @property
+    def n_cells(self) -> int:
+        """The number of combinations."""
+        return math.prod(len(axis) or 1 for _, axis in self)
+
+    def completed(self, analysis: Analysis) -> Self:
+        """With each empty axis taken from `analysis`."""
+        own = {
+            "methods": (analysis.method,),
+            "channel_sets": (analysis.channels,),
+            "tmins": (analysis.tmin,),
+            "windows": (round(analysis.tmax - analysis.tmin, 10),),
+            "n_neighbors": (analysis.n_neighbors,),
+            "n_skip": (analysis.n_skip,),
+        }
+        return self.model_copy(update={name: axis or own[name] for name, axis in self})
+
+    def cells(self) -> pl.DataFrame:
+        """A row a cell, in the order of the results."""
+        channels = [",".join(names) for names in self.channel_sets]
+        axes = self.methods, channels, self.tmins, self.windows, self.n_neighbors, self.n_skip
+        return pl.DataFrame(list(itertools.product(*axes)), schema=CELL, orient="row")
+
+    def sheets(self, analysis: Analysis) -> Iterator[list[Analysis]]:
+        """For each method, channel set and start: the settings of each window."""
+        for method, channels, tmin in itertools.product(
+            self.methods, self.channel_sets, self.tmins
+        ):
+            # Rounded, so that tmax is the number that someone would type for the same cell.
+            ends = (round(tmin + window, 10) for window in self.windows)
+            yield [
+                analysis.replace(method=method, channels=channels, tmin=tmin, tmax=t) for t in ends
+            ]

@@ -1,0 +1,35 @@
+"""`run.json`: enough to say how a result was made, and to make it again."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from ssvep_fast.pipeline._run import Run
+
+FORMAT = 1
+_PACKAGES = ("ssvep-fast", "numpy", "numba", "scipy", "polars", "mne", "pingouin")
+
+
+def record_run(
+    run: Run, command: str, warnings: Sequence[str], more: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Settings, versions and inputs, as JSON values. `study` has the shape of a study file."""
+    return {
+        "format": FORMAT,
+        "command": command,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": run.analysis.model_dump(mode="json"),
+        **more,
+        "study": run.study and run.study.model_dump(mode="json", exclude_unset=True),
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _PACKAGES},
+        "platform": platform.platform(),
+        "inputs": run.inputs,
+        "recordings": {
+            "analysed": [part.name for part in run.parts if not part.cached],
+            "cached": [part.name for part in run.parts if part.cached],
+            "failed": {part.name: part.error for part in run.failures},
+        },
+        "warnings": list(warnings),
+    }

@@ -1,0 +1,74 @@
+"""Call a function on many items: on local threads, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from ssvep_fast._errors import InputError, import_extra
+from ssvep_kernels._threads import count_threads
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+MOST_OPEN_RECORDINGS = 4
+"""Further cores go to each recording's kernels, so that memory does not grow with them."""
+_CONNECT_SECONDS = 10
+
+
+def on_threads(
+    work: Callable[[Item, int], Outcome], items: Sequence[Item], n_jobs: int | None
+) -> Iterator[tuple[int, Outcome]]:
+    """Yield each item's index and `work(item, n_threads)`, as they finish."""
+    n_threads = count_threads(n_jobs)
+    n_workers = min(n_threads, len(items), MOST_OPEN_RECORDINGS)
+    if n_workers <= 1:
+        yield from enumerate(work(item, n_threads) for item in items)
+        return
+    pool = ThreadPoolExecutor(n_workers, thread_name_prefix="ssvep-recording")
+    try:
+        share = n_threads // n_workers
+        indices = {pool.submit(work, item, share): index for index, item in enumerate(items)}
+        for future in as_completed(indices):
+            yield indices[future], future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(
+    work: Callable[[Item, int], Outcome], items: Sequence[Item], n_jobs: int | None, scheduler: Any
+) -> Iterator[tuple[int, Outcome | None]]:
+    """`on_threads` for a Dask client, cluster or address.
+
+    Dask gives the work of a lost worker to another. An item that keeps killing workers gives None.
+    """
+    distributed = import_extra("distributed", "cluster")
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(client, distributed.Client):
+            client = stack.enter_context(_connect(distributed, scheduler))
+        # Dask fills the cores with recordings, so each gets one thread unless told otherwise.
+        futures = [client.submit(work, item, n_jobs or 1, pure=False) for item in items]
+        stack.callback(client.cancel, futures)
+        indices = {future.key: index for index, future in enumerate(futures)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = None
+            except (OSError, distributed.CancelledError) as error:
+                raise InputError(
+                    f"The Dask cluster was lost ({error}). Run again: finished recordings are kept."
+                ) from error
+            future.release()
+            yield indices[future.key], outcome
+
+
+def _connect(distributed: Any, scheduler: Any) -> Any:
+    try:
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f'No Dask scheduler answers at "{scheduler}" ({error}). Start one with '
+            '"dask scheduler" and give its address, or leave out --scheduler.'
+        ) from error

@@ -1,0 +1,114 @@
+"""From a STUDY argument and the settings beside it to one validated `Study`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ssvep_fast._errors import InputError, choices, warn
+from ssvep_fast.io._text import read_toml
+from ssvep_fast.study._schema import FORMAT, Analysis, Factors, RecordingSet, Study
+
+StudyPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Describable = StudyPaths | Mapping[str, Any] | Study
+
+COMPANIONS = ("events", "labels", "log", "gaze")
+"""The settings of a recording that are patterns of other files."""
+
+_RECORDING_KEYS = RecordingSet.model_fields.keys() - {"path"}
+_KEYS = sorted({*_RECORDING_KEYS, *Analysis.model_fields, *Factors.model_fields, "exclude"})
+
+
+def describe(study: Describable, **settings: Any) -> Study:
+    """Parse a study file, a mapping of the same shape, a BIDS root or recordings.
+
+    `settings` are keys of `[[recordings]]`, `[analysis]` or `[statistics]`, and override the
+    file's. `exclude`, a mapping of columns to values or a list of such, adds to the file's.
+    """
+    for name in settings:
+        if name not in _KEYS:
+            raise InputError(f'"{name}" is not a setting. {choices(name, _KEYS)}')
+    settings = {name: value for name, value in settings.items() if value is not None}
+    file = study_file(study)
+    content = _read(file) if file else _outline(study)
+    flags = _only(settings, _RECORDING_KEYS)
+    # A path beside the file starts at the file's folder, and one in a flag at the working folder.
+    flags |= {name: str(Path(flags[name]).absolute()) for name in COMPANIONS if name in flags}
+
+    analysis, statistics = content.pop("analysis", {}), content.pop("statistics", {})
+    parsed = Study.parse(content, file)
+    return parsed.replace(
+        root=((file.parent if file else Path()) / parsed.root).absolute(),
+        recordings=[entry.replace(**flags) for entry in parsed.recordings],
+        analysis=_overlay(Analysis, analysis, settings, file),
+        statistics=_overlay(Factors, statistics, settings, file),
+        exclude=[*parsed.exclude, *({"where": where} for where in _listed(settings, "exclude"))],
+        overrides=_without_channels(parsed) if "channels" in settings else parsed.overrides,
+    )
+
+
+def study_file(study: object) -> Path | None:
+    """The TOML file that a STUDY argument names, if it names one."""
+    paths = _paths(study)
+    files = [Path(path) for path in paths if path.casefold().endswith(".toml")]
+    if files and len(paths) > 1:
+        raise InputError(f"{files[0]} describes a whole study. Give it alone, or give recordings.")
+    return files[0] if files else None
+
+
+def _paths(study: object) -> list[str]:
+    if isinstance(study, str | os.PathLike):
+        return [os.fspath(study)]
+    return [os.fspath(path) for path in study] if isinstance(study, list | tuple) else []
+
+
+def _read(file: Path) -> dict[str, Any]:
+    content = read_toml(file)
+    version = content.get("format", FORMAT)
+    if version != FORMAT:
+        raise InputError(
+            f"{file} has format = {version!r}, and this release reads format {FORMAT}. "
+            "Upgrade ssvep-fast."
+        )
+    return content
+
+
+def _outline(study: Describable) -> dict[str, Any]:
+    if isinstance(study, Study):
+        return study.model_dump(exclude_unset=True)
+    if isinstance(study, Mapping):
+        return dict(study)
+    if not _paths(study):
+        raise InputError(
+            f"{type(study).__name__} is no study. Give a study file, a BIDS folder or recordings; "
+            "pass MNE epochs through from_epochs."
+        )
+    return {"recordings": [{"path": path} for path in _paths(study)]}
+
+
+def _only(settings: Mapping[str, Any], names: Any) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name in names}
+
+
+def _overlay(
+    table: type[Analysis | Factors], stated: Any, settings: Mapping[str, Any], file: Path | None
+) -> Analysis | Factors:
+    """Validate a table with its flags, since a flag can mend what the file alone gets wrong."""
+    flags = _only(settings, table.model_fields)
+    if not isinstance(stated, Mapping):
+        raise InputError(f"{file}: {stated!r} should be a table, headed by a name in [brackets].")
+    return table.parse({**stated, **flags}, f"{file}, with the flags" if file and flags else file)
+
+
+def _listed(settings: Mapping[str, Any], name: str) -> Sequence[Any]:
+    value = settings.get(name, ())
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _without_channels(study: Study) -> list[Any]:
+    if any(override.channels for override in study.overrides):
+        warn(
+            "The channels that were asked for replace those of the study's [[overrides]]. "
+            'To keep a dead channel out of every choice, list it there under "bads".'
+        )
+    return [override.replace(channels=None) for override in study.overrides]

@@ -1,0 +1,134 @@
+"""Draft a study file from what a recording, and the files beside it, reveal."""
+
+import json
+import re
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.io._names import bare_channel
+from ssvep_fast.io._recording import Recording
+from ssvep_fast.io._tables import match_column
+from ssvep_fast.io._trial_log import read_trial_log
+from ssvep_fast.study._schema import FORMAT, Analysis
+
+_MOST_MARKERS = 60
+_LARGEST_LOG_BYTES = 10_000_000
+
+
+class Log(NamedTuple):
+    """A trial log that has a row for each occurrence of one marker."""
+
+    path: Path
+    marker: str
+    frequency_column: str
+
+
+def find_event_file(path: Path) -> Path | None:
+    """The file beside a recording that is named as MNE names its events."""
+    stem = re.sub(r"[-_](raw|eeg)$", "", path.stem)
+    endings = ("-eve.fif", "_eve.fif", "-eve.txt", ".eve", "-annot.fif", "_events.tsv")
+    named = (path.with_name(name + ending) for name in (path.stem, stem) for ending in endings)
+    return next((file for file in named if file.is_file()), None)
+
+
+def find_log(recording: Recording) -> Log | None:
+    """A table of the recording's name, with one frequency column and as many rows as one marker."""
+    counts = Counter(event.label for event in recording.events)
+    for suffix in (".txt", ".csv", ".tsv", ".xlsx"):
+        path = recording.path.with_suffix(suffix)
+        if (
+            path in recording.files
+            or not path.is_file()
+            or path.stat().st_size > _LARGEST_LOG_BYTES
+        ):
+            continue
+        try:
+            log = read_trial_log(path)
+        except InputError:  # notes, then, rather than a log
+            continue
+        columns = [name for name in log.columns if "freq" in name.lower()]
+        markers = [label for label, count in counts.items() if count == log.height]
+        if len(columns) == len(markers) == 1:
+            return Log(path, markers[0], columns[0])
+    return None
+
+
+def draft_study(
+    recording: Recording, entry: Mapping[str, object], labels: Sequence[str], log: Log | None = None
+) -> str:
+    """The text of a study file whose `[[recordings]]` table starts with `entry`.
+
+    No frequency is made up: until the user gives one, `analyze` refuses the draft.
+    """
+    tmin_s, tmax_s = _window(recording)
+    lines = [
+        f"format = {FORMAT}",
+        "",
+        "[[recordings]]",
+        "# Paths start from this file. Write {subject} in them to take in every subject.",
+        *(f"{key} = {_toml(value)}" for key, value in entry.items() if value is not None),
+        *_marker_lines(recording, labels, log),
+        "",
+        "[analysis]",
+        f"channels = {_toml(_channels(recording))}",
+        f"tmin = {tmin_s}  # seconds after the marker",
+        f"tmax = {tmax_s}  # no later than the end of the stimulus",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _marker_lines(recording: Recording, labels: Sequence[str], log: Log | None) -> list[str]:
+    if log:
+        lines = [f"markers = {_toml([log.marker])}  # one for each row of the log"]
+        if log.frequency_column.lower() != "frequency":
+            lines.append(f'rename = {{ {_toml(log.frequency_column)} = "frequency" }}')
+        return lines
+    if not labels:
+        return [
+            "# The recording has no markers. Name a file that has them, and inspect it again:",
+            '# events = "onsets.csv"  # or labels = "labels.csv", with a label for each sample',
+        ]
+    table = recording.event_table
+    if table is not None and (column := match_column(table.columns, "frequency", recording.path)):
+        pairs = zip(recording.events, table[column], strict=True)
+        if flickering := list(dict.fromkeys(event.label for event, hertz in pairs if hertz)):
+            return [f"markers = {_toml(flickering)}  # their events state the frequency"]
+    lines = [
+        "",
+        "[recordings.markers]",
+        '# For each marker that starts a trial, remove the # and put its Hz, or "rest", for the ?',
+    ]
+    for label in labels[:_MOST_MARKERS]:
+        named = re.fullmatch(r"(?i)(?:.*[/_ ])?([1-9][0-9]*(?:\.[0-9]+)?) ?Hz", label)
+        lines.append(f"{_toml(label)} = {named[1]}" if named else f"# {_toml(label)} = ?")
+    return lines
+
+
+def _channels(recording: Recording) -> list[str] | str:
+    """O1 and O2; else whatever lies over the visual cortex; else all."""
+    good = [name for name in recording.ch_names if name not in recording.bads]
+    for regex in ("o[12]", r"(o|po|i)[\dz]+"):
+        if names := [name for name in good if re.fullmatch(regex, bare_channel(name))]:
+            return names
+    return "all"
+
+
+def _window(recording: Recording) -> tuple[float, float]:
+    """The default window, shortened to fit if most markers are soon followed by a break."""
+    default = Analysis()
+    ends = [*sorted(s.start for s in recording.spans if s.start == s.stop), recording.n_times]
+    inside = [event.sample for event in recording.events if event.sample < recording.n_times]
+    rooms = sorted(ends[bisect_right(ends, sample)] - sample for sample in inside)
+    room_s = rooms[len(rooms) // 2] / recording.sfreq if rooms else default.tmax
+    if room_s >= default.tmax:
+        return default.tmin, default.tmax
+    return default.tmin if room_s >= 2 else 0.0, max(int(room_s * 100), 1) / 100
+
+
+def _toml(value: object) -> str:
+    """JSON's strings, numbers and lists are TOML's too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,103 @@
+"""MNE epochs as a study tensor."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from ssvep_fast._errors import InputError, choices, listing
+from ssvep_fast.io._tables import match_column, numbers
+from ssvep_fast.study._rules import OK
+from ssvep_fast.study._tensor import layout_columns, with_eeg
+from ssvep_fast.study._trial_table import add_columns
+
+if TYPE_CHECKING:
+    import mne
+
+Frequencies = Mapping[str, float | None] | Mapping[int, float | None]
+
+
+def from_epochs(
+    epochs: "mne.BaseEpochs", frequencies: Frequencies | float | None = None
+) -> pl.DataFrame:
+    """A study tensor of the good EEG channels of `epochs`, with their metadata as columns.
+
+    Parameters
+    ----------
+    frequencies
+        Hz for each event name, tag ("13Hz" in "left/13Hz") or code; other events are rest. Or one
+        frequency for all. By default, the metadata's `frequency` column.
+
+    `trial` counts the epochs that MNE has dropped too, so it still lines up with a trial log.
+    """
+    import mne
+
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise InputError(f"from_epochs takes mne.Epochs, not {type(epochs).__name__}.")
+    picks = mne.pick_types(epochs.info, eeg=True, csd=True, exclude="bads")
+    if not len(picks):
+        raise InputError(
+            f"The epochs have no good EEG channel among {listing(epochs.ch_names)}. "
+            'Mark them as EEG with set_channel_types, or create_info(..., "eeg").'
+        )
+    # Reading may drop epochs, so it comes before anything is counted.
+    eeg = np.ascontiguousarray(epochs.get_data(picks, verbose="error"), dtype=np.float64)
+    if not len(eeg):
+        raise InputError("Every epoch has been dropped. See epochs.drop_log for the reasons.")
+    sfreq = float(epochs.info["sfreq"])
+    names = {code: name for name, code in epochs.event_id.items()}
+    markers = [names[code] for code in epochs.events[:, 2]]
+    selected = np.cumsum([reasons != ("IGNORED",) for reasons in epochs.drop_log])
+    metadata = _metadata(epochs)
+    stated = match_column(metadata.columns, "frequency") if frequencies is None else None
+    if frequencies is None and stated is None:
+        raise InputError(
+            f"Give each event's frequency, as in frequencies={{{markers[0]!r}: 13}}. "
+            f"The events are: {listing(epochs.event_id)}."
+        )
+    hertz = (
+        numbers(metadata, stated, "The epochs' metadata")
+        if stated
+        else pl.Series(_look_up(frequencies, epochs.event_id, markers), dtype=pl.Float64)
+    )
+    columns: dict[str, pl.Series] = {}
+    add_columns(columns, (column for column in metadata if column.name != stated))
+    table = pl.DataFrame(
+        [
+            pl.Series("trial", selected[epochs.selection], pl.Int64),
+            # Decimating epochs changes sfreq, but not the events' sample numbers.
+            pl.Series("onset", epochs.events[:, 0] / float(getattr(epochs, "_raw_sfreq", sfreq))),
+            pl.Series("marker", markers, pl.String),
+            hertz.fill_nan(None).replace(0.0, None).alias("frequency"),
+            *columns.values(),
+        ]
+    )
+    ch_names = [epochs.ch_names[pick] for pick in picks]
+    layout = layout_columns(sfreq, float(epochs.tmin), eeg.shape[-1], ch_names, {}, complete=True)
+    return with_eeg(table.with_columns(pl.lit(OK).alias("status"), *layout), eeg)
+
+
+def _metadata(epochs: "mne.BaseEpochs") -> pl.DataFrame:
+    if epochs.metadata is None:
+        return pl.DataFrame()
+    # Column by column, as converting a whole pandas frame needs PyArrow.
+    cells = epochs.metadata.astype(object).where(epochs.metadata.notna(), None)
+    return pl.DataFrame({str(name): cells[name].tolist() for name in cells}, strict=False)
+
+
+def _look_up(
+    frequencies: Frequencies | float | None, event_id: Mapping[str, int], markers: list[str]
+) -> list[float | None]:
+    if not isinstance(frequencies, Mapping):
+        return [frequencies] * len(markers)
+    hertz: dict[str, float | None] = {}
+    for key, value in frequencies.items():
+        tags = set(str(key).split("/"))
+        fits = [n for n, code in event_id.items() if key == code or tags <= set(n.split("/"))]
+        if not fits:
+            raise InputError(f'The epochs have no event "{key}". {choices(key, event_id)}')
+        for name in fits:
+            if hertz.setdefault(name, value) != value:
+                raise InputError(f'Event "{name}" gets {hertz[name]} and {value} Hz. Keep one.')
+    return [hertz.get(marker) for marker in markers]

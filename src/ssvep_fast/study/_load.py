@@ -1,0 +1,123 @@
+"""Read a study's trials into one tensor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import DTypeLike, NDArray
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.io._names import match_channel
+from ssvep_fast.io._tensor_file import read_tensor, tensor_file, write_tensor
+from ssvep_fast.study._checks import Seen, check_study
+from ssvep_fast.study._describe import Describable, StudyPaths, describe
+from ssvep_fast.study._recorded import RecordedTrials, cut_windows, open_trials
+from ssvep_fast.study._rules import flag
+from ssvep_fast.study._sources import list_sources
+from ssvep_fast.study._tensor import allocate, eeg_array, layout_columns, with_eeg
+from ssvep_fast.study._trial_table import combine
+
+
+def load_study(
+    study: Describable, *, dtype: DTypeLike = np.float64, **settings: Any
+) -> pl.DataFrame:
+    """Read every trial of a study into a frame whose `eeg` column is (channels, samples) volts.
+
+    Parameters
+    ----------
+    study
+        A study file, a BIDS root, recordings (paths or a pattern), or a file from `save_study`,
+        which is memory-mapped.
+    dtype
+        float64 or float32. For float32, each window's mean is removed first, since a DC offset
+        would take most of its digits.
+    **settings
+        Keys of the study file, which they override. `channels`, `tmin` and `tmax` say what is
+        loaded; the rest travel with the frame as the defaults of `analyze` and `sweep`.
+
+    Channels line up by name. Where a recording lacks one, has a lower rate than the others, or
+    ends within a trial, the samples are NaN, and `ch_names`, `n_times` or `status` says so.
+    """
+    if saved := tensor_file(study):
+        if settings:
+            raise InputError(f"{saved} loads as it was saved. Give the settings to analyze.")
+        return with_eeg(*read_tensor(saved))
+    if np.dtype(dtype) not in (np.float32, np.float64):
+        raise InputError(f"dtype must be float64 or float32, not {np.dtype(dtype)}.")
+    described = describe(study, **settings)
+    sources = list_sources(described)
+
+    # The tensor's shape is known only once every recording has been seen. Holding them all open
+    # until then would exhaust file handles, so each is opened twice.
+    ch_names: list[str] = []
+    seen, n_trials, n_times = [], 0, 0
+    for trials in map(open_trials, sources):
+        _place_channels(trials, ch_names)
+        trials.check_window(trials.analysis)
+        seen.append(Seen.of(trials))
+        n_trials += trials.table.height
+        n_times = max(n_times, trials.analysis.n_times(trials.sfreq), 1)
+
+    eeg = allocate((n_trials, len(ch_names), n_times), dtype)
+    tables: list[pl.DataFrame] = []
+    for trials in map(open_trials, sources):
+        first = sum(table.height for table in tables)
+        tables.append(_fill(eeg[first : first + trials.table.height], trials, ch_names))
+    table = combine(tables)
+    check_study(described, sources, seen, table)
+    layout = ("sfreq", "tmin", "n_times", "ch_names", "settings")
+    return with_eeg(table.select(pl.exclude(layout), *layout), eeg)
+
+
+def save_study(study: pl.DataFrame, path: StudyPaths) -> None:
+    """Save a study tensor as one file, which `load_study` memory-maps back."""
+    if "eeg" not in study.columns:
+        raise InputError('The frame has no column "eeg". Save other tables with write_parquet.')
+    write_tensor(study.drop("eeg"), eeg_array(study), path)
+
+
+def _place_channels(trials: RecordedTrials, ch_names: list[str]) -> dict[int, int]:
+    """Where each channel to be loaded goes in the tensor. New names are added to `ch_names`."""
+    picks = [*trials.pick(trials.analysis.channels), *trials.pick_reference(trials.analysis)]
+    places: dict[int, int] = {}
+    for pick in dict.fromkeys(picks):
+        name = trials.recording.ch_names[pick]
+        # Two names of this recording may look alike, as O1-A1 and O1-A2 do.
+        free = [i for i in range(len(ch_names)) if i not in places.values()]
+        place = _find(name, [ch_names[i] for i in free])
+        places[pick] = len(ch_names) if place is None else free[place]
+        if place is None:
+            ch_names.append(name)
+    return places
+
+
+def _find(name: str, names: Sequence[str]) -> int | None:
+    return names.index(name) if name in names else match_channel(name, names)
+
+
+def _fill(eeg: NDArray[Any], trials: RecordedTrials, ch_names: list[str]) -> pl.DataFrame:
+    """Copy one recording's trials into `eeg`, and return their rows."""
+    analysis, recording = trials.analysis, trials.recording
+    n_times = analysis.n_times(trials.sfreq)
+    places = _place_channels(trials, ch_names)
+    starts = trials.onsets + round(analysis.tmin * trials.sfreq)
+    rows = np.flatnonzero((starts >= 0) & (starts + n_times <= recording.n_times))
+    pending = iter(rows)
+    for windows in cut_windows(recording, starts[rows], n_times, list(places), []):
+        for index, row in zip(range(len(windows)), pending, strict=False):
+            volts = windows.take(slice(index, index + 1)).to_array()[0]
+            if eeg.dtype == np.float32:
+                volts -= volts.mean(axis=-1, keepdims=True)
+            eeg[row, list(places.values()), :n_times] = volts
+
+    named = {pick: ch_names[place] for pick, place in places.items()}
+    stored = analysis.model_dump(mode="json", exclude_defaults=True)
+    stored |= {"tmin": analysis.tmin, "tmax": analysis.tmax}
+    stored["channels"] = [named[pick] for pick in trials.pick(analysis.channels)]
+    complete = analysis.all_channels or analysis.reference == ("average",)
+    present = [name if place in places.values() else None for place, name in enumerate(ch_names)]
+    layout = layout_columns(
+        trials.sfreq, analysis.tmin, n_times, present, stored, complete=complete
+    )
+    return flag(trials.table, trials.faults(analysis, n_times)).with_columns(layout)

@@ -1,0 +1,155 @@
+"""Expand a study's patterns into one `Source` for each recording."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import polars as pl
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.cleaning._settings import CleanSettings
+from ssvep_fast.gaze._settings import GazeSettings
+from ssvep_fast.io._bids import find_recordings, is_bids_root
+from ssvep_fast.io._open import read_recording
+from ssvep_fast.io._patterns import expand, fill
+from ssvep_fast.io._recording import Recording
+from ssvep_fast.io._text import folder_contents
+from ssvep_fast.study._describe import COMPANIONS
+from ssvep_fast.study._rules import check_reach, select
+from ssvep_fast.study._schema import Analysis, Exclusion, RecordingSet, Study
+
+_READER_OPTIONS = {
+    *("events", "labels", "sfreq", "ch_names", "unit", "stream", "variable", "stim_channel")
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that one recording's trials depend on; small enough to send to another machine."""
+
+    path: Path
+    name: str
+    """What the `recording` column says."""
+    fields: dict[str, str]
+    entry: RecordingSet
+    """Its patterns are filled in, and absolute."""
+    analysis: Analysis
+    exclude: tuple[Exclusion, ...]
+    gaze: GazeSettings
+    clean: CleanSettings | None
+    bads: tuple[str, ...] = ()
+
+    def open(self) -> Recording:
+        """The recording, read as its entry says."""
+        options = self.entry.model_dump(include=_READER_OPTIONS)
+        return read_recording(self.path, markers=self.entry.markers, **options)
+
+
+def list_sources(study: Study) -> list[Source]:
+    """The study's recordings, in the order of its entries and then of their paths."""
+    found = [
+        (entry, path, fields)
+        for entry in study.recordings
+        for path, fields in _find(entry.path, study.root)
+    ]
+    base = _base([path for _, path, _ in found], study.root)
+    sources = [
+        Source(
+            path=path,
+            name=(path.relative_to(base) if base else path).as_posix(),
+            fields=fields,
+            entry=entry.model_copy(update=_companions(entry, fields, study.root)),
+            analysis=study.analysis,
+            exclude=study.exclude,
+            gaze=study.gaze,
+            clean=_locate_cleaning(study.clean, fields, study.root),
+        )
+        for entry, path, fields in found
+    ]
+    _refuse_repeats(sources)
+    return _apply_overrides(sources, study)
+
+
+def _find(pattern: str, root: Path) -> list[tuple[Path, dict[str, str]]]:
+    found = []
+    for match, fields in expand(pattern, root):
+        path = match.parent.resolve() / match.name if ".." in match.parts else match
+        if not path.is_dir() or path.suffix.casefold() in (
+            ".mff",
+            ".ds",
+        ):  # folders, yet recordings
+            found.append((path, fields))
+        elif is_bids_root(path):
+            found += [(file, fields | entities) for file, entities in find_recordings(path)]
+        else:
+            raise InputError(
+                f"{path} is a folder, and no BIDS root. Name its recordings with a pattern, "
+                f'such as "{path.name}/*.vhdr". {folder_contents(path)}'
+            )
+    return found
+
+
+def _base(paths: list[Path], root: Path) -> Path | None:
+    """The folder that names start from; `None` if the files are on different drives."""
+    if all(path.is_relative_to(root) for path in paths):
+        return root
+    try:
+        return Path(os.path.commonpath([path.parent for path in paths]))
+    except ValueError:
+        return None
+
+
+def _locate(pattern: str | Path, fields: dict[str, str], root: Path) -> Path:
+    filled = fill(pattern, fields)
+    if "*" not in filled:
+        return root / Path(filled).expanduser()
+    matches = expand(filled, root)
+    if len(matches) > 1:
+        raise InputError(
+            f'"{filled}" fits {len(matches)} files, among them {matches[0][0].name} and '
+            f"{matches[1][0].name}, but a recording has one. Tell them apart with a {{name}}."
+        )
+    return matches[0][0]
+
+
+def _companions(entry: RecordingSet, fields: dict[str, str], root: Path) -> dict[str, str]:
+    patterns = {name: getattr(entry, name) for name in COMPANIONS}
+    return {name: str(_locate(given, fields, root)) for name, given in patterns.items() if given}
+
+
+def _locate_cleaning(
+    clean: CleanSettings | None, fields: dict[str, str], root: Path
+) -> CleanSettings | None:
+    if clean is None:
+        return None
+    patterns = {"filter": clean.filter, "spans": clean.spans}
+    return clean.model_copy(update={k: _locate(v, fields, root) for k, v in patterns.items() if v})
+
+
+def _refuse_repeats(sources: list[Source]) -> None:
+    """A recording may appear twice with other markers, but no trial may count twice."""
+    seen: dict[tuple[Path, str | None], list[set[str]]] = {}
+    for source in sources:
+        earlier = seen.setdefault((source.path, source.entry.events), [])
+        markers = set(source.entry.markers)
+        if any(markers & other or not markers or not other for other in earlier):
+            raise InputError(f"{source.path} is in the study twice. Name each recording once.")
+        earlier.append(markers)
+
+
+def _apply_overrides(sources: list[Source], study: Study) -> list[Source]:
+    if not study.overrides:
+        return sources
+    rows = [{**s.fields, "recording": s.name, **s.entry.columns} for s in sources]
+    table = pl.DataFrame(
+        [{k: str(v) for k, v in r.items()} for r in rows], infer_schema_length=None
+    )
+    for override in study.overrides:
+        check_reach(table, override.where, "[[overrides]]")
+        for index in select(table, override.where).arg_true():
+            source = sources[index]
+            analysis = source.analysis.replace(
+                channels=override.channels or source.analysis.channels
+            )
+            sources[index] = replace(source, analysis=analysis, bads=source.bads + override.bads)
+    return sources

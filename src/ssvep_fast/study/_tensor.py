@@ -1,0 +1,235 @@
+"""The study tensor: a Polars frame, a row a trial, whose `eeg` column is one array.
+
+Beside `eeg`, each row has `sfreq`, `tmin` (s, of its first sample), `n_times` (the samples that
+are data and not padding), `ch_names` (null for a channel that its recording lacks) and `settings`
+(JSON). Being columns, they survive any `filter`, `join` or `concat`.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError, choices, listing, warn
+from ssvep_fast.io._names import match_channel, pick_channels
+from ssvep_fast.spectral._arrays import as_array
+from ssvep_fast.spectral._windows import Reference, Windows
+from ssvep_fast.study._rules import OK
+from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._trial_table import SCORES, TENSOR
+from ssvep_fast.study._trials import Rows, Trials
+
+MOST_VALUES = 2**32 - 1
+"""Polars counts the values of a column in 32 bits."""
+
+
+def allocate(shape: tuple[int, int, int], dtype: Any) -> NDArray[Any]:
+    """A tensor of NaN, unless it is too large."""
+    n_values = shape[0] * shape[1] * shape[2]
+    try:
+        if n_values <= MOST_VALUES:
+            return np.full(shape, np.nan, dtype)
+    except MemoryError:
+        pass
+    raise InputError(
+        f"{shape[0]} trials × {shape[1]} channels × {shape[2]} samples need "
+        f"{n_values * np.dtype(dtype).itemsize / 1e9:.1f} GB, more than memory or a column "
+        f"({MOST_VALUES:,} values) holds. Load fewer channels, or give the study file itself to "
+        "analyze or sweep, which stream it."
+    )
+
+
+def with_eeg(table: pl.DataFrame, eeg: NDArray[Any]) -> pl.DataFrame:
+    """Add a (n_trials, n_channels, n_times) array as the `eeg` column, without copying it."""
+    if not len(eeg):
+        return table.with_columns(pl.Series("eeg", dtype=pl.Array(pl.Float64, eeg.shape[1:])))
+    return table.hstack([pl.Series("eeg", eeg.reshape(-1)).reshape(eeg.shape)])
+
+
+def eeg_array(study: pl.DataFrame) -> NDArray[Any]:
+    """The `eeg` column as (n_trials, n_channels, n_times): a read-only view where possible."""
+    return as_array(study["eeg"])
+
+
+def layout_columns(
+    sfreq: float,
+    tmin: float,
+    n_times: int,
+    ch_names: Sequence[str | None],
+    analysis: Mapping[str, Any],
+    *,
+    complete: bool,
+) -> list[pl.Expr]:
+    """The columns that say what `eeg` holds. `complete`: it has every good EEG channel."""
+    return [
+        pl.lit(sfreq, pl.Float64).alias("sfreq"),
+        pl.lit(tmin, pl.Float64).alias("tmin"),
+        pl.lit(n_times, pl.Int64).alias("n_times"),
+        pl.lit(list(ch_names), pl.List(pl.String)).alias("ch_names"),
+        pl.lit(json.dumps({"analysis": analysis, "complete": complete})).alias("settings"),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class TensorTrials(Trials):
+    """Rows of a study tensor that share a recording and a layout."""
+
+    rows: Rows
+    """Where they are in the frame."""
+    samples: NDArray[Any]
+    blocks: Rows
+    """Where they are in `samples`."""
+    tmin: float
+    n_times: int
+    ch_names: tuple[str | None, ...]
+    complete: bool
+
+    def pick(self, channels: Sequence[str]) -> list[int]:
+        present = {i: name for i, name in enumerate(self.ch_names) if name is not None}
+        picks = pick_channels(list(present.values()), channels, "The loaded study")
+        return [list(present)[pick] for pick in picks]
+
+    def pick_reference(self, analysis: Analysis) -> list[int]:
+        if analysis.reference == ("average",) and not self.complete:
+            raise InputError(
+                "The average reference needs every EEG channel, but the study was loaded with "
+                f'{listing(filter(None, self.ch_names))}. Load it with reference="average".'
+            )
+        return super().pick_reference(analysis)
+
+    def _start(self, tmin: float) -> int:
+        return round(tmin * self.sfreq) - round(self.tmin * self.sfreq)
+
+    def faults(self, analysis: Analysis, n_times: int) -> list[str | None]:
+        inside = 0 <= self._start(analysis.tmin) <= self.n_times - n_times
+        return [None if inside else "the window is outside the loaded samples"] * len(self.rows)
+
+    def extent(self) -> str:
+        return f"The study holds {self.tmin:g} to {self.tmin + self.n_times / self.sfreq:g} s."
+
+    def windows(self, rows: Rows, analysis: Analysis, n_times: int) -> Iterator[Windows]:
+        def select(picks: list[int]) -> Reference:
+            names = tuple(str(self.ch_names[pick]) for pick in picks)
+            return Reference(np.array(picks, dtype=np.int64), np.ones(len(picks)), names)
+
+        picks, scales, names = select(self.pick(analysis.channels))
+        against = select(self.pick_reference(analysis)) if analysis.reference else None
+        starts = np.full(len(rows), self._start(analysis.tmin), dtype=np.int64)
+        if len(rows):
+            blocks = self.blocks[rows]
+            yield Windows(
+                self.samples, blocks, starts, picks, scales, n_times, self.sfreq, names, against
+            )
+
+
+def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[TensorTrials]:
+    """The frame's trials, grouped so that each group is one view of the samples."""
+    _check_frame(study, settings)
+    _, n_channels, n_times = len(study), *study["eeg"].dtype.shape  # type: ignore[attr-defined]
+    names = [f"channel {i + 1}" for i in range(n_channels)]
+    defaults = layout_columns(0.0, 0.0, n_times, names, {}, complete=True)
+    frame = study.drop("eeg")
+    frame = frame.with_columns(
+        expression
+        for expression in (*defaults, pl.lit(OK).alias("status"))
+        if expression.meta.output_name() not in frame.columns
+    )
+    table = frame.drop(*TENSOR, *(name for name in SCORES if name != "status"), strict=False)
+    table = table.with_columns(pl.col("status").cast(pl.String).fill_null(OK))
+    keys = [name for name in ("recording", *TENSOR) if name in frame.columns]
+
+    groups, offset = [], 0
+    for chunk in study["eeg"].get_chunks():
+        samples = as_array(chunk)
+        if samples.dtype not in (np.float32, np.float64):
+            samples = samples.astype(np.float64)
+        layouts = frame.slice(offset, len(chunk)).select(keys).with_row_index("block")
+        for layout in (
+            layouts.group_by(keys, maintain_order=True).agg("block").iter_rows(named=True)
+        ):
+            blocks = np.array(layout["block"], dtype=np.int64)
+            groups.append(_group(table, samples, blocks, blocks + offset, layout, settings))
+        offset += len(chunk)
+    return groups
+
+
+def _check_frame(study: pl.DataFrame, settings: Mapping[str, Any]) -> None:
+    for name in settings:
+        if name not in Analysis.model_fields:
+            remedy = choices(name, Analysis.model_fields)
+            raise InputError(f'"{name}" is not a setting for a loaded study. {remedy}')
+    for name in ("eeg", "frequency", "sfreq"):
+        if name not in study.columns:
+            raise InputError(
+                f'The frame has no column "{name}". Keep the columns that load_study or '
+                f"from_epochs gave. It has: {listing(study.columns)}."
+            )
+    if len(getattr(study["eeg"].dtype, "shape", ())) != 2:
+        raise InputError(f"eeg must be an Array of (channels, samples), not {study['eeg'].dtype}.")
+    if study.is_empty():
+        raise InputError("The study has no trials. Did a filter remove them all?")
+
+
+def _group(
+    table: pl.DataFrame,
+    samples: NDArray[Any],
+    blocks: Rows,
+    rows: Rows,
+    layout: Mapping[str, Any],
+    settings: Mapping[str, Any],
+) -> TensorTrials:
+    _, n_channels, n_times = samples.shape
+    stated = (
+        layout["sfreq"],
+        layout["tmin"],
+        layout["n_times"],
+        layout["ch_names"],
+        layout["settings"],
+    )
+    if (
+        None in stated
+        or not (0 < layout["sfreq"] < np.inf and 0 < layout["n_times"] <= n_times)
+        or len(layout["ch_names"]) != n_channels
+    ):
+        raise InputError(
+            f"Row {rows[0]} has an sfreq, tmin, n_times or ch_names that does not describe its "
+            f"{n_channels} × {n_times} samples. If you changed eeg, change these to match."
+        )
+    stored = json.loads(layout["settings"])
+    chosen = stored["analysis"] | {k: v for k, v in settings.items() if v is not None}
+    return TensorTrials(
+        name=layout.get("recording") or "The loaded study",
+        table=table[rows],
+        sfreq=float(layout["sfreq"]),
+        analysis=Analysis.parse(_fit_defaults(layout, chosen) | chosen),
+        rows=rows,
+        samples=samples,
+        blocks=blocks,
+        tmin=layout["tmin"],
+        n_times=layout["n_times"],
+        ch_names=tuple(layout["ch_names"]),
+        complete=stored["complete"],
+    )
+
+
+def _fit_defaults(layout: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """Where nobody chose and the samples lack the default, use all that they have, and say so."""
+    default, sfreq = Analysis(), layout["sfreq"]
+    names = list(filter(None, layout["ch_names"]))
+    first = round(layout["tmin"] * sfreq)
+    fitted: dict[str, Any] = {}
+    if any(match_channel(name, names) is None for name in default.channels):
+        fitted["channels"] = "all"
+    if round(default.tmin * sfreq) < first:
+        fitted["tmin"] = first / sfreq
+    if round(default.tmax * sfreq) > first + layout["n_times"]:
+        fitted["tmax"] = (first + layout["n_times"]) / sfreq
+    fitted = {name: value for name, value in fitted.items() if name not in chosen}
+    if fitted:
+        used = ", ".join(f"{name}={value!r}" for name, value in fitted.items())
+        warn(f"The study does not hold the default O1 and O2 from 0.5 to 4 s. Using {used}.")
+    return fitted

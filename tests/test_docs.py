@@ -1,0 +1,58 @@
+"""Run the manual's examples, and follow its links.
+
+A page runs in a folder that holds `demo/` and `data/`: each Python block, and each `ssvep-fast`
+line of a shell block. A TOML block that starts with `# name.toml` is written to that file. A block
+after `<!-- not run: reason -->` is left out.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run: .+ -->\n+)?^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
+
+
+def examples(page):
+    for skipped, language, text in BLOCK.findall(page.read_text("utf-8")):
+        if skipped:
+            continue
+        if language == "sh":
+            lines = text.replace("\\\n", " ").splitlines()
+            yield from (("sh", line) for line in lines if line.startswith("ssvep-fast "))
+        elif language == "python" or (language == "toml" and re.match(r"# \S+\.toml\n", text)):
+            yield language, text
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
+def test_examples_run(page, demo, shared, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(demo, "demo")
+    namespace = {}
+    for language, text in examples(page):
+        for name in re.findall(r"\bdata/([\w-]+)", text):
+            if not Path("data", name).exists():
+                shutil.copytree(shared(f"data/{name}"), Path("data", name))
+        if language == "toml":
+            Path(text.split()[1]).write_text(text, "utf-8")
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), namespace)
+        else:
+            outcome = cli(*shlex.split(text, comments=True)[1:])
+            assert outcome.code == 0, f"{text}\n{outcome.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", prose):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
