@@ -9,6 +9,8 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io._patterns import expand
 from ssvep_fast.io._tables import match_column, numbers, read_table
 
+DROPPED_FRAMES = ("dropped_frame_count", "dropped_frames")
+
 
 def find_tables(patterns: Iterable[str | Path]) -> dict[Path, dict[str, str]]:
     """Each file with the fields that its pattern matched. A file named twice counts once."""

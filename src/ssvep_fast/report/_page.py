@@ -2,13 +2,12 @@
 
 import base64
 import functools
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata, resources
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import jinja2
 import polars as pl
@@ -16,8 +15,9 @@ from matplotlib.figure import Figure
 
 from ssvep_fast.io._output import write_text
 from ssvep_fast.report._style import render, save_figure
+from ssvep_fast.report._words import Tone, format_estimate, format_p, format_value
 
-Tone = Literal["plain", "effect", "caution"]
+__all__ = ["Page", "format_p", "format_value"]
 
 _CSS_PIXELS_PER_INCH = 96
 
@@ -38,20 +38,25 @@ class Page:
         self.notices: list[str] = []
         self.figures: dict[str, Figure] = {}
         self._facts: dict[str, str] = {}
+        self._leads: dict[str, str] = {}
         self._sections: list[_Section] = []
 
     def facts(self, values: Mapping[str, object]) -> None:
         """Add key figures to the strip under the title, such as `{"Trials": 384}`."""
         self._facts |= {name: format_value(value) for name, value in values.items()}
 
-    def finding(self, text: str, tone: Tone = "plain") -> None:
-        """Add a plain-language result to the list that opens the page."""
-        self.findings.append((text, tone))
+    def finding(self, text: str, tone: Tone = "plain", *, lead: bool = False) -> None:
+        """Add a plain-language result to the list that opens the page.
 
-    def notice(self, text: str) -> None:
-        """Add a warning, shown once, under the findings."""
-        if text not in self.notices:
-            self.notices.append(text)
+        With `lead`, its first clause is bold, unless the tone is plain.
+        """
+        self.findings.append((text, tone))
+        if lead and tone != "plain":
+            self._leads[text] = re.split(r"(?<=[.:]) ", text, maxsplit=1)[0]
+
+    def notice(self, *texts: str) -> None:
+        """Add warnings under the findings, each once. Beyond the first five they are folded."""
+        self.notices = list(dict.fromkeys([*self.notices, *texts]))
 
     def section(self, title: str) -> None:
         """Start a section, which the contents list links to."""
@@ -78,22 +83,18 @@ class Page:
     ) -> None:
         """Add a table, and say so if it has more than `max_rows`. A folded one opens on a click.
 
-        Columns named `p`, `p_…` or `…_p` are printed as p-values.
+        Columns named `p`, `p_…` or `…_p` are printed as p-values, and one named `Remark` goes
+        under its row.
         """
-        formats = [
-            format_p if re.search(r"^p$|^p[_ ]|[_ ]p$", name) else format_value
-            for name in table.columns
-        ]
-        rows = [
-            [show(value) for show, value in zip(formats, row, strict=True)]
-            for row in table.head(max_rows).iter_rows()
-        ]
+        shown = table.head(max_rows).drop("Remark", strict=False)
+        remarks = table.get_column("Remark", default=[None] * shown.height)
         self._add(
             "table",
             caption=caption,
-            columns=table.columns,
-            numeric=[dtype.is_numeric() for dtype in table.dtypes],
-            rows=rows,
+            columns=shown.columns,
+            numeric=[dtype.is_numeric() for dtype in shown.dtypes],
+            rows=list(zip(*map(_cell_texts, shown), strict=True)),
+            remarks=list(remarks[:max_rows]),
             total=table.height,
             folded=folded,
         )
@@ -111,6 +112,7 @@ class Page:
         return _template().render(
             page=self,
             facts=self._facts,
+            leads=self._leads,
             sections=self._sections,
             version=metadata.version("ssvep-fast"),
         )
@@ -132,28 +134,12 @@ class Page:
         self._sections[-1].blocks.append({"kind": kind, **content})
 
 
-def format_value(value: object) -> str:
-    """A cell's text: three significant digits, or two decimals if that is more."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list | tuple):
-        return ", ".join(map(format_value, value))
-    if isinstance(value, float):
-        if value.is_integer() and abs(value) < 1e9:
-            return f"{value + 0:.0f}"
-        return f"{value:.2f}" if 1 <= abs(value) < 1e9 else f"{value:#.3g}"
-    return str(value)
-
-
-def format_p(p: object) -> str:
-    """A p-value's text: three decimals, or an exponent below 0.001."""
-    if not isinstance(p, float) or math.isnan(p):
-        return format_value(p)
-    if p < 1e-300:
-        return "<1e-300"
-    return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
+def _cell_texts(column: pl.Series) -> list[str]:
+    if re.search(r"^p$|^p[_ ]|[_ ]p$", column.name):
+        return [format_p(value) for value in column.to_list()]
+    if column.dtype.is_float() and (column.drop_nans() % 1 != 0).any():
+        return [format_estimate(value) for value in column.to_list()]
+    return [format_value(value) for value in column.to_list()]
 
 
 def _image(figure: Figure) -> dict[str, object]:

@@ -15,6 +15,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import Collection
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, NullLocator, StrMethodFormatter
@@ -96,7 +97,8 @@ def new_panels(
     """A figure with `count` styled panels, row by row. `height` is that of one row, in inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = _Figure(figsize=(width, height * rows), layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(hspace=0.05, wspace=0.04)
+    figure = _Figure(figsize=(width, height * rows), layout=layout, facecolor="white")
     grid = figure.add_gridspec(rows, columns)
     panels: list[Axes] = []
     for index in range(count):

@@ -64,11 +64,13 @@ def select_rows(
     values = numbers(table, value, SOURCE)
     reasons = _exclusions(table, exclude)
     reasons = reasons.fill_null(_faults(table, values))
-    kept = table.with_columns(values).filter(reasons.is_null())
+    # Without the samples of a loaded study, which filtering would copy.
+    kept = table.drop(pl.selectors.nested() - pl.selectors.by_name(groupings))
+    kept = kept.with_columns(values).filter(reasons.is_null())
     levels = [as_levels(kept[name]) for name in groupings]
     for column in levels:
         _warn_of_look_alikes(column)
-    return kept.select(value).with_columns(levels), reasons.drop_nulls()
+    return kept.with_columns(levels), reasons.drop_nulls()
 
 
 def _faults(table: pl.DataFrame, values: pl.Series) -> pl.Series:

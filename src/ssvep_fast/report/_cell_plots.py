@@ -1,0 +1,118 @@
+"""Heat maps: the means of factor combinations, and the p-values of pairs of levels."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+from matplotlib.figure import Figure
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.report._factor_plots import as_matrix, sample_of
+from ssvep_fast.report._heatmap import draw_heatmap, shorten
+from ssvep_fast.report._style import PAGE_WIDTH_IN, add_colorbar, new_panels
+from ssvep_fast.report._words import TEST_NAMES, axis_label, format_p, level_text
+from ssvep_fast.stats._compare import Statistics
+from ssvep_fast.stats._levels import levels_of
+
+MOST_PANELS = 12
+
+_EVIDENCE = ListedColormap(["#08457e", "#2f7fbf", "#9ccbec", "#e3e7eb"])
+
+
+def plot_combinations(
+    trials: pl.DataFrame, factors: Sequence[str], *, value: str = "snr"
+) -> Figure:
+    """A heat map of the mean for each pair of `factors`, all on one colour scale."""
+    pairs = list(itertools.combinations(factors, 2))
+    if not pairs:
+        raise InputError("Combinations need at least two factors.")
+    grids = [_mean_grid(sample_of(trials, value, column=a, row=b)) for a, b in pairs]
+    figure, panels = _draw_grids(grids, value, columns=3)
+    for ax, (a, b) in zip(panels, pairs, strict=True):
+        ax.set(xlabel=axis_label(a), ylabel=axis_label(b))
+    return figure
+
+
+def plot_three_factors(
+    trials: pl.DataFrame, factors: Sequence[str], *, value: str = "snr"
+) -> Figure:
+    """For each level of the first factor, a heat map of the mean over the other two."""
+    if len(factors) != 3:
+        raise InputError(f"The three-factor view needs three factors, not {len(factors)}.")
+    outer, across, down = factors
+    sample = sample_of(trials, value, panel=outer, column=across, row=down)
+    levels = levels_of(sample["panel"])
+    grids = [_mean_grid(sample, pl.col("panel") == level) for level in levels]
+    figure, panels = _draw_grids(grids, value, columns=4)
+    for index, (ax, level) in enumerate(zip(panels, levels, strict=True)):
+        ax.set_title(shorten(level_text(outer, level), 24))
+        ax.set_xlabel(axis_label(across))
+        if index % 4:
+            ax.tick_params(labelleft=False)
+        else:
+            ax.set_ylabel(axis_label(down))
+    return figure
+
+
+_Grid = tuple[np.ndarray, list[str], list[str]]
+
+
+def _mean_grid(sample: pl.DataFrame, where: pl.Expr | bool = True) -> _Grid:
+    rows, columns = levels_of(sample["row"]), levels_of(sample["column"])
+    means = sample.filter(where).group_by("row", "column").agg(pl.col("value").mean())
+    return as_matrix(means, "row", "column", "value", rows, columns), rows, columns
+
+
+def _draw_grids(grids: list[_Grid], value: str, columns: int) -> tuple[Figure, list[Axes]]:
+    means = np.ma.masked_invalid(np.concatenate([grid.ravel() for grid, _, _ in grids]))
+    norm = Normalize(means.min(), means.max()) if means.count() else Normalize(0, 1)
+    tallest = max(len(rows) for _, rows, _ in grids)
+    figure, panels = new_panels(
+        len(grids),
+        columns=columns,
+        width=min(PAGE_WIDTH_IN, 1.6 + 3.2 * len(grids)),
+        height=min(4.5, max(2.2, 1.2 + 0.28 * tallest)),
+    )
+    meshes = [draw_heatmap(ax, *grid, norm=norm) for ax, grid in zip(panels, grids, strict=True)]
+    add_colorbar(meshes[0], panels, f"Mean {axis_label(value)}")
+    return figure, panels
+
+
+def plot_posthoc(statistics: Statistics, *, part: str | None = None) -> Figure:
+    """Each factor's corrected p-values: pooled trials below the diagonal, subjects above it.
+
+    `part` is a level of `by`, where the statistics have one.
+    """
+    if (part is None) != (statistics.by is None):
+        raise InputError("Give `part`, a level of `by`, exactly when the statistics have `by`.")
+    pairs = statistics.rows(statistics.posthoc, part)
+    factors = pairs["factor"].unique(maintain_order=True).to_list()
+    if not factors:
+        raise InputError("There is nothing to plot: every test was skipped.")
+    described = statistics.rows(statistics.descriptives, part)
+    levels = [described.filter(factor=factor)["level"].to_list() for factor in factors]
+    side = min(4.2, max(2.5, 1 + 0.45 * max(map(len, levels))))
+    columns = 2 if len(factors) == 4 or side > 3 else 3
+    width = min(PAGE_WIDTH_IN, 1.4 + (side + 0.9) * min(columns, len(factors)))
+    figure, panels = new_panels(len(factors), columns=columns, width=width, height=side)
+    for ax, factor, names in zip(panels, factors, levels, strict=True):
+        mesh = _draw_pairs(ax, pairs.filter(factor=factor), names, statistics.alpha)
+        ax.set_title(shorten(axis_label(factor), 30))
+    add_colorbar(mesh, panels, "Corrected p").ax.yaxis.set_major_formatter("{x:g}")
+    return figure
+
+
+def _draw_pairs(ax: Axes, pairs: pl.DataFrame, levels: list[str], alpha: float) -> QuadMesh:
+    pooled, paired = pairs.filter(unit="trial"), pairs.filter(unit="subject")
+    below = as_matrix(pooled, "level_b", "level_a", "p", levels, levels)
+    p = np.fmin(below, as_matrix(paired, "level_a", "level_b", "p", levels, levels))
+    texts = [["" if np.isnan(x) else format_p(float(x)) for x in row] for row in p]
+    norm = BoundaryNorm([0, alpha / 50, alpha / 5, alpha, 1], _EVIDENCE.N, clip=True)
+    sides = (("below", pooled), ("above", paired))
+    named = [f"{side}: {TEST_NAMES[rows['test'][0]]}" for side, rows in sides if rows.height]
+    ax.set_xlabel("; ".join(named), fontsize=8)
+    return draw_heatmap(ax, p, levels, levels, texts, cmap=_EVIDENCE, norm=norm)

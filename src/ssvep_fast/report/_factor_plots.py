@@ -1,0 +1,241 @@
+"""A value against the levels of one factor, with every subject in view."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.cbook import boxplot_stats
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.io._tables import find_column, numbers
+from ssvep_fast.report._heatmap import label_columns, shorten
+from ssvep_fast.report._style import BLUE, GREY, INK, LIGHT, RED, colour, new_figure, new_panels
+from ssvep_fast.report._words import axis_label, level_text
+from ssvep_fast.stats._compare import Statistics
+from ssvep_fast.stats._describe import describe, subject_means
+from ssvep_fast.stats._design import SOURCE
+from ssvep_fast.stats._levels import as_levels, levels_of
+
+_MARKERS = "osD^vPX*"
+_FILL = "#d5e6f2"
+_MOST_NAMED_SUBJECTS = 8
+_MOST_LISTED_SUBJECTS = 40
+_MOST_OUTLIERS = 300
+
+
+def sample_of(trials: pl.DataFrame, value: str, **keys: str | None) -> pl.DataFrame:
+    """The finite values as `value`, beside the columns `keys` as levels under the keys' names."""
+    levels = {
+        key: as_levels(trials[find_column(trials, name, SOURCE)])
+        for key, name in keys.items()
+        if name
+    }
+    sample = pl.DataFrame(levels | {"value": numbers(trials, value, SOURCE)})
+    sample = sample.filter(pl.col("value").is_finite()).drop_nulls(list(levels)[:1])
+    if sample.is_empty():
+        raise InputError(f'There is nothing to plot: no row has a value of "{value}" and a level.')
+    return sample
+
+
+def plot_factor(
+    trials: pl.DataFrame,
+    factor: str,
+    *,
+    value: str = "snr",
+    subject: str | None = None,
+    noise_level: float | None = None,
+    alpha: float = 0.05,
+) -> Figure:
+    """Box plots of the trials and bars of the means, with a mark for each subject in both."""
+    sample = sample_of(trials, value, level=factor, subject=subject)
+    levels = levels_of(sample["level"])
+    by_subject = "subject" in sample.columns and sample["subject"].drop_nulls().n_unique() > 1
+    figure, (boxes, bars) = new_panels(2, columns=1 if len(levels) > 12 else 2, height=3.1)
+    _draw_boxes(boxes, sample)
+    _draw_bars(bars, sample, by_subject, alpha)
+    if by_subject:
+        _draw_subjects(boxes, bars, sample, levels)
+    for ax in (boxes, bars):
+        draw_noise_level(ax, noise_level)
+        label_columns(ax, levels)
+        ax.set(xlabel=axis_label(factor), ylabel=axis_label(value), xlim=(-0.6, len(levels) - 0.4))
+        ax.grid(axis="y", color=LIGHT, linewidth=0.6)
+    add_side_legend(bars)
+    return figure
+
+
+def add_side_legend(ax: Axes) -> None:
+    """Put the legend to the right of the panel, if anything in it has a label."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=1.6, borderaxespad=0)
+
+
+def draw_noise_level(ax: Axes, noise_level: float | None) -> None:
+    """A dashed line at what pure noise scores."""
+    if noise_level is not None:
+        ax.axhline(
+            noise_level, color=INK, linestyle=(0, (4, 3)), linewidth=0.9, label="noise level"
+        )
+
+
+def use_log_scale_if_skewed(ax: Axes, values: pl.Series) -> None:
+    """Power ratios have a long tail, which would flatten everything else."""
+    low, middle, high = np.percentile(values.to_numpy(), [0, 50, 100])
+    if low > 0 and high > 6 * middle:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 1e4 * low else (1,)))
+
+
+def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> None:
+    groups = sample.group_by("level").agg("value").sort("level")["value"]
+    boxes = boxplot_stats([group.to_numpy() for group in groups])
+    for box in boxes:
+        # From the largest down, so that thinning keeps the extreme.
+        step = 1 + len(box["fliers"]) * len(boxes) // (4 * _MOST_OUTLIERS)
+        box["fliers"] = np.sort(box["fliers"])[::-step]
+    line = {"color": GREY, "linewidth": 0.9}
+    ax.bxp(
+        boxes,
+        positions=range(len(boxes)),
+        widths=0.6,
+        patch_artist=True,
+        showcaps=False,
+        manage_ticks=False,
+        boxprops={"facecolor": _FILL, "edgecolor": GREY, "linewidth": 0.9},
+        whiskerprops=line,
+        medianprops={"color": INK, "linewidth": 1.6},
+        flierprops={"marker": ".", "markersize": 4, "mec": "none", "mfc": GREY, "alpha": 0.5},
+    )
+    use_log_scale_if_skewed(ax, sample["value"])
+    ax.set_title("Trials", loc="left")
+
+
+def _draw_bars(ax: Axes, sample: pl.DataFrame, by_subject: bool, alpha: float) -> None:
+    mean, low, high = _mean_and_interval(describe(sample, ["level"], alpha), by_subject)
+    x = np.arange(len(mean))
+    ax.bar(x, mean, width=0.6, color=_FILL)
+    ax.errorbar(x, mean, [mean - low, high - mean], fmt="none", color=INK, capsize=3, zorder=4)
+    over = "subjects" if by_subject else "trials"
+    ax.set_title(f"Mean and {100 - 100 * alpha:g} % interval over {over}", loc="left")
+
+
+def _mean_and_interval(table: pl.DataFrame, by_subject: bool) -> np.ndarray:
+    prefix = "subject_" if by_subject else ""
+    return table.select(prefix + name for name in ("mean", "ci_low", "ci_high")).to_numpy().T
+
+
+def _draw_subjects(boxes: Axes, bars: Axes, sample: pl.DataFrame, levels: list[str]) -> None:
+    """Each subject's mean: a mark on the boxes, and a line across the bars."""
+    means = subject_means(sample, ["level"])
+    names = levels_of(means["subject"])
+    y = as_matrix(means, "subject", "level", "value", names, levels)
+    x = np.arange(len(levels)) + np.linspace(-0.22, 0.22, len(names))[:, None]
+    if len(names) > _MOST_NAMED_SUBJECTS:
+        opacity = max(0.04, min(0.6, 2.2 / len(names) ** 0.5))
+        lines = LineCollection(list(np.stack([x, y], axis=-1)), colors=BLUE, linewidths=0.6)
+        bars.add_collection(lines).set(alpha=opacity * 0.6, rasterized=len(names) > 200)
+        for ax in (boxes, bars):
+            ax.scatter(x, y, s=9, color=BLUE, alpha=opacity, linewidths=0, zorder=3)
+        bars.plot([], [], ".-", color=BLUE, linewidth=0.6, label="a subject")
+        return
+    for i, name in enumerate(names):
+        mark = {"color": colour(i), "marker": _MARKERS[i], "markersize": 5, "zorder": 3}
+        mark |= {"markeredgecolor": INK, "markeredgewidth": 0.3}
+        boxes.plot(x[i], y[i], linestyle="none", **mark)
+        bars.plot(x[i], y[i], linewidth=0.8, label=shorten(f"subject {name}", 20), **mark)
+
+
+def as_matrix(
+    table: pl.DataFrame, row: str, column: str, value: str, rows: list[str], columns: list[str]
+) -> np.ndarray:
+    """`value` at each of `rows` and `columns`, with NaN where the table has none."""
+    cells = {(i, j): x for i, j, x in table.select(table[row], table[column], value).iter_rows()}
+    return np.array([[cells.get((i, j)) for j in columns] for i in rows], dtype=float)
+
+
+def plot_subjects(
+    trials: pl.DataFrame,
+    *,
+    value: str = "snr",
+    subject: str = "subject",
+    noise_level: float | None = None,
+    alpha: float = 0.05,
+) -> Figure:
+    """Each subject's mean and its interval over trials. A crowd is ranked instead of named."""
+    table = describe(sample_of(trials, value, level=subject), ["level"], alpha)
+    crowd = table.height > _MOST_LISTED_SUBJECTS
+    table = table.sort("mean") if crowd else table
+    mean, low, high = _mean_and_interval(table, by_subject=False)
+    x = np.arange(table.height) + crowd
+    figure, ax = new_figure(width=min(9.2, 4.5 + 0.25 * table.height), height=2.8)
+    ax.vlines(x, low, high, color=_FILL if crowd else BLUE, linewidth=1.2)
+    ax.plot(x, mean, "o", color=BLUE, markersize=2 if crowd else 6)
+    draw_noise_level(ax, noise_level)
+    if not crowd:
+        label_columns(ax, table["level"].to_list())
+        ax.set_xlim(-0.6, table.height - 0.4)
+    use_log_scale_if_skewed(ax, table["mean"])
+    ax.set(xlabel=f"{subject}, by rank" if crowd else subject, ylabel=axis_label(value))
+    ax.grid(axis="y", color=LIGHT, linewidth=0.6)
+    add_side_legend(ax)
+    return figure
+
+
+def plot_between(statistics: Statistics) -> Figure:
+    """For each factor, the means of the levels of `by` side by side, with their intervals."""
+    by, subject = statistics.by, statistics.subject
+    if by is None or not statistics.factors:
+        raise InputError("There is nothing to plot: these statistics need factors and `by`.")
+    count = len(statistics.factors)
+    figure, panels = new_panels(count, columns=4, width=min(9.2, 2.5 + 3 * count), sharey=True)
+    parts = levels_of(statistics.trials[by])
+    for ax, factor in zip(panels, statistics.factors, strict=True):
+        levels = levels_of(statistics.trials[factor])
+        for i, (part, shift) in enumerate(zip(parts, side_by_side(len(parts))[0], strict=True)):
+            rows = statistics.rows(statistics.descriptives, part).filter(factor=factor)
+            mean, low, high = _mean_and_interval(rows, by_subject=subject is not None)
+            x = np.array([levels.index(level) for level in rows["level"]]) + shift
+            style = {"fmt": _MARKERS[i % 8], "color": colour(i), "markersize": 5, "linewidth": 1.2}
+            label = shorten(level_text(by, part), 20)
+            ax.errorbar(x, mean, [mean - low, high - mean], label=label, **style)
+        label_columns(ax, levels)
+        ax.set(xlabel=axis_label(factor), xlim=(-0.6, len(levels) - 0.4))
+        ax.grid(axis="y", color=LIGHT, linewidth=0.6)
+    panels[0].set_ylabel(axis_label(statistics.value))
+    add_side_legend(panels[:4][-1])
+    return figure
+
+
+def side_by_side(count: int) -> tuple[np.ndarray, float]:
+    """Offsets that put `count` marks next to each other at one tick, and the room that each has."""
+    width = min(0.28, 0.8 / count)
+    return (np.arange(count) - (count - 1) / 2) * width, width
+
+
+def plot_dropped_frames(
+    trials: pl.DataFrame, *, column: str = "dropped_frame_count", value: str = "snr"
+) -> Figure:
+    """How many frames the trials dropped, and the value against that number."""
+    figure, (counts, scores) = new_panels(2)
+    dropped = numbers(trials, column, SOURCE).fill_nan(None)
+    tally = dropped.drop_nulls().alias("frames").value_counts()
+    counts.bar(tally["frames"], tally["count"], width=0.8, color=BLUE, edgecolor=BLUE, lw=0.5)
+    counts.set_ylabel("Trials")
+    both = pl.DataFrame({"frames": dropped, "value": numbers(trials, value, SOURCE)})
+    both = both.drop_nulls().filter(pl.col("value").is_finite())
+    if both.height:
+        jitter = np.random.default_rng(0).uniform(-0.3, 0.3, both.height)
+        step = 1 + both.height // 20_000
+        dots = (both["frames"].to_numpy() + jitter)[::step], both["value"][::step]
+        scores.scatter(*dots, s=7, color=BLUE, alpha=0.3, linewidths=0)
+        medians = both.group_by("frames").median().sort("frames")
+        scores.plot(*medians, "_", color=RED, markersize=11, markeredgewidth=2, label="median")
+        use_log_scale_if_skewed(scores, both["value"])
+        add_side_legend(scores)
+    scores.set_ylabel(axis_label(value))
+    for ax in (counts, scores):
+        ax.set_xlabel("Dropped frames in a trial")
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return figure

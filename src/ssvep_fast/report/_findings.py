@@ -1,0 +1,202 @@
+"""Statistics in plain sentences, for the top of a report and for the terminal."""
+
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ssvep_fast.report._words import (
+    TEST_NAMES,
+    Finding,
+    and_list,
+    counted,
+    format_estimate,
+    level_text,
+    name_of,
+    p_equals,
+)
+from ssvep_fast.stats._compare import Statistics
+from ssvep_fast.stats._questionnaire import RatingStatistics
+
+MOST_PARTS_SHOWN = 4
+
+_WHY_TESTS_DISAGREE = (
+    "Where the two tests disagree, report the one over subjects. The pooled test takes the trials "
+    "of one person as independent, which they are not, so it speaks only of the people measured."
+)
+
+
+class _Verdict(NamedTuple):
+    """The pooled test and the test over subjects of one question; `None` if not made."""
+
+    pooled: dict[str, Any] | None
+    subjects: dict[str, Any] | None
+    alpha: float
+
+    @property
+    def rejects(self) -> list[bool]:
+        return [test["p"] < self.alpha for test in (self.pooled, self.subjects) if test]
+
+    @property
+    def disagree(self) -> bool:
+        return len(set(self.rejects)) > 1
+
+    @property
+    def sides(self) -> list[str]:
+        """What each test was made on, and its p-value."""
+        sides = []
+        if self.subjects:
+            sides.append(f"across the {self.subjects['n']:,} subjects ({_cite(self.subjects)})")
+        if self.pooled:
+            sides.append(f"in the pooled {self.pooled['unit']}s ({_cite(self.pooled)})")
+        return sides
+
+    @property
+    def dispute(self) -> str:
+        shown, unproven = self.sides[::-1] if self.rejects[0] else self.sides
+        return f"a difference shows {shown}, but not {unproven}"
+
+
+def _cite(test: dict[str, Any]) -> str:
+    return f"{TEST_NAMES[test['test']]}, {p_equals(test['p'])}"
+
+
+def _verdict(tests: pl.DataFrame, alpha: float) -> _Verdict:
+    made = {row["unit"] == "subject": row for row in tests.filter(status="ok").to_dicts()}
+    return _Verdict(made.get(False), made.get(True), alpha)
+
+
+def _verdicts(tests: pl.DataFrame, keys: list[str], alpha: float) -> dict[Any, _Verdict]:
+    groups = tests.group_by(keys, maintain_order=True)
+    return {key: _verdict(rows, alpha) for key, rows in groups}
+
+
+def _reason(tests: pl.DataFrame) -> str:
+    return tests.filter(pl.col("status") != "ok")["status"][-1].removeprefix("skipped: ")
+
+
+def statistics_findings(statistics: Statistics) -> list[Finding]:
+    """A sentence for each factor, then one on the comparison between the levels of `by`."""
+    parts = [part for part, _ in statistics.parts()]
+    if len(parts) > MOST_PARTS_SHOWN:
+        findings = [_tally_parts(statistics, factor) for factor in statistics.factors]
+    else:
+        findings = [
+            _factor_finding(statistics, part, factor)
+            for part in parts
+            for factor in statistics.factors
+        ]
+    findings += _between_findings(statistics)
+    if any("disagree" in text for text, tone in findings if tone == "caution"):
+        findings.append((_WHY_TESTS_DISAGREE, "plain"))
+    return findings
+
+
+def _factor_finding(statistics: Statistics, part: str | None, factor: str) -> Finding:
+    tests = statistics.rows(statistics.anova, part).filter(factor=factor)
+    verdict = _verdict(tests, statistics.alpha)
+    value = name_of(statistics.value)
+    place = f"In {level_text(statistics.by, part)}, " if statistics.by and part else ""
+
+    def opening(words: str) -> str:
+        return place + words if place else words.capitalize()
+
+    if not verdict.rejects:
+        return f"{opening('the')} effect of {factor} was not tested: {_reason(tests)}.", "plain"
+    gap = ""
+    if not (verdict.pooled and verdict.subjects) and tests.height > 1:
+        missing = "test over subjects" if verdict.pooled else "pooled test"
+        own = tests.filter((pl.col("unit") == "subject") == bool(verdict.pooled))
+        gap = f" The {missing} was skipped: {_reason(own)}."
+    if not any(verdict.rejects):
+        claim = f"{opening('there')} is no evidence that {value} depends on {factor}"
+        return f"{claim}, {' or '.join(verdict.sides)}.{gap}", "plain"
+    described = statistics.rows(statistics.descriptives, part).filter(factor=factor)
+    ends = _ends(described, factor, "subject_mean" if verdict.subjects else "mean")
+    if verdict.disagree:
+        claim = f"{opening('the')} two tests disagree about {factor}: {verdict.dispute}"
+        return f"{claim}. {value} is {ends}.", "caution"
+    claim = f"{place}{value} depends on {factor}: it is {ends}"
+    return f"{claim}. This holds {and_list(verdict.sides)}.{gap}", "effect"
+
+
+def _ends(described: pl.DataFrame, factor: str, mean: str) -> str:
+    ranked = described.select("level", mean).drop_nulls().sort(mean, "level").rows()
+    low, high = (
+        f"{level_text(factor, level)} ({format_estimate(x)})"
+        for level, x in (ranked[0], ranked[-1])
+    )
+    return f"highest for {high} and lowest for {low}"
+
+
+def _tally(verdicts: dict[str, _Verdict], question: str, cases: str) -> Finding:
+    """One sentence for many tests of one question."""
+    made = {name: verdict for name, verdict in verdicts.items() if verdict.rejects}
+    if not made:
+        return f"Whether {question} could not be tested: the tables give the reasons.", "plain"
+    found = [name for name, verdict in made.items() if all(verdict.rejects)]
+    disputed = [name for name, verdict in made.items() if verdict.disagree]
+    text = f"There is no clear evidence that {question} at any of {len(made):,} {cases}."
+    if found:
+        text = f"{question} at {len(found):,} of {len(made):,} {cases}: {and_list(found)}."
+    if disputed:
+        text += f" The pooled test and the one over subjects disagree at {and_list(disputed)}."
+    if found or disputed:
+        text += " These p-values are not corrected for their number."
+    return text, "caution" if disputed else "effect" if found else "plain"
+
+
+def _tally_parts(statistics: Statistics, factor: str) -> Finding:
+    tests, by = statistics.anova.filter(factor=factor), statistics.anova.columns[0]
+    verdicts = _verdicts(tests, [by], statistics.alpha)
+    named = {level_text(by, part): verdict for (part,), verdict in verdicts.items()}
+    return _tally(named, f"{name_of(statistics.value)} depends on {factor}", f"values of {by}")
+
+
+def _between_findings(statistics: Statistics) -> list[Finding]:
+    if statistics.between.is_empty():
+        return []
+    verdicts = _verdicts(statistics.between, ["factor", "level"], statistics.alpha)
+    named = {f"{factor} = {level}": verdict for (factor, level), verdict in verdicts.items()}
+    return [
+        _tally(named, f"{name_of(statistics.value)} depends on {statistics.by}", "shared levels")
+    ]
+
+
+def left_out_findings(statistics: Statistics) -> list[Finding]:
+    """A sentence on the rows that no test used."""
+    lost = statistics.left_out.filter(left_out_of="all tests")
+    if lost.is_empty():
+        return []
+    reasons = and_list((f"{n:,} ({reason})" for reason, n, _ in lost.iter_rows()), 4)
+    total = counted(int(lost["n"].sum()) + statistics.trials.height, "trial")
+    return [(f"Left out, of {total}: {reasons}.", "plain")]
+
+
+def rating_findings(statistics: RatingStatistics) -> list[Finding]:
+    """A sentence for each item that differs within a category, and one on the correlations."""
+    verdicts = _verdicts(statistics.anova, ["category", "item"], statistics.alpha)
+    findings: list[Finding] = []
+    for (category, item), verdict in verdicts.items():
+        if any(verdict.rejects):
+            described = statistics.descriptives.filter(category=category, item=item)
+            ends = _ends(described, category, "mean")
+            if verdict.disagree:
+                claim = f'The two tests disagree about "{item}" by {category}: {verdict.dispute}'
+                findings.append((f"{claim}. It is {ends}.", "caution"))
+            else:
+                claim = f'"{item}" depends on {category}: it is {ends}'
+                findings.append((f"{claim}. This holds {and_list(verdict.sides)}.", "effect"))
+    n_made = sum(bool(verdict.rejects) for verdict in verdicts.values())
+    tally = (
+        f"A test finds a difference in {len(findings)} of {counted(n_made, 'comparison')}. "
+        f"They are not corrected for their number, and chance alone would give about "
+        f"{n_made * statistics.alpha:.1f}."
+    )
+    if n_made < len(verdicts):
+        tally += f" Another {len(verdicts) - n_made} could not be made: the tables say why."
+    findings.append((tally, "plain"))
+    strongest = statistics.correlations.filter(status="ok").sort(-pl.col("r").abs()).head(1)
+    for pair in strongest.iter_rows(named=True):
+        text = f'"{pair["item_a"]}" and "{pair["item_b"]}" are the most closely related items'
+        findings.append((f"{text} (r = {pair['r']:.3f}, {counted(pair['n'], 'pair')}).", "plain"))
+    return findings

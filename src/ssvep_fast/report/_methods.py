@@ -1,0 +1,171 @@
+"""The methods paragraph of a paper, written from the settings that were used."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+from ssvep_fast.report._words import and_list, counted, name_of
+from ssvep_fast.stats._compare import Statistics
+from ssvep_fast.stats._questionnaire import RatingStatistics
+
+if TYPE_CHECKING:
+    from ssvep_fast.study._schema import Analysis
+
+_TAPERS = {"boxcar": "rectangular", "blackmanharris": "Blackman-Harris", "flattop": "flat-top"}
+
+
+def analysis_methods(
+    settings: "Analysis", sfreqs: Sequence[float], noise_level: float | None
+) -> str:
+    """How a trial became a score."""
+    rates = and_list(f"{sfreq:g}" for sfreq in sorted(set(sfreqs)))
+    sampled = f", sampled at {rates} Hz," if rates else ""
+    channels = "all good channels" if settings.all_channels else and_list(settings.channels, 64)
+    sentences = [
+        f"The EEG at {channels}{sampled} was analysed from {settings.tmin:g} to {settings.tmax:g} s "
+        f"after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
+        *_preprocessing(settings),
+        _spectrum(settings),
+        *_score(settings),
+    ]
+    if noise_level is not None:
+        sentences.append(f"SNR is a power ratio; on white noise it averages {noise_level:.2f}.")
+    return " ".join(sentences)
+
+
+def _preprocessing(settings: "Analysis") -> list[str]:
+    steps = []
+    if reference := settings.reference:
+        mean = "the mean of " if len(reference) > 1 else ""
+        is_average = [name.casefold() for name in reference] == ["average"]
+        target = "the common average" if is_average else mean + and_list(reference, 64)
+        steps.append(f"re-referenced to {target}")
+    if settings.notch:
+        steps.append(f"cleared of {settings.notch:g} Hz hum and its multiples by regression")
+    edges = (("high", settings.l_freq), ("low", settings.h_freq))
+    if passes := [f"{side}-pass filtered at {hz:g} Hz" for side, hz in edges if hz]:
+        steps.append(f"{and_list(passes)} (fourth-order Butterworth, forward and backward)")
+    sentences = [f"Each window was {and_list(steps)}."] if steps else []
+    if settings.reject_uv:
+        sentences.append(f"Trials above {settings.reject_uv:g} µV peak to peak were rejected.")
+    return sentences
+
+
+def _spectrum(settings: "Analysis") -> str:
+    taper = _TAPERS.get(settings.taper, settings.taper.capitalize())
+    length = settings.n_per_seg or settings.n_fft
+    if length is None:
+        return (
+            f"Power was estimated from the whole window, with its mean removed and a {taper} taper "
+            f"(resolution {1 / (settings.tmax - settings.tmin):.3g} Hz)."
+        )
+    padded = settings.on_grid and settings.n_fft and settings.n_fft > length
+    padding = f", zero-padded to {settings.n_fft}" if padded else ""
+    return (
+        f"Power was estimated by Welch's method, as the {settings.average} over {taper}-tapered "
+        f"segments of {length} samples that overlapped by {settings.n_overlap}{padding}."
+    )
+
+
+def _score(settings: "Analysis") -> list[str]:
+    neighbours = f"{counted(settings.n_neighbors, 'neighbouring bin')} on each side"
+    if settings.n_skip:
+        neighbours += f", after skipping {settings.n_skip} a side"
+    if settings.drop_extremes:
+        neighbours += " and leaving out the largest and the smallest"
+    ratio = f"The signal-to-noise ratio (SNR) was power divided by the mean power of {neighbours}."
+    single = len(settings.channels) == 1 and not settings.all_channels
+    averaged = "" if single else ", and averaged over the channels"
+    fit = "Power at the stimulus frequency was the peak of a parabola through three bins"
+    how = {
+        "idw": [ratio, _interpolation(settings, averaged)],
+        "nearest": [ratio, f"It was read at the bin nearest the stimulus frequency{averaged}."],
+        "parabolic": [f"{fit} of power.", f"{ratio[:-1]}{averaged}."],
+        "gaussian": [f"{fit} of log power.", f"{ratio[:-1]}{averaged}."],
+        "exact": [
+            ratio,
+            f"It was evaluated with a bin on the stimulus frequency itself{averaged}.",
+        ],
+        "spatial": [
+            "The signal-to-noise ratio (SNR) was zᴴK⁻¹z divided by the number of channels, where z "
+            "holds the channels' Fourier coefficients at the stimulus frequency, and K is their "
+            f"real covariance over {neighbours}, with a ridge of {settings.ridge:g} of its mean "
+            "diagonal."
+        ],
+    }[settings.method]
+    if settings.harmonics > 1:
+        mains = f" or at a multiple of {settings.mains:g} Hz" if settings.mains else ""
+        how.append(
+            f"The result was averaged over the first {settings.harmonics} harmonics, counting the "
+            f"fundamental, except any beyond the Nyquist frequency{mains}."
+        )
+    return how
+
+
+def _interpolation(settings: "Analysis", averaged: str) -> str:
+    weights = f"inverse-distance weighting ({settings.idw_bins} bins, power {settings.idw_power:g})"
+    text = f"It was interpolated by {weights} at the stimulus frequency"
+    if not settings.idw_offset:
+        return f"{text}{averaged}."
+    return (
+        f"{text} and {settings.idw_offset:g} Hz to either side{averaged}; the largest of the three "
+        "values was the trial's SNR (van Vliet, 2023)."
+    )
+
+
+def statistics_methods(statistics: Statistics) -> str:
+    """Which tests were made, of what."""
+    if not statistics.factors:
+        return ""
+    apart = f", separately for each {statistics.by}," if statistics.by else ""
+    sentences = [
+        f"The dependence of {name_of(statistics.value)} on {and_list(statistics.factors, 12)} was "
+        f"tested{apart} one factor at a time.",
+        *_tests("trials", set(statistics.anova.filter(status="ok")["unit"]), statistics),
+    ]
+    if statistics.between.height:
+        sentences.append(f"The same tests compared {statistics.by} at each shared level.")
+    return " ".join([*sentences, _software(statistics.alpha)])
+
+
+def rating_methods(statistics: RatingStatistics) -> str:
+    """How the ratings were compared."""
+    units = set(statistics.anova.filter(status="ok")["unit"])
+    sentences = [
+        "Each item's ratings were compared between the levels of each category.",
+        *_tests("ratings", units, statistics),
+        "Pearson correlations between items were taken over all pairs of subject and level.",
+        _software(statistics.alpha),
+    ]
+    return " ".join(sentences)
+
+
+def _tests(rows: str, units: set[str], statistics: Statistics | RatingStatistics) -> list[str]:
+    over_subjects = set(statistics.anova.filter(status="ok", unit="subject")["test"])
+    sentences = []
+    if units - {"subject"}:
+        sentences.append(
+            f"Pooled {rows} were compared by one-way ANOVA with Tukey's test, or by Welch's ANOVA "
+            "with the Games-Howell test where Bartlett's test rejected equal variances (p < 0.05)."
+        )
+    if "rm_anova" in over_subjects:
+        sentences.append(
+            "Subjects' means were compared by repeated-measures ANOVA with the Greenhouse-Geisser "
+            "correction, followed by paired t-tests with Holm's correction."
+        )
+    if over_subjects - {"rm_anova"}:
+        sentences.append(
+            "Where each subject had one level, their means were compared as independent groups."
+        )
+    if statistics.anova["note"].count():
+        sentences.append(
+            "Subjects who lacked a level were left out of that repeated-measures test."
+        )
+    return sentences
+
+
+def _software(alpha: float) -> str:
+    return (
+        f"The significance level was {alpha:g}. Statistics were computed by ssvep-fast "
+        f"{version('ssvep-fast')} with pingouin {version('pingouin')} and SciPy {version('scipy')}."
+    )

@@ -1,0 +1,198 @@
+"""The sections on a table's factors, and the page of the `stats` command."""
+
+import polars as pl
+
+from ssvep_fast.io._tables import match_column
+from ssvep_fast.io._trial_tables import DROPPED_FRAMES
+from ssvep_fast.report._cell_plots import (
+    MOST_PANELS,
+    plot_combinations,
+    plot_posthoc,
+    plot_three_factors,
+)
+from ssvep_fast.report._factor_plots import plot_between, plot_dropped_frames, plot_factor
+from ssvep_fast.report._findings import MOST_PARTS_SHOWN, left_out_findings, statistics_findings
+from ssvep_fast.report._methods import statistics_methods
+from ssvep_fast.report._page import Page
+from ssvep_fast.report._test_tables import show_means, show_pairs, show_tests
+from ssvep_fast.report._words import and_list, counted, level_text, name_of
+from ssvep_fast.stats._compare import Statistics
+from ssvep_fast.stats._results import MOST_LEVELS
+
+_MOST_COMBINED_FACTORS = 4
+
+
+def statistics_page(statistics: Statistics, *, source: str = "") -> Page:
+    """The report of `compare`. `source` says where the table came from."""
+    page = Page(f"Statistics of {name_of(statistics.value)}", source)
+    trials = statistics.trials
+    page.facts({"Trials used": f"{trials.height:,}"})
+    if statistics.subject:
+        page.facts({"Subjects": f"{trials[statistics.subject].drop_nulls().n_unique():,}"})
+    page.facts({"Factors": len(statistics.factors), "Mean": trials[statistics.value].mean()})
+    for finding in statistics_findings(statistics) + left_out_findings(statistics):
+        page.finding(*finding, lead=True)
+    if not statistics.subject:
+        page.notice(
+            "All trials are taken as independent. If they come from several people, name the "
+            "subject column to get the repeated-measures test, which is the one that generalises."
+        )
+    page.section("Trials left out")
+    if statistics.left_out.is_empty():
+        page.text("None: every row of the table was used.")
+    else:
+        names = {"reason": "Reason", "n": "Trials", "left_out_of": "Left out of"}
+        page.table(statistics.left_out.rename(names))
+    add_statistics_sections(page, statistics)
+    add_dropped_frames(page, trials, statistics.value)
+    page.section("Methods")
+    page.quote(statistics_methods(statistics))
+    return page
+
+
+def add_statistics_sections(
+    page: Page, statistics: Statistics, noise_level: float | None = None
+) -> None:
+    """Tests, plots and tables for each level of `by`, and then the comparison between them."""
+    if not statistics.factors or statistics.trials.is_empty():
+        return
+    parts = list(statistics.parts())
+    if len(parts) > MOST_PARTS_SHOWN:
+        page.section("Tests")
+        page.text(
+            f"{statistics.by} has {len(parts):,} values, too many to plot one by one. "
+            "The tables written beside this page hold every result."
+        )
+        page.table(show_tests(statistics.anova, statistics.anova.columns[:2]), _legend(statistics))
+    else:
+        for part, trials in parts:
+            _add_part(page, statistics, part, trials, noise_level)
+    if statistics.between.height:
+        _add_between(page, statistics, len(parts))
+
+
+def _legend(statistics: Statistics) -> str:
+    text = f"Intervals cover {100 - 100 * statistics.alpha:g} %. "
+    if not statistics.subject:
+        return text + "η² is the share of the trials' variance that the factor explains."
+    return text + (
+        "η² is a share of the trials' variance in the pooled test, and of the variance within "
+        "subjects' means in the repeated-measures test, so the two are not comparable. "
+        "There, p follows from multiplying both df by ε."
+    )
+
+
+def _add_part(
+    page: Page,
+    statistics: Statistics,
+    part: str | None,
+    trials: pl.DataFrame,
+    noise_level: float | None,
+) -> None:
+    suffix = f": {level_text(statistics.by, part)}" if statistics.by and part else ""
+    value = name_of(statistics.value)
+    page.section(f"Factors{suffix}")
+    tests = statistics.rows(statistics.anova, part)
+    page.table(show_tests(tests, ["factor"]), _legend(statistics))
+    varied = [f for f in statistics.factors if 1 < trials[f].drop_nulls().n_unique() <= MOST_LEVELS]
+    for factor in varied:
+        subject = None if factor == statistics.subject else statistics.subject
+        figure = plot_factor(
+            trials,
+            factor,
+            value=statistics.value,
+            subject=subject,
+            noise_level=noise_level,
+            alpha=statistics.alpha,
+        )
+        marks = " Marks are subjects' means." if subject else ""
+        caption = f"{value} by {factor}{suffix}. Boxes span the middle half of the trials.{marks}"
+        page.figure(figure, caption, name=f"{factor}{suffix}")
+    means = show_means(statistics.rows(statistics.descriptives, part), ["factor", "level"])
+    page.table(means, "Mean, SD and count of each level", folded=True)
+    _add_pairs(page, statistics, part)
+    if len(varied) > 1:
+        page.section(f"Combinations{suffix}")
+        strongest = tests.filter(unit="trial").sort("effect_size", descending=True, nulls_last=True)
+        ranked = [factor for factor in strongest["factor"] if factor in varied]
+        _add_combinations(page, statistics, trials, ranked)
+        _add_cell_tables(page, statistics, statistics.rows(statistics.cells, part))
+
+
+def _add_pairs(page: Page, statistics: Statistics, part: str | None) -> None:
+    pairs = statistics.rows(statistics.posthoc, part)
+    if pairs.is_empty():
+        return
+    page.heading("Which levels differ")
+    above = ", and above it the tests over subjects" if statistics.subject else ""
+    caption = (
+        "p-values of each pair of levels, corrected within the factor. "
+        f"Below the diagonal are the tests of pooled trials{above}."
+    )
+    page.figure(plot_posthoc(statistics, part=part), caption, name=f"pairs {part or ''}")
+    page.table(show_pairs(pairs, ["factor"]), "Differences and effect sizes", folded=True)
+
+
+def _add_combinations(
+    page: Page, statistics: Statistics, trials: pl.DataFrame, ranked: list[str]
+) -> None:
+    """`ranked` has the strongest factors first, and those are drawn if there are too many."""
+    value = name_of(statistics.value)
+    factors = [factor for factor in statistics.factors if factor in ranked[:_MOST_COMBINED_FACTORS]]
+    figure = plot_combinations(trials, factors, value=statistics.value)
+    page.figure(figure, f"Mean {value} for each pair of {and_list(factors)}.")
+    # The factor with most levels makes the panels, unless they would be too many.
+    sizes = {factor: trials[factor].drop_nulls().n_unique() for factor in ranked[:3]}
+    three = sorted(sizes, key=lambda factor: (sizes[factor] > MOST_PANELS, -sizes[factor]))
+    if len(three) == 3 and sizes[three[0]] <= MOST_PANELS:
+        which = ", the three factors with the largest pooled effects" if len(ranked) > 3 else ""
+        figure = plot_three_factors(trials, three, value=statistics.value)
+        page.figure(figure, f"Mean {value} by {and_list(three)}{which}.", name="three factors")
+
+
+def _add_cell_tables(page: Page, statistics: Statistics, cells: pl.DataFrame) -> None:
+    first = cells.columns.index("combination") + 1
+    keys = cells.columns[first : first + len(statistics.factors)]
+    for (combination,), rows in cells.group_by("combination", maintain_order=True):
+        page.table(show_means(rows, keys), f"Cells of {combination}", folded=True)
+
+
+def _add_between(page: Page, statistics: Statistics, n_parts: int) -> None:
+    page.section(f"Comparison by {statistics.by}")
+    if n_parts <= 8:
+        over = "subjects" if statistics.subject else "trials"
+        caption = (
+            f"Mean {name_of(statistics.value)} for each {statistics.by}, with its "
+            f"{100 - 100 * statistics.alpha:g} % interval over {over}."
+        )
+        page.figure(plot_between(statistics), caption)
+    keys = ["factor", "level"]
+    caption = f"The effect of {statistics.by} at each shared level."
+    page.table(show_tests(statistics.between, keys), caption)
+    if statistics.between_posthoc.height:
+        pairs = show_pairs(statistics.between_posthoc, keys)
+        page.table(pairs, "Differences and effect sizes", folded=True)
+
+
+def add_dropped_frames(page: Page, trials: pl.DataFrame, value: str) -> None:
+    """A section, and a finding if any frame was dropped, where the trials count them."""
+    names = (match_column(trials.columns, name) for name in DROPPED_FRAMES)
+    column = next(filter(None, names), None)
+    if column is None or not trials[column].dtype.is_numeric():
+        return
+    counts = trials[column].cast(pl.Float64).drop_nans().drop_nulls()
+    if counts.is_empty():
+        return
+    page.section("Dropped frames")
+    dropped = counts.filter(counts > 0)
+    if dropped.is_empty():
+        page.text(f"No frame was dropped in {counted(len(counts), 'trial')}.")
+        return
+    text = (
+        f"The display dropped frames in {len(dropped):,} of {counted(len(counts), 'trial')}: "
+        f"a median of {dropped.median():g} in those, and at most {dropped.max():g}."
+    )
+    page.finding(text, "caution", lead=True)
+    page.text(f"{text} A dropped frame disturbs the flicker, which can weaken the response.")
+    figure = plot_dropped_frames(trials, column=column, value=value)
+    page.figure(figure, f"Dropped frames, and each trial's {name_of(value)} against them.")

@@ -1,0 +1,94 @@
+"""Numbers, names and lists as a reader wants to see them."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+from ssvep_fast.stats._levels import as_number
+
+Tone = Literal["plain", "effect", "caution"]
+Finding = tuple[str, Tone]
+
+TEST_NAMES = {
+    "anova": "ANOVA",
+    "welch": "Welch's ANOVA",
+    "rm_anova": "repeated-measures ANOVA",
+    "tukey": "Tukey",
+    "games_howell": "Games-Howell",
+    "paired_t": "paired t, Holm",
+}
+_NAMES = {"snr": "SNR", "snr_db": "SNR"}
+_UNITS = {
+    "snr": "power ratio",
+    "max_snr": "power ratio",
+    "snr_db": "dB",
+    "frequency": "Hz",
+    "pixel_surface": "px",
+}
+
+
+def format_value(value: object) -> str:
+    """Any cell's text. A whole number has no decimals."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(format_value, value))
+    if isinstance(value, float):
+        is_whole = value.is_integer() and abs(value) < 1e9
+        return f"{value + 0:.0f}" if is_whole else format_estimate(value)
+    return str(value)
+
+
+def format_estimate(value: float | None) -> str:
+    """A measured number: three significant digits, or two decimals if that is more."""
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{value:.2f}" if 1 <= abs(value) < 1e9 else f"{value + 0:#.3g}"
+
+
+def format_p(p: object) -> str:
+    """A p-value's text: three decimals, or an exponent below 0.001."""
+    if not isinstance(p, float) or math.isnan(p):
+        return format_value(p)
+    if p < 1e-300:
+        return "<1e-300"
+    return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
+
+
+def p_equals(p: float) -> str:
+    """`p = 0.031`, for a sentence."""
+    return f"p = {format_p(p)}".replace("= <", "< ")
+
+
+def name_of(column: str) -> str:
+    """A column's name in a sentence. Users' own names stay as they spell them."""
+    return _NAMES.get(column, column)
+
+
+def axis_label(column: str) -> str:
+    """A column's name with its unit, where that is known."""
+    unit = _UNITS.get(column.casefold())
+    return f"{name_of(column)} ({unit})" if unit else column
+
+
+def level_text(factor: str, level: str) -> str:
+    """A level in a sentence: `13 Hz`, `red`, or `block 2` where a bare number would puzzle."""
+    if as_number(level) is None:
+        return level
+    unit = _UNITS.get(factor.casefold())
+    return f"{level} {unit}" if unit else f"{factor} {level}"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 trial` or `1,944 trials`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def and_list(texts: Iterable[str], most: int = 8) -> str:
+    """`a, b and c`; those beyond `most` are counted."""
+    items = list(texts)
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
