@@ -76,7 +76,7 @@ def _choose(variables: dict[str, NDArray[Any]], wanted: str | None, path: Path) 
     if len(large) > 1:
         shapes = listing(f"{name} {variables[name].shape}" for name in large)
         raise InputError(
-            f"{path} holds several matrices: {shapes}. Name one as variable in the study file."
+            f"{path} holds several matrices: {shapes}. Name one with --variable, or as variable in the study file."
         )
     return large[0]
 

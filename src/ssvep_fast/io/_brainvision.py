@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io._brainvision_header import Header, read_markers
-from ssvep_fast.io._marks import Mark, with_marks
+from ssvep_fast.io._marks import Mark, add_triggers, with_marks
 from ssvep_fast.io._names import distinct_names
 from ssvep_fast.io._recording import Fetch, Recording, Stored
 from ssvep_fast.io._text import folder_contents, read_text, reading, require_file
@@ -24,7 +24,7 @@ _DTYPES = {
 _BINARY, _ASCII = "Binary Infos", "ASCII Infos"
 
 
-def read_brainvision(path: Path) -> Recording:
+def read_brainvision(path: Path, stim_channel: str | None = None) -> Recording:
     """Open a `.vhdr` (or `.ahdr`) header with its data and marker files."""
     header = Header.read(path)
     header.choice("DataType", ["TIMEDOMAIN"], "TIMEDOMAIN")
@@ -49,7 +49,7 @@ def read_brainvision(path: Path) -> Recording:
         source=_source(samples, np.array([channel.scale for channel in channels])),
         positions={n: c.position for n, c in zip(names, channels, strict=True) if c.position},
     )
-    return with_marks(recording, marks)
+    return with_marks(recording, add_triggers(marks, recording, stim_channel))
 
 
 def _companions(header: Header) -> tuple[Path, Path | None]:

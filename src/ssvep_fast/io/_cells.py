@@ -1,5 +1,6 @@
 """Give columns of text their types, however the numbers in them are spelled."""
 
+import re
 from collections.abc import Callable, Collection
 
 import polars as pl
@@ -8,11 +9,13 @@ from ssvep_fast._errors import InputError
 
 _MISSING = ["", ".", "n/a", "N/A", "NA", "#N/A", "NaN", "nan", "<NA>"]
 # Among words these may be levels of a factor, so they are missing only among numbers.
-MISSING_NUMBER = [*{m.lower() for m in _MISSING}, "none", "null", "-", "--", "–", "—", "?"]
+MISSING_NUMBER = [*{m.lower() for m in _MISSING}, "none", "null", "-", "--", "—", "?"]
 NUMBER = r"^[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?$"
 
 _DIGITS = r"^[-+]?([\d.,]*\d[.,]?([eE][-+]?\d+)?|(?i:inf|infinity))$"
 _GROUPED_BY_SPACES = r"^[-+]?[1-9]\d{0,2}([\u{a0}\u{202f}\u{2009}'’]\d{3})+([.,]\d+)?$"
+_TYPOGRAPHIC = dict(zip("−–－．０１２３４５６７８９", "---.0123456789", strict=True))
+_PLAIN = str.maketrans(_TYPOGRAPHIC)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -49,11 +52,17 @@ def as_floats(
     values = _parse(digits, _decimal_marks(digits), source, whole=False)
     if values is not None:
         return values
-    row = (digits.is_not_null() & ~digits.str.contains(NUMBER)).arg_max() or 0
+    unread = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_null()
+    row = (digits.is_not_null() & unread).arg_max() or 0
     where = place(row) if place else f'column "{column.name}", row {row + 1}'
     raise InputError(
         f'{source}, {where}: "{column[row]}" is not a number. Correct it, or leave it empty.'
     )
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or comma."""
+    return re.match(NUMBER, cell.translate(_PLAIN)) is not None
 
 
 def unguard(cells: pl.Series) -> pl.Series:
@@ -63,8 +72,8 @@ def unguard(cells: pl.Series) -> pl.Series:
 
 def _digits(column: pl.Series) -> pl.Series:
     """Cells without unit, typographic minus or grouping spaces; null where missing."""
-    cell = pl.col("cell").str.strip_chars()
-    bare = cell.str.replace(r"(?i)(\d)\s*hz$", "$1").str.replace("^[−–]([\\d.,])", "-$1")
+    cell = pl.col("cell").str.strip_chars().str.replace_many(_TYPOGRAPHIC)
+    bare = cell.str.replace(r"(?i)(\d)\s*hz$", "$1")
     ungrouped = (
         pl.when(bare.str.contains(_GROUPED_BY_SPACES))
         .then(bare.str.replace_all(r"[\s'’]", ""))

@@ -9,13 +9,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._cells import MISSING_NUMBER, as_floats, typed
+from ssvep_fast.io._cells import MISSING_NUMBER, as_floats, is_number, typed
 from ssvep_fast.io._grid import Grid, extent, read_grid, split_text
 from ssvep_fast.io._limits import CHANNELS, VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io._marks import Mark, breaks, pulses
 from ssvep_fast.io._matrix import Hints, kind_of, matrix_recording, require_length, time_last
 from ssvep_fast.io._recording import Recording
-from ssvep_fast.io._tables import is_number, read_table, text_table
+from ssvep_fast.io._tables import read_table, text_table
 from ssvep_fast.io._text import read_start, read_text
 
 
@@ -27,14 +27,13 @@ def read_delimited(path: Path, hints: Hints) -> Recording:
     if b"%OpenBCI" in start[:16]:
         return _read_openbci(path, hints)
     if b"BOXY.EXE" in start[:64]:
-        from ssvep_fast.io._mne import read_with_mne
+        from ssvep_fast.io._mne_formats import read_with_mne
 
         return read_with_mne(path, hints.stim_channel)
     grid = read_grid(path)
     if not len(grid):
         raise InputError(f"{path} is empty. Copy it again from the recording computer.")
-    width = int(np.median(grid.rows.list.len().to_numpy()))
-    if width > len(grid) and _is_numeric(grid.rows[-1][1:]):
+    if len(last := grid.rows[-1]) > len(grid) and _is_numeric(last[1:]):
         return _from_rows(_without_titles(grid), hints)
     grid = _without_cut_end(grid)
     body = _without_titles(grid)
@@ -42,7 +41,8 @@ def read_delimited(path: Path, hints: Hints) -> Recording:
         values, body = _numbers(body)
         recording = matrix_recording(path, time_last(values, path), None, hints)
     else:
-        recording = _from_columns(text_table(grid), path, hints, grid.separator)
+        table = text_table(grid).rename(lambda name: name.removeprefix("# "))  # as NumPy writes it
+        recording = _from_columns(table, path, hints, grid.separator)
     _warn_of_blank_rows(body, recording)
     return recording
 
@@ -52,10 +52,11 @@ def _is_numeric(row: pl.Series) -> bool:
 
 
 def _without_titles(grid: Grid) -> Grid:
-    """A title is text that fills at most half as many cells as the last row."""
+    """A title is text that fills at most half of a row, or a comment that does not fit one."""
     width = extent(grid.rows[-1].to_list())
     for index, row in enumerate(grid.rows[:100]):
-        if _is_numeric(row) or (2 * extent(row.to_list()) > width and not row[0].startswith("# ")):
+        filled = extent(row.to_list())
+        if _is_numeric(row) or (filled == width if row[0].startswith("# ") else 2 * filled > width):
             return grid[index:]
     return grid
 
@@ -93,9 +94,10 @@ def _from_rows(grid: Grid, hints: Hints) -> Recording:
 def _numbers(grid: Grid) -> tuple[NDArray[np.float64], Grid]:
     """The cells as a matrix, without the row and column numbers that pandas writes around it."""
     header = grid.rows[0].to_list()
-    indexed = header[0] == ""
+    indexed = header[:1] == [""]
     numbering = header[indexed : extent(header)]
-    if len(grid) > 1 and len(numbering) > 1 and numbering == list(map(str, range(len(numbering)))):
+    counts = [list(map(str, range(first, first + len(numbering)))) for first in (0, 1)]
+    if len(grid) > 1 and len(numbering) > 1 and numbering in counts:
         grid = replace(grid, rows=grid.rows.list.slice(int(indexed)))[1:]
     lengths = grid.rows.list.len().to_numpy()
     width = int(np.median(lengths))

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io._text import read_start, reading
@@ -10,12 +9,8 @@ from ssvep_fast.io._text import read_start, reading
 _BLOCK = 256  # bytes of the general header, and of each signal's
 
 
-class EdfLayout(NamedTuple):
-    mixed_rates: bool
-
-
-def check_edf(path: Path) -> EdfLayout:
-    """Check the header against the file, and refuse what MNE would misread."""
+def check_edf(path: Path) -> bool:
+    """Refuse what MNE would misread, and return whether the channels differ in rate."""
     head = read_start(path, _BLOCK)
     is_bdf = head.startswith(b"\xffBIOSEMI")
     if is_bdf != (path.suffix.lower() == ".bdf") and (is_bdf or head.startswith(b"0 ")):
@@ -47,7 +42,7 @@ def check_edf(path: Path) -> EdfLayout:
     if head[195:197] == b"+D" and any(notes):
         first = header_bytes + width * sum(sizes[: notes.index(True)])
         _refuse_pauses(path, first, record_bytes, n_present, record_s)
-    return EdfLayout(len({n for n, note in zip(sizes, notes, strict=True) if not note}) > 1)
+    return len({n for n, note in zip(sizes, notes, strict=True) if not note}) > 1
 
 
 def _field(header: bytes, start: int, length: int) -> bytes:

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io._brainvision_header import read_markers
-from ssvep_fast.io._cells import as_floats
+from ssvep_fast.io._cells import as_floats, is_number
 from ssvep_fast.io._grid import Grid, extent, read_grid
 from ssvep_fast.io._marks import Mark, run_ends, runs, with_marks
 from ssvep_fast.io._recording import Recording
-from ssvep_fast.io._tables import is_number, match_column, numbers, read_table
+from ssvep_fast.io._tables import match_column, numbers, read_table
 from ssvep_fast.io._text import read_start, require_file
 
 _LABEL_COLUMNS = (
@@ -35,7 +35,7 @@ def with_event_file(recording: Recording, path: str | Path) -> Recording:
     if path.suffix.lower() in (".vmrk", ".amrk"):
         marks = read_markers(path)
     elif path.name.lower().endswith((".fif", ".fif.gz", ".edf")) or _are_annotations(start):
-        from ssvep_fast.io._mne import read_mne_marks
+        from ssvep_fast.io._mne_formats import read_mne_marks
 
         marks = read_mne_marks(path, recording)
     elif not start.startswith(b"PAR1") and _is_headless(grid := read_grid(path)):
@@ -117,7 +117,7 @@ def as_labels(column: pl.Series) -> pl.Series:
 def with_label_file(recording: Recording, path: str | Path) -> Recording:
     """Make each run of equal labels an event, with a break where it ends."""
     path = require_file(path)
-    labels = _read_labels(path)
+    labels = _read_labels(path, recording.n_times)
     if len(labels) != recording.n_times:
         raise InputError(
             f"{path} has {len(labels):,} labels, but {recording.path.name} has "
@@ -129,22 +129,23 @@ def with_label_file(recording: Recording, path: str | Path) -> Recording:
     return with_marks(extended, [mark for mark in marks if mark.label])
 
 
-def _read_labels(path: Path) -> NDArray[Any]:
-    """One row or one column, with or without a name before it."""
+def _read_labels(path: Path, n_times: int) -> NDArray[Any]:
+    """One row or one column, with or without a name or title before it."""
     if path.suffix.lower() in (".npy", ".npz", ".mat"):
         from ssvep_fast.io._arrays import read_vector
 
         return read_vector(path)
     grid = read_grid(path)
-    if len(grid) == 1:
-        row = grid.rows[0].to_list()
+    wide = grid.filter(grid.rows.list.slice(1).list.join("") != "")
+    if len(wide) == 1 and extent(row := wide.rows[0].to_list()) > len(grid):
         cells = pl.Series(row[: extent(row)], dtype=pl.String)
-    elif len(grid) and (grid.rows.list.slice(1).list.join("") == "").all():
+    elif len(grid) and not len(wide):
         cells = grid.rows.list.first()
     else:
         raise InputError(f"{path} must hold one row or one column, with a label for each sample.")
-    if len(cells) > 1 and not is_number(cells[0]) and (cells == cells[0]).sum() == 1:
+    while len(cells) > n_times and not is_number(cells[0]) and (cells == cells[0]).sum() == 1:
         cells = cells[1:]
-    if is_number(cells[0]) and all(map(is_number, cells.unique())):
-        cells = as_labels(as_floats(cells.alias("labels"), path))
+    cells = cells.replace(["n/a", "NA", "NaN", "nan", "."], "")
+    if all(is_number(cell) for cell in cells.unique() if cell):
+        cells = as_labels(as_floats(cells.alias("labels"), path)).fill_null("")
     return np.asarray(cells.to_numpy())

@@ -74,7 +74,11 @@ def split_text(text: str, path: Path) -> Grid:
         rows, lines = _split_quoted(text, separator, path)
     else:
         whole = pl.Series([text]).str.split("\n").explode()
-        rows = whole.str.extract_all(r"\S+") if separator == _SPACES else whole.str.split(separator)
+        rows = (
+            whole.str.extract_all(r"^# +\S+|\S+")
+            if separator == _SPACES
+            else whole.str.split(separator)
+        )
         lines = pl.int_range(1, len(rows) + 1, eager=True)
     return _tidy(Grid(path, rows, lines, separator, text.endswith("\n")))
 
@@ -95,7 +99,8 @@ def _find_separator(text: str) -> str:
         return "\0"
     best = max(_SEPARATORS, key=lambda s: _agreement([line.count(s) for line in sample]))
     spaced = _agreement([len(re.sub(r",\s+", ",", line).split()) - 1 for line in sample])
-    if 2 * sum(best in line for line in sample) >= max(len(sample), 1):
+    marked = [best in line for line in sample]
+    if 2 * sum(marked) >= max(len(sample), 1) or marked[-3:] == [True] * 3:
         decimal_commas = best == "," and all(map(_is_spaced_numbers, sample[-3:])) and spaced
         return _SPACES if decimal_commas else best
     # Spaces also occur within cells, so they separate only beside numbers.

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ssvep_fast._errors import warn
 from ssvep_fast.io._limits import EVENTS, check_limit
+from ssvep_fast.io._names import pick_channels
 from ssvep_fast.io._recording import Event, Recording, Span
 
 if TYPE_CHECKING:
@@ -85,3 +87,33 @@ def pulses(codes: NDArray[Any], source: object) -> list[Mark]:
 def run_ends(labelled: Sequence[Mark]) -> tuple[Span, ...]:
     """Breaks between runs of per-sample labels, so that no trial reaches into the next."""
     return breaks([int(mark.onset) for mark in labelled[1:]], "end of the labelled run")
+
+
+def add_triggers(marks: list[Mark], recording: Recording, stim_channel: str | None) -> list[Mark]:
+    """`marks`, and those of the stimulus channel that a converter has not copied into them."""
+    noted = {(round(mark.onset) + lag, mark.label) for mark in marks for lag in (-1, 0, 1)}
+    return marks + [m for m in _trigger_marks(recording, stim_channel) if m[:2] not in noted]
+
+
+def _trigger_marks(recording: Recording, stim_channel: str | None) -> list[Mark]:
+    """Where the stimulus channel steps up, as `mne.find_events` has it."""
+    kinds = dict(zip(recording.ch_names, recording.ch_types, strict=True))
+    names = [name for name in ("STI101", "STI 014", *kinds) if kinds.get(name) == "stim"]
+    if not names and not stim_channel:
+        return []
+    values = recording.read(pick_channels(recording, stim_channel or names[0]))[0]
+    values = np.abs(np.nan_to_num(values))
+    # Codes in a channel that claims to hold microvolts have been scaled to volts.
+    values = values * 1e6 if values.max() < 0.5 else values
+    codes = values.clip(0, 2**53).round().astype(np.int64)
+    if recording.path.suffix.lower() == ".bdf":
+        # BioSemi reports the amplifier's state above bit 16, and unwired inputs 9-16 read high.
+        codes &= 0xFF if np.all(codes & 0xFF00 == 0xFF00) else 0xFFFF
+    steps = runs(codes, recording.path)
+    marks = [m for m in steps[1:] if codes[int(m.onset)] > codes[int(m.onset) - 1]]
+    if np.median(codes) == 0 and any(mark.label == steps[0].label for mark in marks):
+        warn(
+            f"{recording.path} starts while trigger {steps[0].label} is on. "
+            "Its onset is unknown, so it does not count as a marker."
+        )
+    return marks

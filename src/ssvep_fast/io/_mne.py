@@ -1,4 +1,4 @@
-"""Every format that MNE reads, and conversion between its objects and a `Recording`."""
+"""Conversion between MNE's objects and a `Recording`."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -13,12 +13,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io._edf import check_edf
 from ssvep_fast.io._limits import VALUES_IN_MEMORY, check_limit
-from ssvep_fast.io._marks import Mark, breaks, runs, with_marks
-from ssvep_fast.io._names import pick_channels
+from ssvep_fast.io._marks import Mark, add_triggers, breaks, with_marks
 from ssvep_fast.io._recording import Fetch, Recording, Stored
-from ssvep_fast.io._text import blaming, read_start, require_file
+from ssvep_fast.io._text import blaming
 
 # MNE's log level is one for the whole process, so threads take turns at changing it.
 _QUIET = threading.RLock()
@@ -30,59 +28,6 @@ def through_mne(path: Path) -> Iterator[None]:
     """Silence MNE, and turn whatever it raises about `path` into an `InputError`."""
     with _QUIET, mne.use_log_level("critical"), blaming(path):
         yield
-
-
-def read_with_mne(path: Path, stim_channel: str | None = None) -> Recording:
-    """Open a continuous or epoched recording, leaving its samples on disk where MNE can."""
-    suffix = path.suffix.lower()
-    layout = check_edf(path) if suffix in (".edf", ".bdf") else None
-    with through_mne(path):
-        opened = _open(path)
-        if isinstance(opened, mne.BaseEpochs):
-            return from_mne_epochs(opened, path)
-        # MNE resamples slower channels piece by piece, with artefacts at each piece's edges.
-        if layout and layout.mixed_rates:
-            check_limit(path, opened.n_times * len(opened.ch_names), VALUES_IN_MEMORY, "values")
-            opened.load_data()
-        recording = from_raw(opened, path, stim_channel=stim_channel)
-        recording.read([0], recording.n_times - 1)  # a cut file fails now, not amid the analysis
-    return recording
-
-
-def _open(path: Path) -> Any:
-    name = path.name.lower()
-    if name.endswith(".raw"):
-        return mne.io.read_raw_egi(path)
-    if name.endswith((".fif", ".fif.gz")):
-        return _open_fif(path)
-    try:
-        return mne.io.read_raw(path)
-    except (TypeError, RuntimeError, ValueError) as error:
-        if str(error).startswith("Unsupported file type"):
-            raise InputError(
-                f"{path} is in no known format of recording. These are read: .vhdr, .fif, .edf, "
-                ".bdf, .gdf, .set, .xdf, .csv, .txt, .mat, .npy, and all that mne.io.read_raw knows."
-            ) from None
-        if not name.endswith(".set") or "trials" not in str(error):
-            raise
-    return mne.read_epochs_eeglab(path)
-
-
-def _open_fif(path: Path) -> Any:
-    if not read_start(path).startswith((b"\0\0\0d", b"\x1f\x8b")):
-        raise InputError(f"{path} is not a FIF file, whatever its name. Is it the right file?")
-    try:
-        return mne.io.read_raw_fif(path, allow_maxshield="yes")
-    except ValueError:
-        kind = mne.what(path)
-        if kind == "epochs":
-            return mne.read_epochs(path)
-        if kind in ("raw", "unknown"):
-            raise
-    remedy = "Give it with --events, beside its recording." if kind == "events" else ""
-    raise InputError(
-        f"{path} holds {kind}, not a recording. {remedy or 'Give raw data or epochs.'}"
-    )
 
 
 def from_raw(raw: Any, path: Path | None = None, *, stim_channel: str | None = None) -> Recording:
@@ -102,10 +47,7 @@ def from_raw(raw: Any, path: Path | None = None, *, stim_channel: str | None = N
     others = [file for file in on_disk if file.is_file() and file.resolve() != path.resolve()]
     recording = replace(recording, files=(path, *others), first_samp=int(raw.first_samp))
     marks = annotation_marks(raw.annotations, recording.sfreq, raw.first_time)
-    # Converters often keep each trigger as an annotation too.
-    noted = {(round(mark.onset) + lag, mark.label) for mark in marks for lag in (-1, 0, 1)}
-    marks += [m for m in _trigger_marks(recording, stim_channel) if m[:2] not in noted]
-    return with_marks(recording, marks)
+    return with_marks(recording, add_triggers(marks, recording, stim_channel))
 
 
 def annotation_marks(annotations: Any, sfreq: float, start_s: float) -> list[Mark]:
@@ -118,28 +60,9 @@ def annotation_marks(annotations: Any, sfreq: float, start_s: float) -> list[Mar
     ]
 
 
-def _trigger_marks(recording: Recording, stim_channel: str | None) -> list[Mark]:
-    """Where the stimulus channel steps up, as `mne.find_events` has it."""
-    kinds = dict(zip(recording.ch_names, recording.ch_types, strict=True))
-    names = [name for name in ("STI101", "STI 014", *kinds) if kinds.get(name) == "stim"]
-    if not names and not stim_channel:
-        return []
-    values = recording.read(pick_channels(recording, stim_channel or names[0]))[0]
-    codes = np.abs(np.nan_to_num(values)).round().astype(np.int64)
-    if recording.path.suffix.lower() == ".bdf":
-        # BioSemi reports the amplifier's state above bit 16, and unwired inputs 9-16 read high.
-        codes &= 0xFF if np.all(codes & 0xFF00 == 0xFF00) else 0xFFFF
-    steps = runs(codes, recording.path)
-    marks = [m for m in steps[1:] if codes[int(m.onset)] > codes[int(m.onset) - 1]]
-    if np.median(codes) == 0 and any(mark.label == steps[0].label for mark in marks):
-        warn(
-            f"{recording.path} starts while trigger {steps[0].label} is on. "
-            "Its onset is unknown, so it does not count as a marker."
-        )
-    return marks
-
-
-def from_mne_epochs(epochs: Any, path: Path = _IN_MEMORY) -> Recording:
+def from_mne_epochs(
+    epochs: Any, path: Path = _IN_MEMORY, labels: Sequence[str] | None = None
+) -> Recording:
     """Lay epochs end to end, with a break between them and an event at each time zero."""
     data = epochs.get_data(copy=False)
     n_epochs, n_channels, n_samples = data.shape
@@ -158,9 +81,12 @@ def from_mne_epochs(epochs: Any, path: Path = _IN_MEMORY) -> Recording:
     recording = replace(
         recording, files=(path, *data_file), spans=breaks(starts[1:], "edge of the epoch")
     )
-    labels = {code: str(name) for name, code in epochs.event_id.items()}
+    zeros = (starts + lead_in - first).tolist()
+    if labels:
+        return with_marks(recording, list(map(Mark, zeros, labels)))
+    names = {code: str(name) for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
-    marks = [Mark(int(s) + lead_in - first, labels[c]) for s, c in zip(starts, codes, strict=True)]
+    marks = [Mark(zero, names[code]) for zero, code in zip(zeros, codes, strict=True)]
     return with_marks(recording, marks, _metadata(epochs.metadata, codes))
 
 
@@ -217,22 +143,3 @@ def to_raw(recording: Recording, data: NDArray[np.float64] | None = None) -> Any
         raw.set_meas_date(recording.meas_date)
         onsets_s, lengths_s = [m.onset / sfreq for m in marks], [m.duration / sfreq for m in marks]
         return raw.set_annotations(mne.Annotations(onsets_s, lengths_s, [m.label for m in marks]))
-
-
-def read_mne_marks(path: Path, recording: Recording) -> list[Mark]:
-    """The marks in a file that MNE wrote: events in FIF, or annotations in FIF or text."""
-    with through_mne(require_file(path)):
-        if read_start(path).startswith((b"\0\0\0d", b"\x1f\x8b")) and mne.what(path) == "events":
-            events = mne.read_events(path).tolist()
-            return [Mark(sample - recording.first_samp, str(code)) for sample, _, code in events]
-        annotations = mne.read_annotations(path)
-    start_s = 0.0
-    if annotations.orig_time is not None:
-        if recording.meas_date is None:
-            raise InputError(
-                f"{path} gives clock times, but when {recording.path.name} started is unknown. "
-                "Give the onsets in seconds from its start."
-            )
-        start_s = (recording.meas_date - annotations.orig_time).total_seconds()
-        start_s += recording.first_samp / recording.sfreq
-    return annotation_marks(annotations, recording.sfreq, start_s)

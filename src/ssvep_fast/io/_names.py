@@ -11,7 +11,7 @@ from ssvep_fast.io._recording import Recording
 _CHANNEL_TYPE = re.compile(r"^(eeg|eog|ecg|emg)[\s_:.-]+")
 # A reference electrode, or the number that tells duplicate labels apart.
 _CHANNEL_SUFFIX = re.compile(
-    r"\s*[-_:/]\s*(ref\d?|le|ar|avg?|car|cms|[am][12]|a1a2|m1m2)$|(?<=[\dz])-\d+$"
+    r"\s*[-_:/]\s*(ref\d?|le|ar|avg?|car|cms|[am][12]|a1a2|m1m2)(-\d+)?$|(?<=[\dz])-\d+$"
 )
 _MARKER_CODE = re.compile(r"([a-z]|din|trigger|condition)?0*(\d{1,18})(?:\.0*)?")
 

@@ -86,7 +86,7 @@ def _read(path: Path, hints: Hints, stream: str | None, variable: str | None) ->
     if not (suffix in _FOLDER_FORMATS and path.is_dir()):
         _require_recording(path)
     if suffix in (".vhdr", ".ahdr"):
-        return read_brainvision(path)
+        return read_brainvision(path, hints.stim_channel)
     if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
         from ssvep_fast.io._xdf import read_xdf
 
@@ -99,7 +99,7 @@ def _read(path: Path, hints: Hints, stream: str | None, variable: str | None) ->
         from ssvep_fast.io._delimited import read_delimited
 
         return read_delimited(path, hints)
-    from ssvep_fast.io._mne import read_with_mne
+    from ssvep_fast.io._mne_formats import read_with_mne
 
     return read_with_mne(path, hints.stim_channel)
 

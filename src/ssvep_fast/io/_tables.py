@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
-from ssvep_fast.io._cells import MISSING_NUMBER, NUMBER, as_floats, typed, unguard
+from ssvep_fast.io._cells import MISSING_NUMBER, NUMBER, as_floats, is_number, typed, unguard
 from ssvep_fast.io._grid import Grid, extent, read_grid
 from ssvep_fast.io._limits import TABLE_COLUMNS, VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io._text import read_start, reading, require_file
@@ -16,6 +16,8 @@ from ssvep_fast.io._text import read_start, reading, require_file
 __all__ = ["find_column", "match_column", "numbers", "read_cells", "read_table", "typed"]
 
 _N_ROWS_SEARCHED = 100
+_PLAIN_UNITS = "hz|s|sec|seconds|px"
+_UNIT = re.compile(rf"(?i)-*|{_PLAIN_UNITS}|ms|[µμumn]?V|dB|%|deg|°|cm|mm")
 
 
 def read_table(
@@ -78,12 +80,12 @@ def numbers(table: pl.DataFrame, name: str, source: object) -> pl.Series:
 
 
 def _fold(name: str) -> str:
-    return re.sub(r"[\s_.-]+", "", name.casefold())
+    return re.sub(r"^# |[\s_.-]+", "", name.casefold())
 
 
 def _fold_without_unit(name: str) -> str:
     """Only units that change no number: `onset (ms)` is not `onset`."""
-    return _fold(re.sub(r"(?i)[(\[]\s*(hz|s|sec|seconds|px)\s*[)\]]$|[\s_]hz$", "", name))
+    return _fold(re.sub(rf"(?i)[(\[]\s*({_PLAIN_UNITS})\s*[)\]]$|[\s_]hz$", "", name))
 
 
 def _respell(table: pl.DataFrame, required: Sequence[str], path: Path) -> pl.DataFrame:
@@ -115,6 +117,7 @@ def text_table(grid: Grid, required: Sequence[str] = ()) -> pl.DataFrame:
     body = grid[at + 1 :]
     # Logs that were appended to each other repeat the header.
     body = body.filter(body.rows.list.join("\0") != "\0".join(header))
+    body, header = _without_units(_without_total(body), header)
     _check_row_lengths(body, header)
     columns: dict[str, pl.Series] = {}
     for index, name in enumerate(unguard(pl.Series(header, dtype=pl.String))):
@@ -127,17 +130,12 @@ def text_table(grid: Grid, required: Sequence[str] = ()) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number, with a decimal point or comma."""
-    return re.match(NUMBER, cell) is not None
-
-
 def _find_header(head: Grid, required: Sequence[str]) -> int:
     """The index of the row of names, below any titles and notes."""
     rows: list[list[str]] = head.rows.to_list()
     wanted = set(map(_fold_without_unit, required))
     extents = [extent(row) for row in rows]
-    counts = Counter(extents)
+    counts = Counter(n for n in extents if n > 1) or Counter(extents)  # titles can outnumber rows
     width = max(counts, key=lambda n: (counts[n], n))
     at = next(i for i, n in enumerate(extents) if n >= width)
     # Numbers below names that are too few: that is a fault, not a title.
@@ -146,7 +144,9 @@ def _find_header(head: Grid, required: Sequence[str]) -> int:
     while _is_title(rows[at:], head.lines[at:].to_list()):
         at += 1
     named = [i for i, row in enumerate(rows) if wanted <= set(map(_fold_without_unit, row))]
-    return at if at in named or not named else named[0]
+    if at in named or not named or any(map(_has_numbers, rows[at + 1 : named[0]])):
+        return at
+    return named[0]
 
 
 def _has_numbers(row: list[str]) -> bool:
@@ -157,12 +157,42 @@ def _is_title(rows: list[list[str]], lines: list[int]) -> bool:
     """Whether a row as wide as the table is set off from names that stand above numbers."""
     if len(rows) < 3 or _has_numbers(rows[1]):
         return False
+    if re.match(r"#\s.*:", rows[0][0]):  # a comment such as "# exported: today"
+        return True
     wider = extent(rows[1]) > extent(rows[0])
     set_off = lines[1] - lines[0] > lines[2] - lines[1] or rows[0][0].startswith("# ")
     return (wider or set_off) and any(
         name.lower() not in MISSING_NUMBER and is_number(cell)
         for name, cell in zip(rows[1], rows[2], strict=False)
     )
+
+
+def _without_units(body: Grid, header: list[str]) -> tuple[Grid, list[str]]:
+    """Move a row of units into the names, except for those units that go without saying."""
+    if len(body) < 2 or len(header) < 2:
+        return body, header
+    cells, below = body.rows[0].to_list(), body.rows[1].to_list()
+    units = [cell.strip("()[]") for cell in cells]
+    above_number = any(unit and is_number(cell) for unit, cell in zip(units, below, strict=False))
+    if not above_number or not all(_UNIT.fullmatch(unit) for unit in units):
+        return body, header
+    return body[1:], [
+        name if re.fullmatch(rf"(?i)-*|{_PLAIN_UNITS}", unit) else f"{name} ({unit})"
+        for name, unit in zip(header, units + [""] * len(header), strict=False)
+    ]
+
+
+def _without_total(body: Grid) -> Grid:
+    firsts = body.rows.list.first().str.to_lowercase().str.strip_suffix(":")
+    if len(body) < 2 or (firsts == firsts[-1]).sum() > 1:
+        return body
+    numbered = firsts[:-1].str.contains(NUMBER).all()
+    if firsts[-1] in ("total", "grand total") or (
+        numbered and firsts[-1] in ("sum", "mean", "average")
+    ):
+        warn(f"{body.path}, line {body.lines[-1]}, sums up the other rows, and is left out.")
+        return body[:-1]
+    return body
 
 
 def _check_row_lengths(body: Grid, header: list[str]) -> None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io._limits import SETTINGS_BYTES, TEXT_BYTES, check_limit
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _LFS_POINTER = b"version https://git-lfs"
 _WINDOWS_PATH = re.compile(r'"[^"]*\\[^"]*"')
 
@@ -119,13 +120,29 @@ def decode(content: bytes, path: str | Path) -> str:
                 f"{path} starts as {encoding.removesuffix('-sig').upper()} text, but is damaged "
                 f"or cut short at byte {error.start:,}. Copy or export it again."
             ) from None
-        text = content.decode("cp1252", errors="replace")
+        text = _decode_legacy(content, path)
     if "\0" in text:
         raise InputError(f"{path} is not text: it holds zero bytes. Is it the right file?")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # A file can be saved with a mark twice; old Windows tools end one with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _decode_legacy(content: bytes, path: str | Path) -> str:
+    """Windows-1252, or UTF-8 into which an editor let a few of its characters."""
+    mixed = content.decode("utf-8", errors="surrogateescape")
+    n_stray = len(_STRAY_BYTE.findall(mixed))
+    if len(re.findall(r"[^\x00-\x7f]", mixed)) >= 2 * n_stray:
+        return _STRAY_BYTE.sub(
+            lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), mixed
+        )
+    # Western words do not have four accents in a row; Cyrillic, Greek and Chinese look that way.
+    if b"\0" not in content and re.search(rb"[\xa1-\xff]{4}|([\x81-\x9f].){3}", content):
+        warn(
+            f"{path} is read as Windows-1252, but seems to be in another alphabet. Save it as UTF-8."
+        )
+    return content.decode("cp1252", errors="replace")
 
 
 def read_text(path: str | Path, most: int = TEXT_BYTES) -> str:
@@ -155,8 +172,9 @@ def read_json(path: str | Path) -> dict[str, Any]:
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """A TOML file. An error quotes the line and, for the common slips, says how to mend it."""
+    text = read_text(path, SETTINGS_BYTES)
     # Web pages and word processors put in no-break spaces, which nobody can see.
-    text = read_text(path, SETTINGS_BYTES).replace("\xa0", " ")
+    text = re.sub(r"(\"[^\"\n]*\"|'[^'\n]*')|\xa0", lambda found: found[1] or " ", text)
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -181,6 +199,8 @@ def _explain_toml(path: str | Path, text: str, cause: str) -> str:
         remedy = "Leave out the unit."
     elif re.search(r"[=\[,]\s*[A-Za-z][^=\"']*$", line):
         remedy = 'Put text in "quotes".'
+    elif re.search(r"=\s*\?", line):
+        remedy = "Put a value in place of the question mark."
     elif "twice" in cause or "overwrite" in cause:
         remedy = "Give each setting once. A section that repeats needs [[double brackets]]."
     return f"{path} is not valid TOML: {cause}. The line is: {line[:200]}\n{remedy}"

@@ -1,6 +1,7 @@
 """XDF files, as LabRecorder writes them: one stream of EEG, and any number with markers."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pyxdf
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._limits import VALUES_IN_MEMORY, check_limit
+from ssvep_fast.io._limits import CHANNELS, VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io._marks import Mark, breaks, code_label, pulses, with_marks
 from ssvep_fast.io._matrix import Hints, guess_volts, kind_of, storable
 from ssvep_fast.io._names import distinct_names, pick_channels
@@ -31,6 +32,8 @@ def read_xdf(path: Path, hints: Hints, wanted: str | None) -> Recording:
     if not read_start(path).startswith((b"XDF:", b"\x1f\x8b")):
         raise InputError(f"{path} is not an XDF file, whatever its name. Is it the right file?")
     check_limit(path, path.stat().st_size, 8 * VALUES_IN_MEMORY, "bytes")
+    claimed = re.findall(rb"<channel_count>(\d{1,18})", read_start(path, 1_000_000))
+    check_limit(path, max(map(int, claimed), default=0), CHANNELS, "channels")
     with blaming(path):
         streams = [s for s in pyxdf.load_xdf(path)[0] if len(s["time_stamps"])]
         eeg = _choose(streams, wanted, path)
@@ -79,7 +82,9 @@ def _choose(streams: list[Stream], wanted: str | None, path: Path) -> Stream:
         raise InputError(f"{path} has no stream with samples. Was the amplifier's stream selected?")
     present = listing(f'"{_text(s["info"], "name")}" (number {_id(s)})' for s in signals)
     fault = f'has no one stream "{wanted}"' if wanted else "has several streams that may be the EEG"
-    raise InputError(f"{path} {fault}. Name one as stream in the study file: {present}.")
+    raise InputError(
+        f"{path} {fault}. Name one with --stream, or as stream in the study file: {present}."
+    )
 
 
 def _id(stream: Stream) -> str:
