@@ -51,7 +51,7 @@ def test_a_tensor_sweeps_as_its_files_do(exoskeleton):
     study = sf.load_study(exoskeleton)
     expected = sf.sweep(exoskeleton, **axes)
     assert_frame_equal(sf.sweep(study, **axes), expected, rel_tol=1e-9)
-    backwards = sf.sweep(study.reverse(), **axes).filter(window=1, n_neighbors=3)
+    backwards = sf.sweep(study[list(range(383, -1, -1))], **axes).filter(window=1, n_neighbors=3)
     assert_frame_equal(backwards.reverse(), expected.filter(window=1, n_neighbors=3), rel_tol=1e-9)
 
 

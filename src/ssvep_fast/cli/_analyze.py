@@ -89,7 +89,7 @@ def _compare(run: "Run", trials: "pl.DataFrame") -> "Statistics | None":
 
     if not trials["snr"].count():
         return None
-    return compare(trials, **dict(run.statistics) | {"subject": subject_column(run, trials)})
+    return compare(trials, **dict(run.statistics.replace(subject=subject_column(run, trials))))
 
 
 def _page(

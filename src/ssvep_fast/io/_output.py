@@ -44,7 +44,7 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     try:
         with _writing(folder):
             stage.mkdir(parents=True)
-        yield stage
+            yield stage
         moves = {p: folder / p.relative_to(stage) for p in stage.rglob("*") if p.is_file()}
         refuse_to_overwrite(moves.values(), inputs)
         for written, final in moves.items():

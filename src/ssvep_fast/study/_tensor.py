@@ -129,7 +129,7 @@ class TensorTrials(Trials):
 def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[TensorTrials]:
     """The frame's trials, grouped so that each group is one view of the samples."""
     _check_frame(study, settings)
-    _, n_channels, n_times = len(study), *study["eeg"].dtype.shape  # type: ignore[attr-defined]
+    _, n_channels, n_times = eeg_array(study.head(1)).shape
     names = [f"channel {i + 1}" for i in range(n_channels)]
     defaults = layout_columns(0.0, 0.0, n_times, names, {}, complete=True)
     frame = study.drop("eeg")
