@@ -5,6 +5,8 @@ from ._marks import Marks as Marks
 from ._marks import detect_blinks as detect_blinks
 from ._marks import find_artefacts as find_artefacts
 from ._protocol import calibration_protocol as calibration_protocol
+from ._quality import CleaningResult as CleaningResult
+from ._quality import evaluate_cleaning as evaluate_cleaning
 from ._recordings import apply_filter as apply_filter
 from ._recordings import clean_recording as clean_recording
 from ._recordings import fit_filter as fit_filter

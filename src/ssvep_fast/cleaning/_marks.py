@@ -1,12 +1,10 @@
 """Tell artefact samples from clean ones: by marked spans, the calibration protocol, or blinks."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 from scipy import signal
 
@@ -16,12 +14,14 @@ from ssvep_fast.cleaning._protocol import protocol_tasks
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.io._names import match_marker, pick_channels
 from ssvep_fast.io._recording import Recording, Span
-from ssvep_fast.io._tables import find_column, read_table
+from ssvep_fast.io._tables import numbers, read_table
 
 # Where blinks are largest, best first.
 _BLINK_SITES = ("fpz", "fp1", "fp2", "veog", "afz", "af7", "af8", "af3", "af4", "eog")
 _BLINK_BAND_HZ = (1.0, 10.0)
 _BLINK_GAP_S = 0.5
+# A marker that lasts no longer than this is an instant, not a span.
+_LONGEST_TRIGGER_S = 0.1
 _CHUNK_SAMPLES = 2**16
 
 
@@ -60,8 +60,7 @@ def is_marked_artefact(span: Span, settings: CleanSettings) -> bool:
     """Whether `span` is one of the BAD_ annotations that `settings.marker` names."""
     if settings.marker is None or span.stop == span.start:
         return False
-    whole_name = rf"(?<!\w){re.escape(settings.marker)}(?!\w)"
-    return re.search(whole_name, span.reason, re.IGNORECASE) is not None
+    return match_marker(settings.marker, [span.reason]) is not None
 
 
 def detect_blinks(
@@ -129,25 +128,28 @@ def _marked_spans(recording: Recording, settings: CleanSettings) -> list[tuple[i
     if annotated:
         return spans + annotated
     labels = sorted({event.label for event in recording.events})
-    label = match_marker(settings.marker, labels)
+    label = match_marker(settings.marker, labels, recording.path)
     if label is None:
         known = labels + sorted({span.reason for span in recording.spans})
         raise InputError(
             f'{recording.path} has no marker "{settings.marker}". It has: {listing(known)}.'
         )
-    samples = [event.sample for event in recording.events if event.label == label]
-    return spans + _around(samples, settings.margin * recording.sfreq)
+    lengths = recording.durations or (0,) * len(recording.events)
+    for (sample, name), length in zip(recording.events, lengths, strict=True):
+        if name == label and length > _LONGEST_TRIGGER_S * recording.sfreq:
+            spans.append((sample, sample + length))
+        elif name == label:
+            spans += _around([sample], settings.margin * recording.sfreq)
+    return spans
 
 
 def _table_spans(path: Path, recording: Recording) -> list[tuple[int, int]]:
     names = ("onset", "duration")
     table = read_table(path, required=names)
-    columns = [find_column(table, name, path) for name in names]
+    columns = [numbers(table, name, path).fill_null(np.nan) for name in names]
     length = recording.n_times / recording.sfreq
     spans = []
-    for row, (onset, duration) in enumerate(
-        table.select(columns).cast(pl.Float64, strict=False).fill_null(np.nan).iter_rows(), 1
-    ):
+    for row, (onset, duration) in enumerate(zip(*columns, strict=True), 1):
         if not (0 <= onset < length and 0 < duration <= length):
             raise InputError(
                 f"{path}, span {row}: onset {onset:g} and duration {duration:g} do not lie in "

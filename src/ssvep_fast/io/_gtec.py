@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io._recording import Recording, Stored
-from ssvep_fast.io._text import require_file
+from ssvep_fast.io._text import blaming, require_file
 
 _PARTS = ("train", "test")
 _LAYOUT = "rows of time, EEG in µV, flash code (1–12) and target flag"
@@ -20,10 +20,8 @@ def read_gtec(path: str | PathLike[str]) -> dict[str, Recording]:
     from pymatreader import read_mat
 
     path = require_file(Path(path))
-    try:
+    with blaming(path):
         variables = read_mat(str(path))
-    except Exception as error:  # SciPy and h5py raise all sorts for a damaged file.
-        raise InputError(f"{path} is not a readable MAT file ({error}). Export it again.") from None
     holders = [
         value
         for value in (variables, *variables.values())

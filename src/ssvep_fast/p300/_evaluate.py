@@ -13,7 +13,7 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.cleaning._recordings import same_rate
 from ssvep_fast.p300._epochs import Epochs
 from ssvep_fast.p300._features import Features, epoch_features, features_fault
-from ssvep_fast.p300._letters import accuracy_by_repetitions, spell
+from ssvep_fast.p300._letters import accuracy_by_repetitions, spell, spelled_texts
 from ssvep_fast.p300._model import P300Model, choose_classifier, fit_p300, shrinkage_lda
 from ssvep_fast.p300._settings import Classifier
 
@@ -56,6 +56,17 @@ class P300Result:
     def accuracy(self) -> pl.DataFrame:
         """Letter accuracy and ITR (bit/min) against the number of repetitions."""
         return accuracy_by_repetitions(self.letters)
+
+    @property
+    def texts(self) -> pl.DataFrame:
+        """For each `recording`, the text `asked` for and the one `spelled`."""
+        return spelled_texts(self.letters)
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """Every table, by the stem of the file that `ssvep-fast p300` writes it to."""
+        scores = {"flashes": self.flashes, "auc": self.auc, "folds": self.folds}
+        spelling = {"letters": self.letters, "accuracy": self.accuracy}
+        return scores | ({} if self.letters.is_empty() else spelling)
 
 
 def evaluate_p300(

@@ -49,7 +49,9 @@ def spell(flashes: pl.DataFrame) -> pl.DataFrame:
                 )
     schema = {"recording": pl.String, "character": pl.Int64, "repetitions": pl.Int64}
     texts = {"letter": pl.String, "predicted": pl.String}
-    letters = pl.DataFrame(rows, {**schema, **texts, "seconds": pl.Float64}, orient="row")
+    letters = pl.DataFrame(rows, {**schema, **texts, "seconds": pl.Float64}, orient="row").fill_nan(
+        None
+    )
     return letters.insert_column(5, (pl.col("letter") == pl.col("predicted")).alias("correct"))
 
 
@@ -68,7 +70,7 @@ def accuracy_by_repetitions(letters: pl.DataFrame) -> pl.DataFrame:
             n=pl.len().cast(pl.Int64),
             n_correct=pl.col("correct").sum().cast(pl.Int64),
             accuracy=pl.col("correct").mean(),
-            seconds=pl.col("seconds").fill_nan(None).mean(),
+            seconds=pl.col("seconds").mean(),
         )
         .sort("repetitions")
     )

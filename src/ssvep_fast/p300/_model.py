@@ -55,6 +55,12 @@ class P300Model:
         return "lda" if self._tangent is None else "riemann"
 
     @property
+    def settings(self) -> P300Settings:
+        """What `cut_epochs` needs to make epochs for this model."""
+        cutter = self.cutter
+        return P300Settings(channels=self.ch_names, duration=cutter.duration, band=cutter.band)
+
+    @property
     def sfreq(self) -> float:
         """The sampling rate that `score` expects."""
         return self.cutter.sfreq

@@ -1,0 +1,167 @@
+"""A recording's alpha frequency: for each channel, each region, and the whole."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.alpha._peaks import Curves, Peak, derive, find_peak, nearest_bin
+from ssvep_fast.alpha._settings import SPECTRUM_HZ, AlphaSettings
+from ssvep_fast.io._names import match_channel, pick_channels
+from ssvep_fast.io._recording import Recording
+from ssvep_fast.spectral._continuous import MeanSpectrum, mean_spectrum, segment_starts
+
+_SEGMENT_S = 4
+_FREQUENCIES = dict.fromkeys(("paf", "cog", "band_low", "band_high"), pl.Float64)
+_COUNTS = dict.fromkeys(("n_channels", "n_peaks", "n_bands"), pl.Int64)
+POOLED = pl.Schema({**_FREQUENCIES, **_COUNTS, "status": pl.String})
+_CHANNEL = pl.Schema(
+    {
+        "channel": pl.String,
+        **_FREQUENCIES,
+        "q": pl.Float64,
+        "n_segments": pl.Int64,
+        "status": pl.String,
+    }
+)
+
+
+@dataclass(frozen=True, eq=False)
+class AlphaEstimate:
+    """What `estimate_alpha` returns. Wherever a value is null, `status` says why."""
+
+    summary: pl.DataFrame
+    """One row: `paf`, `cog`, `band_low`, `band_high` (Hz), `n_channels`, `n_peaks`, `n_bands`."""
+    regions: pl.DataFrame
+    """The same for each `region` of which the recording has a channel."""
+    channels: pl.DataFrame
+    settings: AlphaSettings
+    freqs: NDArray[np.float64] = field(repr=False)
+    curves: dict[str, Curves] = field(repr=False)
+    """For each channel with a spectrum: its normalised `power`, `smooth` and `floor`."""
+
+    @property
+    def paf(self) -> float | None:
+        """The peak alpha frequency in Hz, if enough channels have a peak."""
+        return self.summary["paf"][0]
+
+    @property
+    def cog(self) -> float | None:
+        """The centre of gravity in Hz, if enough channels have an alpha band."""
+        return self.summary["cog"][0]
+
+
+def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) -> AlphaEstimate:
+    """Peak alpha frequency (PAF) and centre of gravity (CoG), after Corcoran et al. (2018).
+
+    PAF is the mean of the channels' peaks, weighted by Q. CoG is Σf·P/ΣP between the mean ends of
+    the channels' alpha bands, averaged over the channels. Bad spans and breaks are left out.
+    """
+    settings = settings or AlphaSettings()
+    picks = pick_channels(recording, settings.channels)
+    names = [recording.ch_names[pick] for pick in picks]
+    psd, freqs, counts = _spectrum(recording, picks, settings)
+    curves = {
+        name: derive(row, freqs, settings)
+        for name, row in zip(names, psd, strict=True)
+        if (row > 0).all()
+    }
+    peaks = dict.fromkeys(names, Peak("flat or NaN throughout"))
+    peaks |= {name: find_peak(each, freqs, settings.band) for name, each in curves.items()}
+
+    def pool(members: Sequence[str], cmin: int) -> dict[str, Any]:
+        usable = [name for name in members if name in curves]
+        return _pool([peaks[n] for n in usable], [curves[n] for n in usable], freqs, cmin)
+
+    whole, regions = pool(names, settings.cmin), []
+    for label, region in settings.regions.items():
+        found = {match_channel(name, names, recording.path) for name in region.channels}
+        if members := [name for index, name in enumerate(names) if index in found]:
+            regions.append({"region": label, **pool(members, region.cmin)})
+    channels = [
+        {"channel": name, "cog": _centre(curves.get(name), freqs, whole), "n_segments": int(count)}
+        | peaks[name]._asdict()
+        for name, count in zip(names, counts, strict=True)
+    ]
+    return AlphaEstimate(
+        summary=pl.DataFrame([whole], POOLED),
+        regions=pl.DataFrame(regions, {"region": pl.String, **POOLED}),
+        channels=pl.DataFrame(channels, _CHANNEL),
+        settings=settings,
+        freqs=freqs,
+        curves=curves,
+    )
+
+
+def _spectrum(recording: Recording, picks: list[int], settings: AlphaSettings) -> MeanSpectrum:
+    sfreq, length_s = recording.sfreq, recording.n_times / recording.sfreq
+    if sfreq < 2 * SPECTRUM_HZ[1]:
+        raise InputError(
+            f"{recording.path} is sampled at {sfreq:g} Hz. The method fits the spectrum up to "
+            "40 Hz, so it needs a recording at 80 Hz or more."
+        )
+    if round((settings.tmax or 0) * sfreq) > recording.n_times:
+        raise InputError(f"{recording.path} lasts {length_s:g} s. Choose a tmax up to that.")
+    # A rate of 256.01 Hz, estimated from timestamps, must not double the segment.
+    n_fft = 2 ** math.ceil(math.log2(_SEGMENT_S * round(sfreq)))
+    starts = segment_starts(_stretches(recording, settings), n_fft)
+    if not starts:
+        raise InputError(
+            f"{recording.path} has no {n_fft / sfreq:.3g} s without a break or a bad span between "
+            f"{settings.tmin:g} and {settings.tmax or length_s:g} s. Give a longer recording."
+        )
+    step = sfreq / n_fft
+    band = (SPECTRUM_HZ[0] - step / 2, SPECTRUM_HZ[1] + step / 2)  # the bins nearest to both ends
+    spectrum = mean_spectrum(recording, picks, starts, n_fft, band)
+    if settings.width > len(spectrum.freqs):
+        raise InputError(
+            f"width must not exceed the spectrum's {len(spectrum.freqs)} bins. Try 11."
+        )
+    return spectrum
+
+
+def _stretches(recording: Recording, settings: AlphaSettings) -> list[tuple[int, int]]:
+    """(start, stop) of what lies between the bad spans and breaks. Some may be empty."""
+    start = round(settings.tmin * recording.sfreq)
+    stop = recording.n_times if settings.tmax is None else round(settings.tmax * recording.sfreq)
+    stretches = []
+    for span in sorted(recording.spans):
+        stretches.append((start, min(span.start, stop)))
+        start = max(start, span.stop)
+    return [*stretches, (start, stop)]
+
+
+def _pool(
+    peaks: list[Peak], curves: list[Curves], freqs: NDArray[np.float64], cmin: int
+) -> dict[str, Any]:
+    """A row of `POOLED`, from the channels that have a spectrum."""
+    found = np.array([(peak.paf, peak.q) for peak in peaks if peak.paf is not None])
+    bands = np.array([(p.band_low, p.band_high) for p in peaks if p.band_low and p.band_high])
+    row: dict[str, Any] = dict.fromkeys(_FREQUENCIES)
+    row |= {"n_channels": len(peaks), "n_peaks": len(found), "n_bands": len(bands)}
+    if len(found) >= cmin:
+        row["paf"] = float(np.average(found[:, 0], weights=found[:, 1]))
+    if len(bands) >= cmin:
+        row["band_low"], row["band_high"] = (freqs[nearest_bin(freqs, f)] for f in bands.mean(0))
+        row["cog"] = float(np.mean(np.array([_centre(each, freqs, row) for each in curves])))
+    faults = [
+        f"{len(have)} of {len(peaks)} channels with {what}, {cmin} needed"
+        for what, have in (("a peak", found), ("an alpha band", bands))
+        if len(have) < cmin
+    ]
+    return row | {"status": "; ".join(faults) or "ok"}
+
+
+def _centre(
+    curves: Curves | None, freqs: NDArray[np.float64], pooled: dict[str, Any]
+) -> float | None:
+    """One channel's centre of gravity within the pooled band."""
+    if curves is None or pooled["band_low"] is None:
+        return None
+    inside = (freqs >= pooled["band_low"]) & (freqs <= pooled["band_high"])
+    return float(np.average(freqs[inside], weights=curves.smooth[inside]))

@@ -1,0 +1,163 @@
+"""How much artefact a filter removes, and how much brain signal it takes with it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError, collect_warnings, warn
+from ssvep_fast.cleaning._filter import WienerFilter
+from ssvep_fast.cleaning._marks import Marks, find_artefacts
+from ssvep_fast.cleaning._pieces import pieces, reader, runs
+from ssvep_fast.cleaning._recordings import apply_filter, filter_picks, fit_filter
+from ssvep_fast.cleaning._settings import CleanSettings
+from ssvep_fast.io._recording import Recording
+
+N_FOLDS = 5
+# A blink is held out whole. A longer span is cut up, or one fold would hold a whole task.
+_LONGEST_UNIT_S = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class CleaningResult:
+    """What `evaluate_cleaning` returns."""
+
+    recording: Recording
+    cleaned: Recording
+    wiener: WienerFilter
+    settings: CleanSettings
+    marks: Marks | None = field(repr=False)
+    """None if a saved filter met a recording in which no artefact was found."""
+    channels: pl.DataFrame
+    """`samples`, `channel`, `weight`, `ser_db`, `arr_db`. `samples` says which were scored:
+    "fitted", "held out", or "saved filter"."""
+
+    @property
+    def scores(self) -> pl.DataFrame:
+        """`samples`, `ser_db`, `arr_db`: the channels' weighted means."""
+        means = (pl.col("ser_db", "arr_db") * pl.col("weight")).sum()
+        weighted = self.channels.filter(pl.col("weight") > 0)
+        return weighted.group_by("samples", maintain_order=True).agg(means)
+
+    @property
+    def artefacts(self) -> pl.DataFrame:
+        """`onset` and `duration` in seconds: a table that `CleanSettings.spans` takes."""
+        spans = np.reshape(runs(self.marks.artefact) if self.marks else [], (-1, 2))
+        starts, stops = spans.T / self.recording.sfreq
+        return pl.DataFrame({"onset": starts, "duration": stops - starts})
+
+
+def evaluate_cleaning(
+    recording: Recording, settings: CleanSettings | None = None
+) -> CleaningResult:
+    """Clean a recording, and measure the result on its marked samples (Somers et al. 2018).
+
+    With y the signal and d the artefact that is subtracted, SER = 10·log₁₀(var y / var d) on clean
+    samples and ARR = 10·log₁₀(var y / var(y − d)) on artefact samples. A channel's weight is its
+    share of the excess variance of artefact over clean samples. The "held out" scores come from
+    five filters, each fitted without the fifth of the artefacts and clean signal that it cleans.
+    """
+    settings = settings or CleanSettings()
+    if settings.filter is None:
+        marks: Marks | None = (found := find_artefacts(recording, settings))
+        wiener = fit_filter(recording, settings, found)
+        trials = {"fitted": [(wiener, found)], "held out": _held_out(recording, settings, found)}
+    else:
+        wiener, marks = WienerFilter.load(settings.filter), _marks_if_any(recording, settings)
+        trials = {"saved filter": [(wiener, marks)] if marks else []}
+    cleaned = apply_filter(recording, wiener, settings)
+    rows = [
+        (name, *row)
+        for name, pairs in trials.items()
+        if pairs
+        for row in zip(wiener.ch_names, *_ratios(recording, pairs, settings), strict=True)
+    ]
+    texts = dict.fromkeys(("samples", "channel"), pl.String)
+    schema = {**texts, **dict.fromkeys(("weight", "ser_db", "arr_db"), pl.Float64)}
+    channels = pl.DataFrame(rows, schema, orient="row").fill_nan(None)
+    if rows and not channels["weight"].sum():
+        warn(
+            f"{recording.path}: the artefacts are no larger than the clean signal. Check the marks."
+        )
+    return CleaningResult(recording, cleaned, wiener, settings, marks, channels)
+
+
+def _marks_if_any(recording: Recording, settings: CleanSettings) -> Marks | None:
+    """A saved filter needs no marks, so their absence is a fault only if some were asked for."""
+    try:
+        return find_artefacts(recording, settings)
+    except InputError as error:
+        named = settings.spans or settings.marker or settings.blink_channel
+        if named or settings.artefacts != "auto":
+            raise
+        warn(f"The filter is applied, but SER and ARR cannot be measured. {error}")
+        return None
+
+
+def _held_out(
+    recording: Recording, settings: CleanSettings, marks: Marks
+) -> list[tuple[WienerFilter, Marks]]:
+    longest = round(_LONGEST_UNIT_S * recording.sfreq)
+    artefact, clean = _deal(marks.artefact, longest), _deal(marks.clean, longest)
+    pairs = []
+    for fold in range(N_FOLDS):
+        test = Marks(artefact == fold, clean == fold, marks.source)
+        train = Marks(marks.artefact & ~test.artefact, marks.clean & ~test.clean, marks.source)
+        try:
+            # What these fits would warn of, the full fit has said.
+            with collect_warnings():
+                pairs.append((fit_filter(recording, settings, train), test))
+        except InputError:
+            warn(f"{recording.path} has too little marked signal to hold any out of the fit.")
+            return []
+    return pairs
+
+
+def _deal(mask: NDArray[np.bool_], longest: int) -> NDArray[np.int8]:
+    """Deal the mask's runs out to the folds in turn. Other samples get −1."""
+    folds = np.full(len(mask), -1, dtype=np.int8)
+    units = (
+        unit
+        for start, stop in runs(mask)
+        for unit in np.array_split(folds[start:stop], -((start - stop) // longest))
+    )
+    for index, unit in enumerate(units):
+        unit[:] = index % N_FOLDS
+    return folds
+
+
+def _ratios(
+    recording: Recording, pairs: list[tuple[WienerFilter, Marks]], settings: CleanSettings
+) -> list[list[float]]:
+    """Each channel's weight, SER and ARR, over the samples of all pairs together."""
+    y_artefact, _, left = _variances(recording, [(w, m.artefact) for w, m in pairs], settings)
+    y_clean, taken, _ = _variances(recording, [(w, m.clean) for w, m in pairs], settings)
+    excess = np.maximum(y_artefact - y_clean, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = 10 * np.log10([y_clean / taken, y_artefact / left])
+        return [(excess / excess.sum()).tolist(), *ratios.tolist()]
+
+
+def _variances(
+    recording: Recording,
+    pairs: list[tuple[WienerFilter, NDArray[np.bool_]]],
+    settings: CleanSettings,
+) -> NDArray[np.float64]:
+    """Of y, d and y − d, where each filter cleans its masked samples: (3, n_channels)."""
+    with collect_warnings():
+        picks = filter_picks(recording, pairs[0][0])
+    read = reader(recording, picks, settings.highpass)
+    count, mean, squares = 0, np.zeros((3, len(picks))), np.zeros((3, len(picks)))
+    for wiener, mask in pairs:
+        for piece in pieces(read, mask, wiener.n_lags):
+            d = wiener._artefact(piece)
+            y = piece[:, wiener.n_lags : wiener.n_lags + d.shape[1]]
+            values = np.array([y, d, y - d])[..., np.isfinite(d).all(axis=0)]
+            if n := values.shape[-1]:
+                # Chan's update, which a DC offset cannot upset.
+                shift = values.mean(axis=-1) - mean
+                squares += n * values.var(axis=-1) + shift**2 * count * n / (count + n)
+                count += n
+                mean += shift * n / count
+    return squares / (count or np.nan)

@@ -1,0 +1,147 @@
+"""The `alpha` command."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.cli._console import DEFAULT_OUT, Out, progress_bar, split_list, stderr, stdout
+from ssvep_fast.cli._recordings import (
+    Channels,
+    Recordings,
+    Sfreq,
+    find_sources,
+    given,
+    open_source,
+    wrote,
+)
+from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
+
+if TYPE_CHECKING:
+    from ssvep_fast.alpha import AlphaEstimate, AlphaSettings, AlphaTables
+    from ssvep_fast.cleaning import CleanSettings
+    from ssvep_fast.study._sources import Source
+
+_MOST_LISTED = 20
+_FILES = ("alpha.csv", "alpha_channels.csv", "alpha_regions.csv", "alpha_subjects.csv")
+
+
+class Published(StrEnum):
+    corcoran = "corcoran"
+    benda = "benda"
+    benda_flicker = "benda-flicker"
+
+
+def alpha(
+    recordings: Recordings,
+    setting: Annotated[
+        Published, typer.Option(help="A published choice of band, width and order.")
+    ] = Published.corcoran,
+    band: Annotated[
+        str | None, typer.Option(metavar="LOW,HIGH", help="Where to look for the peak, in Hz.")
+    ] = None,
+    width: Annotated[int | None, typer.Option(help="Bins in the smoothing window.")] = None,
+    order: Annotated[int | None, typer.Option(help="Degree of the smoothing polynomial.")] = None,
+    cmin: Annotated[int, typer.Option(help="Channels that an estimate needs.")] = 3,
+    channels: Channels = None,
+    region: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B[:CMIN]", help="In place of the published regions; repeats."),
+    ] = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="NAME", help="All recordings are this person's.")
+    ] = None,
+    tmin: Annotated[float, typer.Option(help="Start of the part to use, in s.")] = 0,
+    tmax: Annotated[float | None, typer.Option(help="Its end, in s.")] = None,
+    clean: Annotated[
+        bool, typer.Option("--clean", help="First fit and apply a Wiener filter on each.")
+    ] = False,
+    saved: Annotated[
+        Path | None, typer.Option("--filter", metavar="FILE", help="First apply this saved filter.")
+    ] = None,
+    sfreq: Sfreq = None,
+    out: Out = DEFAULT_OUT,
+    no_report: NoReport = False,
+    figures: Figures = None,
+) -> None:
+    """Find the individual alpha frequency: its peak and its centre of gravity.
+
+    Example: ssvep-fast alpha "rest_{subject}_{session}.set" --out alpha
+    """
+    from ssvep_fast.alpha import AlphaSettings, alpha_tables
+    from ssvep_fast.cleaning import CleanSettings
+    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+
+    flags = given(band=band, width=width, order=order, cmin=cmin, tmin=tmin, tmax=tmax)
+    flags |= given(channels=channels, regions=region and dict(_region(r, cmin) for r in region))
+    settings = AlphaSettings.published(setting.value, **flags)
+    cleaning = CleanSettings(filter=saved) if clean or saved else None
+    sources = find_sources(recordings, sfreq=sfreq)
+    paths = [out / name for name in _FILES]
+    refuse_to_overwrite(paths, [source.path for source in sources])
+    estimates = {}
+    with progress_bar("Estimating") as progress:
+        for done, source in enumerate(sources):
+            progress(done, len(sources))
+            estimates[source.name] = _estimate(source, settings, cleaning or source.clean)
+    columns = {s.name: {**s.fields, **s.entry.columns, **given(subject=subject)} for s in sources}
+    tables = alpha_tables(estimates, columns)
+    for path, table in zip(paths, tables, strict=True):
+        write_csv(table, path)
+    if not no_report:
+        from ssvep_fast.report._alpha import alpha_page
+
+        cleaned = bool(cleaning or sources[0].clean)
+        paths.append(write_report(alpha_page(tables, estimates, cleaned=cleaned), out, figures))
+    _summarize(tables)
+    stdout.print(wrote(paths))
+    errors = [each for each in estimates.values() if isinstance(each, InputError)]
+    for error in errors:
+        stderr.print(f"Error: {error}", style="red")
+    if errors:
+        raise typer.Exit(1)
+
+
+def _region(text: str, cmin: int) -> tuple[str, dict[str, object]]:
+    found = re.fullmatch(r"([^=]+)=(.+?)(?::(\d{1,6}))?", text)
+    if found is None:
+        raise InputError(
+            f'--region takes a name and channels, as in back=O1,Oz,O2:2, not "{text}".'
+        )
+    channels = split_list(found[2])
+    return found[1], {"channels": channels, "cmin": int(found[3] or min(cmin, len(channels)))}
+
+
+def _estimate(
+    source: "Source", settings: "AlphaSettings", cleaning: "CleanSettings | None"
+) -> "AlphaEstimate | InputError":
+    """One broken recording must not cost the others."""
+    from ssvep_fast.alpha import estimate_alpha
+    from ssvep_fast.cleaning import clean_recording
+
+    try:
+        recording = open_source(source)
+        return estimate_alpha(
+            clean_recording(recording, cleaning) if cleaning else recording, settings
+        )
+    except InputError as error:
+        return error
+
+
+def _summarize(tables: "AlphaTables") -> None:
+    def hertz(value: float | None) -> str:
+        return "none" if value is None else f"{value:.2f} Hz"
+
+    levels = ("", "recording", tables.recordings), ("Subject ", "subject", tables.subjects)
+    for prefix, key, table in levels:
+        rows = table.head(_MOST_LISTED).select(key, "paf", "cog", "status").iter_rows()
+        for name, paf, cog, status in rows:
+            reason = "" if status == "ok" else f" ({status})"
+            stdout.print(f"{prefix}{name}: PAF {hertz(paf)}, CoG {hertz(cog)}{reason}")
+        if table.height > _MOST_LISTED:
+            stdout.print(f"… and {table.height - _MOST_LISTED} more.")
+    if tables.subjects.is_empty() and tables.recordings.height > 1:
+        stdout.print("For each person's mean, put {subject} in the pattern, or give --subject.")
