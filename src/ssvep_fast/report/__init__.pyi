@@ -16,11 +16,15 @@ from ._p300 import plot_p300_accuracy as plot_p300_accuracy
 from ._p300 import plot_p300_auc as plot_p300_auc
 from ._p300 import plot_p300_features as plot_p300_features
 from ._p300 import plot_p300_responses as plot_p300_responses
+from ._page import Page as Page
 from ._questionnaire import plot_correlations as plot_correlations
 from ._questionnaire import plot_rating_means as plot_rating_means
 from ._questionnaire import plot_ratings as plot_ratings
+from ._questionnaire import questionnaire_page as questionnaire_page
 from ._scalp import plot_scalp as plot_scalp
 from ._spectrum_plots import plot_spectra as plot_spectra
+from ._statistics import statistics_page as statistics_page
 from ._style import save_figure as save_figure
 from ._sweep import plot_sweep as plot_sweep
 from ._sweep import plot_sweep_windows as plot_sweep_windows
+from ._sweep import sweep_page as sweep_page
