@@ -5,6 +5,7 @@ line of a shell block. A TOML block that starts with `# name.toml` is written to
 after `<!-- not run: reason -->` is left out.
 """
 
+import os
 import re
 import shlex
 import shutil
@@ -31,7 +32,7 @@ def examples(page):
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
 def test_examples_run(page, demo, shared, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(demo, "demo")
+    shutil.copytree(demo, "demo", copy_function=os.link)  # outputs replace files, so links are safe
     namespace = {}
     for language, text in examples(page):
         for name in re.findall(r"\bdata/([\w-]+)", text):

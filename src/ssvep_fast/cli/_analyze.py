@@ -109,6 +109,7 @@ def _page(
         positions={k: v for part in run.parts for k, v in part.facts.get("positions", {}).items()},
         sfreqs=sorted(set(run.table("design")["sfreq"])),
         notes=[*runs.describe_failures(run), *warnings],
+        source=run.title,
         heat_maps=heat_maps if heat_maps.height else None,
     )
 

@@ -57,6 +57,9 @@ _FLAGS = {
     "n_neighbors": _of_analysis(int, "--neighbors", "N", "Noise bins on each side (3)."),
     "n_skip": _of_analysis(int, "--skip", "N", "Bins between signal and noise (1)."),
     "harmonics": _of_analysis(int, "--harmonics", "N", "Average over this many harmonics (1)."),
+    "mains": _of_analysis(float, "--mains", "HZ", "Harmonics at its multiples are left out (50)."),
+    "reference": _of_analysis(str, "--reference", "A,B", "Re-reference to these, or to average."),
+    "reject_uv": _of_analysis(float, "--reject-uv", "UV", "Reject above this peak-to-peak size."),
     "more": _of_analysis(
         list[str], "--set", "KEY=VALUE", "Any other key of a study file, as in taper=hann. Repeats."
     ),

@@ -70,7 +70,7 @@ def sweep(
             from ssvep_fast.report._sweep import sweep_page
 
             notes = [*runs.describe_failures(run), *warnings]
-            write_report(sweep_page(summary, notes=notes), stage, figures)
+            write_report(sweep_page(summary, notes=notes, source=run.title), stage, figures)
         record = record_run(run, "sweep", warnings, {"grid": grid.model_dump(mode="json")})
         write_json(record, stage / "run.json")
         written = sorted(path.name for path in stage.iterdir())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import InputError, collect_warnings, warn
+from ssvep_fast._errors import InputError, collect_warnings, listing, warn
 from ssvep_fast.io._stamps import stamp
 from ssvep_fast.io._tensor_file import tensor_file
 from ssvep_fast.io._text import reading
@@ -73,6 +73,17 @@ class Run:
         blocks = [np.arange(a, b).reshape(n_cells, -1) for a, b in pairwise(edges)]
         rows = np.hstack(blocks)[:, slice(None) if self.order is None else self.order].ravel()
         return table if (np.diff(rows) == 1).all() else table[rows]
+
+    @property
+    def title(self) -> str:
+        """What a report calls the study."""
+        if self.study and self.study.title:
+            return self.study.title
+        if self.file:
+            return self.file.name
+        return (
+            listing([entry.path for entry in self.study.recordings], most=2) if self.study else ""
+        )
 
     @property
     def inputs(self) -> list[dict[str, Any]]:

@@ -176,7 +176,7 @@ def _amplitudes(log: pl.DataFrame) -> np.ndarray:
 
 
 def _study_file(experiments: Sequence[_Experiment], size: _Size) -> str:
-    lines = [_HEADING, "format = 1"]
+    lines = [_HEADING, "format = 1", 'title = "A simulated study"']
     for experiment in experiments:
         stem = f"pp{{subject}}/{experiment.preset}"
         renames = ", ".join(f'{name}{experiment.suffix} = "{name}"' for name in _STIMULUS_COLUMNS)

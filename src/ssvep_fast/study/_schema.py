@@ -125,6 +125,7 @@ class Study(Settings):
     """A whole study. Once described, each path in it is absolute or relative to `root`."""
 
     format: int = FORMAT
+    title: str | None = None
     root: Path = Path()
     recordings: tuple[RecordingSet, ...] = Field(min_length=1)
     analysis: Analysis = Field(default_factory=Analysis)

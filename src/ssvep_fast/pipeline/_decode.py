@@ -1,0 +1,253 @@
+"""From a study to each trial's decoded target, and the decoders' scores."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from ssvep_fast._errors import InputError, blaming, collect_warnings, listing
+from ssvep_fast._settings import Settings
+from ssvep_fast.decoding._base import Decoder
+from ssvep_fast.decoding._evaluate import Evaluation, Outcome, Scheme
+from ssvep_fast.decoding._references import check_frequencies
+from ssvep_fast.decoding._registry import DECODERS, make_decoder
+from ssvep_fast.decoding._samples import Block, read_block
+from ssvep_fast.decoding._scores import SUBJECT_SCHEMA, Decoding, score_schema, summarize
+from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
+from ssvep_fast.pipeline._summary import subject_column
+from ssvep_fast.study._describe import Describable
+from ssvep_fast.study._rules import flag
+from ssvep_fast.study._tensor import eeg_array, with_eeg
+from ssvep_fast.study._trials import Trials
+
+Decoders = str | Decoder | Sequence[str | Decoder] | Mapping[str, Decoder]
+
+_Positive = Annotated[float, Field(gt=0)]
+_USUAL_WINDOWS_S = (0.5, 1, 2, 3, 4, 8, 16)
+_SHARED_SETTINGS = ("harmonics", "n_neighbors", "n_skip")
+"""Given beside the study, these also set the options of that name in the named decoders."""
+
+
+class Protocol(Settings):
+    """How decoders are evaluated; see `decode`."""
+
+    cv: Scheme = "within"
+    n_folds: int = Field(5, ge=2, le=10_000)
+    windows: Annotated[tuple[_Positive, ...], Field(max_length=200)] | None = None
+    targets: Annotated[tuple[_Positive, ...], Field(max_length=1000)] = ()
+    pause: float = Field(0.0, ge=0)
+    refit: bool = False
+
+
+def decode(
+    study: Describable | pl.DataFrame,
+    decoders: Decoders = "auto",
+    *,
+    cv: Scheme = "within",
+    n_folds: int = 5,
+    windows: Sequence[float] | None = None,
+    targets: Sequence[float] = (),
+    pause: float = 0.0,
+    refit: bool = False,
+    n_jobs: int | None = None,
+    skip_broken: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Decoding:
+    """Tell which target each trial shows, and score that on trials that were not trained on.
+
+    Parameters
+    ----------
+    study, n_jobs, skip_broken, **settings
+        As for `analyze`, but all EEG channels are used unless some are named.
+    decoders
+        Names such as "fbcca" or "knn:picks=O2", "all", estimators of `ssvep_fast.decoding`, or a
+        mapping of names to estimators. One that is already fitted is applied as it is.
+    cv
+        What is left out for testing: one of `n_folds` parts of a subject's trials ("within"),
+        one of a subject's recordings ("recording"), or a subject ("subject").
+    windows
+        Shorter lengths to score too, in s from `tmin`. By default 0.5, 1, 2, 3, 4, 8 and 16.
+    targets
+        Frequencies that were on the screen, besides those that some trial looked at.
+    pause
+        Seconds between selections, which the ITR adds to the time from marker to window's end.
+    refit
+        Also fit each decoder on all trials, for later use: `Decoding.fitted`.
+    progress
+        Called with the number of steps done, and their total.
+    """
+    choices = {"cv": cv, "n_folds": n_folds, "windows": windows, "targets": targets}
+    protocol = Protocol.parse(choices | {"pause": pause, "refit": refit})
+    how = Execution(n_jobs, skip_broken=skip_broken, progress=progress)
+    run, decoding = run_decoding(study, decoders, protocol, settings, how)
+    warn_of_failures(run)
+    return decoding
+
+
+def run_decoding(
+    study: Describable | pl.DataFrame,
+    decoders: Decoders,
+    protocol: Protocol,
+    settings: Mapping[str, Any],
+    how: Execution,
+) -> tuple[Run, Decoding]:
+    """`decode`, and the run behind it."""
+    named = _name_decoders(decoders, settings, how.n_jobs)
+    run = run_task(_Read(), study, settings, how)
+    trials = run.trials()
+    evaluation = _plan_evaluation(run, trials, protocol)
+    whole, *shorter = _window_lengths(run.analysis.tmax - run.analysis.tmin, protocol.windows)
+    overhead_s = max(run.analysis.tmin, 0) + protocol.pause
+
+    steps = [
+        (name, seconds)
+        for name, seconds in product(named, (whole, *shorter))
+        if seconds == whole or not hasattr(named[name], "threshold_")
+    ]
+    predictions, scores, subjects = [], [], []
+    for done, (name, seconds) in enumerate(steps, start=1):
+        # Whatever holds for the data is said of the whole window; a short one only doubts it.
+        with nullcontext() if seconds == whole else collect_warnings():
+            outcome = evaluation.run(named[name], seconds, rest=seconds == whole)
+        n_targets = len(getattr(named[name], "frequencies_", evaluation.targets))
+        pooled, each = summarize(
+            outcome, evaluation.hertz, evaluation.subjects, n_targets, seconds + overhead_s
+        )
+        key = {"decoder": name, "window": seconds}
+        scores.append(key | pooled)
+        subjects += [key | row for row in each]
+        if seconds == whole:
+            predictions.append(_tabulate(trials, name, outcome))
+        if how.progress:
+            how.progress(done, len(steps))
+    if not any(row["n_trials"] for row in scores if row["window"] == whole):
+        raise InputError(f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}")
+
+    table = pl.concat(predictions)
+    counts = table.drop_nulls(["frequency", "predicted"]).sort("frequency", "predicted")
+    return run, Decoding(
+        predictions=table,
+        scores=pl.DataFrame(scores, schema=score_schema()),
+        subjects=pl.DataFrame(subjects, schema=SUBJECT_SCHEMA),
+        confusion=counts.group_by("decoder", "frequency", "predicted", maintain_order=True).len(
+            "n"
+        ),
+        targets=tuple(evaluation.targets.tolist()),
+        ch_names=tuple(dict.fromkeys(n for block in evaluation.blocks for n in block.ch_names)),
+        cv=protocol.cv,
+        n_failed=len(named) * len(evaluation.usable) - table["predicted"].count(),
+        fitted={n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit},
+    )
+
+
+@dataclass(frozen=True)
+class _Read:
+    """The task for each recording: its trial table, and its usable samples."""
+
+    kind: ClassVar[str] = "decode"
+
+    def __call__(self, trials: Trials, n_jobs: int | None) -> dict[str, pl.DataFrame]:
+        analysis = trials.analysis
+        if "channels" not in analysis.model_fields_set:
+            analysis = analysis.replace(channels="all")
+        with blaming(trials.name):
+            check_frequencies(trials.targets, trials.sfreq)
+        table, block = read_block(trials, analysis, n_jobs)
+        return {
+            "trials": table,
+            "samples": with_eeg(pl.DataFrame({"row": block.rows}), block.data),
+            "layout": pl.DataFrame({"sfreq": [block.sfreq], "ch_names": [block.ch_names]}),
+        }
+
+
+def _name_decoders(
+    decoders: Decoders, settings: Mapping[str, Any], n_jobs: int | None
+) -> dict[str, Decoder]:
+    if isinstance(decoders, Mapping):
+        pairs = list(decoders.items())
+    else:
+        shared = {key: settings[key] for key in _SHARED_SETTINGS if key in settings}
+        items = decoders if isinstance(decoders, list | tuple) else [decoders]
+        items = [each for item in items for each in (DECODERS if item == "all" else [item])]
+        pairs = [
+            (item, make_decoder(item, n_jobs=n_jobs, **shared))
+            if isinstance(item, str)
+            else (type(item).__name__.lower(), item)
+            for item in items
+        ]
+    names = [name for name, _ in pairs]
+    if not pairs or len(set(names)) < len(names):
+        raise InputError(f"Give one or more decoders with distinct names, not: {listing(names)}.")
+    for _, decoder in pairs:
+        if not isinstance(decoder, Decoder):
+            raise InputError(f"{decoder!r} is no decoder. Choose from: {listing(DECODERS)}.")
+        decoder._check_parameters()
+    return dict(pairs)
+
+
+def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: Protocol) -> Evaluation:
+    blocks = _gather_blocks(run, trials.height)
+    hertz = trials["frequency"].cast(pl.Float64).to_numpy()
+    looked_at = np.concatenate([[], *(hertz[block.rows] for block in blocks)])
+    if np.isnan(looked_at).all():
+        reasons = trials.drop_nulls("frequency")["status"].unique(maintain_order=True)
+        raise InputError(f"No flicker trial can be decoded. Their status: {listing(reasons, 3)}.")
+    targets = np.unique([*looked_at[~np.isnan(looked_at)], *protocol.targets])
+    if len(targets) < 2:
+        raise InputError(
+            f"Every trial is at {targets[0]:g} Hz, so there is nothing to tell apart. "
+            "Name the other frequencies on the screen with --targets."
+        )
+    recordings = trials.get_column("recording", default=pl.repeat("all", trials.height, eager=True))
+    if column := subject_column(run, trials):
+        subjects = trials[column].cast(pl.String).fill_null(recordings)
+    elif protocol.cv == "recording":
+        subjects = pl.repeat("all", trials.height, eager=True)
+    else:
+        subjects = recordings
+    names = (series.to_numpy().astype(str) for series in (subjects, recordings))
+    return Evaluation(blocks, hertz, *names, targets, protocol.cv, protocol.n_folds)
+
+
+def _gather_blocks(run: Run, n_rows: int) -> list[Block]:
+    places = np.arange(n_rows) if run.order is None else np.argsort(run.order)
+    blocks, first = [], 0
+    for part in run.parts:
+        samples, (sfreq, ch_names) = part.tables["samples"], part.tables["layout"].row(0)
+        if samples.height:
+            rows = places[first + samples["row"].to_numpy()]
+            blocks.append(Block(rows, eeg_array(samples), sfreq, tuple(ch_names)))
+        first += part.tables["trials"].height
+    return blocks
+
+
+def _window_lengths(whole: float, asked: Sequence[float] | None) -> list[float]:
+    """The whole window, then the shorter ones."""
+    whole = round(whole, 9)
+    if asked and max(asked) > whole:
+        raise InputError(
+            f"A window of {max(asked):g} s is longer than the {whole:g} s from tmin to tmax. "
+            "Raise tmax."
+        )
+    shorter = {float(s) for s in (_USUAL_WINDOWS_S if asked is None else asked) if s < whole}
+    return [whole, *sorted(shorter, reverse=True)]
+
+
+def _tabulate(trials: pl.DataFrame, name: str, outcome: Outcome) -> pl.DataFrame:
+    predicted, score, threshold = (pl.Series(values, nan_to_null=True) for values in outcome[:3])
+    results = {
+        "decoder": pl.lit(name),
+        "predicted": predicted,
+        "correct": predicted == trials["frequency"],
+        "score": score,
+        "no_target": score < threshold,
+    }
+    table = flag(trials, outcome.faults.tolist())
+    table = table.rename({own: f"log_{own}" for own in results if own in table.columns})
+    return table.with_columns(**results).select(pl.exclude("status"), "status")
