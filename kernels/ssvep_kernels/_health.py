@@ -13,6 +13,7 @@ from ssvep_kernels._jit import helper
 TILE = 128
 _FEWEST_AT_LIMIT = 3
 _FEWEST_PILED_UP = 10
+_FINEST_LEVELS = 1e6  # so that the rounding errors of a simulated sine make no levels
 
 
 @helper
@@ -23,6 +24,7 @@ def is_clipped(
     n_times: int,
     tile_extremes: NDArray[np.float64],
     extreme: float,
+    swing: float,
     limit: float,
 ) -> bool:
     """Whether samples sit at `limit`, that of their type, or pile up at their own `extreme`.
@@ -43,7 +45,7 @@ def is_clipped(
     for _ in range(3):
         next_depth, count = np.inf, 0
         for n in range(n_times):
-            distance = abs(flat[origin + step * n] - extreme)
+            distance = np.rint(abs(flat[origin + step * n] - extreme) / swing * _FINEST_LEVELS)
             if depth < distance <= next_depth:
                 count = count + 1 if distance == next_depth else 1
                 next_depth = distance

@@ -277,7 +277,7 @@ def _judge(
         low = high = np.nan
     health[0], health[1] = low, high
     health[2] = low < high and (
-        is_clipped(flat, origin, step, n_times, lows, low, -limit - 1)
-        or is_clipped(flat, origin, step, n_times, highs, high, limit)
+        is_clipped(flat, origin, step, n_times, lows, low, high - low, -limit - 1)
+        or is_clipped(flat, origin, step, n_times, highs, high, high - low, limit)
     )
     health[3] = longest_hold(flat, origin, step, n_times) if any_constant else 0

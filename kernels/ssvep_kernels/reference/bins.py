@@ -28,15 +28,18 @@ def dft_bins(
 
 def is_clipped(signal: NDArray[Any]) -> bool:
     """Whether samples pile up at the top or the bottom of a signal, or sit at its type's limit."""
-    levels, counts = np.unique(signal, return_counts=True)
-    limits = (
-        (np.iinfo(signal.dtype).min, np.iinfo(signal.dtype).max) if signal.dtype.kind == "i" else ()
-    )
-    return len(levels) > 1 and any(
-        (inward[0] >= 3 and level in limits)
-        or (inward[0] >= 10 and inward[0] > 3 * inward[1:4].sum())
-        for level, inward in ((levels[0], counts), (levels[-1], counts[::-1]))
-    )
+    values = signal.astype(np.float64)
+    if np.ptp(values) == 0:
+        return False
+    whole = np.iinfo(signal.dtype) if signal.dtype.kind == "i" else None
+    for extreme in values.min(), values.max():
+        hits = (values == extreme).sum()
+        levels = np.round(np.abs(values - extreme) / np.ptp(values) * 1e6)
+        beside = np.unique(levels, return_counts=True)[1][1:4].sum()
+        at_limit = whole is not None and extreme in (whole.min, whole.max)
+        if (hits >= 3 and at_limit) or (hits >= 10 and hits > 3 * beside):
+            return True
+    return False
 
 
 def longest_hold(signal: NDArray[Any]) -> int:

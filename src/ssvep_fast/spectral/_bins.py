@@ -120,7 +120,8 @@ def transform(
         weights,
         n_jobs,
     )
-    flat *= (2 / weights.sum() * windows.scales)[:, None]
+    parts = flat.view(np.float64)  # a complex product would cost more, and warn of infinities
+    parts *= (2 / weights.sum() * windows.scales)[:, None]
     whole = flat.reshape(len(windows), len(segments.starts), *flat.shape[1:])
     return np.split(
         whole, np.cumsum([len(bins) for bins in bins_hz[:-1]], dtype=int), axis=-1

@@ -1,0 +1,49 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from polars.testing import assert_frame_equal
+
+from ssvep_fast import InputError
+from ssvep_fast.spectral._grid import score_grid
+from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.spectral._windows import Windows
+
+AXES = {"lengths": [256, 601, 896], "n_neighbors": [10, 1, 4], "n_skip": [2, 0]}
+KEYS = ["n_times", "n_neighbors", "n_skip"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"method": "nearest", "n_fft": 512, "n_overlap": 200, "taper": "hann"},
+        {"method": "gaussian", "drop_extremes": True, "l_freq": 2},
+        {"method": "parabolic", "tagging": "all", "harmonics": 3},
+        {"method": "exact", "harmonics": 3, "p_values": "control"},
+        {"method": "spatial", "harmonics": 2},
+    ],
+)
+def test_every_cell_equals_a_single_analysis(simulate, score, settings):
+    data = simulate(6, 2, {13: 0.3})
+    data[0, 1, 700] = np.nan
+    frequencies, targets = [13, 8, 41.5, np.nan, 13, 14], [8, 13, 14, 41.5]
+    windows = Windows.of_array(data, 256.0)
+    grid = score_grid(windows, frequencies, Measure.parse(settings), **AXES, targets=targets)
+    cells = grid.partition_by(KEYS, as_dict=True)
+    assert len(cells) == 18
+    for (n_times, n_neighbors, n_skip), cell in cells.items():
+        sized = settings | {"n_neighbors": n_neighbors, "n_skip": n_skip}
+        alone = score(replace(windows, n_times=n_times), frequencies, targets=targets, **sized)
+        assert cell["row"].to_list() == list(range(6))
+        assert_frame_equal(cell.drop("row", *KEYS), alone, rel_tol=1e-12, abs_tol=0)
+    assert (grid["snr"].is_null() == (grid["status"] != "ok")).all()
+    assert {"ok", "NaN in channel 2", "no stimulus frequency"} < set(grid["status"])
+
+
+@pytest.mark.parametrize(
+    "axis", [{"lengths": [897]}, {"lengths": []}, {"n_neighbors": [0]}, {"n_skip": []}]
+)
+def test_bad_axes_are_refused(simulate, axis):
+    with pytest.raises(InputError, match="Give at least one"):
+        score_grid(Windows.of_array(simulate(1, 1), 256.0), [13], Measure(), **AXES | axis)
