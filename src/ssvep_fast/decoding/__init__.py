@@ -1,4 +1,4 @@
-"""Tell which target was looked at: scikit-learn estimators, and their evaluation."""
+"""Tell which target was looked at: scikit-learn estimators. `ssvep_fast.decode` evaluates them."""
 
 import lazy_loader
 

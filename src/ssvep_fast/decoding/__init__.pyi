@@ -1,2 +1,15 @@
+from ._auto import Auto as Auto
+from ._base import Decoder as Decoder
+from ._cca import CCA as CCA
+from ._cca import FBCCA as FBCCA
 from ._itr import itr as itr
+from ._magnitudes import KNN as KNN
+from ._magnitudes import MaxBin as MaxBin
 from ._mec import mec_power as mec_power
+from ._saving import load_decoder as load_decoder
+from ._saving import save_decoder as save_decoder
+from ._scores import Decoding as Decoding
+from ._spatial import MEC as MEC
+from ._spatial import Spatial as Spatial
+from ._templates import ECCA as ECCA
+from ._templates import TRCA as TRCA

@@ -1,0 +1,158 @@
+"""Decoders on DFT magnitudes (Hafez, Elfaggal and Dessouky 2024)."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.spatial.distance import cdist
+
+from ssvep_fast._errors import InputError, choices
+from ssvep_fast.decoding._base import Decoder
+from ssvep_fast.decoding._labels import Frequencies
+from ssvep_fast.decoding._linalg import Floats, centre
+from ssvep_fast.io._names import match_channel, pick_channels
+from ssvep_kernels.knn import search_windows
+
+Picks = str | int | Sequence[str | int] | None
+Combine = Literal["mean", "concatenate"]
+
+_MARGIN_HZ = 2.0
+_MOST_STEPS = 160
+
+
+class _MagnitudeDecoder(Decoder):
+    picks: Picks
+    combine: Combine
+
+    def _magnitudes(self, data: Floats, picks: Picks) -> Floats:
+        """(n_trials, n_bins, n_picks) after the common average, or (…, 1) for their mean."""
+        if self.combine not in ("mean", "concatenate"):
+            allowed = choices(self.combine, ("mean", "concatenate"))
+            raise InputError(f"combine cannot be {self.combine!r}. {allowed}")
+        channels = data[:, self._indices(picks)]
+        # The average of one channel is the channel, and of two it leaves only their difference.
+        if data.shape[1] > 2:
+            channels -= data.mean(axis=1, keepdims=True)
+        magnitudes = np.abs(fft.rfft(centre(channels))).mT
+        return magnitudes.mean(axis=-1, keepdims=True) if self.combine == "mean" else magnitudes
+
+    def _indices(self, picks: Picks) -> list[int]:
+        if picks is None or (isinstance(picks, str) and picks == "all"):
+            return list(range(self.n_channels_))
+        wanted = np.atleast_1d(np.asarray(picks)).tolist()
+        if wanted and all(isinstance(i, int) and 0 <= i < self.n_channels_ for i in wanted):
+            return wanted
+        if not wanted or self.ch_names_ is None:
+            raise InputError(
+                f"picks = {picks!r} needs ch_names, or indices from 0 to {self.n_channels_ - 1}."
+            )
+        return pick_channels(list(self.ch_names_), [str(name) for name in wanted], "The data")
+
+
+class MaxBin(_MagnitudeDecoder):
+    """The target with the largest DFT magnitude in the two bins around it. Training-free.
+
+    The common average of all channels is subtracted first, if there are three or more. `picks`
+    are names, indices or "all"; the default is O1 and O2 where `ch_names` has them, or else all.
+    `combine` takes the mean of their magnitudes, or the largest in their concatenation. Scores
+    are shares of the sum over targets. See `Decoder` for the other parameters.
+    """
+
+    def __init__(
+        self,
+        sfreq: float | None = None,
+        frequencies: Frequencies = None,
+        *,
+        picks: Picks = None,
+        combine: Combine = "mean",
+        ch_names: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(sfreq, frequencies)
+        self.picks = picks
+        self.combine = combine
+        self.ch_names = ch_names
+
+    def _score(self, data: Floats) -> Floats:
+        names = list(self.ch_names_ or ())
+        occipital = [name for name in ("O1", "O2") if match_channel(name, names) is not None]
+        picks = (occipital or None) if self.picks is None else self.picks
+        magnitudes = self._magnitudes(data, picks).max(axis=-1)
+        position = np.round(self.frequencies_ * data.shape[-1] / self.sfreq_, 9)
+        around = np.array([np.floor(position), np.ceil(position)], dtype=int)
+        peaks = magnitudes.take(around, axis=1, mode="clip").max(axis=1) + np.finfo(float).tiny
+        return peaks / peaks.sum(axis=1, keepdims=True)
+
+
+class KNN(_MagnitudeDecoder):
+    """Nearest neighbours on the DFT magnitudes in a window of bins.
+
+    `fit` tries every window within `band` (Hz; by default from 2 Hz below the lowest target to
+    2 Hz above the highest's second harmonic) with every k up to `max_k`, and keeps the pair that
+    is right most often when each training trial is left out in turn: `window_` (Hz) and `k_`.
+    Of equals it keeps the widest window, then the smallest k. Beyond 160 bins, the window's ends
+    move several bins at a time. Scores are shares of the votes.
+
+    `picks` (all by default) and `combine` are as in `MaxBin`; the others as in `Decoder`.
+    """
+
+    fewest_trials = 2
+    _learned = ("window_", "k_", "features_", "targets_")
+
+    def __init__(
+        self,
+        sfreq: float | None = None,
+        frequencies: Frequencies = None,
+        *,
+        picks: Picks = None,
+        combine: Combine = "concatenate",
+        ch_names: Sequence[str] | None = None,
+        band: Sequence[float] | None = None,
+        max_k: int = 10,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(sfreq, frequencies)
+        self.picks = picks
+        self.combine = combine
+        self.ch_names = ch_names
+        self.band = band
+        self.max_k = max_k
+        self.n_jobs = n_jobs
+
+    def _learn(self, data: Floats, hertz: Floats) -> None:
+        flicker = ~np.isnan(hertz)
+        self.targets_ = np.searchsorted(self.frequencies_, hertz[flicker])
+        magnitudes = self._magnitudes(data[flicker], self.picks)
+        bins = self._searched_bins()
+        step = -(-len(bins) // _MOST_STEPS)
+        padded = np.pad(magnitudes[:, bins], ((0, 0), (0, -len(bins) % step), (0, 0)))
+        steps = padded.reshape(len(padded), -1, step * padded.shape[-1])
+        hits = search_windows(steps, self.targets_, min(self.max_k, len(steps) - 1), self.n_jobs)
+
+        first, last, k = np.nonzero(hits == hits.max())
+        best = np.lexsort((k, first - last))[0]
+        window = bins[first[best] * step : (last[best] + 1) * step]
+        self.window_ = window[[0, -1]] * self.sfreq_ / self.n_times_
+        self.k_ = int(k[best]) + 1
+        self.features_ = self._features(magnitudes)
+
+    def _searched_bins(self) -> NDArray[np.intp]:
+        default = self.frequencies_[0] - _MARGIN_HZ, 2 * self.frequencies_[-1] + _MARGIN_HZ
+        band = default if self.band is None else self.band
+        hertz = fft.rfftfreq(self.n_times_, 1 / self.sfreq_)
+        bins = np.flatnonzero((hertz > 0) & (hertz >= band[0]) & (hertz <= band[1]))
+        if not len(bins):
+            raise InputError(f"band = {band!r} holds no bin, as they are {hertz[1]:g} Hz apart.")
+        return bins
+
+    def _features(self, magnitudes: Floats) -> Floats:
+        first, last = np.rint(self.window_ * self.n_times_ / self.sfreq_).astype(int)
+        return magnitudes[:, first : last + 1].reshape(len(magnitudes), -1)
+
+    def _score(self, data: Floats) -> Floats:
+        features = self._features(self._magnitudes(data, self.picks))
+        distances = cdist(features, self.features_, "sqeuclidean")
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, : self.k_]
+        votes = self.targets_[nearest][..., None] == np.arange(len(self.frequencies_))
+        return votes.mean(axis=1)

@@ -1,0 +1,118 @@
+"""A study's usable samples, kept by recording, since rates and channels may differ."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast._errors import InputError, listing, warn
+from ssvep_fast.decoding._bands import resample
+from ssvep_fast.decoding._linalg import Floats
+from ssvep_fast.io._names import match_channel
+from ssvep_fast.spectral._bins import Fault, chunks, read_bins
+from ssvep_fast.spectral._plan import Segments
+from ssvep_fast.study._rules import flag
+from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._trials import Rows, Trials, usable_rows
+
+_RATE_HZ = 256
+_HIGHEST_TARGET_HZ = 64
+"""Recordings with no target above this lose nothing at `_RATE_HZ`."""
+
+
+class Block(NamedTuple):
+    """Trials that share a rate and channels."""
+
+    rows: Rows
+    """Where they are in the trial table."""
+    data: Floats
+    sfreq: float
+    ch_names: tuple[str, ...]
+
+    def take(self, rows: Rows) -> "Block":
+        """Those of its trials that are among `rows`."""
+        kept = np.isin(self.rows, rows)
+        return self._replace(rows=self.rows[kept], data=self.data[kept])
+
+    def first(self, seconds: float) -> "Block":
+        """The start of each trial."""
+        return self._replace(data=self.data[..., : round(seconds * self.sfreq)])
+
+    def conform(self, ch_names: Sequence[str], n_times: int) -> Floats:
+        """The samples of these channels, resampled to `n_times`."""
+        picks = [match_channel(name, self.ch_names) for name in ch_names]
+        if lacking := [name for name, pick in zip(ch_names, picks, strict=True) if pick is None]:
+            raise InputError(f"These trials lack {listing(lacking)}. Change --channels.")
+        data = self.data[:, np.array(picks)]
+        return data if data.shape[-1] == n_times else resample(data, n_times)
+
+
+def merge(blocks: Sequence[Block]) -> Block:
+    """One block in the table's order, of the channels that all have, at the lowest rate."""
+    slowest = min(blocks, key=lambda block: block.sfreq)
+    ch_names = tuple(
+        name
+        for name in slowest.ch_names
+        if all(match_channel(name, block.ch_names) is not None for block in blocks)
+    )
+    if not ch_names:
+        raise InputError("The recordings have no channel in common. Use a training-free decoder.")
+    rows = np.concatenate([block.rows for block in blocks])
+    data = np.concatenate([block.conform(ch_names, slowest.data.shape[-1]) for block in blocks])
+    order = np.argsort(rows)
+    return Block(rows[order], data[order], slowest.sfreq, ch_names)
+
+
+def read_block(
+    trials: Trials, analysis: Analysis, n_jobs: int | None
+) -> tuple[pl.DataFrame, Block]:
+    """One recording's table, with each fault in `status`, and the trials that have none.
+
+    They are re-referenced and filtered as `analysis` says. A high rate is lowered as they are
+    read, so that memory holds only what a decoder uses.
+    """
+    table = flag(trials.table, trials.check_window(analysis))
+    rows, n_times = usable_rows(table), analysis.n_times(trials.sfreq)
+    if not len(rows):
+        return table, Block(rows, np.empty((0, 1, 1)), trials.sfreq, ())
+    n_kept = n_times
+    if trials.sfreq > 1.5 * _RATE_HZ and max(trials.targets, default=0) <= _HIGHEST_TARGET_HZ:
+        n_kept = max(round(n_times * _RATE_HZ / trials.sfreq), 1)
+
+    parts, faults = [], []
+    for windows in trials.windows(rows, analysis, n_times):
+        for some in chunks(np.arange(len(windows)), len(windows.picks) * n_times):
+            part = windows.take(some)
+            reading = read_bins(part, analysis, Segments.whole(n_times), [np.empty(0)], n_jobs)
+            samples = np.nan_to_num(reading.windows.to_array(), posinf=0, neginf=0)
+            parts.append(samples if n_kept == n_times else resample(samples, n_kept))
+            faults.append(reading.faults)
+
+    found, names = np.concatenate(faults), np.array(reading.windows.ch_names)
+    alive = _alive_channels(found[:, : len(names)], names, trials.name)
+    found[:, np.flatnonzero(~alive)] = Fault.NONE
+    reasons = np.full(table.height, None, dtype=object)
+    for trial, reason in reading._replace(faults=found).statuses(analysis).items():
+        reasons[rows[trial]] = reason
+    sound = ~found.any(axis=1)
+    data, sfreq = np.concatenate(parts)[sound][:, alive], trials.sfreq * n_kept / n_times
+    return flag(table, reasons.tolist()), Block(
+        rows[sound], data, sfreq, tuple(names[alive].tolist())
+    )
+
+
+def _alive_channels(
+    faults: NDArray[np.int8], names: NDArray[np.str_], source: str
+) -> NDArray[np.bool_]:
+    """One dead electrode should cost that channel, not every trial of the recording."""
+    alive = np.isin(faults, (Fault.NONE, Fault.LARGE)).mean(axis=0) >= 0.5
+    if not alive.any():
+        return ~alive
+    if not alive.all():
+        warn(
+            f"{source} is decoded without {listing(names[~alive])}: "
+            "flat, clipped or NaN in most trials."
+        )
+    return alive
