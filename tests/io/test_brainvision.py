@@ -106,6 +106,11 @@ def test_header_encodings(write, encoding):
     assert_allclose(read_recording(path).read(), VOLTS, rtol=1e-14)
 
 
+def test_an_ahdr_file_has_one_unlisted_channel(write):
+    path = write(data=np.vstack([COUNTS, COUNTS[:1]]).astype("<i2").tobytes("F"))
+    assert_allclose(read_recording(path.rename(path.with_suffix(".ahdr"))).read(), VOLTS)
+
+
 def test_markers_become_events_and_spans(write):
     recording = read_recording(write())
     assert recording.events == ((10, "Stimulus/S  2"), (90, "Stimulus/S  2"))
@@ -180,6 +185,16 @@ def test_a_cut_vectorized_file_is_refused(write, changes, n_bytes):
 def test_damaged_headers_name_their_fault(write, old, new, cause):
     with pytest.raises(InputError, match=f"a.vhdr.*{cause}"):
         read_recording(write({old: new}))
+
+
+def test_a_damaged_marker_is_passed_over_only_at_the_end(write):
+    path = write()
+    path.with_suffix(".vmrk").write_text(MARKERS[:-6], encoding="utf-8")
+    with pytest.warns(SsvepWarning, match="cut short in Mk5"):
+        assert read_recording(path).events == ((10, "Stimulus/S  2"),)
+    path.with_suffix(".vmrk").write_text(MARKERS.replace(",11,", ",x,"), encoding="utf-8")
+    with pytest.raises(InputError, match=r"Mk2.*damaged"):
+        read_recording(path)
 
 
 def test_triggers_from_a_named_channel(write):

@@ -1,6 +1,7 @@
 """Whatever a file holds, a parser gives a result or an `InputError`."""
 
 import io
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -36,6 +37,10 @@ def damaged(draw, content):
     """`content` with some of it replaced, removed or cut off; or just noise."""
     if draw(st.integers(0, 9)) == 0:
         return b"".join(draw(st.lists(pieces, max_size=30)))
+    if draw(st.booleans()):  # one whole field, so that the rest still parses
+        fields = list(re.finditer(rb"[^,;=\s]+", content))
+        start, stop = draw(st.sampled_from(fields)).span()
+        return content[:start] + draw(pieces) + content[stop:]
     for _ in range(draw(st.integers(1, 4))):
         at = draw(st.integers(0, len(content)) | st.integers(0, 60))
         removed = draw(st.sampled_from([0, 0, 1, 1, 2, 3, 5, 8, 40, len(content)]))

@@ -89,6 +89,11 @@ def test_a_counter_does_not_pass_for_milliseconds():
     assert read_clock(np.arange(500.0), unit_s=1e-3).sfreq == 1000
 
 
+def test_timestamps_in_whole_seconds_tell_the_rate_only_of_a_long_recording():
+    assert read_clock(np.arange(20_000) // 500 * 1.0).sfreq is None
+    assert read_clock(np.arange(300_000) // 500 * 1.0) == (500, [])
+
+
 def test_marker_columns_of_numbers_and_of_words(tmp_path):
     codes, words = np.zeros(600, int), np.full(600, "", object)
     codes[[0, 50, 51, 52]], words[70] = [2, 2, 2, 1], "left"
@@ -188,7 +193,7 @@ def test_openbci_counter_reveals_lost_packets(tmp_path):
 
 
 def write_xdf(path, streams):
-    """Each stream is (name, type, rate, times, rows); its clock is 100 s ahead of the last one's."""
+    """Each stream is (name, type, rate, times, rows); each clock is 100 s further on."""
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
@@ -201,8 +206,9 @@ def write_xdf(path, streams):
         )
         header = (
             f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
-            f"<channel_count>{1 if words else 3}</channel_count><desc><channels>{channels}</channels>"
-            f"</desc><channel_format>{'string' if words else 'double64'}</channel_format></info>"
+            f"<channel_count>{1 if words else 3}</channel_count>"
+            f"<channel_format>{'string' if words else 'double64'}</channel_format>"
+            f"<desc><channels>{channels}</channels></desc></info>"
         )
         samples = b"".join(
             struct.pack("<Bd", 8, time + 100 * number)

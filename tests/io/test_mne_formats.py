@@ -235,7 +235,9 @@ def test_real_files_equal_mne(shared):
         ours, raw = read_recording(path), mne.io.read_raw(path, preload=True, verbose="error")
         assert_allclose(ours.read(), raw.get_data(), rtol=1e-7, err_msg=str(path))
         assert_allclose(ours.read([0], 7, 99), raw.get_data([0], 7, 99), rtol=1e-7)
-        found = mne.events_from_annotations(raw, regexp="(?!New Segment|boundary)", verbose="error")[0]
+        found = mne.events_from_annotations(
+            raw, regexp="(?!New Segment|boundary)", verbose="error"
+        )[0]
         if "stim" in raw:
             name = raw.ch_names[raw.get_channel_types().index("stim")]
             found = np.vstack(

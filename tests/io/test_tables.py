@@ -87,7 +87,7 @@ def test_separators_within_cells_stay_there(table_of):
 
 
 def test_a_level_named_like_a_required_column_is_not_the_header(table_of):
-    with pytest.raises(InputError, match='no column "frequency".*factor, p'):
+    with pytest.raises(InputError, match=r'no column "frequency".*factor, p'):
         table_of("factor,p\ncolor,0.1\nfrequency,0.2\nshape,0.3\n", required=["frequency"])
 
 

@@ -1,9 +1,9 @@
 """What `inspect` prints."""
 
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from ssvep_fast.io._output import write_text
 from ssvep_fast.io._patterns import expand, fill, natural_key
 from ssvep_fast.io._recording import Recording
 from ssvep_fast.io._text import read_start
-from ssvep_fast.study._draft import draft_study, find_event_file, find_log
+from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
 
 _MOST_ROWS = 60
 
@@ -91,16 +91,14 @@ def _describe(recording: Recording) -> Iterator[str]:
 
 def _marker_table(recording: Recording) -> Iterator[str]:
     """Each marker's count, and the times that tell a trial's marker from the others."""
-    onsets_s = defaultdict(list)
-    for sample, label in recording.events:
-        onsets_s[label].append(sample / recording.sfreq)
-    labels = _ordered(Counter(event.label for event in recording.events))
+    counts = Counter(event.label for event in recording.events)
+    first_s = {label: sample / recording.sfreq for sample, label in reversed(recording.events)}
+    labels, least_s = _ordered(counts), least_intervals(recording)
     if labels:
         yield "   count  first (s)  least apart (s)  marker"
     for label in labels[:_MOST_ROWS]:
-        times_s = onsets_s[label]
-        apart = f"{min(b - a for a, b in pairwise(times_s)):.2f}" if len(times_s) > 1 else ""
-        yield f"  {len(times_s):6}  {times_s[0]:9.2f}  {apart:>15}  {_quoted(label)}"
+        apart = f"{least_s[label]:.2f}" if label in least_s else ""
+        yield f"  {counts[label]:6}  {first_s[label]:9.2f}  {apart:>15}  {_quoted(label)}"
     if len(labels) > _MOST_ROWS:
         yield f"  and {len(labels) - _MOST_ROWS} rarer markers"
     if n_outside := sum(not 0 <= event.sample < recording.n_times for event in recording.events):

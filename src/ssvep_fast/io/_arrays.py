@@ -76,7 +76,8 @@ def _choose(variables: dict[str, NDArray[Any]], wanted: str | None, path: Path) 
     if len(large) > 1:
         shapes = listing(f"{name} {variables[name].shape}" for name in large)
         raise InputError(
-            f"{path} holds several matrices: {shapes}. Name one with --variable, or as variable in the study file."
+            f"{path} holds several matrices: {shapes}. "
+            "Name one as variable in the study file (for inspect, with --variable)."
         )
     return large[0]
 
@@ -84,7 +85,7 @@ def _choose(variables: dict[str, NDArray[Any]], wanted: str | None, path: Path) 
 def _beside(
     name: str, variables: dict[str, NDArray[Any]], meanings: set[str]
 ) -> list[NDArray[Any]]:
-    """The variables with one of these names, in the struct of `name` or around it, nearest first."""
+    """The variables with these names, in the struct of `name` or around it, nearest first."""
     found = [
         (len(struct), key)
         for key in variables

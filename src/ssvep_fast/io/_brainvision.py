@@ -57,6 +57,8 @@ def _companions(header: Header) -> tuple[Path, Path | None]:
     path = header.path
     data_name, marker_name = header.text("DataFile", ""), header.text("MarkerFile", "")
     data, markers = _named(path, data_name), _named(path, marker_name)
+    if data and data.stem == path.stem and (markers or not marker_name):
+        return require_file(data), markers
     suffixes = (PureWindowsPath(data_name).suffix, ".eeg", ".dat", ".seg")
     own_data, own_markers = _sibling(path, suffixes), _sibling(path, (".vmrk", ".amrk"))
     # A renamed copy in the same folder still names files that exist, but are another header's.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io._limits import CHANNELS, SETTINGS_BYTES, check_limit
 from ssvep_fast.io._marks import Mark
 from ssvep_fast.io._text import decode, read_bytes
@@ -138,9 +138,12 @@ def read_markers(path: Path) -> list[Mark]:
         if section != "marker infos" or not re.fullmatch(r"mk\d+", key):
             continue
         found = re.match(r"([^,]*),([^,]*),\s*(-?[0-9]{1,15})\s*,\s*([0-9]{0,15})", value)
+        if not found and (section, key, value) == entries[-1]:
+            warn(f"{path} was cut short in {key.title()}. The markers before it are used.")
+            break
         if not found:
             raise InputError(
-                f'{path}: "{key.title()}={value[:80]}" is damaged or cut short. '
+                f'{path}: "{key.title()}={value[:80]}" is damaged. '
                 "It must read Type,Description,Position,Size,Channel. Correct or delete it."
             )
         label = f"{found[1]}/{found[2]}".replace("\\1", ",")

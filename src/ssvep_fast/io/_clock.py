@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 # Timestamps are often the times at which a computer received the samples, in bursts. The
 # amplifier keeps its nominal rate far better than those do.
 _NOMINAL_RATES_HZ = np.array(
-    [*(125 * 2 ** np.arange(8)), *(128 * 2 ** np.arange(8)), *(150 * 2 ** np.arange(7))]
-    + [100, 160, 200, 220, 240, 400, 2500, 5000, 10_000]
+    [220, 240, 2500, 5000, 10_000, *(n << k for n in (100, 125, 128, 150, 160) for k in range(8))]
 )
 _BURST = 256  # samples: more than a wireless amplifier delivers at once
 
@@ -32,6 +31,8 @@ def read_clock(times: NDArray[np.float64], unit_s: float | None = None) -> Clock
     period = float(steps.mean()) if len(steps) else 0
     if period < 1e-12 or (unit_s is None and abs(period - 1) < 1e-9 and steps.std() == 0):
         return Clock(None, gaps)  # steps of 1 may be milliseconds, or just count the samples
+    if np.abs(steps - period).max() > 5e-3 * steps.sum():
+        return Clock(None, gaps)  # too coarse for so short a recording
     unit_s = unit_s or (1 if period < 0.04 else 1e-3 if period < 40 else 1e-6)
     return Clock(_tidy_rate(1 / (period * unit_s), exact=steps.std() < 1e-3 * period), gaps)
 

@@ -86,7 +86,7 @@ def _from_rows(grid: Grid, hints: Hints) -> Recording:
     if named:
         grid = replace(grid, rows=grid.rows.list.slice(1))
     values, _ = _numbers(grid)
-    require_length(*values.shape, grid.path)
+    require_length(values.shape, grid.path)
     names = [name or "time" for name in firsts[-len(values) :]] if named else None
     return matrix_recording(grid.path, values, names, hints)
 
@@ -144,7 +144,7 @@ def _from_columns(
         hints = hints._replace(stim_channel=None)
     if not rows:
         raise InputError(f"{path} has no column of numbers, only: {listing(table.columns, 12)}.")
-    require_length(len(rows), table.height, path)
+    require_length((len(rows), table.height), path)
     words = [c.name for c in table if c.name not in rows and c.count() and kind_of(c.name) == "eeg"]
     if words and not (sfreq or hints.sfreq or "time" in map(kind_of, rows)):
         raise InputError(
@@ -174,7 +174,9 @@ def _column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float
         return (column - column.min()).dt.total_microseconds().to_numpy() / 1e6
     if column.dtype.is_numeric():
         return column.cast(pl.Float64).to_numpy()
-    sample = column.cast(pl.String, strict=False).drop_nulls()[:1000] if kind != "stim" else []
+    if column.dtype != pl.String or kind == "stim":
+        return None
+    sample = column.drop_nulls()[:1000]
     if 2 * sum(map(is_number, sample)) > len(sample):  # numbers with a fault among them
         return as_floats(column, path).to_numpy()
     return None

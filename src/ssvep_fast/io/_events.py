@@ -99,7 +99,8 @@ def _table_marks(path: Path, sfreq: float) -> tuple[list[Mark], pl.DataFrame]:
     lengths = lengths.fill_nan(0).fill_null(0).clip(0, _MOST_SAMPLES)
     rows = zip(onsets, _labels(table, path), lengths, known, strict=True)
     marks = [Mark(onset, label, length) for onset, label, length, keep in rows if keep]
-    rest = [c for c in table.filter(known) if c.name not in (*scales, duration) and c.count()]
+    used = (*scales, duration, match_column(table.columns, "marker", path))
+    rest = [column for column in table.filter(known) if column.name not in used and column.count()]
     return marks, pl.DataFrame(rest)
 
 

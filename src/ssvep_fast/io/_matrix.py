@@ -1,4 +1,4 @@
-"""Make a recording of rows of numbers: tell the EEG from the clock, the counters and the markers."""
+"""Make a recording of rows of numbers: tell the EEG from clock, counters and markers."""
 
 import re
 from collections.abc import Sequence
@@ -52,12 +52,13 @@ def kind_of(name: str) -> str:
 def time_last(values: NDArray[Any], path: Path) -> NDArray[Any]:
     """Turn a matrix so that its long side, which is time, comes last."""
     values = values if values.shape[0] <= values.shape[1] else values.T
-    require_length(*values.shape, path)
+    require_length(values.shape, path)
     return values
 
 
-def require_length(n_channels: int, n_times: int, path: Path) -> None:
+def require_length(shape: tuple[int, ...], path: Path) -> None:
     """A recording has far more samples than channels."""
+    n_channels, n_times = shape
     check_limit(path, n_channels, CHANNELS, "channels")
     if not n_channels or n_times < max(2 * n_channels, 32):
         raise InputError(

@@ -140,7 +140,8 @@ def _decode_legacy(content: bytes, path: str | Path) -> str:
     # Western words do not have four accents in a row; Cyrillic, Greek and Chinese look that way.
     if b"\0" not in content and re.search(rb"[\xa1-\xff]{4}|([\x81-\x9f].){3}", content):
         warn(
-            f"{path} is read as Windows-1252, but seems to be in another alphabet. Save it as UTF-8."
+            f"{path} is read as Windows-1252, but seems to be in another alphabet. "
+            "Save it as UTF-8."
         )
     return content.decode("cp1252", errors="replace")
 

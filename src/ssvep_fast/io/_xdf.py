@@ -83,7 +83,8 @@ def _choose(streams: list[Stream], wanted: str | None, path: Path) -> Stream:
     present = listing(f'"{_text(s["info"], "name")}" (number {_id(s)})' for s in signals)
     fault = f'has no one stream "{wanted}"' if wanted else "has several streams that may be the EEG"
     raise InputError(
-        f"{path} {fault}. Name one with --stream, or as stream in the study file: {present}."
+        f"{path} {fault}: {present}. "
+        "Name one as stream in the study file (for inspect, with --stream)."
     )
 
 

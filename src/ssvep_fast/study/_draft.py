@@ -118,15 +118,28 @@ def _channels(recording: Recording) -> list[str] | str:
 
 
 def _window(recording: Recording) -> tuple[float, float]:
-    """The default window, shortened to fit if most markers are soon followed by a break."""
+    """The default window, shortened to end before most breaks, and before a marker comes again."""
     default = Analysis()
     ends = [*sorted(s.start for s in recording.spans if s.start == s.stop), recording.n_times]
     inside = [event.sample for event in recording.events if event.sample < recording.n_times]
     rooms = sorted(ends[bisect_right(ends, sample)] - sample for sample in inside)
     room_s = rooms[len(rooms) // 2] / recording.sfreq if rooms else default.tmax
+    room_s = min(room_s, max(least_intervals(recording).values(), default=room_s))
     if room_s >= default.tmax:
         return default.tmin, default.tmax
     return default.tmin if room_s >= 2 else 0.0, max(int(room_s * 100), 1) / 100
+
+
+def least_intervals(recording: Recording) -> dict[str, float]:
+    """For each marker that repeats, the fewest seconds between two of them."""
+    last: dict[str, int] = {}
+    least_s: dict[str, float] = {}
+    for sample, label in recording.events:
+        if label in last:
+            interval_s = (sample - last[label]) / recording.sfreq
+            least_s[label] = min(least_s.get(label, interval_s), interval_s)
+        last[label] = sample
+    return least_s
 
 
 def _toml(value: object) -> str:
