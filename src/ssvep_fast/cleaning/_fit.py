@@ -1,7 +1,7 @@
 """Fit the multichannel Wiener filter (Somers, Francart and Bertrand 2018)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,7 @@ _RANK_TOLERANCE = 1e-12
 
 
 class _Moments(NamedTuple):
-    count: int
+    n_samples: int
     mean: NDArray[np.float64]
     covariance: NDArray[np.float64]
 
@@ -30,14 +30,14 @@ def fit_wiener(
     clean: ArrayLike | None = None,
     ch_names: Sequence[str] | None = None,
     n_lags: int = 4,
-    rank: int | None = None,
+    rank: int | Literal["auto"] | None = None,
 ) -> WienerFilter:
     """Fit on `data` (n_channels, n_times), given a boolean mask (n_times,) of its artefacts.
 
     With y the channels stacked at lags −n_lags … n_lags, Ryy its covariance over `artefact` and
     Rnn that over `clean` (by default, all other samples): solve Ryy·V = Rnn·V·Λ, and take
     W = V·diag(max(λ − 1, 0)/λ)·V⁻¹. The artefact is W[:, lag 0]ᵀ·y. `rank` keeps only the
-    largest λ. Samples with a NaN are left out.
+    largest λ: so many, or with "auto" those above chance. Samples with a NaN are left out.
     """
     samples = np.asarray(data, dtype=np.float64)
     if samples.ndim != 2:
@@ -69,9 +69,9 @@ def fit_pieces(
             f"{n_rows} rows; the filter takes 1 to {MAX_ROWS}. Change channels or n_lags."
         )
     artefact, clean = (_moments(read, mask, n_lags, n_rows) for mask in masks)
-    _check_counts(artefact.count, clean.count, n_rows, source)
+    _check_counts(artefact.n_samples, clean.n_samples, n_rows, source)
     lag_0 = slice(n_lags * n_channels, (n_lags + 1) * n_channels)
-    weights = _solve(artefact.covariance, clean.covariance, settings.rank)[lag_0]
+    weights = _solve(artefact, clean, settings.rank)[lag_0]
     taps = weights.reshape(n_channels, -1, n_channels).transpose(1, 0, 2).copy()
     return WienerFilter(taps, clean.mean[lag_0], float(sfreq), tuple(ch_names))
 
@@ -117,25 +117,34 @@ def _check_counts(n_artefact: int, n_clean: int, n_rows: int, source: object) ->
     if n_artefact < 2 * n_rows:
         warn(
             f"{source} has only {n_artefact} artefact samples for a filter of {n_rows} rows, which "
-            "will take brain signal with it. Mark more artefacts, lower n_lags, or set rank."
+            "will take brain signal with it. Mark more artefacts, lower n_lags, "
+            "or set rank to auto."
         )
 
 
 def _solve(
-    artefact: NDArray[np.float64], clean: NDArray[np.float64], rank: int | None
+    artefact: _Moments, clean: _Moments, rank: int | Literal["auto"] | None
 ) -> NDArray[np.float64]:
     """Wᵀ, from the two covariances.
 
     An average reference or a flat channel makes Rnn singular. So this solves Ryy·V = R·V·M inside
     the range of R = Ryy + Rnn, which has the same V, with μ = λ/(1 + λ) and V⁻¹ = Vᵀ·R.
     """
-    both = artefact + clean
+    both = artefact.covariance + clean.covariance
     spread = np.sqrt(np.diag(both))
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
     variances, axes = np.linalg.eigh(both * np.outer(scale, scale))
     kept = variances > _RANK_TOLERANCE * variances[-1]
     whitener = scale[:, None] * axes[:, kept] / np.sqrt(variances[kept])
-    shares, rotation = np.linalg.eigh(whitener.T @ artefact @ whitener)
-    strongest = np.flatnonzero(shares > 0.5)[::-1][:rank]
+    shares, rotation = np.linalg.eigh(whitener.T @ artefact.covariance @ whitener)
+    least = _chance(len(shares), artefact.n_samples, clean.n_samples) if rank == "auto" else 1
+    strongest = np.flatnonzero(shares > least / (1 + least))[::-1]
+    strongest = strongest[:rank] if isinstance(rank, int) else strongest
     vectors = whitener @ rotation[:, strongest]
     return (both @ vectors * (2 - 1 / shares[strongest])) @ vectors.T
+
+
+def _chance(n_rows: int, n_artefact: int, n_clean: int) -> float:
+    """The largest λ that independent samples of one and the same signal give (Wachter 1980)."""
+    a, c = n_rows / n_artefact, n_rows / n_clean
+    return ((1 + (a + c - a * c) ** 0.5) / (1 - c)) ** 2

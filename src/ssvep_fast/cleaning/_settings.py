@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ssvep_fast._settings import Settings
 
@@ -30,10 +30,18 @@ class CleanSettings(Settings):
     """The channels to clean, and to clean with. Default: EEG and EOG that are not marked bad."""
     n_lags: int = Field(4, ge=0, le=100)
     """The filter sees this many samples before and after each one."""
-    rank: int | None = Field(None, ge=1)
-    """Remove only this many of the strongest artefact components."""
+    rank: int | Literal["auto"] | None = None
+    """Remove only this many of the strongest artefact components. `auto` removes those that are
+    stronger than chance would make them."""
     highpass: float | None = Field(None, ge=0.1)
     """Fit and score on a copy high-passed at this frequency (Hz), so that drift is ignored."""
+
+    @field_validator("rank", mode="before")
+    @classmethod
+    def _check_rank(cls, rank: object) -> object:
+        if rank not in (None, "auto") and not (str(rank).isdecimal() and int(str(rank)) > 0):
+            raise ValueError(f'{rank!r} is no rank. Give a whole number from 1, or "auto".')
+        return rank
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:

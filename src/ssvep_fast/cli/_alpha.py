@@ -16,7 +16,7 @@ from ssvep_fast.cli._recordings import (
     find_sources,
     given,
     open_source,
-    wrote,
+    results,
 )
 from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
 
@@ -73,15 +73,13 @@ def alpha(
     """
     from ssvep_fast.alpha import AlphaSettings, alpha_tables
     from ssvep_fast.cleaning import CleanSettings
-    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+    from ssvep_fast.io._output import write_csv
 
     flags = given(band=band, width=width, order=order, cmin=cmin, tmin=tmin, tmax=tmax)
     flags |= given(channels=channels, regions=region and dict(_region(r, cmin) for r in region))
     settings = AlphaSettings.published(setting.value, **flags)
     cleaning = CleanSettings(filter=saved) if clean or saved else None
     sources = find_sources(recordings, sfreq=sfreq)
-    paths = [out / name for name in _FILES]
-    refuse_to_overwrite(paths, [source.path for source in sources])
     estimates = {}
     with progress_bar("Estimating") as progress:
         for done, source in enumerate(sources):
@@ -89,15 +87,15 @@ def alpha(
             estimates[source.name] = _estimate(source, settings, cleaning or source.clean)
     columns = {s.name: {**s.fields, **s.entry.columns, **given(subject=subject)} for s in sources}
     tables = alpha_tables(estimates, columns)
-    for path, table in zip(paths, tables, strict=True):
-        write_csv(table, path)
-    if not no_report:
-        from ssvep_fast.report._alpha import alpha_page
-
-        cleaned = bool(cleaning or sources[0].clean)
-        paths.append(write_report(alpha_page(tables, estimates, cleaned=cleaned), out, figures))
     _summarize(tables)
-    stdout.print(wrote(paths))
+    with results(out, [source.path for source in sources]) as stage:
+        for name, table in zip(_FILES, tables, strict=True):
+            write_csv(table, stage / name)
+        if not no_report:
+            from ssvep_fast.report._alpha import alpha_page
+
+            cleaned = bool(cleaning or sources[0].clean)
+            write_report(alpha_page(tables, estimates, cleaned=cleaned), stage, figures)
     errors = [each for each in estimates.values() if isinstance(each, InputError)]
     for error in errors:
         stderr.print(f"Error: {error}", style="red")

@@ -15,7 +15,7 @@ from ssvep_fast.cli._recordings import (
     find_sources,
     given,
     open_source,
-    wrote,
+    results,
 )
 from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
 
@@ -49,7 +49,7 @@ def clean(
     channels: Channels = None,
     lags: Annotated[int, typer.Option(help="Samples that the filter sees on either side.")] = 4,
     rank: Annotated[
-        int | None, typer.Option(help="Remove only this many artefact components.")
+        str | None, typer.Option(metavar="N|auto", help="Remove only the strongest components.")
     ] = None,
     highpass: Annotated[
         float | None, typer.Option(metavar="HZ", help="Ignore slower drift in fit and scores.")
@@ -66,7 +66,7 @@ def clean(
     """
     from ssvep_fast.cleaning import CleanSettings, evaluate_cleaning
     from ssvep_fast.io._fif import write_fif
-    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+    from ssvep_fast.io._output import write_csv
 
     flags = given(
         filter=saved, artefacts=artefacts.value, spans=spans, marker=marker, margin=margin
@@ -81,24 +81,17 @@ def clean(
             "To clean a whole study, add a [clean] table to its file."
         )
     result = evaluate_cleaning(open_source(sources[0]), settings)
-    tables = {
-        out / "scores.csv": result.scores,
-        out / "channels.csv": result.channels,
-        out / "artefacts.csv": result.artefacts,
-    }
-    paths = [out / "cleaned_raw.fif", *([] if saved else [out / "filter.json"]), *tables]
-    refuse_to_overwrite(paths, result.cleaned.files)
-    write_fif(result.cleaned, out / "cleaned_raw.fif")
-    if not saved:
-        result.wiener.save(out / "filter.json")
-    for path, table in tables.items():
-        write_csv(table, path)
-    if not no_report:
-        from ssvep_fast.report._cleaning import cleaning_page
-
-        paths.append(write_report(cleaning_page(result), out, figures))
     marks = f" Artefacts: {result.marks.source}." if result.marks else ""
     stdout.print(f"Cleaned {len(result.wiener.ch_names)} channels of {sources[0].name}.{marks}")
     for samples, ser_db, arr_db in result.scores.iter_rows():
         stdout.print(f"  {samples + ':':13} SER {ser_db:.1f} dB, ARR {arr_db:.1f} dB")
-    stdout.print(wrote(paths))
+    with results(out, result.cleaned.files) as stage:
+        write_fif(result.cleaned, stage / "cleaned_raw.fif")
+        if not saved:
+            result.wiener.save(stage / "filter.json")
+        for name in ("scores", "channels", "artefacts"):
+            write_csv(getattr(result, name), stage / f"{name}.csv")
+        if not no_report:
+            from ssvep_fast.report._cleaning import cleaning_page
+
+            write_report(cleaning_page(result), stage, figures)

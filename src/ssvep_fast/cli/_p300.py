@@ -16,7 +16,7 @@ from ssvep_fast.cli._recordings import (
     find_sources,
     given,
     open_source,
-    wrote,
+    results,
 )
 from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
 
@@ -71,7 +71,7 @@ def p300(
 
     Example: ssvep-fast p300 "run*.csv" --target 2 --nontarget 1 --out p300
     """
-    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+    from ssvep_fast.io._output import write_csv
     from ssvep_fast.p300 import P300Model, P300Settings, cut_epochs, evaluate_p300
 
     saved = None if model is None else P300Model.load(model)
@@ -85,19 +85,16 @@ def p300(
     result = evaluate_p300(
         epochs, test=held_out, classifier=classifier.value, features=not no_features, model=saved
     )
-    tables = {out / f"{name}.csv": table for name, table in result.tables().items()}
-    paths = [*tables, *([] if saved else [out / "model.json"])]
-    refuse_to_overwrite(paths, [file for run in runs.values() for file in run.files])
-    for path, table in tables.items():
-        write_csv(table, path)
-    if not saved:
-        result.model.save(out / "model.json")
-    if not no_report:
-        from ssvep_fast.report._p300 import p300_page
-
-        paths.append(write_report(p300_page(result), out, figures))
     _summarize(result)
-    stdout.print(wrote(paths))
+    with results(out, [file for run in runs.values() for file in run.files]) as stage:
+        for name, table in result.tables().items():
+            write_csv(table, stage / f"{name}.csv")
+        if not saved:
+            result.model.save(stage / "model.json")
+        if not no_report:
+            from ssvep_fast.report._p300 import p300_page
+
+            write_report(p300_page(result), stage, figures)
 
 
 def _open_runs(
@@ -106,9 +103,12 @@ def _open_runs(
     """Each run by name, and the names of those to hold out."""
     tested = {source.path for source in find_sources(test, **options)} if test else set()
     sources = find_sources(recordings, **options)
-    if tested:
-        paths = dict.fromkeys([*(source.path for source in sources), *sorted(tested)])
-        sources = find_sources([str(path) for path in paths], **options)
+    if tested - {source.path for source in sources}:
+        # Listed together, so that no two get the same name.
+        extra = sorted(map(str, tested - {source.path for source in sources}))
+        sources = find_sources([*recordings, *extra], **options)
+    if sources[0].clean:
+        warn("p300 does not apply a study's [clean] table. Give it cleaned recordings instead.")
     if sum(map(_is_mat, sources)) > 1 or len({s.fields.get("subject") for s in sources}) > 1:
         warn("One model is fitted on all recordings. If they are several people's, run each apart.")
     runs: dict[str, Recording] = {}

@@ -1,5 +1,7 @@
 """What the commands share that take whole recordings, not trials: clean, alpha and p300."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.cli._console import split_list
+from ssvep_fast.cli._console import split_list, stdout
 
 if TYPE_CHECKING:
     from ssvep_fast.io._recording import Recording
@@ -39,20 +41,8 @@ def find_sources(recordings: list[str], **options: Any) -> list["Source"]:
 def open_source(source: "Source") -> "Recording":
     """The recording, with the channels marked bad that a study file calls so."""
     from ssvep_fast.io._names import pick_channels
-    from ssvep_fast.io._open import read_recording
 
-    entry = source.entry
-    options = {
-        "sfreq",
-        "events",
-        "labels",
-        "ch_names",
-        "unit",
-        "stream",
-        "variable",
-        "stim_channel",
-    }
-    recording = read_recording(source.path, **entry.model_dump(include=options))
+    recording = source.open()
     dead = pick_channels(recording, source.bads) if source.bads else []
     return replace(recording, bads=(*recording.bads, *(recording.ch_names[i] for i in dead)))
 
@@ -72,6 +62,12 @@ def _band(text: str) -> tuple[float, float]:
     return low, high
 
 
-def wrote(paths: list[Path]) -> str:
-    """The last line of a summary."""
-    return f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}."
+@contextmanager
+def results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
+    """`staged`, which then says what was written."""
+    from ssvep_fast.io._output import staged
+
+    with staged(out, inputs) as stage:
+        yield stage
+        names = sorted(path.name for path in stage.iterdir())
+    stdout.print(f"Wrote {', '.join(names)} in {out}.")

@@ -98,7 +98,8 @@ def evaluate_p300(
     for method in dict.fromkeys([choose_classifier(classifier), choose_classifier("lda")]):
         scores[method] = np.full(len(epochs), np.nan)
         for _, train, tested in folds:
-            fitted = fit_p300(epochs[train], classifier=method)
+            is_final = held_out.any() and method == model.classifier
+            fitted = model if is_final else fit_p300(epochs[train], classifier=method)
             scores[method][tested] = fitted.score_epochs(epochs[tested])
     free = epochs.flashes["target"].is_null().to_numpy()
     scores[model.classifier][free] = model.score_epochs(epochs[free])

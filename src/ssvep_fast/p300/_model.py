@@ -159,8 +159,8 @@ def fit_p300(epochs: Epochs, *, classifier: Classifier = "auto") -> P300Model:
         raise InputError(
             f"{listing(epochs.flashes['recording'].unique(maintain_order=True))}: "
             f"{labels.sum()} usable targets and {(~labels).sum()} other flashes are too few to "
-            f"train on. Record at least {MIN_PER_CLASS} of each, with known targets. "
-            f"Reasons for unusable flashes: {listing(faults)}."
+            f"train on. Record at least {MIN_PER_CLASS} of each, with known targets, and leave "
+            f"out dead channels. Reasons for unusable flashes: {listing(faults)}."
         )
     if choose_classifier(classifier) == "riemann":
         return P300Model(epochs.ch_names, epochs.cutter, *_fit_riemann(data, labels))

@@ -20,11 +20,8 @@ _SHOWN_HZ = (3, 20)
 _HEADERS = {
     "paf": "PAF (Hz)",
     "cog": "CoG (Hz)",
-    "band_low": "band from (Hz)",
-    "band_high": "band to (Hz)",
-    "n_channels": "channels",
-    "n_peaks": "with a peak",
-    "n_bands": "with a band",
+    "n_peaks": "peaks",
+    "n_bands": "bands",
     "n_recordings": "recordings",
     "n_with_paf": "with a PAF",
     "n_with_cog": "with a CoG",
@@ -52,7 +49,8 @@ def alpha_page(
     for level in ("subjects", "recordings", "regions", "channels"):
         if (table := getattr(tables, level)).height:
             folded = level in ("regions", "channels")
-            page.table(table.rename(_HEADERS, strict=False), level.capitalize(), folded=folded)
+            brief = table.drop("band_low", "band_high", "n_channels", strict=False)
+            page.table(brief.rename(_HEADERS, strict=False), level.capitalize(), folded=folded)
     page.section("Spectra")
     if len(done) > _MOST_RECORDINGS:
         page.text(f"These are the first {_MOST_RECORDINGS} of {len(done)} recordings.")

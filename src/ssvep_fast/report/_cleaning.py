@@ -159,7 +159,9 @@ def _method(result: CleaningResult) -> str:
         f"2018) of {len(wiener.ch_names)} channels and lags of up to ±{wiener.n_lags} samples, "
         f"{fitted}. "
     )
-    if settings.rank:
+    if settings.rank == "auto":
+        text += "It was limited to components above the chance level of Wachter (1980). "
+    elif settings.rank:
         text += f"It was limited to the {settings.rank} strongest artefact components. "
     if settings.highpass:
         text += f"It was fitted and scored on a copy high-passed at {settings.highpass:g} Hz. "

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast.p300._epochs import Epochs
 from ssvep_fast.p300._evaluate import P300Result
 from ssvep_fast.p300._schedule import SIDE
@@ -163,6 +163,9 @@ def _add_findings(page: Page, result: P300Result) -> None:
         page.finding(
             f"With all repetitions, {known['correct'].sum()} of {known.height} letters are right."
         )
+    oddballs = result.flashes.filter("target", pl.col("code").is_null())["marker"].unique().sort()
+    if len(oddballs):
+        page.finding(f"The target is marker {listing(oddballs)}.")
     faults = result.flashes["status"].filter(result.flashes["status"] != "ok")
     for reason, count in faults.value_counts(sort=True).iter_rows():
         page.finding(f"Flashes left out: {count}, {reason}.", "caution")
