@@ -14,8 +14,11 @@ NUMBER = r"^[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?$"
 
 _DIGITS = r"^[-+]?([\d.,]*\d[.,]?([eE][-+]?\d+)?|(?i:inf|infinity))$"
 _GROUPED_BY_SPACES = r"^[-+]?[1-9]\d{0,2}([\u{a0}\u{202f}\u{2009}'’]\d{3})+([.,]\d+)?$"
+_PLAIN_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,17})")
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?")
+_PLAIN_WORD = re.compile(r"(?i)[^\W\dehzinfty]")  # a letter of neither 1e3, Hz nor infinity
 _TYPOGRAPHIC = dict(zip("−–－．０１２３４５６７８９", "---.0123456789", strict=True))
-_PLAIN = str.maketrans(_TYPOGRAPHIC)
+_TO_ASCII = str.maketrans(_TYPOGRAPHIC)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -27,17 +30,40 @@ def typed(
     Missing cells become null. Identifiers such as `01`, and the columns in `text`, stay text.
     The whole table is the evidence for whether `1,234` has a decimal comma.
     """
-    columns = [column for column in table if column.dtype == pl.String]
+    columns, converted, marks = [], [], set()
+    for column in table:
+        if column.dtype != pl.String:
+            continue
+        plain = None if column.name in text else _plain(column)
+        if plain is None:
+            columns.append(column)
+        else:
+            converted.append(plain)
+            marks |= {"."} if plain.dtype == pl.Float64 else set()
     digits = {c.name: _digits(c) for c in columns if c.name not in text}
     numeric = {name: d for name, d in digits.items() if _all(d, _DIGITS) and not _is_code(d)}
-    marks = {mark for column in numeric.values() for mark in _decimal_marks(column)}
+    marks |= {mark for column in numeric.values() for mark in _decimal_marks(column)}
     if separator == ";" and not marks and any(_any(c, ",") for c in numeric.values()):
         marks = {","}
-    converted = []
     for column in columns:
         values = _parse(numeric[column.name], marks, source) if column.name in numeric else None
         converted.append(_words(column, column.name in text) if values is None else values)
-    return table.with_columns(converted)
+    by_name = {column.name: column for column in converted}
+    return pl.DataFrame([by_name.get(column.name, column) for column in table])
+
+
+def _plain(column: pl.Series) -> pl.Series | None:
+    """The column in its type if that is beyond doubt, as it mostly is. This is the fast path."""
+    cells = set(column.to_list()) - {None, ""}
+    if not cells:
+        return None
+    if all(map(_PLAIN_INTEGER.fullmatch, cells)):
+        return column.cast(pl.Int64, strict=False)
+    if all(map(_PLAIN_DECIMAL.fullmatch, cells)):
+        proven = any("." in cell and not re.match(_grouped("."), cell) for cell in cells)
+        return column.cast(pl.Float64, strict=False) if proven else None
+    words = (cell for cell in cells if cell.lower() not in MISSING_NUMBER)
+    return _words(column, False) if any(map(_PLAIN_WORD.search, words)) else None
 
 
 def as_floats(
@@ -62,7 +88,7 @@ def as_floats(
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with a decimal point or comma."""
-    return re.match(NUMBER, cell.translate(_PLAIN)) is not None
+    return re.match(NUMBER, cell.translate(_TO_ASCII)) is not None
 
 
 def unguard(cells: pl.Series) -> pl.Series:
@@ -140,7 +166,9 @@ def _parse(
 
 
 def _words(column: pl.Series, keep_text: bool) -> pl.Series:
-    words = unguard(column.replace(_MISSING, None))
-    if not keep_text and _all(words, "^(?i:true|false)$"):
+    cells = set(column.to_list()) - {None}
+    words = column if cells.isdisjoint(_MISSING) else column.replace(_MISSING, None)
+    levels = {cell.lower() for cell in cells.difference(_MISSING)}
+    if not keep_text and levels and levels <= {"true", "false"}:
         return words.str.to_lowercase() == "true"
-    return words
+    return unguard(words) if any(cell.startswith("'") for cell in cells) else words

@@ -20,7 +20,7 @@ from ssvep_fast.io._text import read_bytes, read_start, read_text, require_file
 _SEPARATORS = ("\t", ";", "|", ",")
 _SPACES = " "
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_N_LINES_SNIFFED = 200
+_N_LINES_SNIFFED = 100
 _ROWS = pl.List(pl.String)
 
 

@@ -15,7 +15,7 @@ from ssvep_fast.io._text import read_start, reading, require_file
 
 __all__ = ["find_column", "match_column", "numbers", "read_cells", "read_table", "typed"]
 
-_N_ROWS_SEARCHED = 100
+_N_ROWS_SEARCHED = 60
 _PLAIN_UNITS = "hz|s|sec|seconds|px"
 _UNIT = re.compile(rf"(?i)-*|{_PLAIN_UNITS}|ms|[µμumn]?V|dB|%|deg|°|cm|mm")
 
@@ -120,12 +120,15 @@ def text_table(grid: Grid, required: Sequence[str] = ()) -> pl.DataFrame:
     body, header = _without_units(_without_total(body), header)
     _check_row_lengths(body, header)
     columns: dict[str, pl.Series] = {}
-    for index, name in enumerate(unguard(pl.Series(header, dtype=pl.String))):
-        cells = body.rows.list.get(index, null_on_oob=True).fill_null("")
+    split = body.rows.to_frame("row").select(
+        pl.col("row").list.get(index, null_on_oob=True).fill_null("").alias(str(index))
+        for index in range(len(header))
+    )
+    for index, (name, cells) in enumerate(zip(unguard(pl.Series(header)), split, strict=True)):
         if not name and (cells == "").all():
             continue
         name = " ".join(name.split()) or f"column_{index + 1}"
-        if not columns.setdefault(name, cells).equals(cells):
+        if columns.setdefault(name, cells) is not cells and not columns[name].equals(cells):
             raise InputError(f'{grid.path} has two different columns named "{name}". Rename one.')
     return pl.DataFrame(columns)
 
@@ -143,10 +146,12 @@ def _find_header(head: Grid, required: Sequence[str]) -> int:
         at -= 1
     while _is_title(rows[at:], head.lines[at:].to_list()):
         at += 1
-    named = [i for i, row in enumerate(rows) if wanted <= set(map(_fold_without_unit, row))]
-    if at in named or not named or any(map(_has_numbers, rows[at + 1 : named[0]])):
+    if not wanted or wanted <= set(map(_fold_without_unit, rows[at])):
         return at
-    return named[0]
+    named = next(
+        (i for i, row in enumerate(rows) if wanted <= set(map(_fold_without_unit, row))), at
+    )
+    return at if any(map(_has_numbers, rows[at + 1 : named + 1])) else named
 
 
 def _has_numbers(row: list[str]) -> bool:
@@ -183,13 +188,12 @@ def _without_units(body: Grid, header: list[str]) -> tuple[Grid, list[str]]:
 
 
 def _without_total(body: Grid) -> Grid:
-    firsts = body.rows.list.first().str.to_lowercase().str.strip_suffix(":")
-    if len(body) < 2 or (firsts == firsts[-1]).sum() > 1:
+    last = body.rows[-1][0] if len(body) > 1 else ""
+    summary = re.fullmatch(r"(?i)(?:((?:grand )?total)|sum|mean|average):?", last)
+    if summary is None:
         return body
-    numbered = firsts[:-1].str.contains(NUMBER).all()
-    if firsts[-1] in ("total", "grand total") or (
-        numbered and firsts[-1] in ("sum", "mean", "average")
-    ):
+    others = body.rows[:-1].list.first()
+    if last not in others and (summary[1] or others.str.contains(NUMBER).all()):
         warn(f"{body.path}, line {body.lines[-1]}, sums up the other rows, and is left out.")
         return body[:-1]
     return body
