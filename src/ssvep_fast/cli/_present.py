@@ -146,14 +146,12 @@ class _Screen:
         self.outlets = Outlets() if markers else None
 
     @contextmanager
-    def stage(
-        self, size: tuple[int, int] | None = None, recorded: "Source | None" = None
-    ) -> Iterator["Stage"]:
+    def stage(self, recorded: "Source | None" = None) -> Iterator["Stage"]:
         from ssvep_fast.live._stage import Stage
         from ssvep_fast.live._tape import Tape
         from ssvep_fast.live._window import Window
 
-        window = Window(size, windowed=self._windowed, display=self._display)
+        window = Window(windowed=self._windowed, display=self._display)
         try:
             tape = Tape(recorded) if recorded else None
             yield Stage(window, outlets=self.outlets, tape=tape, wait=self._wait)
@@ -178,7 +176,7 @@ def _schedule(screen: _Screen, name: str, file: Path | None, seed: int | None, o
     def save() -> None:
         folder.write("trial_log.csv", show.log())
 
-    with screen.stage(design.size) as stage:
+    with screen.stage() as stage:
         ending = show.run(stage, save)
     if stage.markers:
         save()
@@ -246,9 +244,13 @@ def _p300(
     folder = SessionFolder(out, ["flashes.csv", _RECORDING], [model_file])
     with screen.stage(recorded=source) as stage:
         ending = show.run(stage, lambda: folder.write("flashes.csv", show.log()))
-    if model:
-        stdout.print(f'Wrote "{show.text}"' + (f' for "{show.word}".' if cued else "."))
-    _close(stage, folder, ending, word=show.word, text=show.text, timing=timing.model_dump())
+    summary = show.summary()
+    if summary["itr"] is not None:
+        figures = f"{100 * summary['accuracy']:.1f} % right, {summary['itr']:.1f} bit/min"
+        stdout.print(f'Wrote "{show.text}" for "{show.word}": {figures}.')
+    elif model:
+        stdout.print(f'Wrote "{show.text}".')
+    _close(stage, folder, ending, **summary, timing=timing.model_dump())
 
 
 def _in_real_time(origin: flags.SourceFlags, word: str, channels: Sequence[str] | None) -> "Source":

@@ -93,8 +93,6 @@ class Classifier:
         probes = roots[self._probe_places]
         floor = probes.mean(axis=1)
         variance = np.mean(probes.var(axis=1, ddof=1) / floor**2)
-        if variance < 1e-12:  # flat channels, which must not make the noise look small
-            return np.zeros_like(floor)
         self._variance_s = min(self._variance_s + block_s, _MEMORY_S)
         self._variance += (variance - self._variance) * block_s / self._variance_s
         t = (roots[: len(floor)] / floor - 1) / np.sqrt(self._variance * (1 + 1 / _N_PROBES))

@@ -25,6 +25,8 @@ _STALL_WARNING_S = 2.0
 # Wireless headsets stamp whole packets, so smaller jumps between stamps are not gaps.
 _GAP_S = 0.5
 _LONGEST_FILL_S = 60.0
+# More than an inlet holds, so that no backlog can pass for it.
+_WRONG_CLOCK_S = 600.0
 
 
 def library() -> ModuleType:
@@ -104,7 +106,8 @@ class LslStream(Source):
         units = _described(info.get_channel_units(), count)
         self._scales = np.array([_scale(unit or stated) for stated in units])
         self._lead = clock_lead()
-        self._last_stamp: float | None = None
+        self._clock_error = 0.0
+        self._last_time: float | None = None
         self._heard_at: float | None = None
 
     @property
@@ -120,20 +123,28 @@ class LslStream(Source):
                 f"{self._subject} has vanished. Check the amplifier and the program that sends it."
             ) from error
         self._watch(heard=len(stamps) > 0)
-        volts = (samples * self._scales).T[self._picks]
-        before = stamps[:1] if self._last_stamp is None else [self._last_stamp]
-        steps = np.diff(stamps, prepend=before) if len(stamps) else stamps
-        self._last_stamp = stamps[-1] if len(stamps) else self._last_stamp
-        times = stamps + shift
-        for place in np.flatnonzero(steps > _GAP_S)[::-1]:
-            n_missing = round(min(steps[place], _LONGEST_FILL_S) * self.sfreq) - 1
-            volts = np.insert(volts, [place] * n_missing, np.nan, axis=1)
-            times = np.insert(times, place, times[place] + np.arange(-n_missing, 0) / self.sfreq)
-        return Chunk(volts, times)
+        volts, times = (samples * self._scales).T[self._picks], stamps + shift
+        if not len(times):
+            return Chunk(volts, times)
+        if self._last_time is None:
+            self._check_clock(times[-1])
+        times += self._clock_error
+        previous, self._last_time = self._last_time or times[0], times[-1]
+        return _fill_gaps(Chunk(volts, times), previous, self.sfreq)
 
     def discard(self) -> None:
         self._inlet.flush()
-        self._last_stamp = self._heard_at = None
+        self._last_time = self._heard_at = None
+
+    def _check_clock(self, newest: float) -> None:
+        """Some senders stamp samples with the date, against which no marker could be placed."""
+        error = time.perf_counter() - newest
+        if abs(error) > _WRONG_CLOCK_S:
+            self._clock_error = error
+            warn(
+                f"{self._subject} is not stamped with LSL's clock. Markers are placed by when "
+                "samples arrive, so they are off by the stream's delay."
+            )
 
     def _watch(self, heard: bool) -> None:
         now = time.monotonic()
@@ -146,6 +157,17 @@ class LslStream(Source):
             )
         elif now - self._heard_at > _STALL_WARNING_S:
             warn(f"{self._subject} has gone silent. Waiting up to {self._timeout:g} s for it.")
+
+
+def _fill_gaps(chunk: Chunk, previous: float, sfreq: float) -> Chunk:
+    """Put NaN where the times jump: samples joined across a gap would have the wrong phase."""
+    samples, times = chunk
+    steps = np.diff(times, prepend=previous)
+    for place in np.flatnonzero(steps > _GAP_S)[::-1]:
+        n_missing = round(min(steps[place], _LONGEST_FILL_S) * sfreq) - 1
+        samples = np.insert(samples, [place] * n_missing, np.nan, axis=1)
+        times = np.insert(times, place, times[place] + np.arange(-n_missing, 0) / sfreq)
+    return Chunk(samples, times)
 
 
 def _scale(unit: str) -> float:

@@ -14,7 +14,7 @@ from ssvep_fast.live._speller import View
 
 _CHUNK_S = 1 / 16
 # Shorter than the gaze-shift pause, so that the user sees a selection before the pause is over.
-_LEAD_S = 1.0
+_LEAD_S = 0.75
 
 
 def serve(source: Source, name: str, *, fast: bool = False, timeout: float = 10.0) -> float:
@@ -30,7 +30,7 @@ def serve(source: Source, name: str, *, fast: bool = False, timeout: float = 10.
     started = time.perf_counter() + clock_lead()
     clock = library().local_clock
     size = max(2, round(_CHUNK_S * source.sfreq))
-    sent_s = seen_s = 0.0
+    sent_s = seen_s = skipped_s = 0.0
     try:
         while True:
             for text, stamp in _drain(markers):
@@ -38,7 +38,9 @@ def serve(source: Source, name: str, *, fast: bool = False, timeout: float = 10.
             for text, stamp in _drain(views):
                 view = View(**json.loads(text))
                 source.react(view, stamp - started)
-                seen_s = view.time
+                # A speller's time starts when its warning is answered.
+                skipped_s = skipped_s if view.time else sent_s
+                seen_s = skipped_s + view.time
             due_s = max(clock() - started, seen_s + _LEAD_S if fast else 0)
             if sent_s + size / source.sfreq > due_s:
                 time.sleep(POLL_S)

@@ -1,12 +1,13 @@
 """The P300 speller: flash the grid, and with a model, spell."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
+from ssvep_fast.decoding._itr import itr
 from ssvep_fast.io._names import pick_channels
 from ssvep_fast.live._session import Ending
 from ssvep_fast.live._sources import Source
@@ -61,6 +62,14 @@ class P300Show:
             self._rows, {**schema, "shown_at": float, **counts, "score": float}, orient="row"
         )
         return table.with_columns(pl.col("shown_at") - pl.col("shown_at").first())
+
+    def summary(self) -> dict[str, Any]:
+        """`word` and `text`; where there are both, `accuracy` and `itr` in bit/min."""
+        accuracy = rate = None
+        if self.word and self.text:
+            accuracy = sum(map(str.__eq__, self.text, self.word)) / len(self.text)
+            rate = itr(len(GRID) ** 2, accuracy, self._timing.character_duration)
+        return {"word": self.word, "text": self.text, "accuracy": accuracy, "itr": rate}
 
     def _character(self, stage: Stage, flashes: pl.DataFrame, letter: str) -> None:
         timing, window = self._timing, stage.window

@@ -28,11 +28,13 @@ class ScheduleShow:
         cued = [condition.target.frequency for condition in self._conditions]
         self._schedule = schedule.with_columns(frequency=pl.Series(cued))
         self._played: list[Played] = []
+        cue_patches(design, self._conditions[0])  # compile now, not with the participant waiting
 
     def run(self, stage: Stage, save: Callable[[], None] = lambda: None) -> Ending:
         """Present it, calling `save` after every trial."""
         hertz = {t.flicker_frequency for condition in self._conditions for t in condition.targets}
         rate = float(self._design.refresh_rate)
+        stage.notices += _size_notices(stage.window, *self._design.size)
         ending = stage.run(lambda: self._show(stage, save), design_rate=rate, frequencies=[*hertz])
         log = self.log()
         if not log["completed"].cast(bool).all():
@@ -75,10 +77,17 @@ class ScheduleShow:
 
 
 class Picture:
-    """A map of patches as paletted images, so that a frame only has to change their colours."""
+    """A map of patches as paletted images, so that a frame only has to change their colours.
+
+    It is centred, pixel for pixel. Only if it is larger than the window is it shrunk.
+    """
 
     def __init__(self, window: Window, patches: NDArray[np.uint16]) -> None:
         self._surface = window.surface
+        if (scale := _scale(window, *patches.shape[::-1])) < 1:
+            kept = ((np.arange(int(side * scale)) + 0.5) / scale for side in patches.shape)
+            patches = patches[np.ix_(*(places.astype(int) for places in kept))]
+        left, top = (window.width - patches.shape[1]) // 2, (window.height - len(patches)) // 2
         self._layers: list[tuple[int, Any, tuple[int, int]]] = []
         for first in range(0, int(patches.max()), _PALETTE):
             inside = (patches > first) & (patches <= first + _PALETTE)
@@ -88,7 +97,7 @@ class Picture:
                 indices = ((patches[box] - first) * inside[box]).astype(np.uint8)
                 image = window.pygame.image.frombytes(indices.tobytes(), indices.shape[::-1], "P")
                 image.set_colorkey(0)
-                self._layers.append((first, image, (int(columns[0]), int(rows[0]))))
+                self._layers.append((first, image, (left + int(columns[0]), top + int(rows[0]))))
 
     def draw(self, colours: NDArray[np.uint8]) -> None:
         """Paint patch k in `colours[k]`; patch 0 is the background."""
@@ -96,6 +105,21 @@ class Picture:
         for first, image, corner in self._layers:
             image.set_palette(colours[first : first + _PALETTE + 1].tolist())
             self._surface.blit(image, corner)
+
+
+def _scale(window: Window, width: int, height: int) -> float:
+    return min(1, window.width / width, window.height / height)
+
+
+def _size_notices(window: Window, width: int, height: int) -> list[str]:
+    if (width, height) == (window.width, window.height):
+        return []
+    scale = _scale(window, width, height)
+    fate = f"shrunk to fit, which leaves {scale**2:.0%} of each area" if scale < 1 else "centred"
+    return [
+        f"The screen has {window.width} × {window.height} pixels, and the design {width} × "
+        f"{height}. It is {fate}."
+    ]
 
 
 def _match(design: Design, schedule: pl.DataFrame, source: object) -> list[Condition]:

@@ -96,7 +96,7 @@ def draw_speller(window: Window, view: View, frame: int) -> None:
     else:
         start = max(0, len(view.text) - _SHOWN_CHARACTERS + 1)
         window.write(view.word[start : start + _SHOWN_CHARACTERS], 0.5, 0.44, 0.08, GREY)
-        window.write(view.text[start:] + "|", 0.5, 0.53, 0.1)
+        window.write(view.text[start:], 0.5, 0.53, 0.1)
 
 
 def show_calibration(stage: Stage, tasks: pl.DataFrame, frequencies: Sequence[float]) -> Ending:

@@ -8,7 +8,7 @@ from scipy import signal
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.live._sources import Chunk, Source
-from ssvep_fast.live._speller import View
+from ssvep_fast.live._speller import MAX_CHANNELS, MAX_SFREQ, View
 from ssvep_fast.live._tree import UNDO, box_toward
 from ssvep_fast.p300._schedule import codes_of
 
@@ -40,12 +40,15 @@ class SimulatedUser(Source):
         sfreq: float = 256.0,
         ch_names: Sequence[str] = CHANNELS,
         ssvep_uv: float = 3.0,
-        p300_uv: float = 10.0,
+        p300_uv: float = 20.0,
         mistakes: Collection[int] = (),
         seed: int | None = 0,
     ) -> None:
-        if not (sfreq >= 64 and ch_names):
-            raise InputError("A simulated user needs a channel, and a rate of at least 64 Hz.")
+        if not (sfreq >= 64 and 0 < len(ch_names) <= MAX_CHANNELS and sfreq <= MAX_SFREQ):
+            raise InputError(
+                f"A simulated user has 1 to {MAX_CHANNELS} channels at 64 to {MAX_SFREQ} Hz, "
+                f"not {len(ch_names)} at {sfreq:g} Hz."
+            )
         self.sfreq, self.ch_names = sfreq, tuple(ch_names)
         self._word, self._mistakes = word.upper().replace(" ", "_"), mistakes
         self._ssvep_uv, self._p300_uv = ssvep_uv, p300_uv
@@ -92,7 +95,7 @@ class SimulatedUser(Source):
         phase = 2 * np.pi * self._gaze_hz * times + np.arange(len(self._places))[:, None]
         steady = self._ssvep_uv * (np.sin(phase) + np.sin(2 * phase) / 2) * (self._gaze_hz > 0)
         wave = self._p300_uv * _bump(times[:, None] - self._noticed, 0.33, 0.06).sum(axis=1)
-        back, middle = _bump(self._places, 0, 0.3), _bump(self._places, 0.55, 0.3)
+        back, middle = _bump(self._places, 0, 0.3), _bump(self._places, 0.55, 0.1)
         return back[:, None] * steady + np.outer(middle, wave)
 
     def _artefact(self, times: NDArray[np.float64]) -> NDArray[np.float64] | float:

@@ -75,7 +75,7 @@ class Speller:
         # Past the band-pass, four samples to its fastest cycle are plenty.
         self._stride = max(1, int(sfreq / (4 * self.settings.band[1])))
         self._classifier = Classifier(sfreq / self._stride, len(self._picks), self.settings)
-        self.block_size = self._stride * max(1, round(self.settings.block_s * sfreq / self._stride))
+        self.block_size = self._stride * max(4, round(self.settings.block_s * sfreq / self._stride))
 
         self._tree = LetterTree()
         self._pending = np.empty((len(ch_names), 0))
@@ -165,11 +165,12 @@ class Speller:
             self._decide(self._scores)
 
     def _filtered(self, block: NDArray[np.float64]) -> NDArray[np.float64] | None:
-        filtered = self._filter.process(block[self._inputs])[self._picks, :: self._stride]
-        if np.isfinite(filtered).all():
-            return filtered
+        inputs = block[self._inputs]
+        # Flat input leaves rounding error, in which MEC, being free of scale, would find patterns.
+        if np.isfinite(inputs).all() and np.ptp(inputs[self._picks], axis=1).any():
+            return self._filter.process(inputs)[self._picks, :: self._stride]
         warn(
-            "Samples are missing (a gap or NaN), so the speller emptied its buffers. "
+            "Samples are missing (a gap, NaN or flat channels), so the buffers were emptied. "
             "If a channel is dead, leave it out with --channels."
         )
         self._filter.reset()
@@ -177,8 +178,7 @@ class Speller:
         return None
 
     def _calibrate(self, rest_z: list[NDArray[np.float64]], scores: Scores) -> None:
-        if scores.z.any():  # flat data says nothing about this user's rest
-            rest_z.append(scores.z)
+        rest_z.append(scores.z)
         wanted_s = self.settings.calibration_s - min(self.settings.windows_s)
         if (len(rest_z) - 1) * self.block_size / self.sfreq >= wanted_s:
             self.threshold = calibrated_threshold(np.array(rest_z), self.settings.threshold)

@@ -163,10 +163,5 @@ class Stage:
             )
         elif design_rate:
             window.rate = design_rate
-        if design_rate and window.scale != 1:
-            self.notices.append(
-                f"The design's {window.width} × {window.height} pixels are scaled by "
-                f"{window.scale:.3g} to fit the screen, and its areas by {window.scale**2:.3g}."
-            )
         for notice in self.notices:
             warn(notice)

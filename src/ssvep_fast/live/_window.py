@@ -24,17 +24,15 @@ class EscapeError(Exception):
 
 
 class Window:
-    """Full screen unless `windowed`. What is drawn at `size` is scaled to fit the screen."""
+    """The whole of a display, at its own resolution, unless `windowed`."""
 
-    def __init__(
-        self, size: tuple[int, int] | None = None, *, windowed: bool = False, display: int = 1
-    ) -> None:
+    def __init__(self, *, windowed: bool = False, display: int = 1) -> None:
         os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
         # Else Windows hands a high-density display over at a fraction of its pixels.
         os.environ.setdefault("SDL_WINDOWS_DPI_AWARENESS", "permonitorv2")
         self.pygame = pygame = import_extra("pygame", "live")
         try:
-            self.surface = self._open(size, windowed, display)
+            self.surface = self._open(windowed, display)
         except (pygame.error, InputError) as error:
             pygame.quit()
             raise InputError(f"No window can be opened: {error}") from error
@@ -47,7 +45,7 @@ class Window:
         self._space = False
         self._rendered = functools.lru_cache(256)(self._render)
 
-    def _open(self, size: tuple[int, int] | None, windowed: bool, display: int) -> Any:
+    def _open(self, windowed: bool, display: int) -> Any:
         pygame = self.pygame
         pygame.display.init()
         pygame.font.init()
@@ -57,7 +55,8 @@ class Window:
         desktops = pygame.display.get_desktop_sizes()
         if not 1 <= display <= len(desktops):
             raise InputError(f"there is no display {display}. Give 1 to {len(desktops)}.")
-        size = size or (_WINDOWED_SIZE if windowed else desktops[display - 1])
+        size = _WINDOWED_SIZE if windowed else desktops[display - 1]
+        # pygame offers vsync only with SCALED, though nothing is scaled here.
         flags = pygame.SCALED | (0 if windowed else pygame.FULLSCREEN)
         try:
             surface = pygame.display.set_mode(size, flags, display=display - 1, vsync=1)
@@ -70,12 +69,6 @@ class Window:
     def close(self) -> None:
         """Give the screen back."""
         self.pygame.quit()
-
-    @property
-    def scale(self) -> float:
-        """Screen pixels to a pixel of the drawing."""
-        width, height = self.pygame.display.get_window_size()
-        return min(width / self.width, height / self.height)
 
     def measure_rate(self, draw: Callable[[], None], expected: float | None = None) -> None:
         """Time two seconds of frames. If they do not follow the display, pace them by a timer."""
