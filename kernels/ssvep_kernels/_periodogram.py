@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._fourier.band import MARGIN, Floats, Scratch, transform_band
 from ssvep_kernels._fourier.plan import Plan
+from ssvep_kernels._fourier.rows import read_only
 from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._simd import LANES
-
-_CACHE_LINE = 64
-_MOST_PREFETCHED_BYTES = 2**21
 
 
 class Signals(NamedTuple):
@@ -22,6 +20,9 @@ class Signals(NamedTuple):
     singles: NDArray[np.float32]
     starts: NDArray[np.int64]
     address: int
+    item_bytes: int
+    pace: int
+    """Bytes between prefetches, so that the next segment arrives as this one is done."""
 
 
 class Segments(NamedTuple):
@@ -32,8 +33,8 @@ class Segments(NamedTuple):
     n_runs: int
     taper: Floats
     remove_dc: bool
-    in_place: bool
-    """No taper and no padding: float64 is transformed where it lies."""
+    is_boxcar: bool
+    """No taper and no padding, so that float64 can be transformed where it lies."""
     as_complex: bool
     scales: Floats
     """A factor for each bin."""
@@ -54,43 +55,42 @@ def sum_runs(
 
     `copy` has room for `plan.n_samples`, and is zero after the segment.
     """
-    item_bytes = 8 if len(signals.doubles) else 4
-    n_bytes = len(segments.taper) * item_bytes
-    pace = n_bytes // plan.n_prefetches + 1 if n_bytes <= _MOST_PREFETCHED_BYTES else 0
-    pace = pace if pace < _CACHE_LINE else _CACHE_LINE
+    n_runs, n_segments = segments.n_runs, segments.n_segments
     for row in range(first, stop):
-        signal, run = row // segments.n_runs, row % segments.n_runs
-        opening = run * segments.n_segments // segments.n_runs
-        for segment in range(opening, (run + 1) * segments.n_segments // segments.n_runs):
+        signal, run = row // n_runs, row % n_runs
+        opening = run * n_segments // n_runs
+        for segment in range(opening, (run + 1) * n_segments // n_runs):
             start = signals.starts[signal] + segment * segments.step
             upcoming = start + segments.step
-            if segment + 1 == segments.n_segments and signal + 1 < len(signals.starts):
+            if segment + 1 == n_segments and signal + 1 < len(signals.starts):
                 upcoming = signals.starts[signal + 1]
-            ahead = signals.address + upcoming * item_bytes
-            samples, level = copy, 0.0
-            if item_bytes == 4:
+            ahead = signals.address + upcoming * signals.item_bytes
+            samples, at = read_only(copy), 0
+            if len(signals.singles):
                 _copy_segment(signals.singles, start, segments, copy)
-                start = 0
-            elif not segments.in_place:
-                _copy_segment(signals.doubles, start, segments, copy)
-                start = 0
+            elif segments.is_boxcar:
+                samples, at = signals.doubles, start
             else:
-                # Without a taper, a constant moves only bin 0. Any sample will do to keep a
-                # large offset from costing digits, and the scale of bin 0 is zero.
-                samples = signals.doubles
-                level = samples[start] if segments.remove_dc else 0.0
-            transform_band(plan, samples, start, level, scratch, ahead, pace)
+                _copy_segment(signals.doubles, start, segments, copy)
+            # Without a taper the mean moves only bin 0, whose scale is then zero. Taking off any
+            # one sample is enough to keep a large offset from costing digits.
+            level = samples[at] if segments.is_boxcar and segments.remove_dc else 0.0
+            transform_band(plan, samples, at, level, scratch, ahead, signals.pace)
             _accumulate(scratch, segments, segment > opening, out, row)
 
 
 @helper
 def _copy_segment(samples: NDArray[Any], start: int, segments: Segments, copy: Floats) -> None:
-    """Remove the mean and apply the taper."""
-    taper = segments.taper
+    """Convert to float64 and, unless the taper is flat, remove the mean and apply the taper."""
+    taper, mean = segments.taper, 0.0
     whole = len(taper) // LANES * LANES
-    mean = _mean(samples, start, len(taper)) if segments.remove_dc else 0.0
-    for i in range(0, whole, LANES):
-        simd.store(copy, i, (simd.load(samples, start + i) - mean) * simd.load(taper, i))
+    if segments.is_boxcar:
+        for i in range(0, whole, LANES):
+            simd.store(copy, i, simd.load(samples, start + i))
+    else:
+        mean = _mean(samples, start, len(taper)) if segments.remove_dc else 0.0
+        for i in range(0, whole, LANES):
+            simd.store(copy, i, (simd.load(samples, start + i) - mean) * simd.load(taper, i))
     for i in range(whole, len(taper)):
         copy[i] = (samples[start + i] - mean) * taper[i]
 

@@ -15,6 +15,8 @@ from ssvep_kernels._periodogram import Segments, Signals, sum_runs
 from ssvep_kernels._simd import aligned_empty
 from ssvep_kernels._threads import count_threads, run_chunks
 
+_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
+_LINE_BYTES, _CACHE_BYTES = 64, 2**21  # a longer segment would be gone before its turn came
 _GRAIN_SAMPLES = 2**17  # about 0.1 ms of work
 _BLOCK_VALUES = 2**19  # 4 MB: the temporary memory of a thread that converts or takes medians
 _FEWEST_RUNS = 64  # a few long signals are cut into this many pieces of work, for any n_jobs
@@ -42,16 +44,16 @@ def welch(
     n_signals, count = math.prod(data.shape[:-1]), (data.shape[-1] - len(taper)) // step + 1
     if not (count > 0 < step and 0 < len(taper) <= n_fft and 0 <= bins.start < bins.stop):
         raise ValueError("the segments or bins do not fit")  # the kernel would read out of bounds
-    plan = plan_band(n_fft, len(taper), bins)
+    taper, plan = np.ascontiguousarray(taper, np.float64), plan_band(int(n_fft), len(taper), bins)
     n_runs = _count_runs(n_signals, count, n_fft) if average == "mean" else count
-    is_boxcar = len(taper) == n_fft == plan.n_samples and taper.min() == taper.max() == 1
+    is_boxcar = len(taper) == n_fft and taper[0] == 1 and (taper == 1).all()
     energy = n_fft if is_boxcar else np.einsum("i,i", taper, taper)
     scales = _scale_bins(bins, n_fft, sfreq * energy, output)
     scales *= 1 / count if average == "mean" else 1 / _median_bias(count) if average else 1
     if is_boxcar and remove_dc and bins.start == 0:
         scales[0] = 0
-    options = bool(remove_dc), bool(is_boxcar), output == "complex"
-    segments = Segments(int(count), int(step), int(n_runs), _flat(taper), *options, scales)
+    options = bool(remove_dc), bool(is_boxcar and plan.n_samples == n_fft), output == "complex"
+    segments = Segments(int(count), int(step), int(n_runs), _frozen(taper), *options, scales)
 
     def estimate(block: NDArray[Any], n_jobs: int | None) -> NDArray[Any]:
         runs = _sum_runs(block, segments, plan, n_jobs)
@@ -97,13 +99,13 @@ def _sum_runs(data: NDArray[Any], segments: Segments, plan: Plan, n_jobs: int | 
     sums = np.empty((n_signals * segments.n_runs, plan.n_bins * (1 + segments.as_complex)))
 
     def work(first: int, stop: int) -> None:
-        is_copied = not segments.in_place or len(signals.singles)
+        is_copied = not segments.is_boxcar or len(signals.singles)
         copy = aligned_empty(plan.n_samples if is_copied else 0)
         copy[len(segments.taper) :] = 0
         sum_runs(signals, segments, plan, make_scratch(plan), copy, first, stop, sums)
 
     if n_signals:
-        signals = _locate(data)
+        signals = _locate(data, plan)
         run_samples = plan.n_samples * segments.n_segments // segments.n_runs
         run_chunks(work, len(sums), n_jobs, grain=-(-_GRAIN_SAMPLES // run_samples))
     values = sums.view(complex) if segments.as_complex else sums
@@ -112,11 +114,10 @@ def _sum_runs(data: NDArray[Any], segments: Segments, plan: Plan, n_jobs: int | 
 
 def _is_readable(data: NDArray[Any]) -> bool:
     """Whether the kernel can read the signals where they lie."""
-    is_float = data.dtype in (np.float32, np.float64)
-    return is_float and data.flags.aligned and data.strides[-1] == data.itemsize
+    return data.dtype in _FLOATS and data.flags.aligned and data.strides[-1] == data.itemsize
 
 
-def _locate(data: NDArray[Any]) -> Signals:
+def _locate(data: NDArray[Any], plan: Plan) -> Signals:
     """One flat view over all signals and their places in it: every layout has the same type."""
     if data.flags.c_contiguous:
         flat, starts = data.reshape(-1), np.arange(0, data.size, data.shape[-1])
@@ -127,14 +128,18 @@ def _locate(data: NDArray[Any]) -> Signals:
         starts -= starts.min()
         lowest = data[tuple(-1 if stride < 0 else 0 for stride in data.strides[:-1])]
         flat = as_strided(lowest, (starts.max() + data.shape[-1],), (data.itemsize,))
-    doubles, singles = (flat if data.dtype == kind else () for kind in (np.float64, np.float32))
-    return Signals(_flat(doubles), _flat(singles, np.float32), starts, flat.ctypes.data)
+    doubles, singles = (_frozen(flat if data.dtype == t else np.empty(0, t)) for t in _FLOATS)
+    n_bytes = plan.n_samples * data.itemsize
+    pace = (
+        min(n_bytes // (plan.n_prefetches + 1) + 1, _LINE_BYTES) if n_bytes <= _CACHE_BYTES else 0
+    )
+    return Signals(doubles, singles, starts, flat.ctypes.data, data.itemsize, pace)
 
 
-def _flat(values: Any, dtype: type = np.float64) -> NDArray[Any]:
+def _frozen(values: NDArray[Any]) -> NDArray[Any]:
     """A view that is read-only, whether or not `values` is: Numba would compile for each."""
-    view: NDArray[Any] = np.require(values, dtype, "CAE").view()
-    view.flags.writeable = False
+    view = values.view(np.ndarray)
+    view.setflags(write=False)
     return view
 
 

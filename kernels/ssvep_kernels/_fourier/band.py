@@ -1,5 +1,6 @@
 """The three routes from a real segment to a band of its DFT; `plan.py` derives them."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._fourier import rows
 from ssvep_kernels._fourier.fft import transform
-from ssvep_kernels._fourier.plan import CHIRP, NARROW, WIDE, Plan
-from ssvep_kernels._fourier.rows import ROW
+from ssvep_kernels._fourier.plan import CHIRP, NARROW, WIDE, Plan, pad
+from ssvep_kernels._fourier.rows import ROW, read_only
 from ssvep_kernels._jit import helper
 from ssvep_kernels._simd import LANES
 
@@ -27,11 +28,11 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(plan: Plan) -> Scratch:
-    n_values = -(-plan.n_bins // LANES) * LANES + 2 * MARGIN
+    n_values = pad(plan.n_bins) + 2 * MARGIN
     n_rows = max(plan.along.n_rows, plan.across.n_rows)
-    edges = np.cumsum([0, n_values, n_values, n_rows * ROW, plan.n_spare_rows * ROW]).tolist()
+    edges = [0, *accumulate([n_values, n_values, n_rows * ROW, plan.n_spare_rows * ROW])]
     memory = simd.aligned_empty(edges[-1])
-    return Scratch(*(memory[start:stop] for start, stop in zip(edges, edges[1:], strict=False)))
+    return Scratch(*(memory[start:stop] for start, stop in pairwise(edges)))
 
 
 @helper
@@ -42,9 +43,9 @@ def transform_band(
     spectra, spare, n_phases = scratch.spectra, scratch.spare, plan.n_phases
     if plan.route == CHIRP:
         _modulate(plan, samples, start, level, spare)
-        ahead = transform(plan.along, spare, (0, LANES, ROW), 0.0, spectra, ahead, pace)
+        ahead = transform(plan.along, read_only(spare), rows.layout(0), 0.0, spectra, ahead, pace)
         _filter(plan, spectra)
-        transform(plan.along, spectra, (0, LANES, ROW), 0.0, spare, ahead, pace)
+        transform(plan.along, read_only(spectra), rows.layout(0), 0.0, spare, ahead, pace)
         _demodulate(plan, spare, scratch)
         return
     last = n_phases - LANES
@@ -59,28 +60,31 @@ def transform_band(
             _transpose_phases(plan, group, real, imag, scratch)
     if plan.route == WIDE:
         for block in range((plan.n_spare_rows - ROW) // n_phases):
-            first = (ROW + block * n_phases) * ROW
-            layout = first, first + LANES, ROW
-            ahead = transform(plan.across, spare, layout, 0.0, spectra, ahead, pace)
+            layout = rows.layout(ROW + block * n_phases)
+            ahead = transform(plan.across, read_only(spare), layout, 0.0, spectra, ahead, pace)
             _place_bins(plan, block, scratch)
 
 
 @helper
 def _add_phases(plan: Plan, group: int, scratch: Scratch) -> None:
     """NARROW: add one group's sixteen phases to each bin."""
-    n_rows = plan.along.n_rows
+    n_rows, n_blocks = plan.along.n_rows, (plan.n_bins + LANES - 1) // LANES
     row = plan.first_bin % n_rows
-    for i in range(plan.n_bins):
-        at = 2 * (group * plan.n_bins + i)
-        z_re, z_im = rows.load(scratch.spectra, row)
-        m_re, m_im = rows.load(scratch.spectra, n_rows - row if row else 0)
-        a_re, a_im = rows.load(plan.weights, at)
-        b_re, b_im = rows.load(plan.weights, at + 1)
-        real = simd.total(z_re * a_re - z_im * a_im + m_re * b_re + m_im * b_im)
-        imag = simd.total(z_re * a_im + z_im * a_re + m_re * b_im - m_im * b_re)
-        scratch.real[MARGIN + i] = scratch.real[MARGIN + i] + real if group else real
-        scratch.imag[MARGIN + i] = scratch.imag[MARGIN + i] + imag if group else imag
-        row = row + 1 if row + 1 < n_rows else 0
+    for block in range(n_blocks):
+        for lane in range(LANES):
+            at = 2 * ((group * n_blocks + block) * LANES + lane)
+            z_re, z_im = rows.load(scratch.spectra, row)
+            m_re, m_im = rows.load(scratch.spectra, n_rows - row if row else 0)
+            a_re, a_im = rows.load(plan.weights, at)
+            b_re, b_im = rows.load(plan.weights, at + 1)
+            real = z_re * a_re - z_im * a_im + m_re * b_re + m_im * b_im
+            imag = z_re * a_im + z_im * a_re + m_re * b_im - m_im * b_re
+            rows.store(scratch.spare, lane, (real, imag))
+            row = row + 1 if row + 1 < n_rows else 0
+        real, imag = rows.totals(scratch.spare)
+        i = MARGIN + block * LANES
+        simd.store(scratch.real, i, simd.load(scratch.real, i) + real if group else real)
+        simd.store(scratch.imag, i, simd.load(scratch.imag, i) + imag if group else imag)
 
 
 @helper
@@ -123,28 +127,35 @@ def _place_bins(plan: Plan, block: int, scratch: Scratch) -> None:
 
 @helper
 def _modulate(plan: Plan, samples: Floats, start: int, level: float, target: Floats) -> None:
-    """CHIRP: eight phases times the chirp, padded with zeros."""
+    """CHIRP: the samples times their chirp, padded with zeros."""
     n_inputs, zero = plan.n_samples // LANES, simd.splat(0.0)
-    for q in range(n_inputs):
-        phases = simd.load(samples, start + q * LANES) - level
-        real, imag = rows.broadcast(plan.chirps, q)
-        rows.store(target, q, (phases * real, phases * imag))
-    for q in range(n_inputs, plan.along.n_rows):
-        rows.store(target, q, (zero, zero))
+    for row in range(n_inputs):
+        values = simd.load(samples, start + row * LANES) - level
+        real, imag = rows.load(plan.weights, row)
+        rows.store(target, row, (values * real, values * imag))
+    for row in range(n_inputs, plan.along.n_rows):
+        rows.store(target, row, (zero, zero))
 
 
 @helper
 def _filter(plan: Plan, spectra: Floats) -> None:
-    """CHIRP: the convolution, as a product of spectra."""
+    """CHIRP: the convolution. Output phase m gets input phase p through kernel phase m − p."""
     for row in range(plan.along.n_rows):
-        response = rows.broadcast(plan.chirps, plan.n_samples // LANES + row)
-        rows.store(spectra, row, rows.times(rows.load(spectra, row), response))
+        real = imag = simd.splat(0.0)
+        for phase in range(LANES):
+            x_re, x_im = spectra[row * ROW + phase], spectra[row * ROW + LANES + phase]
+            at = 2 * row * ROW + LANES - 1 - phase
+            h_re, h_im = simd.load(plan.response, at), simd.load(plan.response, at + ROW)
+            real = real + h_re * x_re - h_im * x_im
+            imag = imag + h_im * x_re + h_re * x_im
+        rows.store(spectra, row, (real, imag))
 
 
 @helper
 def _demodulate(plan: Plan, source: Floats, scratch: Scratch) -> None:
-    """CHIRP: add the phases. A second forward FFT is an inverse one, read backwards."""
-    for i in range(plan.n_bins):
-        phases = rows.load(source, plan.along.n_rows - i if i else 0)
-        real, imag = rows.times(phases, rows.load(plan.weights, i))
-        scratch.real[MARGIN + i], scratch.imag[MARGIN + i] = simd.total(real), simd.total(imag)
+    """CHIRP: the bins times their chirp. A second forward FFT is an inverse, read backwards."""
+    for row in range((plan.n_bins + LANES - 1) // LANES):
+        values = rows.load(source, plan.along.n_rows - row if row else 0)
+        real, imag = rows.times(values, rows.load(plan.weights, plan.n_samples // LANES + row))
+        simd.store(scratch.real, MARGIN + row * LANES, real)
+        simd.store(scratch.imag, MARGIN + row * LANES, imag)

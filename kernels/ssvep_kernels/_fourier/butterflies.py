@@ -4,7 +4,6 @@ Emitting them from one formula is shorter than a function for each radix, and sk
 type inference, which would take most of the compile time.
 """
 
-import cmath
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -20,80 +19,68 @@ OPENING_RADICES = *RADICES, 11, 13
 
 
 def dft(x: list[Any]) -> list[Any]:
-    """The DFT of a few values, which may be rows or plain complex numbers."""
+    """The DFT of as many values as a radix, which may be rows or plain complex numbers."""
     n = len(x)
-    if n == 1:
-        return x
     if n % 2:
         return _odd_dft(x)
     even, odd = dft(x[::2]), dft(x[1::2])
-    odd = [v * (-1j if 4 * k == n else cmath.exp(-2j * math.pi * k / n)) for k, v in enumerate(odd)]
-    pairs = list(zip(even, odd, strict=True))
+    # The eighth roots of unity, with their common factor last so that it fuses with the sum.
+    turns = [(1, 1), (1 - 1j, math.sqrt(0.5)), (-1j, 1), (-1 - 1j, math.sqrt(0.5))][:: 8 // n]
+    pairs = [(a, b * turn * size) for a, b, (turn, size) in zip(even, odd, turns, strict=True)]
     return [a + b for a, b in pairs] + [a - b for a, b in pairs]
 
 
 def _odd_dft(x: list[Any]) -> list[Any]:
-    """Bins k and n − k share the cosine terms of x[j] + x[n − j] and the sine terms of x[j] − x[n − j]."""
+    """Bins k and n − k share cosines times x[j] + x[n − j], and sines times x[j] − x[n − j]."""
     n, half = len(x), range(1, len(x) // 2 + 1)
     sums, differences = [x[j] + x[-j] for j in half], [x[j] - x[-j] for j in half]
     out = [sum(sums, x[0])] * n
     for k in half:
         angles = [2 * math.pi * (j * k % n) / n for j in half]
         cosines = sum((v * math.cos(a) for v, a in zip(sums, angles, strict=True)), x[0])
-        # Taking the first sine out as a factor lets it fuse with the last addition.
-        lead = math.sin(angles[0])
-        terms = [v * (math.sin(a) / lead) for v, a in zip(differences, angles, strict=True)]
-        sines = sum(terms[1:], terms[0]) * (1j * lead)
+        terms = [v * math.sin(a) for v, a in zip(differences, angles, strict=True)]
+        sines = sum(terms[1:], terms[0]) * 1j
         out[k], out[-k] = cosines - sines, cosines + sines
     return out
 
 
 def count_prefetches(radix: int) -> int:
-    """Cache lines of the next segment that one butterfly asks for."""
-    return (radix + 1) // 2
+    """Requests for the next segment from each twiddled butterfly; opening ones wait on memory."""
+    return radix - 1
 
 
-_index = types.intp
-_step = types.UniTuple(_index, 4)
-_layout = types.UniTuple(_index, 3)
-_stream = types.UniTuple(_index, 2)
+_pair, _triple, _quadruple = (types.UniTuple(types.intp, n) for n in (2, 3, 4))
 
 
-@simd.instruction(types.void, _step, Memory, Memory, _layout, types.float64, Memory, _stream)
+@simd.instruction(types.void, types.intp, Memory, Memory, _triple, types.float64, Memory)
 def opening_pass(
     builder: Any,
-    step: Any,
+    radix: Any,
     order: Memory,
     source: Memory,
     layout: Any,
     level: Any,
     target: Memory,
-    stream: Any,
 ) -> None:
-    """Butterflies `first` to `stop` of the pass without twiddles, which also sorts the input.
+    """The pass without twiddles. Butterfly i writes to the rows from `order[i]` on.
 
-    `step` is (radix, n / radix, first, stop). `layout` is (real, imag, stride): input row q
-    has its parts at `real + q·stride` and `imag + q·stride`, and `level` is taken off both.
+    With `layout` = (real, imag, stride), input row q has its parts at `real + q·stride` and
+    `imag + q·stride`. `level` is taken off both.
     """
-    radix, spacing, first, stop = cgutils.unpack_tuple(builder, step)
     real, imag, stride = cgutils.unpack_tuple(builder, layout)
     levels = Row(builder, *[simd.emit_splat(builder, level)] * 2)
+    count, row_size = order.array.nitems, stride.type(ROW)
     for n in _each_radix(builder, radix, OPENING_RADICES):
-        with cgutils.for_range(builder, stop, start=first) as loop:
-            _prefetch(builder, stream, builder.sub(loop.index, first), n)
-            rows = _spaced(builder, order.load_number(loop.index), spacing, n)
-            x = [
-                Row(builder, *(source.load(builder.add(part, at)) for part in (real, imag)))
-                for at in (builder.mul(row, stride) for row in rows)
-            ]
-            places = _spaced(
-                builder, builder.mul(loop.index, stop.type(n * ROW)), stop.type(ROW), n
-            )
-            for value, place in zip(dft([row - levels for row in x]), places, strict=True):
+        with cgutils.for_range(builder, count) as loop:
+            rows = _spaced(builder, builder.mul(loop.index, stride), builder.mul(count, stride), n)
+            parts = [[source.load(builder.add(part, row)) for part in (real, imag)] for row in rows]
+            x = [Row(builder, *both) - levels for both in parts]
+            first = builder.mul(order.load_number(loop.index), row_size)
+            for value, place in zip(dft(x), _spaced(builder, first, row_size, n), strict=True):
                 value.store(target, place)
 
 
-@simd.instruction(types.void, _step, Memory, _index, Memory, _stream)
+@simd.instruction(types.void, _quadruple, Memory, types.intp, Memory, _pair)
 def twiddled_pass(
     builder: Any, step: Any, twiddles: Memory, table: Any, rows: Memory, stream: Any
 ) -> None:
@@ -103,17 +90,16 @@ def twiddled_pass(
     """
     radix, span, first, stop = cgutils.unpack_tuple(builder, step)
     index = span.type
+    apart = builder.mul(span, index(ROW))
     for n in _each_radix(builder, radix, RADICES):
         with (
             cgutils.for_range(builder, stop, start=first) as block,
             cgutils.for_range(builder, span) as k,
         ):
-            done = builder.add(builder.mul(builder.sub(block.index, first), span), k.index)
-            _prefetch(builder, stream, done, n)
+            n_done = builder.add(builder.mul(builder.sub(block.index, first), span), k.index)
+            _prefetch(builder, stream, n_done, n)
             row = builder.add(builder.mul(block.index, builder.mul(span, index(n))), k.index)
-            places = _spaced(
-                builder, builder.mul(row, index(ROW)), builder.mul(span, index(ROW)), n
-            )
+            places = _spaced(builder, builder.mul(row, index(ROW)), apart, n)
             own = builder.add(table, builder.mul(k.index, index(2 * (n - 1))))
             x = [Row.load(rows, place) for place in places]
             for j, at in enumerate(_spaced(builder, own, index(2), n - 1), start=1):

@@ -5,11 +5,11 @@ With N = P·Q, phase p of a segment is x[p], x[p + P], …, and Y_p is its Q-poi
     X[k] = Σ_p w^(pk)·Y_p[k mod Q],   w = exp(−2πi/N).
 
 Neighbouring phases are neighbours in memory, so eight of them fill a vector as they lie, and
-sixteen fill a complex row. The routes differ in how they get Y and the sum:
+sixteen fill a complex row. There are three routes:
 
 - NARROW evaluates the sum for each wanted bin.
 - WIDE gets the sums for all bins from P-point FFTs (Bailey's four steps).
-- CHIRP serves any N: P is 8, and Y comes from a convolution (Rabiner's chirp z-transform).
+- CHIRP serves any N. It writes the band as a convolution (Bluestein), done in eight phases.
 """
 
 import math
@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from ssvep_kernels._fourier.fft import Fft, find_radices, plan_fft
 from ssvep_kernels._fourier.rows import ROW, as_rows, roots
-from ssvep_kernels._simd import LANES
+from ssvep_kernels._simd import LANES, aligned_empty
 
 NARROW, WIDE, CHIRP = range(3)
 
@@ -41,9 +41,9 @@ class Plan(NamedTuple):
     across: Fft
     """WIDE: the FFT across the phases."""
     weights: NDArray[np.float64]
-    """Rows of w^(pk)."""
-    chirps: NDArray[np.float64]
-    """CHIRP: the factor of each input row, then the spectrum to convolve with."""
+    """Rows of w^(pk). CHIRP: the chirp of the samples, then that of the bins."""
+    response: NDArray[np.float64]
+    """CHIRP: (rows, 2 parts, 16), the spectra of phases −7 to 8 of the convolution's kernel."""
     n_spare_rows: int
     n_prefetches: int
 
@@ -65,24 +65,26 @@ def build_plan(choice: Choice, n_fft: int, n_per_seg: int, bins: range) -> Plan:
     """The tables for one of `list_choices`."""
     _, route, n_phases, n_rows = choice
     along = across = plan_fft(n_rows)
-    n_samples, chirps, n_groups = n_fft, np.zeros(0), -(-n_phases // ROW)
-    n_prefetches = n_groups * _prefetches(along)
+    n_samples, response, n_groups = n_fft, np.zeros(0), -(-n_phases // ROW)
+    n_prefetches = n_groups * along.n_prefetches
     if route == NARROW:
-        weights, n_spare_rows = _narrow_weights(n_fft, n_phases, bins), 0
+        weights, n_spare_rows = _narrow_weights(n_fft, n_phases, bins), LANES
     elif route == WIDE:
         n_blocks, across = _count_blocks(n_rows), plan_fft(n_phases)
         weights = _phase_weights(n_fft, n_phases, np.arange(n_blocks * LANES))
         n_spare_rows = ROW + n_blocks * n_phases
-        n_prefetches += n_blocks * _prefetches(across)
+        n_prefetches += n_blocks * across.n_prefetches
     else:
         n_samples, n_spare_rows, n_prefetches = (
-            -(-n_per_seg // LANES) * LANES,
+            pad(n_per_seg),
             n_rows,
             2 * n_prefetches,
         )
-        weights, chirps = _chirp_tables(n_fft, n_samples // LANES, n_rows, bins)
+        weights, response = _chirp_tables(n_fft, n_samples, n_rows, bins)
     sizes = n_samples, bins.start, len(bins), n_phases
-    return Plan(route, *sizes, along, across, as_rows(weights), chirps, n_spare_rows, n_prefetches)
+    return Plan(
+        route, *sizes, along, across, as_rows(weights), response, n_spare_rows, n_prefetches
+    )
 
 
 def list_choices(n_fft: int, n_per_seg: int, bins: range) -> Iterator[Choice]:
@@ -98,9 +100,9 @@ def list_choices(n_fft: int, n_per_seg: int, bins: range) -> Iterator[Choice]:
         if find_radices(n_phases):
             across = _count_blocks(n_rows) * (220 * n_groups + _fft_cycles(n_phases) + 6 * n_phases)
             yield Choice(along + across, WIDE, n_phases, n_rows)
-    least = max(-(-n_per_seg // LANES) + len(bins) - 1, 2)
+    least = max((pad(n_per_seg) + pad(len(bins))) // LANES - 1, 2)
     for n_rows in _smooth_lengths(least):
-        yield Choice(2 * _fft_cycles(n_rows) + 10 * (n_rows + len(bins)), CHIRP, LANES, n_rows)
+        yield Choice(2 * _fft_cycles(n_rows) + 50 * n_rows, CHIRP, LANES, n_rows)
 
 
 def _best_plan(n_fft: int, n_per_seg: int, bins: range) -> Plan:
@@ -127,13 +129,14 @@ def _smooth_lengths(least: int) -> Iterator[int]:
         yield odd << (-(-least // odd) - 1).bit_length()
 
 
+def pad(count: int) -> int:
+    """Round up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
 def _count_blocks(n_rows: int) -> int:
     """Vectors that hold bins 0 to Q/2 of a phase; the others are their conjugates."""
     return n_rows // 2 // LANES + 1
-
-
-def _prefetches(fft: Fft) -> int:
-    return int(fft.steps[:, -1].sum())
 
 
 def _lane_phases(n_phases: int) -> NDArray[np.int64]:
@@ -154,22 +157,24 @@ def _narrow_weights(n_fft: int, n_phases: int, bins: range) -> NDArray[np.comple
     """The factors of Z[k] and of Z*[−k] in X[k]."""
     phases = _lane_phases(n_phases)
     is_new = phases >= np.arange(0, phases.size, LANES).reshape(-1, 1, 2, 1)
-    weights = _phase_weights(n_fft, n_phases, np.arange(bins.start, bins.stop)) * is_new
+    weights = _phase_weights(n_fft, n_phases, bins.start + np.arange(pad(len(bins)))) * is_new
     a, b = weights[:, :, 0], weights[:, :, 1]
     return np.stack([a + b, a - b], axis=2)
 
 
 def _chirp_tables(
-    n_fft: int, n_inputs: int, n_rows: int, bins: range
+    n_fft: int, n_samples: int, n_rows: int, bins: range
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """For bin k0 + j, the exponent 8q(k0 + j) of w is (8q·k0 + 4q²) − 4(j − q)² + 4j²."""
-    q, j, lag = (
-        np.arange(n_inputs),
-        np.arange(len(bins))[:, None],
-        np.arange(1 - n_inputs, len(bins)),
-    )
-    response = np.zeros(n_rows, complex)
-    response[lag] = roots(-4 * lag**2, n_fft)
-    chirps = [roots(8 * q * bins.start + 4 * q**2, n_fft), np.fft.fft(response) / n_rows]
-    weights = roots(np.arange(LANES) * (bins.start + j) + 4 * j**2, n_fft)
-    return weights, np.concatenate(chirps).view(np.float64)
+    """The factors before and after the convolution, and the spectra of its kernel's phases.
+
+    In bin k0 + j, sample n has the exponent n(k0 + j) = [(2n·k0 + n²) − (j − n)² + j²] / 2.
+    """
+    n, j = np.arange(n_samples), np.arange(pad(len(bins)))
+    factors = roots(np.concatenate([2 * n * bins.start + n**2, j**2]), 2 * n_fft)
+    lags, shifts = np.arange(1 - len(n) // LANES, len(j) // LANES), np.arange(ROW) - (LANES - 1)
+    kernel = np.zeros((n_rows, ROW), complex)
+    kernel[lags] = roots(-((LANES * lags[:, None] + shifts) ** 2), 2 * n_fft)
+    spectra = np.fft.fft(kernel, axis=0, norm="forward")
+    response = aligned_empty(n_rows, 2, ROW)
+    response[:, 0], response[:, 1] = spectra.real, spectra.imag
+    return factors.reshape(-1, LANES), response.reshape(-1)

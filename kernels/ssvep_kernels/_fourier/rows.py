@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
@@ -35,28 +37,26 @@ class Row:
     imag: Any
 
     def __add__(self, other: "Row") -> "Row":
-        add = self.builder.fadd
-        real, imag = (
-            add(self.real, other.real, flags=FLAGS),
-            add(self.imag, other.imag, flags=FLAGS),
-        )
-        return Row(self.builder, real, imag)
+        return self._each(self.builder.fadd, other.real, other.imag)
 
     def __sub__(self, other: "Row") -> "Row":
-        return self + other * -1
+        return self._each(self.builder.fsub, other.real, other.imag)
 
     def __mul__(self, other: "Row | complex") -> "Row":
+        """The complex product. LLVM folds factors of ±1 and ±i into the next addition."""
+        multiply = self.builder.fmul
         if isinstance(other, Row):
-            return self._scaled(other.real) + (self * 1j)._scaled(other.imag)
+            turned = (self * 1j)._each(multiply, other.imag, other.imag)
+            return self._each(multiply, other.real, other.real) + turned
         if other == 1j:
-            return Row(self.builder, self.builder.fneg(self.imag), self.real)
+            return Row(self.builder, self.builder.fneg(self.imag, flags=FLAGS), self.real)
         if other.imag:
             turned = self * 1j * other.imag
             return self * other.real + turned if other.real else turned
-        return self._scaled(simd.VECTOR(float(other.real)))  # LLVM folds a factor of ±1
+        return self._each(multiply, *[simd.VECTOR(float(other.real))] * 2)
 
-    def _scaled(self, factor: Any) -> "Row":
-        parts = (self.builder.fmul(part, factor, flags=FLAGS) for part in (self.real, self.imag))
+    def _each(self, emit: Any, real: Any, imag: Any) -> "Row":
+        parts = emit(self.real, real, flags=FLAGS), emit(self.imag, imag, flags=FLAGS)
         return Row(self.builder, *parts)
 
     @staticmethod
@@ -94,10 +94,11 @@ def store(builder: Any, array: Memory, row: Any, pair: Any) -> None:
     Row.unpack(builder, pair).store(array, builder.mul(row, row.type(ROW)))
 
 
-@simd.instruction(_pair, Memory, types.intp)
-def broadcast(builder: Any, array: Memory, number: Any) -> Any:
-    """`broadcast(array, i)`: in every lane, complex number i of a complex array viewed as real."""
-    return Row.broadcast(array, builder.add(number, number)).pack()
+@simd.instruction(types.UniTuple(types.intp, 3), types.intp)
+def layout(builder: Any, row: Any) -> Any:
+    """`layout(row)`: the (real, imag, stride) of rows that lie end to end from this one."""
+    real = builder.mul(row, row.type(ROW))
+    return cgutils.pack_array(builder, [real, builder.add(real, row.type(LANES)), row.type(ROW)])
 
 
 @simd.instruction(_pair, _pair, _pair)
@@ -128,8 +129,31 @@ def transpose(builder: Any, source: Memory, start: Any, target: Memory, target_s
             target.store(builder.add(target_first, offset), value)
 
 
+@simd.instruction(_pair, Memory)
+def totals(builder: Any, tile: Memory) -> Any:
+    """`totals(tile)`: a row whose lane i is the sum of row i; half the work of eight sums."""
+    parts = []
+    for part in 0, LANES:
+        values = [tile.load(cgutils.intp_t(part + i * ROW)) for i in range(LANES)]
+        for bit in 1, 2, 4:
+            pairs = zip(values[::2], values[1::2], strict=True)
+            values = [builder.fadd(*_exchange(builder, a, b, bit)) for a, b in pairs]
+        parts += values
+    return Row(builder, *parts).pack()
+
+
 def _exchange(builder: Any, a: Any, b: Any, bit: int) -> tuple[Any, Any]:
     """Swap the lanes of `a` whose number has this bit with the lanes of `b` that lack it."""
     low = [LANES + i - bit if i & bit else i for i in range(LANES)]
     high = [lane + bit for lane in low]
     return simd.emit_shuffle(builder, a, b, low), simd.emit_shuffle(builder, a, b, high)
+
+
+@intrinsic
+def read_only(typing_context: Any, array: Any) -> Any:
+    """`read_only(array)`: the same array with the input's type, so that a callee compiles once."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return impl_ret_borrowed(context, builder, signature.return_type, values[0])
+
+    return array.copy(readonly=True)(array), generate

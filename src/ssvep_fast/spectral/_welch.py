@@ -26,7 +26,7 @@ def welch_psd(
     n_per_seg: int | None = None,
     n_jobs: int | None = None,
     average: Literal["mean", "median", False] | None = "mean",
-    window: str | float | tuple[Any, ...] | ArrayLike = "hamming",
+    window: str | tuple[Any, ...] | ArrayLike = "hamming",
     remove_dc: bool = True,
     output: Literal["power", "complex"] = "power",
     verbose: object = None,
@@ -89,7 +89,7 @@ def welch_psd(
     else:
         psd = estimate(data)
     _void_non_finite(psd, data.ndim - 1)
-    return psd, np.arange(bins.start, bins.stop) * (float(sfreq) / n_fft)
+    return psd, np.arange(bins.start, bins.stop, dtype=float) * (float(sfreq) / n_fft)
 
 
 def _check_signals(x: ArrayLike) -> NDArray[Any]:

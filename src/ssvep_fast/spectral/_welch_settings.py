@@ -57,16 +57,13 @@ def find_band(sfreq: float, n_fft: int, fmin: float, fmax: float) -> range:
 
 def is_named(window: Any) -> bool:
     """Whether a window is a recipe for any length, such as "hann" or ("tukey", 0.25)."""
-    return isinstance(window, str | tuple | numbers.Real)
+    return isinstance(window, str | tuple)
 
 
 def make_taper(window: Any, length: int) -> NDArray[np.float64]:
     """The periodic window that SciPy knows by this name, or the given weights."""
     try:
-        if not is_named(window):
-            taper = np.asarray(window, np.float64)
-        else:
-            taper = _named_taper(window, length)
+        taper = _named_taper(window, length) if is_named(window) else np.asarray(window, float)
     except (ValueError, TypeError) as error:
         raise InputError(
             f'Cannot use window={window!r}: {str(error).rstrip(".")}. Use "boxcar", "hann", '
