@@ -79,9 +79,9 @@ def dft_bins(
         limit = float(np.iinfo(flat.dtype).max) if flat.dtype.kind == "i" else np.nan
 
         def work(start: int, stop: int) -> None:
-            folded = simd.aligned_zeros(TILE * LANES)
-            sums = simd.aligned_zeros(n_groups, 2 * n_bins + 1, LANES)
-            extremes = simd.aligned_zeros(n_groups, 2, n_tiles, LANES)
+            folded = simd.aligned_empty(TILE * LANES)
+            sums = simd.aligned_empty(n_groups, 2 * n_bins + 1, LANES)
+            extremes = simd.aligned_empty(n_groups, 2, n_tiles, LANES)
             batches = (start, stop, n_times, step, limit)
             _run(flat, origins, *batches, *tables, folded, sums, extremes, out, health)
 
@@ -212,9 +212,10 @@ def _fold(
     base = _gather(flat, lanes, 0)
     low, high, total = simd.splat(np.inf), simd.splat(-np.inf), simd.splat(0.0)
     for n in range(_HALF):
-        early, late = np.uint64(tile * TILE + n), np.uint64(tile * TILE + TILE - 1 - n)
-        at_early = min(np.int64(early), n_times - 1) * step
-        at_late = min(np.int64(late), n_times - 1) * step
+        early, late = tile * TILE + n, tile * TILE + TILE - 1 - n
+        # Past the window's end, the last sample is read again, with no weight.
+        at_early, at_late = min(early, n_times - 1) * step, min(late, n_times - 1) * step
+        i, j = np.uint64(early), np.uint64(late)  # spares the test for a negative index
         if adjacent:
             a, b = simd.load(flat, lanes[0] + at_early), simd.load(flat, lanes[0] + at_late)
         else:
@@ -224,8 +225,8 @@ def _fold(
         low = simd.minimum(simd.minimum(a, b), low)
         high = simd.maximum(simd.maximum(a, b), high)
         a, b = a - base, b - base
-        total += a * weights[1, early] + b * weights[1, late]
-        a, b = a * weights[0, early], b * weights[0, late]
+        total += a * weights[1, i] + b * weights[1, j]
+        a, b = a * weights[0, i], b * weights[0, j]
         simd.store(folded, 2 * n * LANES, a + b)
         simd.store(folded, (2 * n + 1) * LANES, a - b)
     simd.store(extremes, tile * LANES, low)

@@ -24,14 +24,14 @@ def idw(
 ) -> Floats:
     """Σ value/distance^power / Σ 1/distance^power: (..., n_freqs) to (..., n_targets).
 
-    The bins are the two around each target, then the next nearest, up to `n_bins` (Shepard 1968).
+    The bins are the two around each target, then the next nearest, up to `n_bins`.
     A target on a bin gives that bin. `freqs` ascend, and span the targets.
     """
     rows = as_rows(values)
     if not 0 < len(freqs) == rows.shape[1]:
         raise IndexError("there must be one frequency for each bin")
     out = np.empty((len(rows), len(targets)))
-    axes = read_only(freqs, targets, dtype=np.float64)
+    axes = (read_only(freqs, np.float64), read_only(targets, np.float64))
 
     def work(start: int, stop: int) -> None:
         weights = np.empty(min(n_bins, len(freqs)))

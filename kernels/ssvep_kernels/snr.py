@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._jit import kernel
-from ssvep_kernels._rows import as_rows, read_only
+from ssvep_kernels._rows import as_rows, order_sizes
 from ssvep_kernels._threads import run_chunks
 
 Floats = NDArray[np.float64]
@@ -50,9 +50,7 @@ def neighbor_means(
     """
     rows = as_rows(values)
     out = np.empty((len(n_skip), len(rows), rows.shape[1] - 2 * reach))
-    if (n_neighbors + n_skip).max() > reach:
-        raise IndexError("a neighbourhood is wider than the reach")
-    sizes = read_only(np.lexsort((n_neighbors, n_skip)), n_neighbors, n_skip, dtype=np.int64)
+    sizes = order_sizes(reach, n_neighbors, n_skip)
 
     def work(start: int, stop: int) -> None:
         _mean_rows(rows, start, stop, int(reach), *sizes, bool(trim), out)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._jit import helper, kernel
-from ssvep_kernels._rows import read_only
+from ssvep_kernels._rows import order_sizes
 from ssvep_kernels._simd import LANES
 from ssvep_kernels._threads import run_chunks
 
@@ -30,21 +30,19 @@ def spatial_snr(
     shuffles, and sizes with the same skip share one sum.
     """
     n_trials, n_segments, n_channels, n_bins = coefficients.shape
-    if (n_neighbors + n_skip).max() > reach:
-        raise IndexError("a neighbourhood is wider than the reach")
     n_groups = -(-n_trials // LANES)
     out = np.empty((n_groups, len(n_skip), n_bins - 2 * reach, LANES))
-    sizes = read_only(np.lexsort((n_neighbors, n_skip)), n_neighbors, n_skip, dtype=np.int64)
+    sizes = order_sizes(reach, n_neighbors, n_skip)
 
     def work(start: int, stop: int) -> None:
         # As K is real, the real and imaginary parts count as two observations.
         parts = simd.aligned_zeros(n_bins, 2 * n_segments, n_channels, LANES)
-        matrices = simd.aligned_zeros(2, n_channels + 1, n_channels, LANES)
+        scatter, factor = simd.aligned_zeros(2, n_channels + 1, n_channels, LANES)
         for group in range(start, stop):
             trials = coefficients[group * LANES : (group + 1) * LANES].transpose(3, 1, 2, 0)
             parts[:, :n_segments, :, : trials.shape[-1]] = trials.real
             parts[:, n_segments:, :, : trials.shape[-1]] = trials.imag
-            _score_group(parts, int(reach), *sizes, float(ridge), *matrices, out[group])
+            _score_group(parts, int(reach), *sizes, float(ridge), scatter, factor, out[group])
 
     run_chunks(work, n_groups, n_jobs, grain=20_000 // (len(n_skip) * n_bins * n_channels**2) + 1)
     return out.transpose(1, 0, 3, 2).reshape(len(n_skip), n_groups * LANES, out.shape[2])[

@@ -95,6 +95,11 @@ def test_the_impossible_is_refused_or_given_as_the_reason(simulate, score, setti
     assert score(simulate(1, 1), hz, **settings)["status"][0] == str(refusal.value)
 
 
+def test_too_many_segments_are_refused():
+    with pytest.raises(InputError, match="the limit is 20,000"):
+        check_measure(Measure(n_fft=256, n_overlap=255), 256.0, 100_000, [13])
+
+
 def test_the_suggested_size_is_the_largest_that_works():
     check_measure(Measure(n_neighbors=25), 256.0, 896, [8])
     with pytest.raises(InputError):

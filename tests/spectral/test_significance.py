@@ -65,6 +65,7 @@ def test_controls_find_a_response_and_ignore_other_targets(simulate, score):
         (1, 13, {"p_values": "none"}),
         (1, 2, {}),
         (2, 2, {"p_values": "control"}),
+        (2, 13, {"p_values": "control", "h_freq": 50, "method": "idw"}),
         (2, 40, {"p_values": "control", "n_fft": 64}),
     ],
 )

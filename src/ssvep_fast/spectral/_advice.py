@@ -21,10 +21,11 @@ def distinct(frequencies: Iterable[float]) -> list[float]:
 
 def notes(plan: Plan, targets: Sequence[float]) -> list[str | None]:
     """For each cell: the harmonics left out, and the noise bins that hold a target's harmonic."""
-    left_out = (_left_out(plan, used) for used in plan.used.T.tolist())
+    choices = [tuple(used) for used in plan.used.T.tolist()]
+    left_out = {used: _left_out(plan, used) for used in set(choices)}
     return [
-        "; ".join(omissions + clashes) or None
-        for omissions, clashes in zip(left_out, _clashes(plan, targets), strict=True)
+        "; ".join(left_out[used] + clashes) or None
+        for used, clashes in zip(choices, _clashes(plan, targets), strict=True)
     ]
 
 
@@ -89,7 +90,7 @@ def _warn_of_hum(plans: list[Plan]) -> None:
         )
 
 
-def _left_out(plan: Plan, used: list[bool]) -> list[str]:
+def _left_out(plan: Plan, used: Sequence[bool]) -> list[str]:
     kept = {comb.harmonic for comb, is_used in zip(plan.combs, used, strict=True) if is_used}
     resolution_hz = plan.sfreq / plan.segments.n_per_seg
     reasons: dict[str, list[float]] = {}
@@ -113,10 +114,9 @@ def _clashes(plan: Plan, targets: Sequence[float]) -> list[list[str]]:
             distances = np.abs(place - np.arange(comb.span))[:, None]
             held = ((distances > plan.sizes.n_skip) & (distances <= plan.sizes.reaches)).any(axis=0)
             name = f"{order + 1} × " * bool(order) + f"{sources[source]:g} Hz"
+            text = f"noise bin {comb.first_hz + place * comb.step_hz:.2f} Hz holds {name}"
             for cell in np.flatnonzero(held & used):
-                found[cell].append(
-                    f"noise bin {comb.first_hz + place * comb.step_hz:.2f} Hz holds {name}"
-                )
+                found[cell].append(text)
     return found
 
 

@@ -76,7 +76,8 @@ def _idw(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[F
         idw(snr, comb.bins_hz(), probes_hz, measure.idw_power, measure.idw_bins, n_jobs), -1, 0
     )
     best = np.maximum(np.maximum(below, at), above)
-    return best, np.select([below == best, at == best], list(probes_hz[:2]), probes_hz[2])
+    low_hz, mid_hz, high_hz = probes_hz
+    return best, np.where(below == best, low_hz, np.where(at == best, mid_hz, high_hz))
 
 
 def _peak_fit(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:

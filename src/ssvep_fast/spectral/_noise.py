@@ -48,7 +48,7 @@ def noise_grid(
     """`n_times`, `n_neighbors`, `n_skip`, `frequency` and `noise`, null in an impossible cell.
 
     The noise is white and independent between channels. Where the score follows F(2, 2m), its
-    mean is m / (m − 1). Elsewhere this is a seeded simulation, good to about 1–2 %.
+    mean is m / (m − 1). Elsewhere this is a seeded simulation, good to about 1–3 %.
     """
     sizes, targets = Sizes.grid(n_neighbors, n_skip), distinct(frequencies)
     levels = np.full((len(lengths), len(sizes.n_skip), len(targets)), np.nan)

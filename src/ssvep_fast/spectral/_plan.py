@@ -15,6 +15,7 @@ from ssvep_fast.spectral._measure import Measure
 ON_BIN = 1e-9
 """In bins: a frequency this near to a bin lies on it, whatever rounding says."""
 _MAINS_DRIFT_HZ = 0.2
+_MOST_SEGMENTS = 20_000
 
 
 class Segments(NamedTuple):
@@ -49,7 +50,13 @@ class Segments(NamedTuple):
                 f"Use {n_per_seg - 1} at most; {n_per_seg // 2} is usual."
             )
         hop = n_per_seg - measure.n_overlap
-        return cls(range(0, n_times - n_per_seg + 1, hop), n_per_seg, n_fft)
+        starts = range(0, n_times - n_per_seg + 1, hop)
+        if len(starts) > _MOST_SEGMENTS:
+            raise InputError(
+                f"The window would have {len(starts):,} segments, and the limit is "
+                f"{_MOST_SEGMENTS:,}. Use longer segments, or less overlap."
+            )
+        return cls(starts, n_per_seg, n_fft)
 
 
 class Sizes(NamedTuple):

@@ -13,6 +13,8 @@ from ssvep_fast.spectral._windows import Windows
 
 # With the trial's own frequency these make a multiple of 20, so that 5 % is a whole rank.
 _FEWEST_CONTROLS, _MOST_CONTROLS = 39, 199
+# Controls that span several bins overlap. With fewer than this, over 6 % of noise is rejected.
+_CONTROLS_PER_BIN = 24
 _FARTHEST_CONTROL_HZ = 60.0
 # A 1/f spectrum is convex, so neighbours overstate the noise. A bias of 7 % in one exponential
 # variable takes the rejection rate from 5 % to 4 %; a mean of k of them is √k times as sensitive.
@@ -20,7 +22,7 @@ _MOST_BIAS = 0.07
 
 
 def false_discovery(p: pl.Series) -> pl.Series:
-    """Benjamini and Hochberg's (1995) adjusted p-values, as "p_fdr". Nulls do not count."""
+    """Benjamini–Hochberg adjusted p-values, as "p_fdr". Nulls do not count."""
     rank = pl.col("p").rank("max")
     scaled = (pl.col("p") * pl.col("p").count() / rank).clip(upper_bound=1.0)
     return (
@@ -56,7 +58,7 @@ def p_values(
     if plan.measure.p_values == "control":
         _rank_among_controls(plan, windows, targets, p, n_jobs)
     if plan.measure.p_values != "none" and n_channels == 1 and follows_f(plan):
-        for cell in np.flatnonzero(plan.used.sum(axis=0) == 1):
+        for cell in np.flatnonzero(plan.used.sum(axis=0) == 1).tolist():
             if _is_level(plan, cell, n_channels, np.zeros(1, np.int64))[0]:
                 n_noise = 2 * plan.sizes.n_neighbors[cell]
                 p[cell] = (1 + snr[cell] / n_noise) ** -n_noise
@@ -112,7 +114,8 @@ def _controls(
         shifts = shifts[np.abs(middles_hz[:, None] - lines_hz).min(axis=1) > clearance_hz]
     count = min((len(shifts) + 1) // 20 * 20 - 1, _MOST_CONTROLS)
     nearest_first = shifts[np.argsort(np.abs(shifts), kind="stable")]
-    return nearest_first[: count if count >= _FEWEST_CONTROLS else 0]
+    fewest = max(_FEWEST_CONTROLS, _CONTROLS_PER_BIN * plan.combs[0].span / stride)
+    return nearest_first[: count if count >= fewest else 0]
 
 
 def _is_level(

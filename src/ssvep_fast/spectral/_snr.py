@@ -14,7 +14,7 @@ from ssvep_kernels import interpolate, snr
 def snr_spectrum(
     psd: ArrayLike, n_neighbors: int = 3, n_skip: int = 1, *, n_jobs: int | None = None
 ) -> NDArray[Any]:
-    """Each bin's power over the mean power of its neighbours (Meigen and Bach 1999).
+    """Each bin's power over the mean power of its neighbours.
 
     SNR[k] = P[k] / mean of P[k ± j], for j from `n_skip` + 1 to `n_skip` + `n_neighbors`.
 
@@ -36,7 +36,7 @@ def interpolate_idw(
     n_bins: int = 2,
     n_jobs: int | None = None,
 ) -> NDArray[np.float64]:
-    """A spectrum's value at `frequency`, by inverse-distance weighting (Shepard 1968).
+    """A spectrum's value at `frequency`, by inverse-distance weighting.
 
     The weights are 1 / distance^`power`, over the two enclosing bins and then the next nearest,
     `n_bins` in all. A frequency on a bin gives that bin. The defaults interpolate linearly.

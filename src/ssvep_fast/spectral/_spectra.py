@@ -17,7 +17,7 @@ from ssvep_fast.spectral._grid import stimulus_frequencies, values_per_trial
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Complexes, Floats, evaluate, noise_of
 from ssvep_fast.spectral._plan import Plan, Segments, Sizes, make_plan
-from ssvep_fast.spectral._tagging import across_trials, whole_window, z_score
+from ssvep_fast.spectral._tagging import across_trials, tagging_plan, z_score
 from ssvep_fast.spectral._welch_settings import make_taper
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels.psd import welch
@@ -175,10 +175,8 @@ class _Channels(_Summary):
 
 class _Locking(_Summary):
     def add(self, frequency: float | None, plan: Plan | None, reading: Reading) -> None:
-        windows, measure = reading.windows, whole_window(self.measure)
-        if frequency is None:
-            return
-        plan, _ = make_plan(measure, windows.sfreq, windows.n_times, frequency, Sizes.of(measure))
+        windows, measure = reading.windows, self.measure
+        plan = plan and tagging_plan(plan, windows.n_times, plan.sizes)
         if plan is None:
             return
         combs, _ = transform(windows, plan.segments, measure.taper, plan.bins_hz(), self.n_jobs)

@@ -1,4 +1,4 @@
-"""The measures of frequency tagging (Norcia et al. 2015), on amplitudes in place of power.
+"""The measures of frequency tagging, on amplitudes in place of power.
 
 Whatever the method, they use the whole window's DFT at the frequency itself, so that a
 response between two bins keeps its amplitude and its phase.
@@ -6,20 +6,22 @@ response between two bins keeps its amplitude and its phase.
 
 import numpy as np
 
-from ssvep_fast.spectral._bins import Coefficients
-from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.spectral._bins import transform
 from ssvep_fast.spectral._methods import Complexes, Floats, noise_of, sum_harmonics
-from ssvep_fast.spectral._plan import Plan
+from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
+from ssvep_fast.spectral._windows import Windows
 
 
-def whole_window(measure: Measure) -> Measure:
-    """The measure whose plan gives the bins for this module."""
-    return measure.replace(method="exact", n_fft=None, n_per_seg=None, n_overlap=0)
+def tagging_plan(plan: Plan, n_times: int, sizes: Sizes) -> Plan | None:
+    """The bins for this module, at the frequency and with the harmonics of a score's plan."""
+    measure = plan.measure.replace(method="exact", n_fft=None, n_per_seg=None, n_overlap=0)
+    return make_plan(measure, plan.sfreq, n_times, plan.combs[0].target_hz, sizes)[0]
 
 
-def trial_measures(plan: Plan, coefficients: Coefficients, n_jobs: int | None) -> dict[str, Floats]:
+def trial_measures(plan: Plan, windows: Windows, n_jobs: int | None) -> dict[str, Floats]:
     """Every value of `Measure.tagging`, as (n_cells, n_trials)."""
-    at, shape = plan.reach, (len(plan.cells), len(coefficients[0]))
+    coefficients, _ = transform(windows, plan.segments, plan.measure.taper, plan.bins_hz(), n_jobs)
+    at, shape = plan.reach, (len(plan.cells), len(windows))
     amplitudes = [np.abs(bins[:, 0]) * 1e6 for bins in coefficients]
     pairs = [(each[..., at], noise_of(plan, each, n_jobs)[..., 0]) for each in amplitudes]
     means = [each.mean(axis=1) for each in amplitudes]
