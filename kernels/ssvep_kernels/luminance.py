@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_kernels._jit import kernel
+from ssvep_kernels._jit import helper, kernel
 
 SINE, SQUARE, SAWTOOTH = 0, 1, 2
 
@@ -44,7 +44,7 @@ def _fill_levels(waves: Floats, exponent: float, levels: NDArray[np.uint8]) -> N
             _quantize(wave, depth, exponent, out)
 
 
-@kernel
+@helper
 def _rotate(wave: Floats, phase: float, step: float) -> None:
     """A sine by repeated rotation: one complex product a frame in place of a call to sin."""
     point, turn = np.exp(2j * np.pi * phase), np.exp(2j * np.pi * step)
@@ -53,7 +53,7 @@ def _rotate(wave: Floats, phase: float, step: float) -> None:
         point *= turn
 
 
-@kernel
+@helper
 def _quantize(wave: Floats, depth: float, exponent: float, out: NDArray[np.uint8]) -> None:
     for j in range(len(out)):
         wave[j] = max(0.5 + 0.5 * depth * wave[j], 0.0)

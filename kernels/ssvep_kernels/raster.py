@@ -7,7 +7,7 @@ is a thousand times smaller than a mask, and painting it touches only the shape'
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_kernels._jit import kernel
+from ssvep_kernels._jit import helper, kernel
 
 CIRCLE, SQUARE, TRIANGLE = 0, 1, 2
 _FRACTION_BITS = 16  # OpenCV walks a polygon's edges in fixed point
@@ -48,7 +48,7 @@ def _fill_shapes(shapes: Ints, width: int, spans: Spans) -> None:
             _cover(spans[i], row, x - half, x + half, width)
 
 
-@kernel
+@helper
 def _cover(spans: Spans, row: int, first: int, last: int, width: int) -> None:
     """Widen a row's span to hold the columns from `first` to `last` that are on screen."""
     start, stop = max(first, 0), min(last + 1, width)
@@ -83,7 +83,7 @@ def _fill_triangle(corners: Ints, width: int, spans: Spans) -> None:
             crossing[row], crossed[row] = x, True
 
 
-@kernel
+@helper
 def _clip(x0: int, y0: int, x1: int, y1: int, width: int, height: int) -> tuple[int, int, int, int]:
     """Cohen–Sutherland in integers: rows first, then columns. A miss stays off screen."""
     if max(x0, x1) < 0 or min(x0, x1) >= width or max(y0, y1) < 0 or min(y0, y1) >= height:
@@ -96,7 +96,7 @@ def _clip(x0: int, y0: int, x1: int, y1: int, width: int, height: int) -> tuple[
     return x0, y0, x1, y1
 
 
-@kernel
+@helper
 def _slide(u: int, v: int, far_u: int, far_v: int, extent: int) -> tuple[int, int]:
     """Move (u, v) towards the far end of its line until 0 ≤ v < extent."""
     inside = min(max(v, 0), extent - 1)
@@ -105,7 +105,7 @@ def _slide(u: int, v: int, far_u: int, far_v: int, extent: int) -> tuple[int, in
     return u + int((inside - v) * (far_u - u) / (far_v - v)), inside
 
 
-@kernel
+@helper
 def _trace(x0: int, y0: int, x1: int, y1: int, width: int, spans: Spans) -> None:
     """Bresenham's line, drawn from its left end, to which ties are rounded."""
     if x1 < x0:

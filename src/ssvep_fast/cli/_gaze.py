@@ -75,10 +75,10 @@ def gaze(
         from ssvep_fast.report._gaze import gaze_page
 
         write_report(gaze_page(file.name, table, result.heat_maps), out, figures)
-    n_samples = table["gaze_samples"].sum()
-    n_valid = (table["gaze_samples"] * table["gaze_valid"]).sum()
+    counts = table["gaze_samples"].to_numpy()
+    valid = counts @ table["gaze_valid"].to_numpy() / max(counts.sum(), 1)
     stdout.print(
-        f"{len(table)} trial(s), {n_samples:,} samples, {float(n_valid) / max(int(n_samples), 1):.1%} valid: "
+        f"{len(table)} trial(s), {counts.sum():,} samples, {valid:.1%} valid: "
         f"{table['gaze_fixations'].sum()} fixations, {table['gaze_saccades'].sum()} saccades, "
         f"{table['gaze_blinks'].sum()} blinks."
     )

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import median_filter
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.gaze._settings import GazeSettings
+from ssvep_kernels.gaze import filtered_speed
 
 Floats = NDArray[np.float64]
 
@@ -40,11 +40,11 @@ def detect_events(
     the settings ask. Lost samples are a `blink` or, if too short, too long or at an end, a `gap`.
     Fast runs beside lost samples are the eyelid, not saccades.
     """
-    x, y = np.asarray(x, float), np.asarray(y, float)
+    x, y = np.array(x, float), np.array(y, float)
     if x.ndim != 1 or x.shape != y.shape:
         raise InputError(f"x has shape {x.shape} and y {y.shape}. Give one trial's samples.")
-    if not 0 < sfreq <= 1e6:
-        raise InputError(f"sfreq is {sfreq}. Give the tracker's rate in Hz.")
+    if not 0 < sfreq <= 20_000:
+        raise InputError(f"sfreq is {sfreq}. Give the tracker's rate in Hz, up to 20,000.")
     events = find_events(x, y, sfreq, settings or GazeSettings.parse({}))
     return pl.DataFrame(events, schema=EVENT_COLUMNS, orient="row")
 
@@ -75,12 +75,8 @@ def _movements(
     if len(x) < 3:
         return []
     width = _odd_samples(settings.median_ms, sfreq)
-    px, py = (
-        median_filter(np.pad(v, width // 2, "edge"), width)[width // 2 :][: len(v)] for v in (x, y)
-    )
-    speed = np.sqrt(np.diff(px, prepend=px[0]) ** 2 + np.diff(py, prepend=py[0]) ** 2) * sfreq
     weights = _savitzky_golay(_odd_samples(settings.smooth_ms, sfreq))
-    speed = np.convolve(np.pad(speed, len(weights) // 2, "edge"), weights, "valid")
+    px, py, speed = filtered_speed(x, y, width, weights * sfreq)
     events = []
     for start, stop, is_fast in _runs(speed > settings.saccade_speed):
         times = (first + start) / sfreq, (stop - start) / sfreq
@@ -90,7 +86,8 @@ def _movements(
         elif is_fast and not is_eyelid and _lasts(stop - start, sfreq, *settings.saccade_ms):
             before, last = max(start - 1, 0), stop - 1
             amplitude = math.hypot(px[last] - px[before], py[last] - py[before])
-            events.append(Event("saccade", *times, px[last], py[last], amplitude))
+            end = (round(float(value), 3) for value in (px[last], py[last], amplitude))
+            events.append(Event("saccade", *times, *end))
     return events
 
 

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from ssvep_fast.gaze._events import Event
 from ssvep_fast.gaze._settings import GazeSettings
-from ssvep_fast.gaze._targets import GazeTarget
+from ssvep_fast.gaze._targets import GazeTarget, target_spans
 from ssvep_fast.io._gaze import GazeTrial
+from ssvep_kernels.gaze import gaze_sums
 
 CELL_PX = 10
 REACH_PX = 500
-_N_CELLS = 2 * REACH_PX // CELL_PX + 1
+_REACH_CELLS = REACH_PX // CELL_PX
 
 METRIC_COLUMNS = pl.Schema(
     {
@@ -37,35 +38,51 @@ Floats = NDArray[np.float64]
 
 def describe_trial(
     trial: GazeTrial, events: Sequence[Event], target: GazeTarget, screen: tuple[int, int]
-) -> dict[str, Any]:
-    """The metrics, without their prefix, of the valid samples. Variances divide by n."""
-    valid = np.isfinite(trial.x)
-    x, y, pupil = trial.x[valid], trial.y[valid], trial.pupil[trial.pupil > 0]
-    row: dict[str, Any] = {"samples": len(valid), "valid": len(x) / max(len(valid), 1)}
-    if not len(x):
-        return row
-    dx, dy = x - target.x, y - target.y
-    distance = np.sqrt(dx * dx + dy * dy)
-    for name, values in (("x", x), ("y", y), ("distance", distance)):
-        row[name], row[f"{name}_var"] = values.mean(), values.var()
-    # A sample on the very centre has no direction.
-    if n_off_centre := np.count_nonzero(distance):
-        distance[distance == 0] = 1
-        east, south = (dx / distance).sum(), (dy / distance).sum()
-        row["angle"] = math.atan2(south, east)
-        row["angle_var"] = max(1 - math.hypot(east, south) / n_off_centre, 0)
-    if (on_target := target.covers(x, y, screen)) is not None:
-        row["samples_on_target"] = np.count_nonzero(on_target)
-        row["on_target"] = row["samples_on_target"] / len(x)
+) -> tuple[dict[str, Any], tuple[NDArray[np.intp], Floats]]:
+    """Metrics of the valid samples, without their prefix; cells looked at, and their seconds."""
+    spans, centre = target_spans(target, screen), np.array(target[:2], float)
+    sums, counts = gaze_sums(trial.x, trial.y, centre, spans, float(CELL_PX), _REACH_CELLS)
+    n_valid, n_on_target = int(sums[0]), int(sums[-1])
+    row: dict[str, Any] = {"samples": len(trial.x), "valid": n_valid / max(len(trial.x), 1)}
+    if n_valid:
+        pupil = trial.pupil[trial.pupil > 0]
+        row |= (
+            _moments(sums, target)
+            | _count(events)
+            | {"pupil": pupil.mean() if len(pupil) else None}
+        )
+    if n_valid and len(spans):
+        row |= {"samples_on_target": n_on_target, "on_target": n_on_target / n_valid}
+    cells = np.flatnonzero(counts > 0)
+    return row, (cells, counts[cells] / trial.sfreq)
+
+
+def _moments(sums: Floats, target: GazeTarget) -> dict[str, float]:
+    """Variances divide by n. A sample on the very centre has no direction."""
+    _, dx, dx2, dy, dy2, distance, off_centre, east, south, _ = (sums / sums[0]).tolist()
+    moments = {
+        "x": target.x + dx,
+        "x_var": max(dx2 - dx**2, 0),
+        "y": target.y + dy,
+        "y_var": max(dy2 - dy**2, 0),
+        "distance": distance,
+        "distance_var": max(dx2 + dy2 - distance**2, 0),
+    }
+    if off_centre:
+        moments["angle"] = math.atan2(south, east)
+        moments["angle_var"] = max(1 - math.hypot(east, south) / off_centre, 0)
+    return moments
+
+
+def _count(events: Sequence[Event]) -> dict[str, float | None]:
     durations = [event.duration for event in events if event.kind == "fixation"]
     amplitudes = [event.amplitude or 0 for event in events if event.kind == "saccade"]
-    return row | {
+    return {
         "blinks": sum(event.kind == "blink" for event in events),
         "fixations": len(durations),
         "saccades": len(amplitudes),
         "fixation_duration": fmean(durations) if durations else None,
         "saccade_amplitude": fmean(amplitudes) if amplitudes else None,
-        "pupil": pupil.mean() if len(pupil) else None,
     }
 
 
@@ -82,15 +99,7 @@ def exclusion(row: dict[str, Any], settings: GazeSettings) -> str | None:
     return "looked away" if is_off or is_far else None
 
 
-def dwell(trial: GazeTrial, target: GazeTarget) -> tuple[Floats, Floats, Floats]:
-    """dx, dy and seconds of each cell around the target that was looked at; NaN is all beyond."""
-    valid = np.isfinite(trial.x)
-    column, row = (
-        np.floor((values[valid] - centre + REACH_PX) / CELL_PX + 0.5)
-        for values, centre in ((trial.x, target.x), (trial.y, target.y))
-    )
-    is_near = (np.minimum(column, row) >= 0) & (np.maximum(column, row) < _N_CELLS)
-    counts = np.bincount(np.where(is_near, row * _N_CELLS + column, _N_CELLS**2).astype(np.intp))
-    cells = np.flatnonzero(counts)
-    dy, dx = np.where(cells < _N_CELLS**2, np.divmod(cells, _N_CELLS), np.nan) * CELL_PX - REACH_PX
-    return dx, dy, counts[cells] / trial.sfreq
+def cell_offsets(cells: NDArray[np.intp]) -> Floats:
+    """dx and dy of cells' centres in pixels; NaN for the one that holds all that is farther."""
+    side = 2 * _REACH_CELLS + 1
+    return np.where(cells < side**2, np.divmod(cells, side)[::-1], np.nan) * CELL_PX - REACH_PX

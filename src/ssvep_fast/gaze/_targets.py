@@ -37,25 +37,14 @@ class GazeTarget(NamedTuple):
     pixel_surface: float | None
     exact_area: bool
 
-    def covers(
-        self, x: NDArray[np.float64], y: NDArray[np.float64], screen: tuple[int, int]
-    ) -> NDArray[np.bool_] | None:
-        """Whether each position's nearest pixel is on the shape's mask."""
-        if self.shape is None or self.pixel_surface is None:
-            return None
-        starts, stops = _spans(self, screen)
-        rows, columns = np.rint(y).astype(np.intp) + 1, np.rint(x)
-        return (columns >= starts.take(rows, mode="clip")) & (
-            columns < stops.take(rows, mode="clip")
-        )
-
 
 @lru_cache(256)
-def _spans(target: GazeTarget, screen: tuple[int, int]) -> NDArray[np.float64]:
-    """With an empty row above and below the screen."""
-    placed = str(target.shape), target.pixel_surface or 0, round(target.x), round(target.y)
-    spans = shape_spans([placed], screen, target.exact_area)[0]
-    return np.pad(spans, [(1, 1), (0, 0)]).T.astype(float, order="C")
+def target_spans(target: GazeTarget, screen: tuple[int, int]) -> NDArray[np.int32]:
+    """The shape's columns in each row of the screen; no rows if the shape is not known."""
+    if target.shape is None or target.pixel_surface is None:
+        return np.zeros((0, 2), np.int32)
+    placed = target.shape, target.pixel_surface, round(target.x), round(target.y)
+    return shape_spans([placed], screen, target.exact_area)[0]
 
 
 def logged_targets(log: pl.DataFrame) -> list[dict[str, Any]]:
@@ -93,7 +82,9 @@ def find_targets(
             unknown_shapes.add(stated["shape"])
             shape = None
         area = stated.get("pixel_surface", settings.pixel_surface)
-        targets.append(GazeTarget(*centre, shape, area, bool(stated.get("exact_area"))))
+        targets.append(
+            GazeTarget(centre[0], centre[1], shape, area, bool(stated.get("exact_area")))
+        )
     if n_guessed:
         warn(f"{source}: {n_guessed} trial(s) state no target, so the screen's centre is used. "
              "Set the target if it was elsewhere.")  # fmt: skip

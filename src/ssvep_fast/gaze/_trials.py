@@ -11,7 +11,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.gaze._events import EVENT_COLUMNS, find_events
-from ssvep_fast.gaze._metrics import METRIC_COLUMNS, describe_trial, dwell, exclusion
+from ssvep_fast.gaze._metrics import METRIC_COLUMNS, cell_offsets, describe_trial, exclusion
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import SCREEN, GazeTarget, find_targets, logged_targets
 from ssvep_fast.io._gaze import GazeRecording, GazeTrial
@@ -59,7 +59,7 @@ def trial_gaze(
     `x`, `y`, `shape`, `pixel_surface` and `video_clip` say what was to be looked at.
     """
     settings = settings or GazeSettings.parse({})
-    recording = read_gaze(path, settings.eye)
+    recording = read_gaze(path, settings.eye, n_jobs)
     recorded = _windows(_session(recording, settings.session), settings)
     logged = _pair(recording.path, recorded, trials)
     screen = settings.screen or recording.screen or SCREEN
@@ -75,8 +75,8 @@ def trial_gaze(
         for i in range(start, stop):
             trial, target = recorded[i], targets[i]
             events = find_events(trial.x, trial.y, trial.sfreq, settings)
-            row = describe_trial(trial, events, target, screen)
-            results[i] = row | {"exclusion": exclusion(row, settings)}, events, dwell(trial, target)
+            row, dwell = describe_trial(trial, events, target, screen)
+            results[i] = row | {"exclusion": exclusion(row, settings)}, events, dwell
 
     run_chunks(measure, len(recorded), n_jobs)
     rows, events, cells = zip(*results, strict=True)
@@ -177,9 +177,9 @@ def _name_trials(
 
 
 def _heat_maps(names: pl.DataFrame, cells: Sequence[Sequence[np.ndarray]]) -> pl.DataFrame:
-    dx, dy, seconds = map(np.concatenate, zip(*cells, strict=True))
+    looked_at, seconds = map(np.concatenate, zip(*cells, strict=True))
     rows = np.repeat(np.arange(len(cells)), [len(own[0]) for own in cells])
-    offsets = {"dx": dx, "dy": dy}
+    offsets = dict(zip(("dx", "dy"), cell_offsets(looked_at), strict=True))
     return names.select("trial", "shape", "pixel_surface")[rows].with_columns(
         *(pl.Series(name, v, nan_to_null=True).cast(pl.Int16) for name, v in offsets.items()),
         seconds=seconds,

@@ -18,7 +18,7 @@ from ssvep_fast.io._gaze import MOST_SAMPLES, GazeRecording, GazeTrial, position
 from ssvep_fast.io._limits import check_limit
 from ssvep_fast.io._text import read_text
 
-_TIME = r"\d{1,12}(?:\.\d+)?"
+_TIME = r"[0-9]{1,12}(?:\.[0-9]+)?"
 # A number after the time says how long before it the event really was.
 _MESSAGE = re.compile(rf"MSG\s+({_TIME})\s+(?:(-?\d{{1,9}})\s+(?=\S))?(.*)")
 _FIXATION = re.compile(rf"EFIX\s+([LR])\s+({_TIME})\s+({_TIME})")
@@ -68,7 +68,8 @@ def read_asc(path: Path, eye: str) -> GazeRecording:
             f"{path} holds no samples. Convert it again with edf2asc, without -e or -ns."
         )
     samples = pl.concat(parts)
-    arrays = [series.to_numpy() for series in (samples["time"], *position(samples, eye, path))]
+    columns = {name: samples[name].to_numpy(writable=True) for name in _COLUMNS}
+    arrays = [columns["time"], *position(columns, eye, path)]
     sample_lines, message_lines = samples["line"].to_numpy(), [m[0] for m in outline.messages]
     trials = []
     for index, (start, stop, following) in enumerate(_trial_lines(outline, len(lines)), 1):

@@ -1,23 +1,19 @@
 """What every eye-tracker reader returns, and what they share."""
 
-import codecs
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io._limits import check_limit
-from ssvep_fast.io._text import detect_encoding, read_start, reading
 
 MOST_SAMPLES = 200_000_000
 _FARTHEST_PX = 100_000  # EyeLink's own code for no position is 1e8
 _RATES_HZ = 10, 20_000
 _MOST_LOST_S = 3600
-_CHUNK_BYTES = 1 << 24
 
 Floats = NDArray[np.float64]
 
@@ -50,27 +46,33 @@ class GazeRecording:
     """The tracker's own: eye (L or R), and first and last sample in ms."""
 
 
-def position(columns: pl.DataFrame, eye: str, path: Path) -> pl.DataFrame:
-    """Columns x, y and pupil from `left_x` and so on: of one eye, or the mean of those seen."""
-    eyes = [name for name in ("average", "left", "right") if f"{name}_x" in columns.columns]
-    seen = {
-        name: (pl.col(f"{name}_x").abs() < _FARTHEST_PX)
-        & (pl.col(f"{name}_y").abs() < _FARTHEST_PX)
-        for name in eyes
-    }
-    if eye != "auto" and (eye not in eyes or not columns.select(seen[eye].any()).item()):
+def position(columns: Mapping[str, Floats], eye: str, path: Path) -> list[Floats]:
+    """x, y and pupil from `left_x` and so on: of one eye, or the mean of those that were seen.
+
+    The tracker's own `average_x` comes first, where there is one. `columns` are overwritten.
+    """
+    eyes = {}
+    for name in ("average", "left", "right") if eye == "auto" else (eye,):
+        if f"{name}_x" not in columns:
+            continue
+        x, y = columns[f"{name}_x"], columns[f"{name}_y"]
+        pupil = columns[f"{name}_pupil"] if f"{name}_pupil" in columns else np.full(len(x), np.nan)
+        lost = ~(
+            (x < _FARTHEST_PX) & (x > -_FARTHEST_PX) & (y < _FARTHEST_PX) & (y > -_FARTHEST_PX)
+        )
+        x[lost] = y[lost] = pupil[lost] = np.nan
+        if not lost.all():
+            eyes[name] = [x, y, pupil]
+    if not eyes and eye != "auto":
         raise InputError(f'{path} has no gaze of the {eye} eye. Set eye to "auto".')
-    values = {}
-    for part in ("x", "y", "pupil"):
-        each = {
-            name: pl.when(seen[name]).then(pl.col(f"{name}_{part}"))
-            for name in (eyes if eye == "auto" else [eye])
-            if f"{name}_{part}" in columns.columns
-        }
-        sources = [each.pop("average")] if "average" in each else []
-        sources += [pl.mean_horizontal(each.values())] if len(each) > 1 else each.values()
-        values[part] = pl.coalesce(sources) if sources else pl.lit(None, pl.Float64)
-    return columns.with_columns(**values).select(*values)
+    if "left" in eyes and "right" in eyes:
+        both = zip(eyes.pop("left"), eyes.pop("right"), strict=True)
+        eyes["both"] = [(np.fmin(left, right) + np.fmax(left, right)) / 2 for left, right in both]
+    first, *others = list(eyes.values()) or [[x, y, pupil]]
+    for other in others:
+        for values, spare in zip(first, other, strict=True):
+            np.copyto(values, spare, where=np.isnan(values))
+    return first
 
 
 def regular(time_ms: Floats, values: list[Floats], place: str) -> tuple[float, list[Floats]]:
@@ -84,21 +86,23 @@ def regular(time_ms: Floats, values: list[Floats], place: str) -> tuple[float, l
             f"{place}: time runs backwards after {time_ms[steps.argmin()]:.0f} ms. "
             "Export the samples again, and do not sort them."
         )
-    if not steps.any():
+    if not len(steps) or time_ms[-1] == time_ms[0]:
         return np.nan, values
-    is_gap = steps > 1.5 * np.median(steps[steps > 0][:1000]) + 0.25
-    step = steps[~is_gap].mean()
+    usual = np.sort(steps[np.flatnonzero(steps > 0)[:100]])
+    is_gap = steps > 1.5 * usual[(len(usual) - 1) // 2] + 0.25
+    n_regular, absent_ms = len(steps) - np.count_nonzero(is_gap), steps[is_gap].sum()
+    step = max((time_ms[-1] - time_ms[0] - absent_ms) / n_regular, 1e-9)
     if time_ms[-1] - time_ms[0] > 1 and not _RATES_HZ[0] <= 1000 / step <= _RATES_HZ[1]:
         raise InputError(
             f"{place}: the timestamps mean a rate of {1000 / step:.4g} Hz. They must be in ms, "
             "with all their digits: export the samples again, without opening them in Excel."
         )
     # A trial may begin or end between two samples with the same timestamp.
-    if abs(step - 0.5) < 1 / np.count_nonzero(~is_gap):
+    if abs(step - 0.5) < 1 / n_regular:
         step = 0.5
     if not is_gap.any():
         return 1000 / step, values
-    if steps[is_gap].sum() > 1000 * _MOST_LOST_S:
+    if absent_ms > 1000 * _MOST_LOST_S:
         raise InputError(f"{place}: over {_MOST_LOST_S} s of samples are absent. Check its times.")
     lost = np.where(is_gap, np.rint((steps - max(step, steps[~is_gap].max())) / step), 0)
     slots = np.arange(len(time_ms)) + np.concatenate([[0], lost.cumsum()]).astype(int)
@@ -106,19 +110,3 @@ def regular(time_ms: Floats, values: list[Floats], place: str) -> tuple[float, l
     filled = np.full((len(values), slots[-1] + 1), np.nan)
     filled[:, slots] = values
     return 1000 / step, list(filled)
-
-
-def utf8_chunks(path: Path) -> Iterator[bytes]:
-    """A file of any size as UTF-8, in pieces of whole lines. Damage raises `UnicodeError`."""
-    encoding = detect_encoding(read_start(path, 512)) or "utf-8"
-    decoder = codecs.getincrementaldecoder(encoding)()
-    rest = b""
-    with reading(path), path.open("rb") as file:
-        while block := file.read(_CHUNK_BYTES):
-            text = decoder.decode(block).encode()
-            cut = text.rfind(b"\n") + 1
-            if cut:
-                yield rest + text[:cut]
-            rest = text[cut:] if cut else rest + text
-    if rest := rest + decoder.decode(b"", final=True).encode():
-        yield rest

@@ -15,7 +15,7 @@ from ssvep_fast.io._text import detect_encoding, read_start, require_file
 _WRITTEN_ROWS = 100_000
 
 
-def read_gaze(path: str | Path, eye: str = "auto") -> GazeRecording:
+def read_gaze(path: str | Path, eye: str = "auto", n_jobs: int | None = None) -> GazeRecording:
     """Read an .asc file or a Data Viewer sample report. `eye` is left, right or auto."""
     path = require_file(path)
     start = read_start(path, 16_384)
@@ -26,7 +26,7 @@ def read_gaze(path: str | Path, eye: str = "auto") -> GazeRecording:
         )
     text = start.decode(detect_encoding(start) or "utf-8", errors="replace")
     is_asc = re.search(r"(?:^|[\r\n])(?:\*\* [A-Z]|(?:MSG|START)\s+\d)", text)
-    return read_asc(path, eye) if is_asc else read_sample_report(path, eye)
+    return read_asc(path, eye) if is_asc else read_sample_report(path, eye, n_jobs)
 
 
 def write_sample_report(table: pl.DataFrame, path: Path) -> None:

@@ -91,7 +91,7 @@ def encode(
 
 def _any_in_block(flags: NDArray[np.bool_], side: int) -> NDArray[np.bool_]:
     rows = flags.reshape(-1, side, flags.shape[1]).any(axis=1)
-    return np.asarray(rows.reshape(len(rows), -1, side).any(axis=2))
+    return np.asarray(rows.reshape(len(flags) // side, -1, side).any(axis=2))
 
 
 def _continues(plane: NDArray[np.int32], axis: int, side: int) -> NDArray[np.bool_]:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 import cv2
@@ -97,7 +98,8 @@ def _planes(frame: av.VideoFrame) -> list[NDArray[np.uint8]]:
     if frame.format.name not in _PLANAR:
         y, cr, cb = cv2.split(cv2.cvtColor(frame.to_ndarray(format="rgb24"), cv2.COLOR_RGB2YCrCb))
         return [np.asarray(plane, np.uint8) for plane in (y, cb, cr)]
+    planes: list[Any] = list(frame.planes)  # their buffers are not in PyAV's stubs
     return [
         np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
-        for plane in frame.planes
+        for plane in planes
     ]

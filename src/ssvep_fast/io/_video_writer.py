@@ -18,7 +18,12 @@ from ssvep_fast.io._yuv import MATRIX_CODES, split_planes
 # The limit of level 4.2, which is what players of 1080p at 60 Hz are built for.
 _MOST_LOSSLESS_BIT_RATE = 50e6
 _LIMITED_RANGE = 1
-_X264_OPTIONS = {"preset": "veryfast", "qp": "6", "bf": "0", "x264-params": "chromaloc=1"}
+_X264_OPTIONS = {
+    "preset": "veryfast",
+    "qp": "6",
+    "bf": "0",
+    "x264-params": "chromaloc=1:scenecut=0",
+}
 
 
 class PatchVideoWriter:

@@ -50,7 +50,7 @@ def add_gaze_section(
         )
     keys = [name for name in ("subject", "recording", "session") if name in tracked.columns]
     keys = [name for name in keys if tracked[name].count()][:1]
-    means = tracked.group_by(keys or pl.lit("all").alias("trials"), maintain_order=True).agg(
+    means = tracked.group_by(keys or pl.lit("all").alias("Group"), maintain_order=True).agg(
         pl.len().alias("Trials"),
         (100 * pl.col("gaze_valid").mean()).alias("Valid (%)"),
         (100 * pl.col("gaze_on_target").mean()).alias("On the shape (%)"),
@@ -63,7 +63,7 @@ def add_gaze_section(
 def gaze_page(name: str, trials: pl.DataFrame, heat_maps: pl.DataFrame) -> Page:
     """The report of one eye-tracker file."""
     page = Page("Gaze", name)
-    page.facts({"Trials": len(trials), "Samples": trials["gaze_samples"].sum()})
+    page.facts({"Trials": len(trials), "Samples": f"{trials['gaze_samples'].sum():,}"})
     for reason, count in trials["gaze_exclusion"].drop_nulls().value_counts(sort=True).iter_rows():
         page.finding(f"{count} of {len(trials)} trials would be excluded: {reason}.", "caution")
     add_gaze_section(page, trials, heat_maps)

@@ -16,7 +16,7 @@ _FIXATION_PX = 9.0
 _NOISE_PX = 0.4
 _AWAY_PX = 300.0
 _SACCADE_S = 0.04
-_BLINK_S = 0.12
+_BLINK_S = 0.08, 0.3
 _BLINK_CHANCE = 0.3
 _PAUSE_S = 1.0
 
@@ -51,7 +51,7 @@ def simulate_gaze(
     )
     trial = np.arange(len(log)).repeat(len(times))
     clock_ms = 1000 * (1000 + trial * (duration + _PAUSE_S) + np.tile(times, len(log)))
-    pupil = rng.normal(900, 60, len(log))[trial] + 0 * gaze.real
+    pupil = np.where(np.isnan(gaze), np.nan, rng.normal(900, 60, len(log))[trial])
     report = pl.DataFrame(
         {
             "RECORDING_SESSION_LABEL": "simulated",
@@ -76,11 +76,12 @@ def _scan_path(
     onsets = np.concatenate([[0.0], np.cumsum(0.2 + rng.exponential(0.5, int(5 * duration) + 1))])
     places = _FIXATION_PX * (rng.standard_normal((len(onsets), 2)) @ [1, 1j])
     knots = np.column_stack([onsets + _SACCADE_S, np.append(onsets[1:], np.inf)]).ravel()[:-1]
-    path = np.interp(times, knots, places.repeat(2)[:-1])
+    path = np.asarray(np.interp(times, knots, places.repeat(2)[:-1]), complex)
     if leaves:
         progress = np.clip((times - rng.uniform(0.05, 0.2) * duration) / _SACCADE_S, 0, 1)
         path += _AWAY_PX * np.exp(2j * np.pi * rng.random()) * np.sin(np.pi / 2 * progress) ** 2
     path += _NOISE_PX * (rng.standard_normal((len(times), 2)) @ [1, 1j])
     if rng.random() < _BLINK_CHANCE:
-        path[abs(times - rng.uniform(0.3, 0.9) * duration) < _BLINK_S / 2] = complex(np.nan, np.nan)
+        middle, length = rng.uniform(0.3, 0.9) * duration, rng.uniform(*_BLINK_S)
+        path[abs(times - middle) < length / 2] = complex(np.nan, np.nan)
     return path

@@ -43,7 +43,8 @@ def list_conditions(design: Design) -> list[Condition]:
     """Every condition, the last factor changing fastest. Several may share a video."""
     _check_factors(design)
     varied = [name for name, levels in design.factors.items() if len(levels) > 1]
-    conditions, screens = [], {}
+    conditions = []
+    screens: dict[str, tuple[Target, ...]] = {}
     for targets, cued, labels in _screens(design):
         columns, rows = (len({target.position[axis] for target in targets}) for axis in (0, 1))
         layout = f"{rows}x{columns}" if rows * columns == len(targets) else f"1x{len(targets)}"
@@ -81,15 +82,18 @@ def _screens(design: Design) -> Iterator[tuple[tuple[Target, ...], int, dict[str
             continue
         target = _target(design, defaults | cell, "factors")
         if target not in grids:
-            grids[target] = (target, *_neighbors(design, target, rng.permutation(design.neighbors)))
+            grids[target] = (
+                target,
+                *_neighbors(design, target, rng.permutation(design.neighbors).tolist()),
+            )
         yield grids[target], 0, labels
 
 
-def _neighbors(design: Design, target: Target, offsets: Any) -> Iterator[Target]:
-    places = [xy for xy in design.factors.get("position", ()) if xy != list(target.position)]
-    places = [xy for xy in places if xy != target.position]
-    for position, offset in zip(places, offsets, strict=False):
-        moved = {"position": position, "frequency": round(target.frequency + float(offset), 9)}
+def _neighbors(design: Design, target: Target, offsets: list[float]) -> Iterator[Target]:
+    places = design.factors["position"] if offsets else ()
+    others = [xy for xy in places if target.replace(position=xy) != target]
+    for position, offset in zip(others, offsets, strict=False):
+        moved = {"position": position, "frequency": round(target.frequency + offset, 9)}
         yield _target(design, dict(target) | moved, "neighbors")
 
 

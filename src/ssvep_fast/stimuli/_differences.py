@@ -71,7 +71,7 @@ def against_manifest(
         rate, reverses = float(design.refresh_rate), bool(target.check_size)
         stated |= measure_flicker(designed[:, patch], footage.numbers, rate, reverses)
         rows[at]["level_error"] = round(errors[:, patch].max(), 1)
-        texts = list(_compare(rows[at], stated))
+        texts = list(_compare(rows[at], stated, footage.regions[at].is_coarse))
         if not texts and rows[at]["level_error"] > _LEVELS:
             texts = [f"levels are off by up to {rows[at]['level_error']:.0f} of 255"]
         found += [(at, text) for text in texts]
@@ -89,7 +89,7 @@ def against_name(footage: Footage, rows: Sequence[Row], stated: Row) -> Differen
         at = _nearest(rows, set(range(len(rows))), stated["x"], stated["y"], math.inf) or 0
     else:
         at = int(np.argmin([abs(row["frequency"] - stated.get("frequency", 0)) for row in rows]))
-    expected = {key: stated[key] for key in ("x", "y", "frequency", "shape") if key in stated}
+    expected: Row = {key: stated[key] for key in ("x", "y", "frequency", "shape") if key in stated}
     if "pixel_surface" in stated:
         expected["area"] = _drawn_area(stated, rows[at]["area"])
     # The phase and depth of any other wave are not those of its fundamental.
@@ -97,7 +97,8 @@ def against_name(footage: Footage, rows: Sequence[Row], stated: Row) -> Differen
         expected |= {key: stated[key] for key in ("phase", "depth") if key in stated}
     if stated.get("waveform") == "sine":
         expected["distortion"] = 0
-    texts = [*_compare(rows[at], expected), *_compare_named(rows[at], stated)]
+    texts = [*_compare(rows[at], expected, footage.regions[at].is_coarse)]
+    texts += _compare_named(rows[at], stated)
     return found + [(at, text) for text in texts]
 
 
@@ -118,15 +119,16 @@ def _drawn_area(stated: Row, measured: int) -> int:
     return drawn if abs(measured / drawn - 1) <= _AREA_SHARE else area
 
 
-def _compare(shown: Row, stated: Row) -> Iterator[str]:
+def _compare(shown: Row, stated: Row, is_coarse: bool) -> Iterator[str]:
     """Each stated measure that is beyond its tolerance."""
     stated = shown | stated
     if math.hypot(shown["x"] - stated["x"], shown["y"] - stated["y"]) > _PIXELS:
         yield "the centre is ({x:.0f}, {y:.0f}), ".format_map(shown) + (
             "not ({x:.0f}, {y:.0f})".format_map(stated)
         )
-    if abs((ratio := shown["area"] / stated["area"]) - 1) > _AREA_SHARE:
-        yield f"the area is {shown['area']:,} pixels, {ratio:.2f} times the stated {stated['area']:,}"
+    area, ratio = shown["area"], shown["area"] / stated["area"]
+    if abs(ratio - 1) > _AREA_SHARE + is_coarse * 4 / math.sqrt(area):
+        yield f"the area is {area:,} pixels, {ratio:.2f} times the stated {stated['area']:,}"
     if shown["shape"] != stated["shape"] and "other" not in (shown["shape"], stated["shape"]):
         yield f"the shape is a {shown['shape']}, not a {stated['shape']}"
     if not same_hue(rgb(shown["color_high"]), rgb(stated["color_high"])):
@@ -149,5 +151,5 @@ def _compare_named(shown: Row, stated: Row) -> Iterator[str]:
         return
     high, low = np.array(rgb(shown["color_high"])), np.array(rgb(shown["color_low"]))
     is_extreme = min(abs(end - color).max() for end in (high, low)) <= 4 * _LEVELS
-    if not ((is_extreme and any(color) and high.any()) or same_hue(high - low, color)):
+    if not (is_extreme or same_hue(high - low, color)):
         yield f"the colour is {shown['color']}, not {stated['color_mode']}"

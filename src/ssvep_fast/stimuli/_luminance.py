@@ -46,7 +46,7 @@ def frame_luminance(
     hz, radians, depths, duties = given.reshape(4, -1)
     most_frames = _MAX_LEVELS // max(len(hz), 1)
     for name, value, valid, rule in (
-        ("frequency", hz, (hz >= 0) & (hz < rate / 2), f"0 to below {rate / 2:g} Hz, half the rate"),
+        ("frequency", hz, (hz >= 0) & (2 * hz < rate), f"0 to below {rate / 2:g} Hz"),
         ("phase", radians, np.isfinite(radians), "a finite angle"),
         ("depth", depths, (depths >= 0) & (depths <= 1), "0 to 1"),
         ("duty", duties, (duties > 0) & (duties < 1), "a share between 0 and 1"),

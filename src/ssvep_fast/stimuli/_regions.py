@@ -21,8 +21,10 @@ _LEAST_AREA = 16
 _MOST_REGIONS = 2000
 _LEAST_FRAMES = 8
 _LUMA_SHARE = 0.15  # pure blue moves luma by 0.22 of chroma; below this, flicker is equiluminant
+_FAINTEST = 0.08
 _SKETCH_SIZE = 16
-_SAME_COSINE = 0.95
+_SAME_COSINE, _LIKE_COSINE = 0.95, 0.7
+_FRAGMENT_SHARE = 0.1
 _MOST_SAMPLED = 4096
 _BATCH = 16
 
@@ -35,6 +37,8 @@ class Region:
 
     pixels: Pixels
     reverses: bool
+    is_coarse: bool
+    """Its edge was found in subsampled chroma, and so only to within a pixel."""
     colors: NDArray[np.float64]
     """RGB of its interior in each frame: (n_frames, 3)."""
 
@@ -46,9 +50,11 @@ def find_regions(video: Video) -> tuple[list[Region], NDArray[np.float64]]:
     if not planes.size:
         return [], times
     spread, sketches = _sketch(video, pixels, planes)
-    core = _beyond_halo(video, pixels, spread)
-    pixels, sketches = pixels[:, core], sketches[core]
-    groups = _group(video, pixels, sketches)
+    # An edge is at half the height of its step. Compression rings up to a macroblock beyond it.
+    near, far = (_share_of_peak(video, pixels, spread, reach) for reach in (1, 16))
+    core = (near > 0.5) & (far > _FAINTEST)
+    pixels, planes, sketches, far = pixels[:, core], planes[core], sketches[core], far[core]
+    groups = [group for group in _group(video, pixels, sketches) if far[group].max() > 0.5]
     if len(groups) > _MOST_REGIONS:
         raise InputError(
             f"{video.path} has {len(groups):,} regions that change, and the limit is "
@@ -57,7 +63,12 @@ def find_regions(video: Video) -> tuple[list[Region], NDArray[np.float64]]:
     in_step = [sketches[group] @ sketches[group[len(group) // 2]] > 0 for group in groups]
     interiors = [_interior(pixels[:, g[same]]) for g, same in zip(groups, in_step, strict=True)]
     return [
-        Region(pixels[:, group], bool(0.2 < same.mean() < 0.8), colors)
+        Region(
+            pixels=pixels[:, group],
+            reverses=bool(0.2 < same.mean() < 0.8),
+            is_coarse=bool(planes[group[0]] and video.chroma_step > 1),
+            colors=colors,
+        )
         for group, same, colors in zip(groups, in_step, _follow(video, interiors), strict=True)
     ], times
 
@@ -89,8 +100,8 @@ def _changing_pixels(swings: NDArray[np.uint8]) -> tuple[Pixels, NDArray[np.intp
     _, blobs = cv2.connectedComponents(changing.view(np.uint8))
     blob = blobs[changing]
     totals = np.array([np.bincount(blob, plane[changing], minlength=1) for plane in swings])
-    totals[0] /= _LUMA_SHARE
-    pixels, planes = np.array(np.nonzero(changing)), totals.argmax(axis=0)[blob]
+    strongest = (totals / [[_LUMA_SHARE], [1], [1]]).argmax(axis=0)
+    pixels, planes = np.array(np.nonzero(changing)), strongest[blob]
     moves = swings[planes, *pixels] >= _LEAST_SWING
     return pixels[:, moves], planes[moves]
 
@@ -134,12 +145,13 @@ def _batches(
     yield batch[:filled] - 128
 
 
-def _beyond_halo(video: Video, pixels: Pixels, spread: NDArray[np.float32]) -> NDArray[np.bool_]:
-    """Put an edge at half the height of its step, and drop the ringing of compression around it."""
+def _share_of_peak(
+    video: Video, pixels: Pixels, spread: NDArray[np.float32], reach: int
+) -> NDArray[np.float32]:
+    """Each pixel's spread over the largest within `reach` pixels."""
     image = np.zeros(video.size[::-1], np.float32)
     image[*pixels] = spread
-    near, far = (cv2.dilate(image, np.ones((side, side), np.uint8))[*pixels] for side in (3, 33))
-    return np.asarray((spread > 0.5 * near) & (spread > 0.08 * far))
+    return spread / cv2.dilate(image, np.ones((2 * reach + 1,) * 2, np.uint8))[*pixels]
 
 
 def _group(video: Video, pixels: Pixels, sketches: NDArray[np.float32]) -> list[NDArray[np.intp]]:
@@ -147,18 +159,33 @@ def _group(video: Video, pixels: Pixels, sketches: NDArray[np.float32]) -> list[
     n_pixels = len(sketches)
     number = np.full((video.size[1] + 1, video.size[0] + 1), -1)
     number[*pixels] = np.arange(n_pixels)
-    links = []
+    links, cosines = [], []
     for step in ([[0], [1]], [[1], [0]]):
         neighbor = number[*(pixels + step)]
-        cosine = np.einsum("ij,ij->i", sketches, sketches[neighbor])
-        joined = np.flatnonzero((neighbor >= 0) & (abs(cosine) > _SAME_COSINE))
-        links.append([joined, neighbor[joined]])
-    ends = np.hstack(links)
-    graph = coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(n_pixels, n_pixels))
+        links.append([np.flatnonzero(neighbor >= 0), neighbor[neighbor >= 0]])
+        cosines.append(np.einsum("ij,ij->i", sketches, sketches[neighbor])[neighbor >= 0])
+    ends, cosine = np.hstack(links), abs(np.concatenate(cosines))
+    same = ends[:, cosine > _SAME_COSINE]
+    graph = coo_array((np.ones(same.shape[1], bool), tuple(same)), shape=(n_pixels, n_pixels))
     _, labels = connected_components(graph, directed=False)
+    labels = _absorb_fragments(labels, ends[:, (cosine > _LIKE_COSINE) & (cosine <= _SAME_COSINE)])
     sizes = np.bincount(labels)
     order, stops = np.argsort(labels, kind="stable"), np.cumsum(sizes)
     return [order[stops[k] - sizes[k] : stops[k]] for k in np.flatnonzero(sizes >= _LEAST_AREA)]
+
+
+def _absorb_fragments(labels: NDArray[np.intp], ends: Pixels) -> NDArray[np.intp]:
+    """Coarse compression breaks off a target's edge. Give each piece to a far larger neighbour."""
+    pairs = np.hstack([ends, ends[::-1]])
+    while True:
+        sizes = np.bincount(labels)
+        small, large = labels[pairs]
+        absorbed = sizes[small] < _FRAGMENT_SHARE * sizes[large]
+        if not absorbed.any():
+            return labels
+        owner = np.arange(len(sizes))
+        owner[small[absorbed]] = large[absorbed]
+        labels = owner[labels]
 
 
 def _interior(pixels: Pixels) -> Pixels:

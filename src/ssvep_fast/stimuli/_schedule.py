@@ -74,7 +74,7 @@ def _balanced_order(
     """One repeat. As in a Latin square, the block is the sum of the (shuffled) level numbers."""
     n_conditions = math.prod(counts)
     levels = np.indices(counts).reshape(len(counts), -1)
-    total = sum(rng.permutation(count)[level] for count, level in zip(counts, levels, strict=True))
+    total = np.sum([rng.permutation(n)[level] for n, level in zip(counts, levels, strict=True)], 0)
     order = np.lexsort((rng.random(n_conditions), total % math.ceil(n_conditions / block_size)))
     for start in range(0, n_conditions, block_size):
         rng.shuffle(order[start : start + block_size])

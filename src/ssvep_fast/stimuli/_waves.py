@@ -14,6 +14,7 @@ _MOST_SLIP = 64  # frames by which a video may run ahead of, or behind, its flic
 _JUMPS = np.array([0, -1, 1, 2, 3, 4, 5, 6])  # -1 repeats a frame; n leaves n out
 _SLIP_COST = 40  # in variances of the noise
 _LEAST_NOISE = 0.02  # of a signal's standard deviation
+_MOST_DISTORTION = 0.35  # above that of a gamma-corrected sine, below that of a sawtooth
 _SEEDS = 6
 
 Floats = NDArray[np.float64]
@@ -80,7 +81,12 @@ def renumber_frames(frames: Frames, signals: Floats) -> Frames:
     shifts the phase of all of them at once. Waves are fitted to the cleanest short stretch, and
     followed outwards through ever longer ones. The new numbers are kept only if they explain the
     levels far better than the old.
+
+    Waves with edges are no evidence: a square wave of 10.1 Hz is one of 10 Hz that drops frames.
     """
+    signals = signals[[not _has_two_levels(signal) for signal in signals]]
+    if not len(signals):
+        return frames
     signals = signals / signals.std(axis=1, keepdims=True)
     plain = _errors(frames, signals)
     slowest = min(strongest_step(frames, signal) for signal in signals)
@@ -99,8 +105,14 @@ def renumber_frames(frames: Frames, signals: Floats) -> Frames:
     errors = _errors(numbers, signals)
     n_slips = np.count_nonzero(np.diff(numbers - frames))
     cost = n_slips * _SLIP_COST * max(errors.mean(), _LEAST_NOISE**2)
-    is_better = 2 * errors.sum() + cost < plain.sum()
-    return numbers - numbers[0] if is_better else frames
+    is_smooth = all(fit_wave(numbers, y).distortion(numbers, y) < _MOST_DISTORTION for y in signals)
+    return numbers - numbers[0] if is_smooth and 2 * errors.sum() + cost < plain.sum() else frames
+
+
+def _has_two_levels(signal: Floats) -> bool:
+    return bool(
+        np.mean(abs(2 * signal - signal.max() - signal.min()) > 0.9 * np.ptp(signal)) > 0.95
+    )
 
 
 def _errors(frames: Frames, signals: Floats) -> Floats:
@@ -144,7 +156,7 @@ def _refine(frames: Frames, levels: Floats, step: float, reach: float, multiples
         basis = _basis(frames, step, multiples)
         # The ridge tames a harmonic at half the rate, where the sine is zero in every frame.
         gram = basis.T @ basis + 1e-6 * len(frames) * np.eye(basis.shape[1])
-        weights = np.linalg.solve(gram, basis.T @ levels)
+        weights = np.asarray(np.linalg.solve(gram, basis.T @ levels), float)
         return float(np.sum((levels - basis @ weights) ** 2)), weights
 
     limits = max(step - reach, step / 2), min(step + reach, 0.5)
