@@ -1,7 +1,6 @@
 """The `ssvep-fast` command: its subcommands, and how errors and warnings reach the terminal."""
 
 import importlib
-import importlib.util
 import sys
 import warnings
 from collections.abc import Sequence
@@ -49,8 +48,6 @@ def _build_app() -> typer.Typer:
     )
     for panel, names in _PANELS.items():
         for name in names:
-            if importlib.util.find_spec(f"ssvep_fast.cli._{name}") is None:
-                continue
             module = importlib.import_module(f"ssvep_fast.cli._{name}")
             app.command(name, rich_help_panel=panel)(getattr(module, name))
     return app

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ssvep_fast._errors import collect_warnings, listing, warn
-from ssvep_fast.cli._console import progress_bar, stderr, stdout
+from ssvep_fast._errors import collect_warnings, warn
+from ssvep_fast.cli._console import progress_bar, stderr
+from ssvep_fast.cli._report_flags import report_written
 
 if TYPE_CHECKING:
     from ssvep_fast.pipeline._run import Execution, Run
@@ -69,11 +70,7 @@ def count_recordings(run: "Run") -> str:
 
 def finish(run: "Run", out: Path, written: list[str], possible: list[str]) -> None:
     """Say what was written, and exit 2 if a recording could not be analysed."""
-    stdout.print(f"Wrote {listing(written)} to {out}")
-    if stale := [name for name in possible if name not in written and (out / name).exists()]:
-        warn(
-            f"{listing(stale)} in {out} came from an earlier run, and may not match these results."
-        )
+    report_written(out, written, possible)
     for failure in describe_failures(run):
         stderr.print(f"Error: {failure}", style="red")
     if run.failures:

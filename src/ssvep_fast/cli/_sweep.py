@@ -1,6 +1,5 @@
 """`ssvep-fast sweep`."""
 
-from decimal import Decimal, DecimalException
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -8,6 +7,7 @@ import typer
 from ssvep_fast._errors import InputError
 from ssvep_fast.cli import _runs as runs
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, split_list, stdout
+from ssvep_fast.cli._ranges import parse_range
 from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
 from ssvep_fast.cli._study_flags import StudyArgument, with_study_flags
 
@@ -50,10 +50,10 @@ def sweep(
     from ssvep_fast.pipeline._sweep import run_sweep
 
     axes = {
-        "windows": _parse_range(window, "--window"),
-        "n_neighbors": _parse_range(neighbors, "--neighbors"),
-        "n_skip": _parse_range(skip, "--skip"),
-        "tmins": _parse_range(tmin, "--tmin"),
+        "windows": parse_range(window, "--window"),
+        "n_neighbors": parse_range(neighbors, "--neighbors"),
+        "n_skip": parse_range(skip, "--skip"),
+        "tmins": parse_range(tmin, "--tmin"),
         "methods": method and split_list(method),
         "channel_sets": channels or None,
     }
@@ -81,30 +81,6 @@ def sweep(
     runs.finish(run, out, written, possible=["report.html"])
 
 
-def _parse_range(text: str | None, flag: str) -> list[float] | None:
-    """In decimal arithmetic, so that 0.1:0.3:0.1 ends on 0.3."""
-    from ssvep_fast.pipeline._grid import refuse_large
-
-    if text is None:
-        return None
-    values: list[float] = []
-    for item in split_list(text):
-        try:
-            start, *rest = (Decimal(part) for part in item.split(":"))
-            stop, step = (*rest, Decimal(1))[:2] if rest else (start, Decimal(1))
-            count = int((stop - start) / step) + 1 if step > 0 and stop >= start else 0
-        except (DecimalException, OverflowError, ValueError):
-            count = 0
-        if not count or len(rest) > 2:
-            raise InputError(
-                f'{flag} "{text}" is no range. Give start:stop or start:stop:step, rising, '
-                "or a list such as 1,2,4."
-            )
-        refuse_large(len(values) + count)
-        values += [float(start + step * i) for i in range(count)]
-    return values
-
-
 def _print_best(summary: "pl.DataFrame") -> None:
     if n_empty := summary["mean"].null_count():
         stdout.print(f"{n_empty} cells have no score; summary.csv gives each one's reason.")
@@ -114,3 +90,6 @@ def _print_best(summary: "pl.DataFrame") -> None:
             "{n_neighbors} neighbours, skip {n_skip}: mean SNR {mean:.2f}, "
             "where noise scores {noise:.2f}.".format(**best)
         )
+
+
+_parse_range = parse_range
