@@ -48,6 +48,14 @@ class Rival:
     check: Check | None = field(default_factory=close_to)
     """Raises AssertionError unless `(ours, theirs)` agree. None for a mere yardstick."""
 
+    def difference(self, ours: Any, theirs: Any) -> str | None:
+        """How the two results differ, or None if they agree."""
+        try:
+            verdict = self.check(ours, theirs) if self.check else None
+        except AssertionError as error:
+            return " ".join(str(error).split())[:400] or "the check failed"
+        return None if verdict is None or verdict else "the check returned False"
+
 
 @dataclass(frozen=True)
 class Figure:

@@ -13,7 +13,7 @@ _BATCH_SECONDS = 0.05  # above the tick of every clock, Windows's CPU time inclu
 _MOST_ROUNDS = 15
 
 
-def time_in_turns(
+def take_turns(
     calls: Mapping[str, Callable[[], Any]],
     seconds: float,
     clock: Callable[[], float] = time.perf_counter,
@@ -38,27 +38,11 @@ def time_in_turns(
     return times
 
 
-def disagreements(race: Race) -> dict[str, str]:
-    """Run everyone once, which also warms them up, and say where a rival's result differs."""
-    ours = race.ours() if race.ours else None
-    found = {}
-    for rival in race.rivals:
-        theirs = rival.run()
-        try:
-            verdict = rival.check(ours, theirs) if rival.check else None
-        except AssertionError as error:
-            found[rival.name] = " ".join(str(error).split())[:400] or "the check failed"
-        else:
-            if verdict is not None and not verdict:
-                found[rival.name] = "the check returned False"
-    return found
-
-
 def measure(case: Case, *, quick: bool, seconds: float) -> dict[str, Any]:
     """One case's record in results.json."""
     with case.prepared(quick=quick) as race:
-        differences = disagreements(race)
-        times = time_in_turns(race.contenders(), seconds)
+        differences = _warm_up(race)
+        times = take_turns(race.contenders(), seconds)
         figures = [asdict(figure) for figure in race.figures()]
     ours = statistics.median(times[OURS]) if race.ours else math.nan
     return {
@@ -67,9 +51,15 @@ def measure(case: Case, *, quick: bool, seconds: float) -> dict[str, Any]:
         "seconds": ours if race.ours else None,
         "samples": times.get(OURS, []),
         "seconds_at_most": race.seconds_at_most,
-        "rivals": [_rival(r, times[r.name], ours, differences.get(r.name)) for r in race.rivals],
+        "rivals": [_rival(r, times[r.name], ours, differences[r.name]) for r in race.rivals],
         "figures": figures,
     }
+
+
+def _warm_up(race: Race) -> dict[str, str | None]:
+    """Run everyone once, and say how each rival's result differs from ours."""
+    ours = race.ours() if race.ours else None
+    return {rival.name: rival.difference(ours, rival.run()) for rival in race.rivals}
 
 
 def _rival(rival: Rival, times: list[float], ours: float, difference: str | None) -> dict[str, Any]:
