@@ -8,7 +8,7 @@ import typer
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, stdout
-from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
+from ssvep_fast.cli._report_flags import Figures, NoReport
 from ssvep_fast.cli._stats import Alpha, DropIncomplete, split_pairs, write_results
 
 
@@ -45,12 +45,14 @@ def questionnaire(
     columns = dict(split_pairs(column, "--column", "rating=points"))
     ratings = read_ratings(file, scale=ends, columns=columns)
     result = compare_ratings(ratings, alpha=alpha, drop_incomplete=drop_incomplete)
-    write_results(result.tables(), rating_findings(result), out, [file])
+    for text, _ in rating_findings(result):
+        stdout.print(f"- {text}")
+    page = None
     if not no_report:
         from ssvep_fast.report._questionnaire import questionnaire_page
 
         page = questionnaire_page(result, scale=ends, source=file.name)
-        stdout.print(f"Report: {write_report(page, out, figures)}")
+    write_results(result.tables(), page, out, figures, [file])
 
 
 def _parse_scale(text: str) -> tuple[float, float]:

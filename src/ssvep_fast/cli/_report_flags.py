@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ssvep_fast._errors import listing, warn
+from ssvep_fast.cli._console import stdout
+
 if TYPE_CHECKING:
     from ssvep_fast.report._page import Page
 
@@ -29,3 +32,12 @@ def write_report(page: "Page", out: Path, figures: FigureFormat | None = None) -
     if figures:
         page.save_figures(out / "figures", figures.value)
     return out / "report.html"
+
+
+def report_written(out: Path, written: list[str], possible: list[str]) -> None:
+    """Say what was written, and warn of those `possible` files that an earlier run left."""
+    stdout.print(f"Wrote {listing(written)} to {out}")
+    if stale := [name for name in possible if name not in written and (out / name).exists()]:
+        warn(
+            f"{listing(stale)} in {out} came from an earlier run, and may not match these results."
+        )

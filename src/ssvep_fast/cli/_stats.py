@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, split_list, stdout
-from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
+from ssvep_fast.cli._report_flags import (
+    FigureFormat,
+    Figures,
+    NoReport,
+    report_written,
+    write_report,
+)
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from ssvep_fast.report._page import Page
 
 Alpha = Annotated[float, typer.Option(help="Significance level; intervals cover 1 − alpha.")]
 DropIncomplete = Annotated[
@@ -50,7 +58,7 @@ def stats(
 ) -> None:
     """Test how a value depends on factors, in any table of trials.
 
-    Example: ssvep-fast stats demo/trials.csv --value snr --factors frequency,shape --subject subject
+    Example: ssvep-fast stats demo/trials.csv --value snr --factors shape --subject subject
     """
     from ssvep_fast.io._trial_tables import DROPPED_FRAMES, find_tables, read_trial_tables
     from ssvep_fast.report._findings import left_out_findings, statistics_findings
@@ -77,15 +85,14 @@ def stats(
     )
     if result.trials.is_empty():
         raise InputError(f"No trial is left to test. {left_out_findings(result)[0][0]}")
-    findings = statistics_findings(result) + left_out_findings(result)
-    write_results(result.tables(), findings, out, files)
+    for text, _ in statistics_findings(result) + left_out_findings(result):
+        stdout.print(f"- {text}")
+    page = None
     if not no_report:
         from ssvep_fast.report._statistics import statistics_page
 
-        page = statistics_page(
-            result, source=", ".join(Path(t).name for t in tables[:4]) + "…" * (len(tables) > 4)
-        )
-        stdout.print(f"Report: {write_report(page, out, figures)}")
+        page = statistics_page(result, source=listing(tables, 3))
+    write_results(result.tables(), page, out, figures, files)
 
 
 def split_pairs(texts: list[str] | None, flag: str, example: str) -> list[tuple[str, str]]:
@@ -101,17 +108,18 @@ def split_pairs(texts: list[str] | None, flag: str, example: str) -> list[tuple[
 
 def write_results(
     tables: Mapping[str, "pl.DataFrame"],
-    findings: Iterable[tuple[str, str]],
+    page: "Page | None",
     out: Path,
+    figures: FigureFormat | None,
     inputs: Iterable[Path],
 ) -> None:
-    """Write each table as CSV, and print the findings."""
-    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+    """Write each table as CSV, and the report: all of them or none."""
+    from ssvep_fast.io._output import staged, write_csv
 
-    paths = [out / f"{name}.csv" for name in tables]
-    refuse_to_overwrite([*paths, out / "report.html"], inputs)
-    for table, path in zip(tables.values(), paths, strict=True):
-        write_csv(table, path)
-    for text, _ in findings:
-        stdout.print(f"- {text}")
-    stdout.print(f"Tables in {out}: {', '.join(path.name for path in paths)}")
+    with staged(out, inputs) as stage:
+        for name, table in tables.items():
+            write_csv(table, stage / f"{name}.csv")
+        if page:
+            write_report(page, stage, figures)
+        written = sorted(path.name for path in stage.iterdir())
+    report_written(out, written, ["report.html", "between.csv", "between_posthoc.csv"])

@@ -20,6 +20,7 @@ _SPELLINGS = {
     "item": ("item", "question", "metric", "metrics"),
     "rating": ("rating", "score", "response", "answer", "value"),
 }
+_LONG_ONLY = (*_SPELLINGS["rating"], *_SPELLINGS["subject"][:4])
 _SUMMARY = re.compile(
     r"(?i)(average|avg|mean|median|std|st\.? ?dev|sd|standard deviation|sem?|var(iance)?"
     r"|min|max|sum|total|n|count)\.?"
@@ -44,7 +45,7 @@ def read_ratings(
             raise InputError(f'Ratings have no "{role}". {choices(role, _SPELLINGS)}')
     spellings = _SPELLINGS | {role: (name,) for role, name in (columns or {}).items()}
     rows = read_cells(path)
-    is_long = columns or any(_find(row, spellings["rating"]) for row in _text_rows(rows))
+    is_long = columns or any(_find(row, _LONG_ONLY) for row in _text_rows(rows))
     table = _read_long(path, spellings, columns or {}) if is_long else _read_wide(path, rows)
     if "category" not in table.columns:
         table = table.with_columns(category=pl.lit(_ONLY_CATEGORY))

@@ -30,9 +30,12 @@ def read_trial_tables(
 ) -> pl.DataFrame:
     """The column of numbers `value` and the other named columns, from all files.
 
-    A pattern's fields count as columns. Each column gets the spelling that was asked for.
+    A pattern's fields count as columns. Each column gets the spelling that was asked for first.
     """
-    tables = [_read(path, fields, value, required, optional) for path, fields in files.items()]
+    names = [value]
+    for name in required:
+        names += [] if match_column(names, name) else [name]
+    tables = [_read(path, fields, value, names[1:], optional) for path, fields in files.items()]
     return pl.concat(tables, how="diagonal_relaxed")
 
 
@@ -42,7 +45,7 @@ def _read(
     from_path = {
         name: fields[field] for name in required if (field := match_column(list(fields), name))
     }
-    in_file = [name for name in dict.fromkeys([value, *required]) if name not in from_path]
+    in_file = [name for name in (value, *required) if name not in from_path]
     table = read_table(path, required=in_file)
     if table.is_empty():
         raise InputError(f"{path} has column names, but no trials. Leave it out.")

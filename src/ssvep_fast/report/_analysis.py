@@ -79,7 +79,7 @@ def _add_facts(
     page.facts({"Trials scored": f"{scored.height:,} of {trials.height:,}"})
     page.facts({"Mean SNR": scored["snr"].mean(), "Median SNR": scored["snr"].median()})
     if noise is not None:
-        page.facts({"Mean of pure noise": noise})
+        page.facts({"Noise level": noise})
 
 
 def _report_response(
@@ -90,17 +90,19 @@ def _report_response(
     row = describe(sample, ["level"], _ALPHA).row(0, named=True)
     prefix, over = ("subject_", "subjects") if subject else ("", "trials")
     mean, low, high = (row[prefix + name] for name in ("mean", "ci_low", "ci_high"))
-    text = f"SNR averages {format_estimate(mean)}"
+    text = f"averages {format_estimate(mean)}"
     if low is not None:
         text += f" (95 % interval over {over}: {format_estimate(low)} to {format_estimate(high)})"
     if noise_level is None or low is None:
-        page.finding(f"{text}.")
+        page.finding(f"SNR {text}.")
     else:
-        text += f", where pure noise gives {format_estimate(noise_level)}."
+        text += f", where white noise gives {format_estimate(noise_level)}."
         if low > noise_level:
-            page.finding(f"There is a response to the flicker. {text}", "effect", lead=True)
+            page.finding(
+                f"SNR at the stimulus frequency is above noise: it {text}", "effect", lead=True
+            )
         else:
-            page.finding(f"The response is not clearly above noise. {text}", "caution", lead=True)
+            page.finding(f"SNR is not clearly above noise: it {text}", "caution", lead=True)
     if subject and noise_level is not None:
         _report_weak_subjects(page, scored, subject, noise_level)
     if "p_fdr" in scored.columns and (p := scored["p_fdr"]).count():

@@ -11,7 +11,17 @@ from matplotlib.ticker import LogLocator
 from ssvep_fast._errors import InputError
 from ssvep_fast.io._tables import find_column, numbers
 from ssvep_fast.report._heatmap import label_columns, shorten
-from ssvep_fast.report._style import BLUE, GREY, INK, LIGHT, RED, colour, new_figure, new_panels
+from ssvep_fast.report._style import (
+    BLUE,
+    GREY,
+    INK,
+    LIGHT,
+    PAGE_WIDTH_IN,
+    RED,
+    colour,
+    new_figure,
+    new_panels,
+)
 from ssvep_fast.report._words import axis_label, level_text
 from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._describe import describe, subject_means
@@ -169,7 +179,7 @@ def plot_subjects(
     table = table.sort("mean") if crowd else table
     mean, low, high = _mean_and_interval(table, by_subject=False)
     x = np.arange(table.height) + crowd
-    figure, ax = new_figure(width=min(9.2, 4.5 + 0.25 * table.height), height=2.8)
+    figure, ax = new_figure(width=min(PAGE_WIDTH_IN, 5 + 0.7 * table.height), height=2.6)
     ax.vlines(x, low, high, color=_FILL if crowd else BLUE, linewidth=1.2)
     ax.plot(x, mean, "o", color=BLUE, markersize=2 if crowd else 6)
     draw_noise_level(ax, noise_level)
@@ -189,7 +199,9 @@ def plot_between(statistics: Statistics) -> Figure:
     if by is None or not statistics.factors:
         raise InputError("There is nothing to plot: these statistics need factors and `by`.")
     count = len(statistics.factors)
-    figure, panels = new_panels(count, columns=4, width=min(9.2, 2.5 + 3 * count), sharey=True)
+    figure, panels = new_panels(
+        count, columns=4, width=min(PAGE_WIDTH_IN, 2.5 + 3 * count), sharey=True
+    )
     parts = levels_of(statistics.trials[by])
     for ax, factor in zip(panels, statistics.factors, strict=True):
         levels = levels_of(statistics.trials[factor])
@@ -203,7 +215,8 @@ def plot_between(statistics: Statistics) -> Figure:
         label_columns(ax, levels)
         ax.set(xlabel=axis_label(factor), xlim=(-0.6, len(levels) - 0.4))
         ax.grid(axis="y", color=LIGHT, linewidth=0.6)
-    panels[0].set_ylabel(axis_label(statistics.value))
+    for ax in panels[::4]:
+        ax.set_ylabel(axis_label(statistics.value))
     add_side_legend(panels[:4][-1])
     return figure
 

@@ -86,7 +86,7 @@ def statistics_findings(statistics: Statistics) -> list[Finding]:
             for factor in statistics.factors
         ]
     findings += _between_findings(statistics)
-    if any("disagree" in text for text, tone in findings if tone == "caution"):
+    if any("disagree" in text for text, _ in findings):
         findings.append((_WHY_TESTS_DISAGREE, "plain"))
     return findings
 
@@ -137,12 +137,12 @@ def _tally(verdicts: dict[str, _Verdict], question: str, cases: str) -> Finding:
     disputed = [name for name, verdict in made.items() if verdict.disagree]
     text = f"There is no clear evidence that {question} at any of {len(made):,} {cases}."
     if found:
-        text = f"{question} at {len(found):,} of {len(made):,} {cases}: {and_list(found)}."
+        text = f"{question} at {len(found):,} of {len(made):,} {cases}: {and_list(found, 6)}."
     if disputed:
         text += f" The pooled test and the one over subjects disagree at {and_list(disputed)}."
     if found or disputed:
         text += " These p-values are not corrected for their number."
-    return text, "caution" if disputed else "effect" if found else "plain"
+    return text, "effect" if len(found) > len(disputed) else "caution" if disputed else "plain"
 
 
 def _tally_parts(statistics: Statistics, factor: str) -> Finding:
@@ -157,9 +157,19 @@ def _between_findings(statistics: Statistics) -> list[Finding]:
         return []
     verdicts = _verdicts(statistics.between, ["factor", "level"], statistics.alpha)
     named = {f"{factor} = {level}": verdict for (factor, level), verdict in verdicts.items()}
-    return [
-        _tally(named, f"{name_of(statistics.value)} depends on {statistics.by}", "shared levels")
+    question = f"{name_of(statistics.value)} depends on {statistics.by}"
+    differing = [
+        key for key, verdict in verdicts.items() if verdict.rejects and all(verdict.rejects)
     ]
+    pairs = statistics.between_posthoc.filter(unit="trial").select(
+        "factor",
+        "level",
+        higher=pl.when(pl.col("difference") > 0).then("level_a").otherwise("level_b"),
+    )
+    higher = {part for factor, level, part in pairs.iter_rows() if (factor, level) in differing}
+    if statistics.by and len(higher) == 1 and statistics.trials[statistics.by].n_unique() == 2:
+        question = f"{name_of(statistics.value)} is higher for {level_text(statistics.by, *higher)}"
+    return [_tally(named, question, "shared levels")]
 
 
 def left_out_findings(statistics: Statistics) -> list[Finding]:

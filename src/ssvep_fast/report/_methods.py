@@ -22,8 +22,8 @@ def analysis_methods(
     sampled = f", sampled at {rates} Hz," if rates else ""
     channels = "all good channels" if settings.all_channels else and_list(settings.channels, 64)
     sentences = [
-        f"The EEG at {channels}{sampled} was analysed from {settings.tmin:g} to {settings.tmax:g} s "
-        f"after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
+        f"The EEG at {channels}{sampled} was analysed from {settings.tmin:g} to {settings.tmax:g} "
+        f"s after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
         *_preprocessing(settings),
         _spectrum(settings),
         *_score(settings),

@@ -3,18 +3,21 @@
 import contextlib
 import functools
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Ellipse
-from matplotlib.tri import CubicTriInterpolator, Triangulation, UniformTriRefiner
+from matplotlib.patches import Circle, Ellipse, Polygon
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import ConvexHull
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io._names import pick_channels
+from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._spectrum_plots import mean_over_trials, shown_frequencies
 from ssvep_fast.report._style import GREY, INK, PAGE_WIDTH_IN, SEQUENTIAL, add_colorbar, new_panels
 
@@ -26,7 +29,9 @@ MOST_MAPS = 8
 _HEAD_CENTRE_M = (0.0, 0.015, 0.04)
 # The circle through Fpz, T7 and Oz, as a share of the drawn head's radius.
 _EQUATOR = 0.8
-_MOST_NAMED_CHANNELS = 3
+_MARGIN = 0.13
+_FEWEST_INTERPOLATED = 6
+_MOST_NAMED_CHANNELS = 10
 
 
 def locate(channels: Iterable[str], positions: Positions | None) -> dict[str, np.ndarray]:
@@ -77,7 +82,7 @@ def plot_scalp(channels: pl.DataFrame, *, positions: Positions | None = None) ->
     """Each channel's SNR on the head, nose up, for each stimulus frequency.
 
     `channels` has `frequency`, `channel`, `snr` and `n_trials`. `positions` are head coordinates
-    in metres; without them, standard 10-05 names are used. Nothing is drawn beyond the electrodes.
+    in metres; without them, standard 10-05 names are used. Far from the electrodes is blank.
     """
     frequencies = shown_frequencies(channels, MOST_MAPS)
     names = channels["channel"].unique().sort()
@@ -88,50 +93,69 @@ def plot_scalp(channels: pl.DataFrame, *, positions: Positions | None = None) ->
     )
     if means.is_empty():
         raise InputError(f"No position is known for {listing(names)}. Give `positions`.")
-    norm = Normalize(*np.percentile(means["snr"].to_numpy(), [0, 100]))
-    width = min(PAGE_WIDTH_IN, 1 + 2.6 * len(frequencies))
+    low, high = np.percentile(means["snr"].to_numpy(), [0, 100])
+    norm = Normalize(low, max(high, low + 0.01))
+    frequencies = means["frequency"].unique().sort().to_list()
+    width = min(PAGE_WIDTH_IN, 1 + 2.8 * len(frequencies))
     figure, panels = new_panels(len(frequencies), columns=4, width=width, height=2.5)
     for ax, frequency in zip(panels, frequencies, strict=True):
         own = means.filter(frequency=frequency)
-        dots = _draw_map(ax, {name: places[name] for name in own["channel"]}, own["snr"], norm)
+        _draw_map(
+            ax, np.array([places[name] for name in own["channel"]]), own["snr"].to_numpy(), norm
+        )
+        _frame(ax, places)
         ax.set_title(f"{frequency:g} Hz")
-    add_colorbar(dots, panels, "SNR (power ratio)")
+    add_colorbar(ScalarMappable(norm, SEQUENTIAL), panels, "SNR (power ratio)")
     return figure
 
 
-def _draw_map(
-    ax: Axes, places: dict[str, np.ndarray], values: pl.Series, norm: Normalize
-) -> PathCollection:
-    xy, snr = np.array(list(places.values())).reshape(-1, 2), values.to_numpy()
-    _draw_head(ax, max(1.18, 0.08 + np.abs(xy).max(initial=0)))
-    _fill_between_electrodes(ax, xy, snr, norm)
-    size = 42 if len(xy) <= 16 else max(4, 450 / len(xy))
-    style = {"cmap": SEQUENTIAL, "norm": norm, "edgecolors": INK, "linewidths": 0.4, "zorder": 3}
-    if len(xy) <= _MOST_NAMED_CHANNELS:
+def _draw_map(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:
+    _draw_head(ax)
+    dots: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3}
+    if len(xy) < _FEWEST_INTERPOLATED:
+        ax.scatter(xy[:, 0], xy[:, 1], s=110, c=snr, cmap=SEQUENTIAL, norm=norm, **dots)
+    else:
+        _fill_around_electrodes(ax, xy, snr, norm)
+        ax.scatter(xy[:, 0], xy[:, 1], s=min(10, 300 / len(xy)), color="white", **dots)
+
+
+def _frame(ax: Axes, places: dict[str, np.ndarray]) -> None:
+    """Show the whole head, or its back if a small patch there is all; name a few electrodes."""
+    xy = np.array(list(places.values()))
+    extent = max(1.18, 1.5 * _MARGIN + np.abs(xy).max())
+    ax.set(xlim=(-extent, extent), ylim=(-extent, extent))
+    if len(xy) < _FEWEST_INTERPOLATED:
         for name, (x, y) in places.items():
-            ax.text(x, y + 0.12, name, ha="center", fontsize=8, color=INK)
-    return ax.scatter(*xy.T, c=snr, s=size, **style)
+            ax.text(x, y + 0.13, shorten(name, 7), ha="center", fontsize=8, color=INK)
+    elif len(xy) <= _MOST_NAMED_CHANNELS and xy[:, 1].max() < -0.3:
+        half_width = max(0.7, 1.5 * _MARGIN + np.abs(xy[:, 0]).max())
+        bottom = min(-1.03, xy[:, 1].min() - 1.5 * _MARGIN)
+        ax.set(xlim=(-half_width, half_width), ylim=(bottom, -0.1))
+        card = {"boxstyle": "round,pad=0.15", "color": "white"}
+        for name, (x, y) in places.items():
+            ax.text(x, y, shorten(name, 7), ha="center", va="center", fontsize=6.5, bbox=card)
 
 
-def _fill_between_electrodes(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:
+def _fill_around_electrodes(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:
+    """Interpolate linear radial functions, within a margin around the electrodes' convex hull."""
     xy, first = np.unique(xy, axis=0, return_index=True)
-    if len(xy) < 4 or np.linalg.matrix_rank(xy - xy[0], tol=0.05) < 2 or norm.vmin == norm.vmax:
-        return
-    mesh = Triangulation(*xy.T)
-    smooth = CubicTriInterpolator(mesh, snr[first], kind="geom")
-    fine, field = UniformTriRefiner(mesh).refine_field(snr[first], smooth, subdiv=2)
-    # A cubic overshoots, and would show a response that no electrode had.
-    field = np.clip(np.ma.filled(field, snr.min()), snr.min(), snr.max())
-    levels = np.linspace(norm.vmin, norm.vmax, 17)
-    filled = ax.tricontourf(fine, field, levels=levels, cmap=SEQUENTIAL, norm=norm)
+    angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    rim = (xy[:, None] + _MARGIN * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
+    x, y = np.meshgrid(*np.linspace(rim.min(axis=0), rim.max(axis=0), 40).T)
+    field = RBFInterpolator(xy, snr[first], kernel="linear")(np.column_stack([x.flat, y.flat]))
+    # Never show a response that no electrode had.
+    field = np.clip(field, snr.min(), snr.max()).reshape(x.shape)
+    levels = np.linspace(*norm.inverse([-1e-6, 1 + 1e-6]), 17)
+    filled = ax.contourf(x, y, field, levels=levels, cmap=SEQUENTIAL, norm=norm)
     filled.set(edgecolor="face", linewidth=0.3)
+    filled.set_clip_path(Polygon(rim[ConvexHull(rim).vertices], transform=ax.transData))
 
 
-def _draw_head(ax: Axes, extent: float) -> None:
+def _draw_head(ax: Axes) -> None:
     outline = {"edgecolor": GREY, "facecolor": "#f5f7f9", "linewidth": 1, "zorder": 0}
     ax.fill([-0.14, 0, 0.14], [0.97, 1.14, 0.97], **outline)
     for side in (-1, 1):
         ax.add_patch(Ellipse((side, 0), 0.17, 0.4, **outline))
     ax.add_patch(Circle((0, 0), 1, **outline))
-    ax.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
+    ax.set_aspect("equal")
     ax.set_axis_off()

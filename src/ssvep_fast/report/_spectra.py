@@ -31,7 +31,8 @@ def add_spectra_sections(page: Page, spectra: Spectra, positions: Positions | No
     evoked = (share or 0) > _PHASE_LOCKED_SHARE
     caption = (
         "Power (left) and SNR (right), averaged over trials and channels. Triangles mark the "
-        "stimulus frequency and its harmonics. The noise level here is the median of all bins."
+        "stimulus frequency and its harmonics. The noise level here is the median of all bins. "
+        "Mains hum may run off the top."
     )
     if evoked:
         caption += " The spectrum of each recording's mean trial keeps what is phase-locked."
@@ -71,7 +72,7 @@ def _add_scalp(
     page.text(f"Taken one channel at a time, SNR is highest at {best}.")
     places = locate(means["channel"], positions)
     if places:
-        caption = "SNR of each channel, seen from above with the nose at the top."
+        caption = "SNR of each channel, seen from above with the front of the head at the top."
         if unplaced := [name for name in means["channel"] if name not in places]:
             caption += f" No position is known for {and_list(unplaced)}."
         figure = plot_scalp(channels, positions=positions)

@@ -8,6 +8,7 @@ from matplotlib.ticker import LogLocator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.report._style import BLUE, GREY, INK, ORANGE, RED, new_panels
+from ssvep_fast.report._words import counted
 
 MOST_SPECTRA = 8
 
@@ -48,22 +49,38 @@ def plot_spectra(spectra: pl.DataFrame, *, evoked: bool = False) -> Figure:
     rest = means.filter(pl.col("frequency").is_null())
     height = 2.6 if len(frequencies) == 1 else 1.85
     figure, panels = new_panels(2 * len(frequencies), columns=2, height=height, sharex=True)
-    for frequency, power, ratio in zip(frequencies, panels[::2], panels[1::2], strict=True):
-        own = means.filter(frequency=frequency)
-        _draw_pair(power, ratio, own, rest, evoked)
-        power.set_title(f"{frequency:g} Hz stimulus, {own['n_trials'].max():,} trials", loc="left")
-        for ax in (power, ratio):
-            _mark_harmonics(ax, frequency, own["bin_hz"].to_numpy())
     for column in (panels[::2], panels[1::2]):
         for ax in column[:-1]:
             ax.sharey(column[-1])
             ax.tick_params(labelbottom=False)
         column[-1].set_xlabel("Frequency (Hz)")
-    panels[-1].set_ylim(bottom=0)
+    for frequency, power, ratio in zip(frequencies, panels[::2], panels[1::2], strict=True):
+        own = means.filter(frequency=frequency)
+        _draw_pair(power, ratio, own, rest, evoked)
+        title = f"{frequency:g} Hz stimulus, {counted(own['n_trials'][0], 'trial')}"
+        power.set_title(title, loc="left", pad=8)
+        for ax in (power, ratio):
+            _mark_harmonics(ax, frequency, own["bin_hz"].to_numpy())
+    _fit_to_response(panels[-1], means.drop_nulls("frequency"), evoked)
     handles, labels = panels[1].get_legend_handles_labels()
     options = {"frameon": False, "fontsize": 8.5, "ncols": len(labels)}
     figure.legend(handles, labels, loc="outside upper right", **options)
     return figure
+
+
+def _fit_to_response(ax: Axes, means: pl.DataFrame, evoked: bool) -> None:
+    """Let mains hum run off the top, and give evoked peaks, often ten times taller, a log scale."""
+    hum = pl.any_horizontal(
+        ((pl.col("bin_hz") + 1.5) % mains < 3) & ((pl.col("frequency") + 1.5) % mains > 3)
+        for mains in (50, 60)
+    )
+    highest = pl.max_horizontal(pl.selectors.ends_with("snr")).max()
+    top = max(means.filter(~hum).select(highest).item() or 0, 2)
+    if evoked:
+        ax.set(yscale="log", ylim=(0.5, 1.6 * top))
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if top < 100 else (1,)))
+    else:
+        ax.set_ylim(0, 1.2 * top)
 
 
 def _on_one_grid(spectra: pl.DataFrame) -> pl.DataFrame:

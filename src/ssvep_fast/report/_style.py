@@ -18,21 +18,22 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.text import Text
-from matplotlib.ticker import LogFormatter, NullLocator, StrMethodFormatter
+from matplotlib.ticker import LogFormatter, NullLocator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io._output import atomic
 
 # Okabe and Ito's colours, which stay apart under every common colour deficiency.
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
-RED, SKY, YELLOW = "#d55e00", "#56b4e9", "#f0e442"
+RED, SKY = "#d55e00", "#56b4e9"
 INK, GREY, LIGHT = "#1f2933", "#66727f", "#e3e7eb"
-PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK, YELLOW)
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK, GREY)
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 
 PAGE_WIDTH_IN = 9.2
 _FORMATS = ("svg", "png", "pdf")
-_MOST_VECTOR_MARKS = 1500
+_MOST_VECTOR_MARKS = 800
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _SVG_FONTS = re.compile(rb"'DejaVu Sans', 'Bitstream[^;\"]*sans-serif")
 # Matplotlib reads its SVG options from one global table, and its font cache is shared.
@@ -56,7 +57,7 @@ class _Figure(Figure):
     def draw(self, renderer: RendererBase) -> None:
         for axis in (axis for ax in self.axes for axis in (ax.xaxis, ax.yaxis)):
             if isinstance(axis.get_major_formatter(), LogFormatter):
-                axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+                axis.set_major_formatter(_log_tick)
                 axis.set_minor_locator(NullLocator())
         # Ticks are made on demand, so this cannot be done any earlier.
         for artist in self.findobj():
@@ -68,6 +69,13 @@ class _Figure(Figure):
 
     def _repr_svg_(self) -> str:
         return render(self, "svg").decode()
+
+
+def _log_tick(value: float, _position: int) -> str:
+    if 1e-3 <= abs(value) < 1e4:
+        return f"{value:g}"
+    digit, exponent = f"{value:.0e}".split("e")
+    return f"{digit}·10".removeprefix("1·") + str(int(exponent)).translate(_SUPERSCRIPTS)
 
 
 def _count_marks(collection: Any) -> int:

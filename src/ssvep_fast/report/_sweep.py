@@ -45,9 +45,11 @@ def sweep_page(summary: pl.DataFrame, *, notes: Iterable[str] = (), source: str 
     if ranked.height:
         _add_figures(page, summary, ranked)
         page.section("Best cells")
-        names = {"tmin": "tmin (s)", "window": "window (s)"} | _LABELS
+        names = {"tmin": "tmin (s)", "window": "window (s)", "ci_low": "95 % from", "ci_high": "to"}
         table = ranked.select(*_SETTINGS, "mean", "ci_low", "ci_high", "noise", "mean_over_noise")
-        page.table(table.rename(names), "Ranked by their distance from noise.", max_rows=15)
+        page.table(
+            table.rename(names | _LABELS), "Ranked by their distance from noise.", max_rows=15
+        )
     page.section("Methods")
     page.quote(_methods(summary))
     return page
@@ -66,7 +68,7 @@ def _series_name(cell: Mapping[str, Any]) -> str:
 
 def _cell_name(cell: Mapping[str, Any]) -> str:
     return (
-        f"{cell['method']} at {format_value(cell['channels'])}, {cell['window']:g} s from "
+        f"method {cell['method']} at {format_value(cell['channels'])}, {cell['window']:g} s from "
         f"{cell['tmin']:g} s, {counted(cell['n_neighbors'], 'neighbour')}, skip {cell['n_skip']}"
     )
 
@@ -78,9 +80,10 @@ def _report_best(page: Page, ranked: pl.DataFrame) -> None:
     mean, low, high, noise = (format_value(best[k]) for k in ("mean", "ci_low", "ci_high", "noise"))
     interval = "" if best["ci_low"] is None else f" (95 % interval {low} to {high})"
     page.finding(
-        f"The response stands furthest above noise with {_cell_name(best)}. SNR averages "
+        f"The setting furthest above noise: {_cell_name(best)}. SNR averages "
         f"{mean}{interval} there, and pure noise gives {noise}.",
         "effect",
+        lead=True,
     )
     largest = ranked.sort("mean", descending=True, maintain_order=True).row(0, named=True)
     if largest != best:
@@ -89,6 +92,7 @@ def _report_best(page: Page, ranked: pl.DataFrame) -> None:
             f"{_cell_name(largest)}. But noise alone gives {format_value(largest['noise'])} there, "
             "so it is not the better setting.",
             "caution",
+            lead=True,
         )
     if ranked.height > 1:
         page.finding(
@@ -97,7 +101,7 @@ def _report_best(page: Page, ranked: pl.DataFrame) -> None:
         )
     if ranked["n_trials"].n_unique() > 1:
         counts = ranked["n_trials"].sort()
-        text = f"Cells rest on different trials, from {counts[0]:,} to {counts[-1]:,} of them."
+        text = f"Not every cell could score every trial: they have {counts[0]:,} to {counts[-1]:,}."
         page.finding(text, "caution")
 
 
@@ -133,9 +137,7 @@ def _add_figures(page: Page, summary: pl.DataFrame, ranked: pl.DataFrame) -> Non
     for rank, leader in enumerate(leaders.head(_MOST_SERIES_DRAWN).iter_rows(named=True)):
         cells, name = _alike(summary, leader, _SERIES), _series_name(leader)
         for value in ("mean_over_noise", "mean")[: 1 if rank else 2]:
-            caption = (
-                f"{_LABELS[value]}: {name}. The highest cell is outlined; grey ones have no score."
-            )
+            caption = f"{_LABELS[value]}: {name}. The highest cell is outlined."
             page.figure(plot_sweep(cells, value=value), caption, name=f"{value} {name}")
 
 
@@ -162,11 +164,10 @@ def plot_sweep(summary: pl.DataFrame, *, value: str = "mean_over_noise") -> Figu
     height = min(5.0, max(2.2, 1.1 + 0.24 * len(windows)))
     figure, panels = new_panels(len(skips), width=width, height=height)
     norm = Normalize(scored[value][-1], scored[value][0])
+    digits = 1 if len(sizes) * min(3, len(skips)) > 18 or best[value] >= 10 else 2
     for index, (ax, skip) in enumerate(zip(panels, skips, strict=True)):
         grid = as_matrix(scored.filter(n_skip=skip), "window", "n_neighbors", value, windows, sizes)
-        texts = [
-            ["" if np.isnan(x) else f"{x:.{2 if x < 10 else 1}f}" for x in row] for row in grid
-        ]
+        texts = [["" if np.isnan(x) else f"{x:.{digits}f}" for x in row] for row in grid]
         mesh = draw_heatmap(
             ax, grid, [f"{w:g}" for w in windows], [*map(str, sizes)], texts, norm=norm
         )

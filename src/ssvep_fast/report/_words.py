@@ -54,6 +54,8 @@ def format_p(p: object) -> str:
         return format_value(p)
     if p < 1e-300:
         return "<1e-300"
+    if p != 0.05 and f"{p:.3f}" == "0.050":  # rounding would hide on which side it lies
+        return f"{p:.4f}"
     return f"{p:.3f}" if p >= 0.001 else f"{p:.1e}".replace("e-0", "e-")
 
 

@@ -7,6 +7,7 @@ import polars as pl
 from scipy import stats
 
 from ssvep_fast._errors import listing
+from ssvep_fast.stats._pingouin import one_way_anova
 from ssvep_fast.stats._range import range_isf, range_sf
 from ssvep_fast.stats._results import (
     ROUNDING,
@@ -31,12 +32,13 @@ def compare_groups(sample: pl.DataFrame, unit: str, alpha: float) -> Outcome:
     # Rounding makes Bartlett's statistic negative, and p NaN, when variances are exactly equal.
     bartlett_p = float(stats.chi2.sf(max(stats.bartlett(*groups).statistic, 0), len(groups) - 1))
     equal = bartlett_p >= _BARTLETT_ALPHA
-    test = _one_way(groups, equal)
+    test = one_way_anova(groups, welch=not equal)
     n = sample.height
     test |= effect_interval(test["effect_size"], len(groups) - 1, n - len(groups), alpha)
     common = {"unit": unit, "status": "ok"}
     pairs = pair_rows(levels, **_pairwise(groups, equal, alpha), **common)
-    return Outcome(test | common | {"bartlett_p": bartlett_p, "n": n}, pairs)
+    choice = {"test": "anova" if equal else "welch", "bartlett_p": bartlett_p}
+    return Outcome({**test, **choice, **common, "n": n}, pairs)
 
 
 def _group_fault(levels: list[str], groups: list[Floats], unit: str) -> str | None:
@@ -46,19 +48,6 @@ def _group_fault(levels: list[str], groups: list[Floats], unit: str) -> str | No
     if flat := [level for level, group in named if np.ptp(group) <= ROUNDING * abs(group[0])]:
         return f"the values are constant at {listing(flat, 5)}, so there is no variance"
     return None
-
-
-def _one_way(groups: list[Floats], equal: bool) -> dict[str, Any]:
-    import pandas as pd
-    import pingouin
-
-    level = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    data = pd.DataFrame({"level": level, "value": np.concatenate(groups)})
-    test = pingouin.anova if equal else pingouin.welch_anova
-    row = test(data=data, dv="value", between="level").iloc[0]
-    names = {"statistic": "F", "df1": "ddof1", "df2": "ddof2", "p": "p_unc", "effect_size": "np2"}
-    numbers = {ours: float(row[theirs]) for ours, theirs in names.items()}
-    return {"test": "anova" if equal else "welch"} | numbers
 
 
 def _pairwise(groups: list[Floats], equal: bool, alpha: float) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Tests whose unit is the subject: repeated-measures ANOVA of their means, and paired tests."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ssvep_fast._errors import listing
 from ssvep_fast.stats._describe import subject_means
 from ssvep_fast.stats._independent import compare_groups
 from ssvep_fast.stats._levels import levels_of
+from ssvep_fast.stats._pingouin import holm
 from ssvep_fast.stats._results import (
     ROUNDING,
     Floats,
@@ -67,36 +67,39 @@ def _repeated(matrix: Floats, levels: list[str], alpha: float, note: str | None)
     changes = matrix - matrix[:, :1]
     if np.ptp(changes, axis=0).max() <= ROUNDING * np.abs(matrix).max():
         return _skip("the levels differ alike in every subject, so there is no error variance")
-    # Centring subjects changes no result, and spares pingouin a difference of large sums.
-    test = _rm_anova(matrix - matrix.mean(axis=1, keepdims=True))
-    df1, df2 = test["epsilon"] * test["df1"], test["epsilon"] * test["df2"]
-    test |= effect_interval(test["effect_size"], df1, df2, alpha)
-    test |= {"p": stats.f.sf(test["statistic"], df1, df2), "n": len(matrix), "note": note}
+    test = _rm_anova(matrix, alpha) | {"test": "rm_anova", "n": len(matrix), "note": note}
     pairs = pair_rows(levels, test="paired_t", unit="subject", **_paired(matrix, alpha))
-    return Outcome(test | {"test": "rm_anova", "unit": "subject", "status": "ok"}, pairs)
+    return Outcome(test | {"unit": "subject", "status": "ok"}, pairs)
 
 
-def _rm_anova(matrix: Floats) -> dict[str, Any]:
-    import pandas as pd
-    import pingouin
+def _rm_anova(matrix: Floats, alpha: float) -> dict[str, Any]:
+    """Greenhouse and Geisser's (1959) ε is tr(S)² / (df1·tr(S²)), S being the residuals' scatter.
 
-    subject, level = np.indices(matrix.shape).reshape(2, -1)
-    data = pd.DataFrame({"subject": subject, "level": level, "value": matrix.ravel()})
-    with warnings.catch_warnings():
-        # Mauchly's test, which is not used, complains when subjects are fewer than levels.
-        warnings.simplefilter("ignore")
-        row = pingouin.rm_anova(
-            data=data, dv="value", within="level", subject="subject", effsize="np2"
-        ).iloc[0]
-    names = {"statistic": "F", "df1": "ddof1", "df2": "ddof2", "effect_size": "np2"}
-    names |= {"epsilon": "eps", "p_uncorrected": "p_unc"}
-    return {ours: float(row[theirs]) for ours, theirs in names.items()}
+    pingouin's version divides by zero for two subjects and three levels.
+    """
+    n_subjects, n_levels = matrix.shape
+    within = matrix - matrix.mean(axis=1, keepdims=True)
+    effects = within.mean(axis=0)
+    scatter = (within - effects).T @ (within - effects)
+    explained, residual = n_subjects * (effects**2).sum(), np.trace(scatter)
+    df1, df2 = n_levels - 1, (n_levels - 1) * (n_subjects - 1)
+    f = explained / df1 / (residual / df2)
+    epsilon = np.clip(1 / (df1 * ((scatter / residual) ** 2).sum()), 1 / df1, 1)
+    eta2 = explained / (explained + residual)
+    return {
+        "statistic": f,
+        "df1": df1,
+        "df2": df2,
+        "p": stats.f.sf(f, epsilon * df1, epsilon * df2),
+        "effect_size": eta2,
+        **effect_interval(eta2, epsilon * df1, epsilon * df2, alpha),
+        "epsilon": epsilon,
+        "p_uncorrected": stats.f.sf(f, df1, df2),
+    }
 
 
 def _paired(matrix: Floats, alpha: float) -> dict[str, Any]:
     """Paired t-tests with Holm's p-values, Bonferroni's intervals and Cohen's dz."""
-    import pingouin
-
     a, b = np.triu_indices(matrix.shape[1], 1)
     changes = matrix[:, a] - matrix[:, b]
     n, difference = len(changes), changes.mean(axis=0)
@@ -112,7 +115,7 @@ def _paired(matrix: Floats, alpha: float) -> dict[str, Any]:
         "ci_high": difference + margin,
         "statistic": t,
         "df": np.full(len(a), n - 1.0),
-        "p": np.where(varies, pingouin.multicomp(raw_p, method="holm")[1], np.nan),
+        "p": np.where(varies, holm(raw_p), np.nan),
         "effect_size": difference / sd,
         "status": np.where(varies, "ok", "skipped: every subject has the same difference"),
     }

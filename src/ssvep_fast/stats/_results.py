@@ -90,7 +90,7 @@ def effect_interval(eta2: float, df1: float, df2: float, alpha: float) -> dict[s
 def _noncentrality(f: float, df1: float, df2: float, share: float) -> float:
     if special.fdtr(df1, df2, f) <= share:
         return 0.0
-    if f * df1 > 1e6 * df2:
+    if f * df1 > 1e7:
         # The series fails out here, where the numerator of F no longer varies.
         return f * df1 * special.chdtri(df2, share) / df2
 

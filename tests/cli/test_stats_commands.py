@@ -1,0 +1,84 @@
+"""`stats` and `questionnaire`."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+
+@pytest.fixture
+def pattern(tmp_path):
+    """Simulated tables of three subjects, in which `big` scores 3 more than `small`."""
+    rng = np.random.default_rng(0)
+    for subject in ("01", "02", "03"):
+        table = pl.DataFrame({"Size": ["small", "=big"] * 10, "block": [1, 1] + [2] * 18})
+        table = table.with_columns(SNR=rng.normal(5, 0.5, 20) + np.tile([0, 3], 10))
+        table.write_csv(tmp_path / f"pp{subject} [a].csv")
+    return tmp_path / "pp{subject} [a].csv"
+
+
+def test_stats_reads_patterns_and_writes_tables_report_and_figures(cli, pattern, tmp_path):
+    out = tmp_path / "out"
+    flags = "--value snr --factors size --subject subject --exclude block=1 --figures png"
+    outcome = cli("stats", pattern, *flags.split(), "--out", out)
+    assert outcome.code == 0
+    assert "SNR depends on size: it is highest for =big" in outcome.out
+    anova = pl.read_csv(out / "anova.csv")
+    assert anova.select("test", "n").rows() == [("anova", 54), ("rm_anova", 3)]
+    assert pl.read_csv(out / "descriptives.csv")["level"].to_list() == ["'=big", "small"]
+    assert pl.read_csv(out / "posthoc.csv")["difference"][0] == pytest.approx(3, abs=0.4)
+    assert "excluded: block = 1" in (out / "report.html").read_text("utf-8")
+    assert (out / "figures/01-size.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_file_named_twice_counts_once(cli, pattern, tmp_path):
+    again = tmp_path / "pp01 [a].csv"
+    outcome = cli(
+        "stats", pattern, again, "--factors", "size", "--no-report", "--out", tmp_path / "o"
+    )
+    assert "counted once" in outcome.err
+    assert pl.read_csv(tmp_path / "o/anova.csv")["n"].item() == 60
+    assert not (tmp_path / "o/report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--factors colour", 'pp01 [a].csv has no column "colour"'),
+        ("--factors block --value size", '"small" is not a number'),
+        ("--factors size --exclude block", "--exclude BLOCK=1"),
+        ("--factors size --exclude block=3", "Choose from: 1, 2"),
+        ("--factors size --exclude block=1 --exclude BLOCK=2", "No trial is left"),
+        ("--factors ,", "names no column"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, pattern, tmp_path, flags, message):
+    outcome = cli("stats", pattern, *flags.split(), "--out", tmp_path / "out")
+    assert outcome.code == 2
+    assert message in outcome.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_one_column_may_be_spelled_in_two_ways(cli, pattern, tmp_path):
+    flags = "--factors size,BLOCK,Size --exclude SIZE=small --no-report"
+    assert cli("stats", pattern, *flags.split(), "--out", tmp_path / "o").code == 0
+    assert pl.read_csv(tmp_path / "o/anova.csv")["factor"].to_list() == ["size", "BLOCK"]
+
+
+def test_a_field_cannot_hide_a_column_that_varies(cli, pattern, tmp_path):
+    outcome = cli("stats", tmp_path / "pp{block} [a].csv", "--factors", "block", "--out", tmp_path)
+    assert (outcome.code, "Rename the field" in outcome.err) == (2, True)
+
+
+def test_questionnaire_writes_its_tables_and_spares_its_input(cli, tmp_path):
+    text = ",,Item,a,b,c,d\nSize,small,Ease,7,6,7,6\n,,Glare,1,2,1,1\n"
+    text += "Size,big,Ease,2,2,1,3\n,,Glare,5,5,4,6\n"
+    path = tmp_path / "ratings.csv"
+    path.write_text(text, encoding="utf-8")
+    assert "--scale" in cli("questionnaire", path, "--out", tmp_path / "out").err
+    assert cli("questionnaire", path, "--scale", "7", "--out", tmp_path / "out").code == 2
+    outcome = cli("questionnaire", path, "--scale", "1:7", "--out", tmp_path / "out")
+    assert '"Ease" depends on Size: it is highest for small (6.50)' in outcome.out
+    assert pl.read_csv(tmp_path / "out/correlations.csv")["r"].item() < -0.8
+    assert (tmp_path / "out/report.html").read_text("utf-8").count("<img") == 3
+    assert cli("questionnaire", path, "--scale", "1:7", "--no-report", "--out", tmp_path).code == 2
+    assert path.read_text("utf-8") == text
