@@ -41,6 +41,12 @@ def test_every_cell_equals_a_single_analysis(simulate, score, settings):
     assert {"ok", "NaN in channel 2", "no stimulus frequency"} < set(grid["status"])
 
 
+def test_threads_do_not_change_a_bit(simulate):
+    arguments = (Windows.of_array(simulate(80, 9), 256.0), np.arange(80) % 4 + 8.0, Measure())
+    one, *others = (score_grid(*arguments, **AXES, n_jobs=n_jobs) for n_jobs in (1, 3, 8))
+    assert all(other.equals(one) for other in others)
+
+
 @pytest.mark.parametrize(
     "axis", [{"lengths": [897]}, {"lengths": []}, {"n_neighbors": [0]}, {"n_skip": []}]
 )

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
+from threading import Lock
 
 import numpy as np
 import polars as pl
@@ -16,6 +18,7 @@ from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
 from ssvep_fast.spectral._significance import p_values
 from ssvep_fast.spectral._tagging import tagging_plan, trial_measures
 from ssvep_fast.spectral._windows import Windows
+from ssvep_kernels._threads import count_threads, run_chunks
 
 
 def score_grid(
@@ -40,13 +43,22 @@ def score_grid(
         raise InputError(f"Give at least one length, and none over {windows.n_times} samples.")
     sizes, targets = Sizes.grid(n_neighbors, n_skip), distinct(targets)
     book = _Book(measure, lengths, sizes, len(windows))
-    for frequency in distinct(stimuli):
-        rows = np.flatnonzero(stimuli == frequency)
-        for page, n_times in enumerate(lengths):
-            plan, faults = make_plan(measure, windows.sfreq, n_times, frequency, sizes)
+    tasks = list(product(distinct(stimuli), range(len(lengths))))
+    # With tasks to spare, a thread takes whole ones: its bookkeeping then overlaps others' kernels.
+    outer, inner = (n_jobs, 1) if len(tasks) >= 4 * count_threads(n_jobs) else (1, n_jobs)
+
+    def work(start: int, stop: int) -> None:
+        for frequency, page in tasks[start:stop]:
+            rows, cut = (
+                np.flatnonzero(stimuli == frequency),
+                replace(windows, n_times=lengths[page]),
+            )
+            plan, faults = make_plan(measure, cut.sfreq, cut.n_times, frequency, sizes)
             book.status[page][:, rows] = book.codes([fault or "ok" for fault in faults])[:, None]
             if plan is not None:
-                _fill(book, page, plan, replace(windows, n_times=n_times), rows, targets, n_jobs)
+                _fill(book, page, plan, cut, rows, targets, inner)
+
+    run_chunks(work, len(tasks), outer)
     return book.to_frame()
 
 
@@ -81,11 +93,13 @@ class _Book:
         self.lengths, self.sizes = np.array(lengths, np.int64), sizes
         self.values = {name: np.full(shape, np.nan) for name in names}
         self._texts: dict[str | None, int] = {None: 0}
+        self._lock = Lock()
         self.status = np.full(shape, self.codes(["no stimulus frequency"])[0])
         self.note = np.zeros(shape, np.uint32)
 
     def codes(self, texts: Sequence[str | None]) -> NDArray[np.uint32]:
-        return np.array([self._texts.setdefault(t, len(self._texts)) for t in texts], np.uint32)
+        with self._lock:
+            return np.array([self._texts.setdefault(t, len(self._texts)) for t in texts], np.uint32)
 
     def to_frame(self) -> pl.DataFrame:
         ok, silent = self.codes(["ok", "no power in the noise bins"])
