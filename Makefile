@@ -1,0 +1,50 @@
+# Each target sets up .venv first, with the versions in requirements.lock.
+PYTHON ?= python3
+OUT ?= results
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+
+.PHONY: demo analyze test lint bounds wheel guard bench lock
+
+demo: .venv/base.stamp  ## simulate a study and analyse it
+	$(BIN)/ssvep-fast demo --out demo
+
+analyze: .venv/base.stamp  ## make analyze STUDY=study.toml [OUT=results] [FLAGS=...]
+	$(BIN)/ssvep-fast analyze "$(STUDY)" --out "$(OUT)" $(FLAGS)
+
+test: .venv/dev.stamp
+	$(BIN)/python -m pytest
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bounds: .venv/dev.stamp  ## the kernels' tests with bounds checks, from an empty cache
+	rm -rf build/numba
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/numba $(BIN)/python -m pytest tests/kernels
+
+wheel: .venv/dev.stamp  ## build the wheel, install it elsewhere and run the demo there
+	$(BIN)/python .ci/check_install.py wheel
+
+guard: .venv/dev.stamp  ## fail if a kernel has slowed against its reference
+	$(BIN)/python -m benchmarks.guard
+
+bench: .venv/dev.stamp  ## the side-by-side, into bench_results/
+	$(BIN)/python -m benchmarks
+
+lock:  ## needs uv
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/base.stamp: pyproject.toml requirements.lock | .venv/pyvenv.cfg
+	$(INSTALL) .
+	touch $@
+
+.venv/dev.stamp: pyproject.toml requirements.lock | .venv/pyvenv.cfg
+	$(INSTALL) ".[dev]"
+	touch $@ .venv/base.stamp
