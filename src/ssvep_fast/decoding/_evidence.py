@@ -43,11 +43,11 @@ def log_bayes_factors(ratios: Floats, rank: int, tones: Tones, n_seen: int = 0) 
     doubt = 0.5 * np.exp(-0.5 * ((tones.hertz[:, 0] - 10) / 2) ** 4)
     doubt = np.maximum(doubt * (1 - _confidence(n_seen)), np.finfo(float).tiny)
     evidence -= np.logaddexp(np.log1p(-doubt), np.log(doubt) + 0.7 * evidence.clip(0))
-    return np.bincount(np.nonzero(tones.used)[0], evidence, len(tones.used))
+    return np.bincount(np.nonzero(tones.used)[0], evidence, len(tones.used)).astype(float)
 
 
 def _harmonic_energies(tones: Tones) -> Floats:
-    """The expected energy over the noise: alike for two harmonics, as noise falls too; then less."""
+    """Expected energy over the noise: alike for two harmonics, as noise falls too; then less."""
     harmonic = np.nonzero(tones.used)[1] + 1
     return np.where(harmonic <= 2, 1, 2.5 / harmonic**2)
 
@@ -76,7 +76,7 @@ class History:
         return cls(0, response, noise, idle_sums, idle_counts)
 
     def evidence(self, reading: Reading, tones: Tones, *, focused: bool) -> Floats:
-        """Log Bayes factors, if the response may lie anywhere or, `focused`, where it did before."""
+        """Log Bayes factors, for a response anywhere or, `focused`, where it was before."""
         usual = (self.idle_sums + _PRIOR_TRIALS) / (self.idle_counts + _PRIOR_TRIALS)
         white, ranks = reading.white, [reading.white.shape[-1]]
         if focused:
@@ -101,8 +101,12 @@ class History:
         belief = softmax(np.r_[evidence, 0])[np.nonzero(tones.used)[0]]
         ratios = power_ratios(np.sum(np.abs(reading.white) ** 2, axis=-1), tones)
         self.n_seen += 1
-        self.idle_sums[tones.used] += (1 - belief) * ratios.clip(max=_LARGEST_IDLE_RATIO)
-        self.idle_counts[tones.used] += 1 - belief
+        # A response also lights up the tones of other targets that the window cannot resolve.
+        distances_hz = tones.hertz[:, :1] - tones.hertz[:, 0]
+        leakage = np.sinc(distances_hz * tones.n_times / tones.sfreq) ** 2
+        idle = (1 - leakage @ belief).clip(0)
+        self.idle_sums[tones.used] += idle * ratios.clip(max=_LARGEST_IDLE_RATIO)
+        self.idle_counts[tones.used] += idle
 
         # Dividing by the noise and by the tone's own strength keeps any one trial from dominating.
         level = np.tensordot(reading.noise, reading.mixing.T @ reading.mixing)

@@ -27,7 +27,7 @@ def mec_power(
     with a NaN gives NaN.
     """
     samples = np.asarray(data, dtype=np.float64)
-    finite = np.isfinite(samples).all(axis=(-2, -1))[..., None]
+    finite = np.expand_dims(np.isfinite(samples).all(axis=(-2, -1)), -1)
     channels = centre(np.where(finite[..., None], samples, 0.0))
     waves, whiteners, n_harmonics = references(frequencies, sfreq, channels.shape[-1], harmonics)
 

@@ -52,7 +52,7 @@ def _try_out(decoder: Decoder) -> None:
     noise = np.random.default_rng(0).standard_normal((1, decoder.n_channels_, decoder.n_times_))
     try:
         decoder.predict(noise)
-        sound = np.isfinite(decoder.target_scores(noise)).all()
+        sound = bool(np.isfinite(decoder.target_scores(noise)).all())
     except (AttributeError, IndexError):
         sound = False
     if not sound:

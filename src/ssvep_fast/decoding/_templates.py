@@ -29,8 +29,8 @@ class _TemplateDecoder(Decoder):
         if phase_locking(groups, basis, self._bank()[0]) < _LOCKED_Z:
             warn(
                 f"{type(self).__name__} needs phase-locked trials, and its training trials show "
-                "no phase locking: its templates will not help. Use auto, unless the flicker starts at "
-                "the same phase on every marker."
+                "no phase locking: its templates will not help. Use auto, unless the flicker "
+                "starts at the same phase on every marker."
             )
         return groups
 

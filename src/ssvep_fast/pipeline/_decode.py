@@ -211,8 +211,8 @@ def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: Protocol) -> Eval
         subjects = pl.repeat("all", trials.height, eager=True)
     else:
         subjects = recordings
-    names = (series.to_numpy().astype(str) for series in (subjects, recordings))
-    return Evaluation(blocks, hertz, *names, targets, protocol.cv, protocol.n_folds)
+    who, where = (series.to_numpy().astype(str) for series in (subjects, recordings))
+    return Evaluation(blocks, hertz, who, where, targets, protocol.cv, protocol.n_folds)
 
 
 def _gather_blocks(run: Run, n_rows: int) -> list[Block]:
@@ -241,7 +241,7 @@ def _window_lengths(whole: float, asked: Sequence[float] | None) -> list[float]:
 
 def _tabulate(trials: pl.DataFrame, name: str, outcome: Outcome) -> pl.DataFrame:
     predicted, score, threshold = (pl.Series(values, nan_to_null=True) for values in outcome[:3])
-    results = {
+    results: dict[str, pl.Expr | pl.Series] = {
         "decoder": pl.lit(name),
         "predicted": predicted,
         "correct": predicted == trials["frequency"],

@@ -232,7 +232,7 @@ def _add_method(page: Page, decoding: Decoding) -> None:
         "false, it learns from the same subject's earlier trials."
     )
     page.text(
-        "Intervals over trials are Wilson's, and those over subjects Student's. Chance is the share "
-        "of the commonest target. The ITR is Wolpaw's, for the time from the marker to the window's "
-        "end plus the pause that was given."
+        "Intervals over trials are Wilson's, and those over subjects Student's. Chance is the "
+        "share of the commonest target. The ITR is Wolpaw's, for the time from the marker to the "
+        "window's end plus the pause that was given."
     )

@@ -1,0 +1,82 @@
+"""Decoders against loops over scikit-learn, on simulated trials."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchmarks import Bench, Race, Rival, case, close_to
+from ssvep_fast.simulate._phase_locked import simulate_trials
+
+Floats = NDArray[np.float64]
+COURSE_TARGETS = (12.0, 10.0, 8.57, 7.5, 6.66)
+
+
+@case()
+def cca(bench: Bench) -> Race:
+    """CCA of 384 trials × 8 channels × 4 s with 3 targets. The loop is spared the filtering."""
+    from sklearn.cross_decomposition import CCA as IterativeCCA
+
+    from ssvep_fast.decoding import CCA
+
+    targets, shape = (13.0, 17.0, 21.0), {"sfreq": 256, "seconds": 4, "n_channels": 8}
+    data, hertz = simulate_trials(targets, repeats=bench.size(128, 8), amplitude=0.5, **shape)
+    angles = 2 * np.pi * np.outer(np.arange(1024) / 256, [1, 2])
+    references = [np.hstack([np.sin(hz * angles), np.cos(hz * angles)]) for hz in targets]
+
+    def correlation(trial: Floats, waves: Floats) -> float:
+        a, b = IterativeCCA(n_components=1).fit_transform(trial.T, waves)
+        return np.corrcoef(a.ravel(), b.ravel())[0, 1]
+
+    def loop() -> Floats:
+        scores = [[correlation(trial, waves) for waves in references] for trial in data]
+        return np.take(targets, np.argmax(scores, axis=1))
+
+    decoder = CCA(256).fit(data, hertz)
+    return Race(lambda: decoder.predict(data), [Rival("loop over sklearn CCA", loop, 20)])
+
+
+@case(kernel=True)
+def knn_search(bench: Bench) -> Race:
+    """Every window of 40 bins and k = 1…10, for 100 trials × 2 channels, leaving one out.
+
+    scikit-learn is refitted once a window; one query of it serves all trials and every k.
+    """
+    from sklearn.neighbors import KNeighborsClassifier
+
+    from ssvep_kernels.knn import search_windows
+    from ssvep_kernels.reference import knn as reference
+
+    data, hertz = simulate_trials(COURSE_TARGETS, repeats=20, sfreq=128, seconds=5, n_channels=2)
+    n_bins, max_k = bench.size(40, 20), 10
+    features = np.abs(np.fft.rfft(data)).mT[:, 28 : 28 + n_bins]
+    classes = np.unique(hertz, return_inverse=True)[1]
+    ballots = np.eye(len(COURSE_TARGETS))[classes]
+
+    def refit() -> NDArray[np.int64]:
+        hits = np.full((n_bins, n_bins, max_k), -1)
+        for first, last in zip(*np.triu_indices(n_bins), strict=True):
+            window = features[:, first : last + 1].reshape(len(features), -1)
+            nearest = (
+                KNeighborsClassifier(max_k).fit(window, classes).kneighbors(return_distance=False)
+            )
+            winners = ballots[nearest].cumsum(axis=1).argmax(axis=-1)
+            hits[first, last] = np.sum(winners == classes[:, None], axis=0)
+        return hits
+
+    rivals = [
+        Rival("KNeighborsClassifier for each window", refit, 20, close_to(0)),
+        Rival(
+            "reference", lambda: reference.search_windows(features, classes, max_k), 1, close_to(0)
+        ),
+    ]
+    return Race(lambda: search_windows(features, classes, max_k), rivals)
+
+
+@case()
+def auto(bench: Bench) -> Race:
+    """`auto` following 64 trials × 8 channels × 4 s with 3 targets."""
+    from ssvep_fast.decoding import Auto
+
+    shape = {"sfreq": 256, "seconds": 4, "n_channels": 8}
+    data, hertz = simulate_trials((13, 17, 21, np.nan), repeats=bench.size(16, 4), **shape)
+    decoder = Auto(256, np.unique(hertz)[:3]).fit(data[:1])
+    return Race(lambda: decoder.follow(data))
