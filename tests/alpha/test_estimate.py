@@ -12,6 +12,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.alpha import AlphaSettings, alpha_tables, estimate_alpha, mcnemar
 from ssvep_fast.alpha._peaks import derive, find_peak
 from ssvep_fast.io._recording import Span, Stored
+from ssvep_fast.report import plot_alpha_estimates
 
 FREQS = np.arange(1, 40.1, 0.25)
 
@@ -78,6 +79,12 @@ def test_noise_alone_gives_no_estimate(resting):
     assert "of 4 channels with a peak, 3 needed" in estimate.summary["status"][0]
 
 
+def test_two_named_channels_are_enough_unless_cmin_says_otherwise(resting):
+    recording, pair = resting({10: 20}), AlphaSettings(channels=["O1", "O2"])
+    assert estimate_alpha(recording, pair).paf == pytest.approx(10, abs=0.25)
+    assert estimate_alpha(recording, pair.replace(cmin=3)).paf is None
+
+
 def test_bad_spans_nan_and_flat_channels_are_left_out(resting):
     recording = resting({10: 20}, names=("O1", "O2", "POz", "PO3", "PO4"))
     data = recording.read()
@@ -140,3 +147,9 @@ def test_mcnemar_agrees_with_statsmodels(pairs):
 def test_mcnemar_takes_only_pairs_of_yes_and_no(second):
     with pytest.raises(InputError, match="True and False"):
         mcnemar([True, False], second)
+
+
+def test_many_recordings_are_drawn_as_a_histogram(resting):
+    estimate = estimate_alpha(resting({10: 20}))
+    figure = plot_alpha_estimates(alpha_tables({str(n): estimate for n in range(50)}))
+    assert figure.axes[0].dataLim.ymax == 50

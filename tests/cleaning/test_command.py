@@ -64,3 +64,23 @@ def test_the_input_is_never_overwritten(cli, file, tmp_path):
     assert outcome.code == 2
     assert "is an input" in outcome.err
     assert file.read_bytes() == content
+
+
+def test_a_study_file_can_ask_for_cleaning(cli, make_recording, tmp_path):
+    def clench(data):
+        """Broadband noise, strongest at Cz, for the last second of each trial."""
+        during = np.arange(data.shape[1]) % 1000 >= 800
+        data += np.outer(
+            [1, 1, 1, 3], 1e-4 * np.random.default_rng(1).normal(size=during.size) * during
+        )
+
+    make_recording(codes=(2,) * 8, edit=clench)
+    pl.DataFrame({"onset": range(4, 40, 5), "duration": 1}).write_csv(tmp_path / "spans.csv")
+    study = '[[recordings]]\npath = "**/pp1.vhdr"\nfrequency = 12\n'
+    snr = {}
+    for name, table in (("plain", ""), ("cleaned", '[clean]\nspans = "spans.csv"\n')):
+        (tmp_path / f"{name}.toml").write_text(study + table, "utf-8")
+        outcome = cli("analyze", tmp_path / f"{name}.toml", "--out", tmp_path / name, "--no-report")
+        assert outcome.code == 0, outcome.err
+        snr[name] = pl.read_csv(tmp_path / name / "trials.csv")["snr"].mean()
+    assert snr["plain"] < 4 < 10 < snr["cleaned"]

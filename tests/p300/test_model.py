@@ -124,3 +124,11 @@ def test_impossible_fits_are_refused(speller):
         cut_epochs(speller("A"), P300Settings(band=(1, 70)))
     with pytest.raises(InputError, match="Every recording is held out"):
         evaluate_p300(cut_epochs({"a": speller("A")}), test=["a"])
+
+
+def test_one_channel_is_classified_without_features(speller):
+    epochs = cut_epochs(speller("LOOK"), P300Settings(channels=["P0"]))
+    with pytest.warns(SsvepWarning, match="needs two channels"):
+        result = evaluate_p300(epochs)
+    assert result.features is None
+    assert result.auc["auc"].min() > 0.85

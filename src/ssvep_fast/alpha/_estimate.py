@@ -78,7 +78,7 @@ def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) 
         usable = [name for name in members if name in curves]
         return _pool([peaks[n] for n in usable], [curves[n] for n in usable], freqs, cmin)
 
-    whole, regions = pool(names, settings.cmin), []
+    whole, regions = pool(names, settings.n_needed), []
     for label, region in settings.regions.items():
         found = {match_channel(name, names, recording.path) for name in region.channels}
         if members := [name for index, name in enumerate(names) if index in found]:

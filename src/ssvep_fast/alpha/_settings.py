@@ -8,6 +8,7 @@ from ssvep_fast._errors import InputError, choices
 from ssvep_fast._settings import Settings
 
 SPECTRUM_HZ = (1.0, 40.0)
+_CMIN = 3
 
 _PUBLISHED: dict[str, dict[str, Any]] = {
     "corcoran": {},
@@ -40,14 +41,19 @@ class AlphaSettings(Settings):
     """Bins in the Savitzky–Golay window."""
     order: int = Field(5, ge=2)
     """Degree of its polynomial."""
-    cmin: int = Field(3, ge=1)
-    """Channels that a recording's estimate needs."""
+    cmin: int | None = Field(None, ge=1)
+    """Channels that a recording's estimate needs. Default: 3, or all if fewer are named."""
     channels: tuple[str, ...] | None = Field(None, min_length=1)
     """Default: the EEG channels that are not marked bad."""
     regions: dict[str, Region] = Field(default_factory=_benda_regions)
     tmin: float = Field(0.0, ge=0)
     tmax: float | None = None
     """The part of the recording to use, in seconds from its first sample."""
+
+    @property
+    def n_needed(self) -> int:
+        """`cmin`, with its default filled in."""
+        return self.cmin or (min(_CMIN, len(self.channels)) if self.channels else _CMIN)
 
     @classmethod
     def published(cls, name: str, **changes: Any) -> Self:

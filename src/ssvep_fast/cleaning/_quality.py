@@ -64,7 +64,9 @@ def evaluate_cleaning(
         wiener = fit_filter(recording, settings, found)
         trials = {"fitted": [(wiener, found)], "held out": _held_out(recording, settings, found)}
     else:
-        wiener, marks = WienerFilter.load(settings.filter), _marks_if_any(recording, settings)
+        wiener = WienerFilter.load(settings.filter)
+        filter_picks(recording, wiener)  # An unsuitable filter is the first thing to say.
+        marks = _marks_if_any(recording, settings)
         trials = {"saved filter": [(wiener, marks)] if marks else []}
     cleaned = apply_filter(recording, wiener, settings)
     rows = [

@@ -45,7 +45,9 @@ def alpha(
     ] = None,
     width: Annotated[int | None, typer.Option(help="Bins in the smoothing window.")] = None,
     order: Annotated[int | None, typer.Option(help="Degree of the smoothing polynomial.")] = None,
-    cmin: Annotated[int, typer.Option(help="Channels that an estimate needs.")] = 3,
+    cmin: Annotated[
+        int | None, typer.Option(help="Channels that an estimate needs. Default: 3.")
+    ] = None,
     channels: Channels = None,
     region: Annotated[
         list[str] | None,
@@ -103,14 +105,14 @@ def alpha(
         raise typer.Exit(1)
 
 
-def _region(text: str, cmin: int) -> tuple[str, dict[str, object]]:
+def _region(text: str, cmin: int | None) -> tuple[str, dict[str, object]]:
     found = re.fullmatch(r"([^=]+)=(.+?)(?::(\d{1,6}))?", text)
     if found is None:
         raise InputError(
             f'--region takes a name and channels, as in back=O1,Oz,O2:2, not "{text}".'
         )
     channels = split_list(found[2])
-    return found[1], {"channels": channels, "cmin": int(found[3] or min(cmin, len(channels)))}
+    return found[1], {"channels": channels, "cmin": int(found[3] or min(cmin or 3, len(channels)))}
 
 
 def _estimate(

@@ -67,6 +67,7 @@ def clean(
     from ssvep_fast.cleaning import CleanSettings, evaluate_cleaning
     from ssvep_fast.io._fif import write_fif
     from ssvep_fast.io._output import write_csv
+    from ssvep_fast.report._words import counted
 
     flags = given(
         filter=saved, artefacts=artefacts.value, spans=spans, marker=marker, margin=margin
@@ -81,8 +82,9 @@ def clean(
             "To clean a whole study, add a [clean] table to its file."
         )
     result = evaluate_cleaning(open_source(sources[0]), settings)
+    count = counted(len(result.wiener.ch_names), "channel")
     marks = f" Artefacts: {result.marks.source}." if result.marks else ""
-    stdout.print(f"Cleaned {len(result.wiener.ch_names)} channels of {sources[0].name}.{marks}")
+    stdout.print(f"Cleaned {count} of {sources[0].name}.{marks}")
     for samples, ser_db, arr_db in result.scores.iter_rows():
         stdout.print(f"  {samples + ':':13} SER {ser_db:.1f} dB, ARR {arr_db:.1f} dB")
     with results(out, result.cleaned.files) as stage:

@@ -29,7 +29,7 @@ class _Fold(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class P300Result:
-    """What `evaluate_p300` returns. No score in it comes from a model that saw that flash."""
+    """What `evaluate_p300` returns. No model that it fits scores a flash that it has seen."""
 
     epochs: Epochs
     model: P300Model
@@ -65,8 +65,7 @@ class P300Result:
     def tables(self) -> dict[str, pl.DataFrame]:
         """Every table, by the stem of the file that `ssvep-fast p300` writes it to."""
         scores = {"flashes": self.flashes, "auc": self.auc, "folds": self.folds}
-        spelling = {"letters": self.letters, "accuracy": self.accuracy}
-        return scores | ({} if self.letters.is_empty() else spelling)
+        return scores | {"letters": self.letters, "accuracy": self.accuracy}
 
 
 def evaluate_p300(
@@ -119,6 +118,7 @@ def _apply(epochs: Epochs, model: P300Model) -> P300Result:
             f"model was fitted at {model.sfreq:g} Hz. Fit one at this rate."
         )
     scores = model.score_epochs(epochs)
+    validation = "with a saved model (too high if it was trained on these flashes)"
     names = epochs.flashes["recording"]
     masks = {name: (names == name).to_numpy() for name in names.unique(maintain_order=True)}
     folds = [_Fold(name, ~mask, mask) for name, mask in masks.items()]
@@ -126,7 +126,7 @@ def _apply(epochs: Epochs, model: P300Model) -> P300Result:
         _with_score(epochs, scores),
         _auc_table(epochs, {model.classifier: scores}, folds),
     )
-    return P300Result(epochs, model, "with a saved model", flashes, table, spell(flashes), None)
+    return P300Result(epochs, model, validation, flashes, table, spell(flashes), None)
 
 
 def _with_score(epochs: Epochs, scores: NDArray[np.float64]) -> pl.DataFrame:

@@ -163,6 +163,6 @@ def _method(settings: AlphaSettings, cleaned: bool) -> str:
         f"{settings.order}). The highest maximum from {settings.band[0]:g} to {settings.band[1]:g} "
         "Hz counted as a channel's peak if it exceeded a log-linear fit of the spectrum by one "
         "prediction error, and if 80 % of it exceeded any other. Peak frequency (weighted by peak "
-        f"quality) and centre of gravity were averaged where at least {settings.cmin} channels "
-        "contributed, and recordings were weighted by their share of contributing channels."
+        f"quality) and centre of gravity were averaged where at least {settings.n_needed} "
+        "channels contributed. Recordings were weighted by their share of contributing channels."
     )
