@@ -56,7 +56,8 @@ def _positive(text: str) -> float:
 
 
 def _run(cases: dict[str, Case], *, quick: bool, seconds: float) -> tuple[Records, bool]:
-    run, records, broken = describe_run(), {}, False
+    records: Records = {}
+    run, broken = describe_run(), False
     for name, case in cases.items():
         print(f"{name}: {case.description}", flush=True)
         try:

@@ -22,7 +22,7 @@ Check = Callable[[Any, Any], object]
 
 
 class Unavailable(NotImplementedError):
-    """A case lacks its data. asv skips on this base class."""
+    """A case lacks its data or its hardware. asv skips on this base class."""
 
 
 def close_to(rtol: float = 1e-9, atol: float = 0.0) -> Check:
@@ -139,7 +139,7 @@ def find_cases(prefixes: Sequence[str] = ()) -> dict[str, Case]:
     """The cases whose names start with one of `prefixes`, or all of them."""
     wanted = tuple(prefixes) or ("",)
     stems = tuple(prefix.partition(".")[0] for prefix in wanted)
-    found = {}
+    found: dict[str, Case] = {}
     for module in pkgutil.iter_modules([str(Path(__file__).with_name("cases"))]):
         if module.name.startswith(stems):
             members = vars(importlib.import_module(f"benchmarks.cases.{module.name}")).values()

@@ -98,7 +98,8 @@ def _read_ratios(folder: Path) -> dict[str, float | None]:
 def _check(names: list[str], recorded: dict[str, Any]) -> int:
     cpu = describe_run()["cpu"]
     floors = {name: lowest_allowed(recorded.get(name), cpu) for name in names}
-    ratios, suspects = {}, names
+    ratios: dict[str, float | None] = {}
+    suspects = names
     for _ in range(3):  # noise seldom strikes one kernel three times
         print(f"Measuring {listing(suspects)}", flush=True)
         ratios |= run_asv(suspects)

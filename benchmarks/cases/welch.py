@@ -1,5 +1,10 @@
 """`welch_psd` against MNE, SciPy, pyFFTW and its own reference, on simulated noise."""
 
+import json
+import os
+import platform
+import subprocess
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 import ssvep_fast as sf
-from benchmarks import Bench, Race, Rival, case, close_to
+from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks._case import ROOT, Unavailable
 
 
 @case(kernel=True)
@@ -99,6 +105,26 @@ def million_segments(bench: Bench) -> Race:
     return Race(job.ours, [job.scipy(1)])
 
 
+@case(timed=False)
+def avx2(bench: Bench) -> Race:
+    """Our time divided by that of threaded SciPy, with Numba held to AVX2."""
+    if platform.machine() not in ("x86_64", "AMD64"):
+        raise Unavailable("AVX2 needs an x86 CPU")
+
+    def figures() -> list[Figure]:
+        names = "short", "long", "prime", "hann", "full_band", "million"
+        command = [sys.executable, "-m", "benchmarks", *(f"welch.{name}" for name in names)]
+        command += ["--seconds", "0.3", "--out", str(bench.folder), *["--quick"] * bench.quick]
+        haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+        subprocess.run(
+            command, cwd=ROOT, env=os.environ | haswell, check=True, stdout=subprocess.DEVNULL
+        )
+        records = json.loads((bench.folder / "results.json").read_bytes())["cases"]
+        return [Figure(n, 1 / r["rivals"][0]["ratio"], "×", at_most=1) for n, r in records.items()]
+
+    return Race(figures=figures)
+
+
 def noise(*shape: int) -> NDArray[np.float64]:
     return np.random.default_rng(0).standard_normal(shape)
 
@@ -177,7 +203,7 @@ class Job:
         return Rival("scipy.fft.rfft, all cores", run, at_least, check)
 
     def fftw(self, at_least: float) -> Rival:
-        plans = []
+        plans: list[Any] = []
 
         def run() -> NDArray[Any]:
             if not plans:  # in the untimed first call, so that asv does not pay for it

@@ -24,7 +24,8 @@ class KernelCache(FunctionCache):
         self._sources = _fingerprint(Path(inspect.getfile(function)))
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(sig, codegen), self._sources, bool(config.BOUNDSCHECK))
+        is_checked = bool(config.BOUNDSCHECK)  # type: ignore[attr-defined]
+        return (*super()._index_key(sig, codegen), self._sources, is_checked)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -106,7 +106,9 @@ class Memory:
 
     def widen(self, stored: Any) -> Any:
         if isinstance(self.dtype, types.Integer):
-            convert = self.builder.sitofp if self.dtype.signed else self.builder.uitofp
+            convert = (
+                self.builder.sitofp if self.dtype in types.signed_domain else self.builder.uitofp
+            )
             return convert(stored, VECTOR)
         return stored if self.dtype == types.float64 else self.builder.fpext(stored, VECTOR)
 

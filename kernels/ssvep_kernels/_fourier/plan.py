@@ -109,7 +109,7 @@ def _best_plan(n_fft: int, n_per_seg: int, bins: range) -> Plan:
     return build_plan(min(list_choices(n_fft, n_per_seg, bins)), n_fft, n_per_seg, bins)
 
 
-_small_plan = lru_cache(maxsize=64)(_best_plan)
+_small_plan = lru_cache(maxsize=32)(_best_plan)
 _large_plan = lru_cache(maxsize=2)(_best_plan)  # its tables are as large as a segment, or larger
 
 

@@ -149,11 +149,13 @@ def _exchange(builder: Any, a: Any, b: Any, bit: int) -> tuple[Any, Any]:
     return simd.emit_shuffle(builder, a, b, low), simd.emit_shuffle(builder, a, b, high)
 
 
-@intrinsic
-def read_only(typing_context: Any, array: Any) -> Any:
+def _read_only(typing_context: Any, array: Any) -> Any:
     """`read_only(array)`: the same array with the input's type, so that a callee compiles once."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return impl_ret_borrowed(context, builder, signature.return_type, values[0])
 
     return array.copy(readonly=True)(array), generate
+
+
+read_only: Any = intrinsic(_read_only)

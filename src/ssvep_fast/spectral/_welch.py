@@ -176,7 +176,7 @@ def _join_spans(
 
 def _void_non_finite(psd: NDArray[Any], n_leading: int) -> None:
     """One bad sample spoils every bin of its segment, so the first bin tells."""
-    finite = np.isfinite(psd.take(0, axis=n_leading))
+    finite = np.isfinite(psd[(slice(None),) * n_leading + (0,)])
     if not finite.all():
         spoiled = ~finite.all(axis=tuple(range(n_leading, finite.ndim)))
         psd[spoiled] = np.nan
