@@ -79,7 +79,10 @@ def test_hostile_names_stay_text_on_a_phone(browse, cli, tmp_path):
 def test_the_report_on_real_recordings_is_small_and_whole(browse, cli, shared, tmp_path):
     stem = shared("data/exoskeleton") / "subject{subject}/record-{session}"
     flags = f"{stem}_raw.fif", "--events", f"{stem}-eve.fif", "--out", tmp_path
-    assert cli("analyze", *flags, *"--marker 2=13 --marker 3=21 --marker 4=17".split()).code == 0
+    assert (
+        cli("analyze", *flags, *["--marker", "2=13", "--marker", "3=21", "--marker", "4=17"]).code
+        == 0
+    )
     assert (tmp_path / "report.html").stat().st_size < 2_000_000
     seen = browse(tmp_path / "report.html")
     assert "is above noise" in seen["findings"][0][1]

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from ssvep_fast import InputError
+from ssvep_fast import InputError, SsvepWarning
 from ssvep_fast.io._ratings import read_ratings
 from ssvep_fast.stats import compare_ratings
 
@@ -96,6 +96,11 @@ def test_statistics_use_the_answers_that_there_are(read):
     assert result.correlations.select("r", "n").row(0) == pytest.approx((expected, 5))
     status = result.anova.filter(item="Glare", test="rm_anova")["status"].item()
     assert "subject cy has no value at white" in status
+
+
+def test_a_slip_in_spelling_brings_a_warning(read):
+    with pytest.warns(SsvepWarning, match='"COLOUR", "Colour"'):
+        compare_ratings(read(SHEET.replace("Colour,white", "COLOUR,white")))
 
 
 def test_constant_ratings_give_reasons(read):

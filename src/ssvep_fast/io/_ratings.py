@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing
-from ssvep_fast.io._cells import as_floats, unguard
+from ssvep_fast.io._cells import as_floats, is_number, unguard
 from ssvep_fast.io._grid import extent
-from ssvep_fast.io._tables import is_number, match_column, read_cells, read_table
+from ssvep_fast.io._tables import match_column, read_cells, read_table
 
 KEYS = ("subject", "category", "level", "item")
 _SPELLINGS = {
@@ -21,9 +21,9 @@ _SPELLINGS = {
     "rating": ("rating", "score", "response", "answer", "value"),
 }
 _LONG_ONLY = (*_SPELLINGS["rating"], *_SPELLINGS["subject"][:4])
-_SUMMARY = re.compile(
+_NO_SUBJECT = re.compile(
     r"(?i)(average|avg|mean|median|std|st\.? ?dev|sd|standard deviation|sem?|var(iance)?"
-    r"|min|max|sum|total|n|count)\.?"
+    r"|min|max|sum|total|n|count|(remark|comment|note)s?)\.?"
 )
 _ONLY_CATEGORY = "conditions"
 
@@ -51,7 +51,7 @@ def read_ratings(
         table = table.with_columns(category=pl.lit(_ONLY_CATEGORY))
     ratings = table.select(pl.col(*KEYS).cast(pl.String), "rating")
     _check(ratings, scale, path)
-    return ratings
+    return ratings.drop_nulls(KEYS)  # what is left without labels has no rating either
 
 
 def _text_rows(rows: list[list[str]]) -> list[list[str]]:
@@ -116,7 +116,7 @@ def _count_labels(header: list[str], body: list[list[str]]) -> int:
 def _subject_columns(path: Path, names: list[str], cells: list[tuple[str, ...]]) -> list[pl.Series]:
     subjects: list[pl.Series] = []
     for name, column in zip(names, cells, strict=True):
-        if _SUMMARY.fullmatch(name) or not (name or any(column)):
+        if _NO_SUBJECT.fullmatch(name) or not (name or any(column)):
             continue
         if not name:
             raise InputError(f"{path} has ratings in a column without a name. Name its subject.")

@@ -1,5 +1,7 @@
 """A value against the levels of one factor, with every subject in view."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -92,10 +94,12 @@ def draw_noise_level(ax: Axes, noise_level: float | None) -> None:
 
 def use_log_scale_if_skewed(ax: Axes, values: pl.Series) -> None:
     """Power ratios have a long tail, which would flatten everything else."""
-    low, middle, high = np.percentile(values.to_numpy(), [0, 50, 100])
-    if low > 0 and high > 6 * middle:
+    lowest, low, middle, high = np.percentile(values.to_numpy(), [0, 1, 50, 100])
+    if lowest > 0 and high > 6 * middle:
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 1e4 * low else (1,)))
+        # Values near 0 would take most of the axis.
+        ax.set_ylim(max(lowest / 1.3, low / 3), 1.3 * high)
 
 
 def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> None:
@@ -113,7 +117,7 @@ def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> None:
         patch_artist=True,
         showcaps=False,
         manage_ticks=False,
-        boxprops={"facecolor": _FILL, "edgecolor": GREY, "linewidth": 0.9},
+        boxprops={"zorder": 1, "facecolor": _FILL, "edgecolor": GREY, "linewidth": 0.9},
         whiskerprops=line,
         medianprops={"color": INK, "linewidth": 1.6},
         flierprops={"marker": ".", "markersize": 4, "mec": "none", "mfc": GREY, "alpha": 0.5},
@@ -147,11 +151,16 @@ def _draw_subjects(boxes: Axes, bars: Axes, sample: pl.DataFrame, levels: list[s
         lines = LineCollection(list(np.stack([x, y], axis=-1)), colors=BLUE, linewidths=0.6)
         bars.add_collection(lines).set(alpha=opacity * 0.6, rasterized=len(names) > 200)
         for ax in (boxes, bars):
-            ax.scatter(x, y, s=9, color=BLUE, alpha=opacity, linewidths=0, zorder=3)
+            ax.scatter(x, y, s=9, color=BLUE, alpha=opacity, linewidths=0, zorder=1.5)
         bars.plot([], [], ".-", color=BLUE, linewidth=0.6, label="a subject")
         return
     for i, name in enumerate(names):
-        mark = {"color": colour(i), "marker": _MARKERS[i], "markersize": 5, "zorder": 3}
+        mark: dict[str, Any] = {
+            "color": colour(i),
+            "marker": _MARKERS[i],
+            "markersize": 5,
+            "zorder": 3,
+        }
         mark |= {"markeredgecolor": INK, "markeredgewidth": 0.3}
         boxes.plot(x[i], y[i], linestyle="none", **mark)
         bars.plot(x[i], y[i], linewidth=0.8, label=shorten(f"subject {name}", 20), **mark)
@@ -186,7 +195,7 @@ def plot_subjects(
     if not crowd:
         label_columns(ax, table["level"].to_list())
         ax.set_xlim(-0.6, table.height - 0.4)
-    use_log_scale_if_skewed(ax, table["mean"])
+    use_log_scale_if_skewed(ax, pl.Series(np.append(mean, noise_level or mean[0])))
     ax.set(xlabel=f"{subject}, by rank" if crowd else subject, ylabel=axis_label(value))
     ax.grid(axis="y", color=LIGHT, linewidth=0.6)
     add_side_legend(ax)
@@ -209,7 +218,12 @@ def plot_between(statistics: Statistics) -> Figure:
             rows = statistics.rows(statistics.descriptives, part).filter(factor=factor)
             mean, low, high = _mean_and_interval(rows, by_subject=subject is not None)
             x = np.array([levels.index(level) for level in rows["level"]]) + shift
-            style = {"fmt": _MARKERS[i % 8], "color": colour(i), "markersize": 5, "linewidth": 1.2}
+            style: dict[str, Any] = {
+                "fmt": _MARKERS[i % 8],
+                "color": colour(i),
+                "markersize": 5,
+                "linewidth": 1.2,
+            }
             label = shorten(level_text(by, part), 20)
             ax.errorbar(x, mean, [mean - low, high - mean], label=label, **style)
         label_columns(ax, levels)

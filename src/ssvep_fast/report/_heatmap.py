@@ -33,7 +33,7 @@ def draw_heatmap(
     grid = np.ma.masked_invalid(np.asarray(values, dtype=float))
     edges = np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5
     gap = 0.8 if max(grid.shape) <= 20 else 0
-    style = {"cmap": SEQUENTIAL, "edgecolors": "white", "linewidth": gap}
+    style: dict[str, Any] = {"cmap": SEQUENTIAL, "edgecolors": "white", "linewidth": gap}
     mesh = ax.pcolormesh(*edges, grid, **style | options)
     ax.set(facecolor="#f3f5f7", ylim=(len(rows) - 0.5, -0.5))
     ax.spines[:].set_visible(False)
@@ -47,11 +47,11 @@ def draw_heatmap(
 
 
 def label_columns(ax: Axes, labels: Sequence[str]) -> None:
-    """Name x = 0, 1, …: on two lines, slanted or thinned out, as the room demands."""
+    """Name x = 0, 1, …: wrapped, slanted or thinned out, as the room demands."""
     width, _ = _size_inches(ax)
     room = max(1, int(width * _CHARACTERS_PER_INCH / max(len(labels), 1)))
     wrapped = [textwrap.wrap(label, room, break_long_words=False) for label in labels]
-    if all(len(lines) <= 2 and all(len(line) <= room for line in lines) for lines in wrapped):
+    if all(len(lines) <= 3 and all(len(line) <= room for line in lines) for lines in wrapped):
         ax.set_xticks(range(len(labels)), ["\n".join(lines) for lines in wrapped])
         return
     step = math.ceil(len(labels) / (width * _LINES_PER_INCH * 0.7))
@@ -96,5 +96,8 @@ def _write_cells(
     dark = (mesh.to_rgba(grid) @ _LUMA < 0.5) & ~np.ma.getmaskarray(grid)
     for (i, j), is_dark in np.ndenumerate(dark):
         if texts[i][j]:
-            style: Any = {"color": "white" if is_dark else INK, "fontsize": fitting_points}
+            style: dict[str, Any] = {
+                "color": "white" if is_dark else INK,
+                "fontsize": fitting_points,
+            }
             ax.text(j, i, texts[i][j], ha="center", va="center", in_layout=False, **style)

@@ -145,14 +145,19 @@ def _fill_around_electrodes(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Nor
     field = RBFInterpolator(xy, snr[first], kernel="linear")(np.column_stack([x.flat, y.flat]))
     # Never show a response that no electrode had.
     field = np.clip(field, snr.min(), snr.max()).reshape(x.shape)
-    levels = np.linspace(*norm.inverse([-1e-6, 1 + 1e-6]), 17)
+    levels = norm.inverse(np.linspace(-1e-6, 1 + 1e-6, 17))
     filled = ax.contourf(x, y, field, levels=levels, cmap=SEQUENTIAL, norm=norm)
     filled.set(edgecolor="face", linewidth=0.3)
     filled.set_clip_path(Polygon(rim[ConvexHull(rim).vertices], transform=ax.transData))
 
 
 def _draw_head(ax: Axes) -> None:
-    outline = {"edgecolor": GREY, "facecolor": "#f5f7f9", "linewidth": 1, "zorder": 0}
+    outline: dict[str, Any] = {
+        "edgecolor": GREY,
+        "facecolor": "#f5f7f9",
+        "linewidth": 1,
+        "zorder": 0,
+    }
     ax.fill([-0.14, 0, 0.14], [0.97, 1.14, 0.97], **outline)
     for side in (-1, 1):
         ax.add_patch(Ellipse((side, 0), 0.17, 0.4, **outline))

@@ -1,5 +1,7 @@
 """Power and SNR spectra for each stimulus frequency."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -104,7 +106,7 @@ def _draw_pair(
         power.plot(table["bin_hz"], np.where(psd > 0, psd, np.nan), color=colour, linewidth=0.9)
         ratio.plot(table["bin_hz"], snr, color=colour, linewidth=0.9, label=label)
     # Peaks take few bins, so the median bin shows what noise gives with any taper and kernel.
-    if (floor := own["snr"].median()) is not None:
+    if (floor := own.select(pl.col("snr").median()).item()) is not None:
         ratio.axhline(floor, color=INK, linestyle=(0, (4, 3)), linewidth=0.7, label="noise level")
     if (own["psd"] > 0).any():
         power.set_yscale("log")
@@ -120,7 +122,7 @@ def _mark_harmonics(ax: Axes, frequency: float, bins_hz: np.ndarray) -> None:
     harmonics = harmonics[(harmonics >= bins_hz[0]) & (harmonics <= bins_hz[-1])]
     full_height = ax.get_xaxis_transform()
     ax.vlines(harmonics, 0, 1, GREY, ":", transform=full_height, linewidth=0.5, zorder=0)
-    marks = {"color": RED, "markersize": 4, "clip_on": False, "scaley": False}
+    marks: dict[str, Any] = {"color": RED, "markersize": 4, "clip_on": False, "scaley": False}
     ax.plot(
         harmonics, np.ones(len(harmonics)), "v", transform=full_height, label="harmonics", **marks
     )

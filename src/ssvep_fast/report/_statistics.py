@@ -15,7 +15,7 @@ from ssvep_fast.report._findings import MOST_PARTS_SHOWN, left_out_findings, sta
 from ssvep_fast.report._methods import statistics_methods
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._test_tables import show_means, show_pairs, show_tests
-from ssvep_fast.report._words import and_list, counted, level_text, name_of
+from ssvep_fast.report._words import and_list, counted, format_value, level_text, name_of
 from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._results import MOST_LEVELS
 
@@ -190,7 +190,7 @@ def add_dropped_frames(page: Page, trials: pl.DataFrame, value: str) -> None:
         return
     text = (
         f"The display dropped frames in {len(dropped):,} of {counted(len(counts), 'trial')}: "
-        f"a median of {dropped.median():g} in those, and at most {dropped.max():g}."
+        f"a median of {format_value(dropped.median())} in those, and at most {format_value(dropped.max())}."
     )
     page.finding(text, "caution", lead=True)
     page.text(f"{text} A dropped frame disturbs the flicker, which can weaken the response.")

@@ -44,7 +44,7 @@ class _Axes(Axes):
     """Axes whose titles and legends default to the house style."""
 
     def set_title(self, label: str, *args: Any, **options: Any) -> Text:
-        defaults = {"fontsize": 10, "fontweight": "bold", "color": INK}
+        defaults: dict[str, Any] = {"fontsize": 10, "fontweight": "bold", "color": INK}
         return super().set_title(label, *args, **defaults | options)
 
     def legend(self, *args: Any, **options: Any) -> Legend:
@@ -71,7 +71,7 @@ class _Figure(Figure):
         return render(self, "svg").decode()
 
 
-def _log_tick(value: float, _position: int) -> str:
+def _log_tick(value: float, _position: float) -> str:
     if 1e-3 <= abs(value) < 1e4:
         return f"{value:g}"
     digit, exponent = f"{value:.0e}".split("e")
@@ -135,7 +135,8 @@ def _dress(ax: Axes) -> None:
 def add_colorbar(image: ScalarMappable, axes: Axes | list[Axes], label: str) -> Colorbar:
     """A slim, labelled colour bar beside one panel or several."""
     panels = axes if isinstance(axes, list) else [axes]
-    bar = panels[0].figure.colorbar(image, ax=panels, shrink=0.85, aspect=22, pad=0.02)
+    shrink = min(0.85, 3.2 / panels[0].figure.bbox.height * panels[0].figure.dpi)
+    bar = panels[0].figure.colorbar(image, ax=panels, shrink=shrink, aspect=22, pad=0.02)
     bar.set_label(label, fontsize=9.5, color=INK)
     bar.ax.tick_params(color=GREY, labelcolor=INK, labelsize=8.5)
     bar.ax.spines[:].set_visible(False)

@@ -126,7 +126,7 @@ def _add_figures(page: Page, summary: pl.DataFrame, ranked: pl.DataFrame) -> Non
         page.figure(plot_sweep_windows(summary), caption)
     page.section("Heat maps")
     page.text(
-        "With few neighbours the noise estimate is erratic, which raises the SNR of pure noise too. "
+        "With few neighbours the noise estimate is erratic, which raises pure noise's SNR too. "
         "Compare cells by their mean over the noise level, not by their mean."
     )
     if leaders.height > _MOST_SERIES_DRAWN:
@@ -194,7 +194,7 @@ def plot_sweep_windows(summary: pl.DataFrame) -> Figure:
         low, high = (cells[end].cast(float) / cells["noise"] for end in ("ci_low", "ci_high"))
         ax.fill_between(cells["window"], low, high, color=colour(i), alpha=0.12, linewidth=0)
         kernel = f"{counted(leader['n_neighbors'], 'neighbour')}, skip {leader['n_skip']}"
-        style = {"color": colour(i), "marker": "osD^vP"[i], "markersize": 4}
+        style: dict[str, Any] = {"color": colour(i), "marker": "osD^vP"[i], "markersize": 4}
         label = f"{_series_name(leader)}\n{kernel}"
         ax.plot(cells["window"], cells["mean_over_noise"], label=label, **style)
     draw_noise_level(ax, 1.0)

@@ -67,10 +67,7 @@ def select_rows(
     # Without the samples of a loaded study, which filtering would copy.
     kept = table.drop(pl.selectors.nested() - pl.selectors.by_name(groupings))
     kept = kept.with_columns(values).filter(reasons.is_null())
-    levels = [as_levels(kept[name]) for name in groupings]
-    for column in levels:
-        _warn_of_look_alikes(column)
-    return kept.with_columns(levels), reasons.drop_nulls()
+    return kept.with_columns(checked_levels(kept[name]) for name in groupings), reasons.drop_nulls()
 
 
 def _faults(table: pl.DataFrame, values: pl.Series) -> pl.Series:
@@ -115,7 +112,9 @@ def _matches(wanted: str, column: pl.Series) -> list[str]:
     return [wanted] if wanted in alike else alike
 
 
-def _warn_of_look_alikes(column: pl.Series) -> None:
+def checked_levels(column: pl.Series) -> pl.Series:
+    """`as_levels`, with a warning where two levels look like spellings of one."""
+    column = as_levels(column)
     spellings: dict[object, list[str]] = {}
     for level in levels_of(column):
         number = as_number(level)
@@ -127,3 +126,4 @@ def _warn_of_look_alikes(column: pl.Series) -> None:
                 f"{column.name} has the levels {listing(alike)}, which count as different. "
                 "Spell them alike if they are one."
             )
+    return column

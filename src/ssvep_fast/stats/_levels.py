@@ -23,7 +23,7 @@ def as_levels(column: pl.Series) -> pl.Series:
         # Through text, so that a float32 8.2 is not called 8.19999980927.
         column = column.cast(pl.String).cast(pl.Float64).fill_nan(None)
     elif not column.dtype.is_integer():
-        column = column.cast(pl.String)
+        column = column.cast(pl.String).str.normalize("NFC")
     values = column.drop_nulls().unique()
     labels = [label(value) for value in values]
     levels = pl.Enum(sorted(set(labels), key=_order))

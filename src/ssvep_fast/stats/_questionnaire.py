@@ -13,11 +13,11 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.io._ratings import KEYS, read_ratings
 from ssvep_fast.io._tables import find_column, numbers
 from ssvep_fast.stats._describe import describe, subject_means
-from ssvep_fast.stats._design import SOURCE, check_alpha
+from ssvep_fast.stats._design import SOURCE, check_alpha, checked_levels
 from ssvep_fast.stats._independent import compare_groups
-from ssvep_fast.stats._levels import as_levels, levels_of
+from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._repeated import compare_subjects
-from ssvep_fast.stats._results import MOST_LEVELS, Keyed, tabulate
+from ssvep_fast.stats._results import MOST_LEVELS, Floats, Keyed, tabulate
 
 _CORRELATION_SCHEMA: dict[str, Any] = {
     **dict.fromkeys(("item_a", "item_b"), pl.String),
@@ -57,7 +57,7 @@ def compare_ratings(
     check_alpha(alpha)
     table = ratings if isinstance(ratings, pl.DataFrame) else read_ratings(ratings)
     table = pl.DataFrame(
-        {key: as_levels(table[find_column(table, key, SOURCE)]) for key in KEYS}
+        {key: checked_levels(table[find_column(table, key, SOURCE)]) for key in KEYS}
         | {"rating": numbers(table, "rating", SOURCE).fill_nan(None)}
     )
     if table["item"].n_unique() > MOST_LEVELS:
@@ -92,12 +92,12 @@ def _correlations(answered: pl.DataFrame, alpha: float) -> pl.DataFrame:
         both = items[(a,)].join(
             items[(b,)], ["category", "level", "subject"], maintain_order="left"
         )
-        pairs = both.select("value", "value_right").to_numpy().T
-        rows.append({"item_a": a, "item_b": b, "n": both.height} | _pearson(*pairs, alpha))
+        x, y = both.select("value", "value_right").to_numpy().T
+        rows.append({"item_a": a, "item_b": b, "n": both.height} | _pearson(x, y, alpha))
     return pl.DataFrame(rows, _CORRELATION_SCHEMA)
 
 
-def _pearson(x: np.ndarray, y: np.ndarray, alpha: float) -> dict[str, Any]:
+def _pearson(x: Floats, y: Floats, alpha: float) -> dict[str, Any]:
     if len(x) < 4:
         return {"status": "skipped: fewer than four pairs of ratings"}
     if np.ptp(x) == 0 or np.ptp(y) == 0:
