@@ -68,6 +68,7 @@ def test_every_asc_file_is_read(shared, name):
     np.testing.assert_array_equal(ours.T, np.array([line[1:4] for line in lines], float))
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::RuntimeWarning")
 def test_both_eyes_are_the_mean_of_what_mne_reads(shared):
     path = shared("data/eyelink/bino1000.asc")
     raw = mne.io.read_raw_eyelink(path, verbose="error")

@@ -137,6 +137,12 @@ def test_the_target_comes_from_the_log_or_the_video_s_name(simulated):
         assert trial_gaze(path, known).table.equals(whole.table)
 
 
+def test_coordinates_from_the_middle_of_the_screen_are_doubted(simulated):
+    path, log, _ = simulated
+    with pytest.warns(SsvepWarning, match="from the top left"):
+        trial_gaze(path, log.with_columns(x=pl.col("x") - 960))
+
+
 def test_trials_are_never_paired_by_guess(simulated):
     path, log, _ = simulated
     with pytest.raises(InputError, match="12 trials, but there are 11"):

@@ -39,7 +39,8 @@ def test_opencv_decodes_the_levels_of_the_formula(tmp_path, encoder):
         frames = np.array(list(opencv_frames(tmp_path / name)))
         error = frames[:, inside] - np.outer(levels, colors[color])[:, None]
         tolerance = 2 if color == "white" else 4
-        assert abs(error.mean(axis=1)).max() <= tolerance
+        whole = frames[:, mask > 0].mean(axis=1) - np.outer(levels, colors[color])
+        assert abs(whole).max() <= tolerance
         if encoder == "lossless":
             assert abs(error).max() <= tolerance
             assert not frames[:, ~around].any()

@@ -109,7 +109,7 @@ def test_each_difference_from_the_manifest_is_reported(tmp_path, change, differe
 
 
 def test_a_newer_manifest_is_refused(tmp_path):
-    (tmp_path / "stimuli.csv").write_text("video_clip,format\na.mp4,2\n", encoding="utf-8")
+    (tmp_path / "stimuli.csv").write_text("video_clip,cue_image,format\na,b,2\n", encoding="utf-8")
     with pytest.raises(InputError, match="Update ssvep-fast"):
         verify_video(tmp_path / "a.mp4")
 
@@ -139,7 +139,7 @@ def test_other_formats_give_the_same_measures(tmp_path, name, codec, pix_fmt, si
     assert [row[key] for key in ("frequency", "phase", "depth")] == pytest.approx(
         [8.57, 1, 0.6], abs=0.02
     )
-    assert [row[key] for key in ("x", "y", "area")] == pytest.approx([80, 60, 51**2], rel=0.01)
+    assert [row[key] for key in ("x", "y", "area")] == pytest.approx([80, 60, 51**2], rel=0.03)
 
 
 def test_a_video_from_opencv_with_a_still_start_is_measured(tmp_path):
@@ -206,6 +206,15 @@ def test_a_still_or_broken_video_is_named_and_the_rest_is_written(cli, tmp_path)
     assert table["frequency"].round(1).to_list() == [13, None, None]
     assert table["differences"][2] == "nothing flickers"
     assert cli("verify", tmp_path / "cut.mp4", "--out", tmp_path / "out").code == 2
+
+
+@pytest.mark.parametrize("frequency", [30, 20, 1.2])
+def test_on_off_flicker_is_measured_up_to_half_the_rate(tmp_path, frequency):
+    (tmp_path / "stimuli.csv").write_text("file,condition\na.mp4,1\n", encoding="utf-8")
+    levels = 255 * (np.arange(240) * frequency / 60 % 1 < 0.49)
+    row = verify_video(write(tmp_path / "a.mp4", square_clip(levels))).row(named=True)
+    assert (row["frequency"], row["depth"]) == pytest.approx((frequency, 1), abs=0.02)
+    assert row["differences"] is None
 
 
 def test_a_picture_is_refused(tmp_path):

@@ -90,6 +90,16 @@ def find_targets(
              "Set the target if it was elsewhere.")  # fmt: skip
     if n_overruled:
         warn(f"{source}: {n_overruled} trial(s) state a target of their own, which is used.")
+    # PsychoPy, for one, counts from the middle of the screen, often in units of its height.
+    if any(
+        not (1 < row["x"] < screen[0] and 1 < row["y"] < screen[1])
+        for row in logged
+        if {"x", "y"} <= row.keys()
+    ):
+        warn(
+            f"{source}: the log puts a target at or beyond the edge of a screen of {screen[0]} × "
+            f"{screen[1]}. Are its x and y in pixels from the top left?"
+        )
     if unknown_shapes:
         warn(f"{source}: there is no mask for the shape(s) {', '.join(sorted(unknown_shapes))}.")
     return targets

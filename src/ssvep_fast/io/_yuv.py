@@ -9,6 +9,7 @@ MACROBLOCK = 16
 # A matrix's code in ITU-T H.273, and its weights of red and blue.
 MATRIX_CODES = {"bt709": 1, "bt601": 6}
 _WEIGHTS = {1: (0.2126, 0.0722), 7: (0.212, 0.087), 9: (0.2627, 0.0593)}
+_DISPLAY_GAMMA = 2.2
 _BT601 = 0.299, 0.114
 
 
@@ -29,16 +30,27 @@ class PatchPlanes:
     planes: tuple[NDArray[np.int32], ...]
     """Y, Cb and Cr, padded to whole macroblocks."""
     blends: NDArray[np.int32]
-    """The four patches under each kind of chroma sample: (n_blends, 4)."""
+    """The four patches under each kind of chroma sample: (n_blends, 4). The pure ones come first."""
     changing: NDArray[np.bool_]
     """Which indices belong to something other than the background."""
 
     def samples(self, colors: NDArray[np.uint8], matrix: str) -> NDArray[np.uint8]:
         """Limited-range sample values (n_frames, n_indices) for RGB (n_frames, n_patches, 3)."""
-        weights, offset = yuv_transform(MATRIX_CODES[matrix], full_range=False)
-        yuv = colors @ weights + offset
-        chroma = yuv[:, self.blends, 1:].mean(axis=2)
-        return np.rint(np.hstack([yuv[..., 0], chroma[..., 0], chroma[..., 1]])).astype(np.uint8)
+        # Mixing light, not levels, keeps a coloured edge from going dark.
+        mixed = (colors.astype(float) ** _DISPLAY_GAMMA)[:, self.blends].mean(axis=2)
+        y, cb, cr = _nearest_codes(mixed ** (1 / _DISPLAY_GAMMA), MATRIX_CODES[matrix]).T
+        return np.vstack([y[: colors.shape[1]], cb, cr]).T.astype(np.uint8)
+
+
+def _nearest_codes(colors: NDArray[np.float64], code: int) -> NDArray[np.float64]:
+    """Round Y, Cb and Cr together, each up or down, so that they decode nearest to `colors`."""
+    matrix, offset = yuv_transform(code, full_range=False)
+    below = np.floor(colors @ matrix + offset + 1e-9)
+    steps = np.indices((2, 2, 2)).reshape(3, -1).T
+    inverse = np.linalg.inv(matrix)
+    decoded = np.clip(((below - offset) @ inverse)[..., None, :] + steps @ inverse, 0, 255)
+    errors = np.square(decoded - colors[..., None, :]).sum(axis=-1).round(6)
+    return below + steps[errors.argmin(axis=-1)]
 
 
 def split_planes(patches: NDArray[np.uint16], n_patches: int) -> PatchPlanes:

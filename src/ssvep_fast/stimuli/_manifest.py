@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._tables import read_table
+from ssvep_fast.io._tables import numbers, read_table
 from ssvep_fast.stimuli._conditions import Condition
 from ssvep_fast.stimuli._design import Design, Target
 from ssvep_fast.stimuli._luminance import exact_rate
@@ -53,7 +53,7 @@ def manifest_table(design: Design, conditions: Sequence[Condition]) -> pl.DataFr
 def read_manifest(path: Path) -> dict[str, Screen]:
     """For each video's name, the screen that it was made for and the targets in it."""
     table = read_table(path, required=["format", "video_clip"])
-    if not table["format"].dtype.is_integer() or (table["format"] > _FORMAT).any():
+    if (numbers(table, "format", path) > _FORMAT).any():
         raise InputError(f"{path} is in a newer format than {_FORMAT}. Update ssvep-fast.")
     needed = ["video_clip", "x", "y", *_SETTINGS, *_SCREEN]
     table = read_table(path, required=[*needed, "neighbors"], text=["video_clip", "neighbors"])

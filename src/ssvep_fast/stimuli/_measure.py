@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io._video_reader import Video
 from ssvep_fast.stimuli._design import COLORS
+from ssvep_fast.stimuli._raster import SHAPES, shape_spans
 from ssvep_fast.stimuli._regions import Pixels, Region, find_regions
 from ssvep_fast.stimuli._waves import Frames, fit_wave, renumber_frames, strongest_step
 
-_FILLS = {"square": 1.0, "circle": np.pi / 4, "triangle": 0.5}  # of the bounding box
+_LEAST_COVERED = 0.93  # a square covers 0.91 of a circle
 _HUES = ("white", "red", "green", "blue", "yellow", "cyan", "magenta")
 _SAME_HUE = 0.98  # a cosine; the wrong colour matrix leaves 0.99
 _SINE_DISTORTION = 0.05
@@ -68,12 +69,12 @@ def strongest(colors: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def measure_outline(pixels: Pixels) -> dict[str, Any]:
-    """Centroid, area, and the shape that fills its bounding box as these pixels do."""
-    height, width = np.ptp(pixels, axis=1) + 1
-    area = pixels.shape[1]
-    fits = [name for name, fill in _FILLS.items() if abs(area / (width * height) - fill) < 0.09]
-    shape = fits[0] if fits and 0.8 < width / height < 1.25 else "other"
-    y, x = pixels.mean(axis=1)
+    """Centroid, area, and the shape of that area that covers most of the pixels, if one does."""
+    (y, x), area, (rows, columns) = pixels.mean(axis=1), pixels.shape[1], pixels
+    ideals = [(shape, area, round(x), round(y)) for shape in SHAPES]
+    spans = shape_spans(ideals, (columns.max() + 1, rows.max() + 1))[:, rows]
+    covered = ((spans[..., 0] <= columns) & (columns < spans[..., 1])).mean(axis=1)
+    shape = ideals[covered.argmax()][0] if covered.max() > _LEAST_COVERED else "other"
     return {"x": round(x, 2), "y": round(y, 2), "area": area, "shape": shape}
 
 

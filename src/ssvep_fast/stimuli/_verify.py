@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from ssvep_fast._errors import warn
+from ssvep_fast.io._text import read_text
 from ssvep_fast.io._video_reader import open_video
 from ssvep_fast.stimuli._differences import against_manifest, against_name, timing_faults
 from ssvep_fast.stimuli._manifest import MANIFEST, Screen, read_manifest
@@ -50,9 +51,9 @@ def verify_video(path: str | Path, *, manifest: str | Path | None = None) -> pl.
 
 
 def manifest_beside(video: Path) -> Path | None:
-    """The manifest in a video's folder, if there is one."""
+    """The manifest in a video's folder, if there is one. Labs keep other tables by that name."""
     path = video.parent / MANIFEST
-    return path if path.is_file() else None
+    return path if path.is_file() and "cue_image" in read_text(path).lower() else None
 
 
 def check_video(path: Path, screens: Mapping[str, Screen]) -> pl.DataFrame:
