@@ -43,7 +43,7 @@ def test_writes_predictions_scores_and_a_report(cli, matrix, tmp_path):
     assert pl.read_csv(tmp_path / "scores.csv")["window"].to_list() == [5, 2, 1]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count("<img") == 4
-    assert "above the chance level of 20.0%" in page
+    assert "above the chance level of 20.0 %" in page
     record = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))
     assert record["settings"]["channels"] == EMOTIV.split(",")
 

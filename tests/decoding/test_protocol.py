@@ -114,7 +114,7 @@ def test_two_classes_give_one_decision_value_for_the_roc_curve():
     assert cross_val_score(decoder, X[two], labels, scoring="roc_auc", cv=2).mean() == 1
 
 
-def test_epochs_with_encoded_labels_work_as_moabb_passes_them():
+def test_epochs_bring_their_rate_and_the_meaning_of_encoded_labels():
     names = np.char.mod("%g", y)
     event_id = {"15": 1, "8.57": 2, "12": 3}
     events = np.c_[np.arange(len(y)), np.zeros(len(y), int), [event_id[name] for name in names]]
@@ -127,6 +127,12 @@ def test_epochs_with_encoded_labels_work_as_moabb_passes_them():
         decoder.predict(epochs.copy().reorder_channels(epochs.ch_names[::-1]))
     with pytest.raises(InputError, match="epochs are at 128 Hz"):
         CCA(256).fit(epochs, codes)
+
+    # MOABB's epochs keep only the event codes; with mne_labels, y has the names.
+    unnamed = mne.EpochsArray(X, info, events, verbose="error")
+    assert CCA().fit(unnamed, names).score(unnamed, names) == 1
+    with pytest.raises(InputError, match="mne_labels=True"):
+        CCA().fit(unnamed, codes)
 
 
 def test_a_training_free_decoder_needs_no_labels_and_knows_unseen_targets():

@@ -9,9 +9,9 @@ import typer
 
 from ssvep_fast.cli import _runs as runs
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, progress_bar, split_list, stdout
+from ssvep_fast.cli._ranges import parse_range
 from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
 from ssvep_fast.cli._study_flags import StudyArgument, with_study_flags
-from ssvep_fast.cli._sweep import _parse_range
 
 if TYPE_CHECKING:
     from ssvep_fast.decoding import Decoding
@@ -72,8 +72,8 @@ def decode(
 
     protocol = Protocol.parse(
         {"cv": cv.value, "n_folds": folds, "pause": pause, "refit": save}
-        | {"windows": _parse_range(window, "--window")}
-        | {"targets": _parse_range(targets, "--targets") or ()}
+        | {"windows": parse_range(window, "--window")}
+        | {"targets": parse_range(targets, "--targets") or ()}
     )
     with runs.keeping_warnings() as warnings, progress_bar("Decoding") as progress:
         how = Execution(jobs, skip_broken=True, progress=progress)

@@ -224,7 +224,7 @@ def _rate(X: Any, stated: float | None) -> float:
 
 
 def _from_events(X: Any, labels: NDArray[Any] | None) -> Frequencies:
-    """Pair each epoch's label with its event's name, since MOABB hands over codes as labels."""
+    """Pair each epoch's label with its event's name, where the names read as "13Hz" does."""
     if labels is None or not hasattr(X, "event_id"):
         return None
     names = {code: name for name, code in X.event_id.items()}

@@ -66,7 +66,10 @@ def _distinct(labels: NDArray[Any]) -> list[Any]:
 def _refuse_codes(labels: list[Any]) -> None:
     whole = labels and all(str(label).removesuffix(".0").isdigit() for label in labels)
     if whole and min(map(float, labels)) <= _HIGHEST_FIRST_CODE:
-        raise InputError(f"The labels {listing(labels)} look like codes, not hertz. {_REMEDY}")
+        raise InputError(
+            f"The labels {listing(labels)} look like codes, not hertz. {_REMEDY} "
+            "In MOABB, pass return_epochs=True and mne_labels=True."
+        )
 
 
 def _name_targets(labels: list[Any], targets: list[float]) -> dict[Any, float]:

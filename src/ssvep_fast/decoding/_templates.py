@@ -107,7 +107,7 @@ def _trca_filter(trials: Floats) -> Floats:
 
 
 class ECCA(_TemplateDecoder):
-    """Extended CCA (Chen et al. 2015, PNAS), for phase-locked trials.
+    """Extended CCA, for phase-locked trials.
 
     In each band it sums sign(r)·r² over four correlations: the trial's canonical correlation with
     the references, and that of trial and template through the filters that CCA finds for trial

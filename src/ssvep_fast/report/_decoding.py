@@ -16,6 +16,7 @@ from ssvep_fast.report._style import (
     GREY,
     LIGHT,
     PAGE_WIDTH_IN,
+    PALETTE,
     add_colorbar,
     colour,
     new_figure,
@@ -108,7 +109,8 @@ def plot_window_accuracy(decoding: Decoding) -> Figure:
 
 def _draw_curve(ax: Axes, x: pl.Series, y: pl.Series, index: int, name: str) -> None:
     marker = _MARKERS[index % len(_MARKERS)]
-    ax.plot(x, y, marker=marker, ms=4, color=colour(index), label=name)
+    line = "-" if index < len(PALETTE) else ":"
+    ax.plot(x, y, line, marker=marker, ms=4, color=colour(index), label=name)
     ax.grid(axis="y", color=LIGHT)
 
 
@@ -161,9 +163,10 @@ def _add_findings(page: Page, decoding: Decoding) -> None:
     for row in ranked.head(3).iter_rows(named=True):
         above = row["p"] < 0.05
         text = (
-            f"{row['decoder']} is right in {row['accuracy']:.1%} of {row['n_trials']} trials "
-            f"(95 % interval {row['ci_low']:.1%} to {row['ci_high']:.1%}), which is "
-            f"{'above' if above else 'not reliably above'} the chance level of {row['chance']:.1%}."
+            f"{row['decoder']} is right in {_share(row['accuracy'])} of {row['n_trials']} trials "
+            f"(95 % interval {_share(row['ci_low'])} to {_share(row['ci_high'])}), which is "
+            f"{'above' if above else 'not reliably above'} the chance level of "
+            f"{_share(row['chance'])}."
         )
         page.finding(text, "effect" if above else "caution")
     best = ranked.row(0, named=True)
@@ -173,15 +176,21 @@ def _add_findings(page: Page, decoding: Decoding) -> None:
         weak = f" Not reliably above chance: {listing(at_chance, 10)}." if len(at_chance) else ""
         page.finding(
             f"With {best['decoder']}, the mean over {best['n_subjects']} subjects is "
-            f"{best['subject_mean']:.1%} (95 % interval {best['subject_ci_low']:.1%} to "
-            f"{best['subject_ci_high']:.1%}). Quote this for new people.{weak}"
+            f"{_share(best['subject_mean'])} (95 % interval {_share(best['subject_ci_low'])} to "
+            f"{_share(best['subject_ci_high'])}). Quote this for new people.{weak}"
         )
     if ranked.height > 1:
-        page.finding("The best of several decoders is picked on these trials, so it is flattered.")
+        page.finding(
+            "The best of several scores tends to be too high: choose the decoder beforehand."
+        )
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.1f} %"
 
 
 def _percent(name: str, title: str) -> pl.Expr:
-    return (100 * pl.col(name)).round(1).alias(f"{title} (%)")
+    return (100 * pl.col(name)).alias(f"{title} (%)")
 
 
 def _readable(scores: pl.DataFrame) -> pl.DataFrame:
@@ -197,7 +206,7 @@ def _readable(scores: pl.DataFrame) -> pl.DataFrame:
         _percent("ci_high", "To"),
         _percent("chance", "Chance"),
         "p",
-        pl.col("itr").round(1).alias("ITR (bit/min)"),
+        pl.col("itr").alias("ITR (bit/min)"),
         *note,
     )
 
