@@ -190,7 +190,8 @@ def add_dropped_frames(page: Page, trials: pl.DataFrame, value: str) -> None:
         return
     text = (
         f"The display dropped frames in {len(dropped):,} of {counted(len(counts), 'trial')}: "
-        f"a median of {format_value(dropped.median())} in those, and at most {format_value(dropped.max())}."
+        f"a median of {format_value(dropped.median())} in those, "
+        f"and at most {format_value(dropped.max())}."
     )
     page.finding(text, "caution", lead=True)
     page.text(f"{text} A dropped frame disturbs the flicker, which can weaken the response.")

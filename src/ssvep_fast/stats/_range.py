@@ -1,7 +1,7 @@
 """The studentized range distribution, for whole arrays of pairs at once.
 
 SciPy integrates adaptively for each value, and Games-Howell needs a p-value and a quantile with
-other degrees of freedom for every pair: minutes for a 40-target speller.
+other degrees of freedom for every pair, of which a 40-target speller has 780.
 """
 
 import functools
