@@ -107,6 +107,6 @@ def _count_events(x: Any, y: Any, valid: Any) -> tuple[int, int, int]:
         speed = 2000 * np.hypot(np.diff(px, prepend=px[0]), np.diff(py, prepend=py[0]))
         fast = signal.savgol_filter(speed, 41, 2, mode="nearest") > 2000
         slow_runs, fast_runs = (np.bincount(ndimage.label(f)[0])[1:] for f in (~fast, fast))
-        n_fixations += np.sum(slow_runs >= 80)
-        n_saccades += np.sum((fast_runs >= 20) & (fast_runs <= 300))
+        n_fixations += int(np.sum(slow_runs >= 80))
+        n_saccades += int(np.sum((fast_runs >= 20) & (fast_runs <= 300)))
     return len(stretches) - 1, n_fixations, n_saccades

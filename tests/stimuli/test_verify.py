@@ -27,10 +27,11 @@ def square_clip(levels, color=(1, 1, 1), size=(160, 120)):
     return frames
 
 
-def write(path, frames, *, codec="libx264", pix_fmt="yuv420p", times=None):
+def write(path, frames, *, codec="libx264", pix_fmt="yuv420p", times=None, bit_rate=None):
     """A video that this package did not make."""
     with av.open(path, "w") as file:
         stream = file.add_stream(codec, 60)
+        stream.bit_rate = bit_rate or (0 if codec == "libx264" else 5_000_000)
         stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], pix_fmt
         for index, image in enumerate(frames):
             frame = av.VideoFrame.from_ndarray(image)
@@ -139,7 +140,14 @@ def test_other_formats_give_the_same_measures(tmp_path, name, codec, pix_fmt, si
     assert [row[key] for key in ("frequency", "phase", "depth")] == pytest.approx(
         [8.57, 1, 0.6], abs=0.02
     )
-    assert [row[key] for key in ("x", "y", "area")] == pytest.approx([80, 60, 51**2], rel=0.03)
+    assert [row[key] for key in ("x", "y", "area")] == pytest.approx([80, 60, 51**2], rel=0.01)
+
+
+def test_coarse_compression_does_not_split_a_target(tmp_path):
+    frames = square_clip(0.6 * sine(8.57, range(120)) + 51, (0, 1, 0))
+    table = verify_video(write(tmp_path / "a.avi", frames, codec="mpeg4", bit_rate=10_000))
+    assert table["frequency"].to_list() == pytest.approx([8.57], abs=0.02)
+    assert table["area"].item() == pytest.approx(51**2, rel=0.05)
 
 
 def test_a_video_from_opencv_with_a_still_start_is_measured(tmp_path):
@@ -196,7 +204,8 @@ def test_no_slip_is_imagined_in_other_waves(wave):
 
 def test_a_still_or_broken_video_is_named_and_the_rest_is_written(cli, tmp_path):
     good = write(tmp_path / NAME, square_clip(sine(13, range(60))))
-    assert cli("verify", tmp_path / "*.mp4", "--out", tmp_path / "out").code == 0
+    cv2.imwrite(str(tmp_path / "cue.png"), np.zeros((8, 8), np.uint8))
+    assert cli("verify", tmp_path / "*", "--out", tmp_path / "out").code == 0
     write(tmp_path / "still.mp4", square_clip(np.full(20, 200)))
     (tmp_path / "cut.mp4").write_bytes(good.read_bytes()[:900])
     result = cli("verify", tmp_path, "--out", tmp_path / "out")

@@ -27,7 +27,7 @@ def gaze_sums(
     distance = np.hypot(dx, dy)
     off = distance > 0
     start, stop = np.pad(spans, [(1, 1), (0, 0)]).take(np.rint(y).astype(int) + 1, 0, mode="clip").T
-    terms = np.isfinite(x), dx, dx**2, dy, dy**2, distance, off
+    terms = [np.isfinite(x), dx, dx**2, dy, dy**2, distance, off]
     terms += (
         dx[off] / distance[off],
         dy[off] / distance[off],

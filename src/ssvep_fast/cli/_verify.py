@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _SUFFIXES = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".mpg", ".wmv", ".ogv", ".gif"}
+_COMPANIONS = {".png", ".csv", ".json", ".toml"}  # which "stimuli/*" brings along
 _MOST_LISTED = 50
 
 
@@ -35,6 +36,7 @@ def verify(
     from ssvep_fast.stimuli._verify import TARGET_COLUMNS, check_video, manifest_beside
 
     paths = list(dict.fromkeys(path for given in videos for path in _find_videos(given)))
+    paths = [path for path in paths if path.suffix.lower() not in _COMPANIONS] or paths
     sources = [manifest or manifest_beside(path) for path in paths]
     screens = {source: read_manifest(source) if source else {} for source in set(sources)}
     refuse_to_overwrite([out / "targets.csv"], [*paths, *filter(None, screens)])

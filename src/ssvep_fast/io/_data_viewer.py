@@ -117,7 +117,7 @@ def _read_as_exported(path: Path, n_jobs: int | None) -> _Content | None:
         parsed[first:stop] = [parse_rows(piece, roles) for piece in pieces[first:stop]]
 
     if pieces:
-        estimate = np.count_nonzero(pieces[0] == ord("\n")) * len(text) // len(pieces[0])
+        estimate = int(np.sum(pieces[0] == ord("\n"))) * len(text) // len(pieces[0])
         check_limit(path, estimate, MOST_SAMPLES, "samples or so")
     run_chunks(parse, len(pieces), n_jobs)
     if not pieces or not all(parsed):
@@ -135,7 +135,8 @@ def _read_as_exported(path: Path, n_jobs: int | None) -> _Content | None:
 
 def _whole_lines(text: Units) -> list[Units]:
     """Pieces that fit a core's cache, each ending in a newline."""
-    pieces, start = [], 0
+    pieces: list[Any] = []
+    start = 0
     while start < len(text):
         stop = _line_end(text, start + _PIECE_UNITS)
         pieces.append(text[start:stop])

@@ -30,7 +30,7 @@ class PatchPlanes:
     planes: tuple[NDArray[np.int32], ...]
     """Y, Cb and Cr, padded to whole macroblocks."""
     blends: NDArray[np.int32]
-    """The four patches under each kind of chroma sample: (n_blends, 4). The pure ones come first."""
+    """The four patches under each kind of chroma sample, the pure kinds first: (n_blends, 4)."""
     changing: NDArray[np.bool_]
     """Which indices belong to something other than the background."""
 
