@@ -20,8 +20,11 @@ stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, std
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a `progress(done, total)` callback that draws a bar on a terminal."""
+    if not stderr.is_terminal:
+        yield lambda done, total: None
+        return
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+    with Progress(*columns, console=stderr, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
