@@ -141,3 +141,29 @@ def test_sweep_ranges_include_both_ends(cli, pattern, tmp_path):
 def test_a_bad_range(cli, pattern, tmp_path, text, words):
     outcome = cli("sweep", pattern, *FLAGS, "--window", text, "--out", tmp_path / "out")
     assert (outcome.code, words in outcome.err) == (2, True)
+
+
+def test_a_failed_recording_keeps_its_log(cli, make_recording, tmp_path):
+    for folder, n_rows in (("good", 2), ("bad", 3)):
+        make_recording(folder, codes=(2, 2))
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "trials.csv").write_text("frequency\n" + "12\n" * n_rows)
+    flags = "--log", tmp_path / "{name}/trials.csv", "--no-report", "--out", tmp_path / "bad"
+    outcome = cli("analyze", tmp_path / "{name}.vhdr", *flags)
+    assert (outcome.code, "would be overwritten" in outcome.err) == (2, True)
+    assert (tmp_path / "bad/trials.csv").read_text() == "frequency\n12\n12\n12\n"
+
+
+def test_a_broken_recording_hides_no_mistake(cli, pattern, tmp_path):
+    (tmp_path / "pp2.vhdr").write_text("not a header")
+    flags = "--exclude", "blok=1", "--no-report", "--out", tmp_path / "out"
+    assert 'names the column "blok"' in cli("analyze", pattern, *FLAGS, *flags).err
+
+
+def test_out_may_be_a_relative_link(cli, pattern, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "real").mkdir()
+    (tmp_path / "link").symlink_to("real")
+    assert cli("analyze", pattern, *FLAGS, "--no-report", "--out", "link").code == 0
+    assert (tmp_path / "link").is_symlink()
+    assert "3 unchanged" in cli("analyze", pattern, *FLAGS, "--no-report", "--out", "real").out

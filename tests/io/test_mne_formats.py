@@ -127,7 +127,9 @@ def test_epochs_lie_end_to_end(raw, tmp_path, tmin):
     assert recording.event_table.rows() == [(2, 13, "red"), (3, None, None), (2, 13, "blue")]
     for (zero, _), epoch in zip(recording.events, epochs.get_data(verbose="error"), strict=True):
         assert_array_equal(recording.read(None, zero + round(tmin * 100), zero + 81), epoch)
-    assert [span.start for span in recording.spans] == [e.sample + 81 for e in recording.events[:2]]
+    edges = [span.start for span in recording.spans if span.start == span.stop]
+    assert edges == [event.sample + 81 for event in recording.events[:2]]
+    assert sum(span.stop - span.start for span in recording.spans) == 3 * max(round(tmin * 100), 0)
     assert [event.label for event in read_recording(path, markers=[2]).events] == ["2", "3", "2"]
 
 

@@ -78,3 +78,15 @@ def test_warnings_are_kept_with_the_result(make_recording, tmp_path):
     for _ in range(2):
         with pytest.warns(sf.SsvepWarning, match="next one has begun"):
             sf.analyze(header, frequency=12, tmax=5.5, cache=tmp_path / "cache")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows keeps no time of the last change")
+def test_an_edit_deep_in_a_file_that_keeps_its_time_is_seen(run, make_recording):
+    data = make_recording("pp1", sfreq=2000).with_suffix(".eeg")
+    run()
+    before = data.stat()
+    with data.open("r+b") as file:
+        file.seek(before.st_size // 32 * 16 + 64_000)
+        file.write(bytes(160))
+    os.utime(data, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert run() == "1"

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cli._console import split_list
 
 StudyArgument = Annotated[
@@ -20,6 +20,9 @@ StudyArgument = Annotated[
     ),
 ]
 Command = Callable[..., None]
+
+# Flags that people repeat in the hope of giving several, and how that is done.
+_SINGLE = {"channels": "--channels O1,O2", "frequency": "--marker 2=13 --marker 3=21"}
 
 
 def _flag(kind: Any, name: str, metavar: str, panel: str, text: str) -> Any:
@@ -35,7 +38,7 @@ def _of_analysis(kind: Any, name: str, metavar: str, text: str) -> Any:
     return _flag(kind, name, metavar, "Analysis", text)
 
 
-# The setting that each flag gives.
+# The setting that each flag gives. Numbers with a unit are text here, for `respell` to read.
 _FLAGS = {
     "events": _of_study(str, "--events", "PATTERN", "Each recording's file of events."),
     "labels": _of_study(str, "--labels", "PATTERN", "Its file with a label for each sample."),
@@ -44,22 +47,22 @@ _FLAGS = {
     "markers": _of_study(
         list[str], "--marker", "NAME=HZ", "A trial marker: 2=13, 1=rest, or 2 with a log. Repeats."
     ),
-    "frequency": _of_study(float, "--frequency", "HZ", "The stimulus frequency of all trials."),
+    "frequency": _of_study(list[str], "--frequency", "HZ", "The stimulus frequency of all trials."),
     "exclude": _of_study(list[str], "--exclude", "COL=VALUE", "Leave trials out. Repeats."),
-    "sfreq": _of_study(float, "--sfreq", "HZ", "The sampling rate, for files that state none."),
+    "sfreq": _of_study(str, "--sfreq", "HZ", "The sampling rate, for files that state none."),
     "ch_names": _of_study(str, "--ch-names", "A,B", "Channel names, for files that state none."),
-    "channels": _of_analysis(str, "--channels", "O1,O2", "The channels to use, or all."),
-    "tmin": _of_analysis(float, "--tmin", "S", "The window's start after the marker (0.5)."),
-    "tmax": _of_analysis(float, "--tmax", "S", "The window's end after the marker (4)."),
+    "channels": _of_analysis(list[str], "--channels", "O1,O2", "The channels to use, or all."),
+    "tmin": _of_analysis(str, "--tmin", "S", "The window's start after the marker (0.5)."),
+    "tmax": _of_analysis(str, "--tmax", "S", "The window's end after the marker (4)."),
     "method": _of_analysis(
         str, "--method", "NAME", "idw (default), nearest, parabolic, gaussian, exact or spatial."
     ),
     "n_neighbors": _of_analysis(int, "--neighbors", "N", "Noise bins on each side (3)."),
     "n_skip": _of_analysis(int, "--skip", "N", "Bins between signal and noise (1)."),
     "harmonics": _of_analysis(int, "--harmonics", "N", "Average over this many harmonics (1)."),
-    "mains": _of_analysis(float, "--mains", "HZ", "Harmonics at its multiples are left out (50)."),
+    "mains": _of_analysis(str, "--mains", "HZ", "Harmonics at its multiples are left out (50)."),
     "reference": _of_analysis(str, "--reference", "A,B", "Re-reference to these, or to average."),
-    "reject_uv": _of_analysis(float, "--reject-uv", "UV", "Reject above this peak-to-peak size."),
+    "reject_uv": _of_analysis(str, "--reject-uv", "UV", "Reject above this peak-to-peak size."),
     "more": _of_analysis(
         list[str], "--set", "KEY=VALUE", "Any other key of a study file, as in taper=hann. Repeats."
     ),
@@ -90,14 +93,20 @@ def with_study_flags(without: Collection[str] = ()) -> Callable[[Command], Comma
 
 
 def _to_settings(given: dict[str, Any]) -> dict[str, Any]:
+    from ssvep_fast.study._spelling import respell
+
     settings = {name: value for name, value in given.items() if value not in (None, [])}
+    for name in _SINGLE.keys() & settings.keys():
+        *earlier, settings[name] = settings[name]
+        if earlier:
+            warn(f"Only the last --{name} counts: {settings[name]}. For several: {_SINGLE[name]}.")
     if "markers" in settings:
         settings["markers"] = _markers(settings["markers"])
     if "exclude" in settings:
         pairs = (_pair(text, "--exclude", "block=1") for text in settings["exclude"])
         settings["exclude"] = [{column: split_list(values)} for column, values in pairs]
     more = (_pair(text, "--set", "taper=hann") for text in settings.pop("more", ()))
-    return {key: _literal(value) for key, value in more} | settings
+    return respell({key: _literal(value) for key, value in more}) | respell(settings)
 
 
 def _markers(texts: list[str]) -> dict[str, str | None]:

@@ -64,6 +64,12 @@ def with_sidecars(recording: Recording, *, events: bool) -> Recording:
     return recording
 
 
+def find_sidecars(path: Path) -> list[Path]:
+    """The files that `with_sidecars` would look at."""
+    endings = ("channels.tsv", "events.tsv") if _DATA_FILE.fullmatch(path.name) else ()
+    return [file for ending in endings if (file := _sidecar(path, ending))]
+
+
 def _entities(path: Path) -> dict[str, str]:
     pairs = (part.partition("-") for part in path.name.split("_")[:-1])
     return {key: value for key, _, value in pairs}

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io._limits import VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io._marks import Mark, add_triggers, breaks, with_marks
-from ssvep_fast.io._recording import Fetch, Recording, Stored
+from ssvep_fast.io._recording import Fetch, Recording, Span, Stored
 from ssvep_fast.io._text import blaming
 
 # MNE's log level is one for the whole process, so threads take turns at changing it.
@@ -78,9 +78,9 @@ def from_mne_epochs(
     starts = np.arange(n_epochs) * length
     recording = _describe(epochs, path, n_epochs * length, stored)
     data_file = [file for file in [path.with_suffix(".fdt")] if file.is_file()]
-    recording = replace(
-        recording, files=(path, *data_file), spans=breaks(starts[1:], "edge of the epoch")
-    )
+    padding = [Span(at, at + lead_in, "before the epoch") for at in starts.tolist() if lead_in]
+    spans = (*breaks(starts[1:], "edge of the epoch"), *padding)
+    recording = replace(recording, files=(path, *data_file), spans=spans)
     zeros = (starts + lead_in - first).tolist()
     if labels:
         return with_marks(recording, list(map(Mark, zeros, labels)))

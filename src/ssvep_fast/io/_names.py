@@ -53,6 +53,11 @@ def pick_channels(
     picks: list[int] = []
     for name in asked:
         index = match_channel(name, names, source)
+        if index is None and all(own.isdigit() for own in names):
+            raise InputError(
+                f'{source} has no channel "{name}", as its channels have no names. Name them all '
+                f"with --ch-names, or give --channels all, or choose from: {listing(names)}."
+            )
         if index is None:
             lookalike = re.sub(r"0(?=[\dz])", "O", name)  # 01 for O1
             raise InputError(f'{source} has no channel "{name}". {choices(lookalike, names)}')

@@ -17,7 +17,7 @@ from ssvep_fast.io._tables import match_column
 from ssvep_fast.io._text import read_start, require_file
 from ssvep_fast.io._units import volts_per
 
-_FOLDER_FORMATS = (".ds", ".mff", ".mefd")
+FOLDER_FORMATS = (".ds", ".mff", ".mefd")
 _TABLE_FORMATS = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".parquet")
 _ARRAY_FORMATS = (".npy", ".npz", ".mat")
 _HEADER_OF = {
@@ -83,7 +83,7 @@ def read_recording(
 def _read(path: Path, hints: Hints, stream: str | None, variable: str | None) -> Recording:
     """Readers are imported when needed: MNE and SciPy take longer than most files do."""
     suffix = path.suffix.lower()
-    if not (suffix in _FOLDER_FORMATS and path.is_dir()):
+    if not (suffix in FOLDER_FORMATS and path.is_dir()):
         _require_recording(path)
     if suffix in (".vhdr", ".ahdr"):
         return read_brainvision(path, hints.stim_channel)

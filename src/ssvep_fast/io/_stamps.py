@@ -9,7 +9,11 @@ _END_BYTES = 2**18
 
 
 def stamp(path: Path) -> dict[str, Any]:
-    """Size, time, and a checksum of both ends, which shows most edits that restore the time."""
+    """Size, times, and a checksum of both ends.
+
+    An edit that restores the modification time still shows in `changed_ns`; on Windows, where that
+    is the time of creation, only in the checksum.
+    """
     try:
         files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
         stats = [file.stat() for file in files]
@@ -23,6 +27,7 @@ def stamp(path: Path) -> dict[str, Any]:
         "path": str(path),
         "bytes": sum(stat.st_size for stat in stats),
         "modified_ns": max((stat.st_mtime_ns for stat in stats), default=0),
+        "changed_ns": max((stat.st_ctime_ns for stat in stats), default=0),
         "ends_crc32": f"{checksum:08x}",
     }
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import polars as pl
 
 from ssvep_fast._errors import blaming
+from ssvep_fast._fork import survives_fork
 from ssvep_fast.pipeline._cells import describe_design, score_cells
 from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
 from ssvep_fast.pipeline._spectra import summarize
@@ -19,6 +20,7 @@ from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._trials import Trials
 
 
+@survives_fork
 def analyze(
     study: Describable | pl.DataFrame,
     *,
@@ -59,6 +61,7 @@ def analyze(
     return trials
 
 
+@survives_fork
 def mean_spectra(
     study: Describable | pl.DataFrame, *, n_jobs: int | None = None, **settings: Any
 ) -> Spectra:

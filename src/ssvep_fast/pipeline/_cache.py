@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Mapping
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import ssvep_fast
 import ssvep_kernels
+from ssvep_fast.io._bids import find_sidecars
 from ssvep_fast.io._bundle import read_bundle, write_bundle
 from ssvep_fast.io._stamps import stamp
 from ssvep_fast.pipeline._part import Part, Task
@@ -42,8 +44,7 @@ def _entry(folder: Path, source: Source, task: Task) -> Path:
 
 def _key(source: Source, task: Task) -> str:
     # A BIDS sidecar counts by being there, so a new one is a change too.
-    is_bids = source.path.name.startswith("sub-")
-    sidecars = sorted(source.path.parent.glob("*.tsv")) if is_bids else []
+    sidecars = [stamp(file) for file in find_sidecars(source.path)]
     return _digest((source, task, sidecars, _code_digest()))
 
 
@@ -54,7 +55,7 @@ def _digest(value: object) -> str:
 @cache
 def _code_digest() -> str:
     """Of the source, since two installs from git can share a version and differ in a result."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(version("mne").encode())  # which reads most formats
     for package in (ssvep_fast, ssvep_kernels):
         for file in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(file.read_bytes())

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sized
 from typing import Annotated, Any, Self
 
+import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -26,7 +27,7 @@ def _as_axis(values: Any) -> Any:
     items = list(itertools.islice(values, MOST_CELLS + 1))
     if not items:
         raise ValueError("there is no value. Give at least one.")
-    return tuple(dict.fromkeys(tuple(v) if isinstance(v, list) else v for v in items))
+    return tuple(dict.fromkeys(tuple(v) if isinstance(v, list | np.ndarray) else v for v in items))
 
 
 def refuse_large(n_cells: int) -> None:

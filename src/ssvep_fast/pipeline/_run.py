@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, collect_warnings, listing, warn
+from ssvep_fast._fork import refuse_lost_pool
 from ssvep_fast.io._stamps import stamp
 from ssvep_fast.io._tensor_file import tensor_file
 from ssvep_fast.io._text import reading
@@ -94,14 +95,16 @@ class Run:
 
     @property
     def input_paths(self) -> list[Path]:
-        """Every file that was read."""
-        return [Path(file["path"]) for file in self.inputs]
+        """Every file that was read, or that belongs to a recording that failed."""
+        unread = [file for part in self.failures for file in part.facts["files"]]
+        return [Path(file) for file in (*(read["path"] for read in self.inputs), *unread)]
 
 
 def run_task(
     task: Task, study: Describable | pl.DataFrame, settings: Mapping[str, Any], how: Execution
 ) -> Run:
     """Run `task` on a study's files or on its tensor, then issue the recordings' warnings."""
+    refuse_lost_pool()
     if isinstance(study, pl.LazyFrame):
         study = study.collect()
     if saved := tensor_file(study):
@@ -149,10 +152,15 @@ def _run_on_files(task: Task, study: Study, how: Execution) -> Run:
         others = f" (All {len(parts)} recordings failed.)" if len(parts) > 1 else ""
         raise InputError(f"{failures[0].error}{others}")
     run = Run(study.analysis, study.statistics, [p for p in parts if not p.error], failures, study)
-    if not failures:  # what seems to be missing may be in a recording that could not be read
-        seen = [Seen(*part.facts["markers"]) for part in parts]
-        columns = [part.tables["trials"].head(part.facts["n_trials"]) for part in parts]
-        check_study(study, sources, seen, combine(columns))
+    read = [source for source, part in zip(sources, parts, strict=True) if not part.error]
+    seen = [Seen(*part.facts["markers"]) for part in run.parts]
+    columns = [part.tables["trials"].head(part.facts["n_trials"]) for part in run.parts]
+    try:
+        check_study(study, read, seen, combine(columns))
+    except InputError as error:
+        if not failures:
+            raise
+        warn(f"{error} (Unless it is in a recording that could not be analysed.)")
     return run
 
 
@@ -175,7 +183,7 @@ def _finish(task: Task, sources: Sequence[Source], how: Execution) -> Iterator[t
         source = items[place]
         if part is None:
             error = f"{source.path} ended several workers in turn. Give them more memory."
-            part = Part(source.name, error=error)
+            part = _failure(source, error)
         if folder and not part.error:
             _cache.store(folder, source, task, part)
         yield pending[place], part
@@ -195,10 +203,14 @@ def _process(task: Task, source: Source, n_jobs: int) -> Part:
                 }
                 tables = task(trials, n_jobs)
         except InputError as error:
-            return Part(source.name, error=str(error))
+            return _failure(source, str(error))
     if trials.heat_maps is not None:
         tables["heat_maps"] = trials.heat_maps
     return Part(source.name, tables, warnings, facts)
+
+
+def _failure(source: Source, error: str) -> Part:
+    return Part(source.name, facts={"files": list(map(str, source.named_files))}, error=error)
 
 
 def warn_of_failures(run: Run) -> None:

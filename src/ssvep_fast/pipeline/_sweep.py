@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
+from ssvep_fast._fork import survives_fork
 from ssvep_fast.pipeline._cells import describe_design, score_cells
 from ssvep_fast.pipeline._grid import Grid
 from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
@@ -16,12 +17,14 @@ from ssvep_fast.pipeline._summary import summarize_sweep
 from ssvep_fast.spectral._significance import false_discovery
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._spelling import respell
 from ssvep_fast.study._trials import Trials
 
 MOST_ROWS = 50_000_000
 """Cells × trials, for one recording."""
 
 
+@survives_fork
 def sweep(
     study: Describable | pl.DataFrame,
     windows: Iterable[float] | float | None = None,
@@ -78,7 +81,7 @@ def run_sweep(
     how: Execution,
 ) -> tuple[Run, Grid, pl.DataFrame]:
     """`sweep`, with the run behind it and the grid that was used."""
-    axes, settings = dict(axes), dict(settings)
+    axes, settings = dict(axes), respell(settings)
     if axes.get("windows") is not None and axes.get("tmins") is None:
         axes["tmins"] = settings.pop("tmin", None)  # so that it may lie past the study's tmax
     grid = Grid.parse({name: axis for name, axis in axes.items() if axis is not None})

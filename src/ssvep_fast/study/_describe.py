@@ -3,11 +3,12 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from ssvep_fast._errors import InputError, choices, warn
+from ssvep_fast._errors import InputError, blaming, choices, warn
 from ssvep_fast.io._text import read_toml
 from ssvep_fast.study._schema import FORMAT, Analysis, Factors, RecordingSet, Study
+from ssvep_fast.study._spelling import respell, respell_study
 
 StudyPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 Describable = StudyPaths | Mapping[str, Any] | Study
@@ -25,15 +26,16 @@ def describe(study: Describable, **settings: Any) -> Study:
     `settings` are keys of `[[recordings]]`, `[analysis]` or `[statistics]`, and override the
     file's. `exclude`, a mapping of columns to values or a list of such, adds to the file's.
     """
+    settings = respell(settings)
     for name in settings:
         if name not in _KEYS:
             raise InputError(f'"{name}" is not a setting. {choices(name, _KEYS)}')
     settings = {name: value for name, value in settings.items() if value is not None}
     file = study_file(study)
-    content = _read(file) if file else _outline(study)
+    content = _read(file) if file else respell_study(_outline(study))
     flags = _only(settings, _RECORDING_KEYS)
     # A path beside the file starts at the file's folder, and one in a flag at the working folder.
-    flags |= {name: str(Path(flags[name]).absolute()) for name in COMPANIONS if name in flags}
+    flags |= {name: _absolute(name, flags[name]) for name in COMPANIONS if name in flags}
 
     analysis, statistics = content.pop("analysis", {}), content.pop("statistics", {})
     parsed = Study.parse(content, file)
@@ -59,13 +61,32 @@ def study_file(study: object) -> Path | None:
 def _paths(study: object) -> list[str]:
     if isinstance(study, str | os.PathLike):
         return [os.fspath(study)]
-    return [os.fspath(path) for path in study] if isinstance(study, list | tuple) else []
+    paths = study if isinstance(study, list | tuple) else []
+    return [
+        os.fspath(path) if isinstance(path, str | os.PathLike) else _refuse(path) for path in paths
+    ]
+
+
+def _refuse(study: object) -> NoReturn:
+    raise InputError(
+        f"{type(study).__name__} is no study. Give a study file, a BIDS folder or the paths of "
+        "recordings; pass MNE epochs through from_epochs."
+    )
+
+
+def _absolute(name: str, pattern: object) -> str:
+    if not isinstance(pattern, str):
+        raise InputError(f"{name} takes a file's path or pattern. Save it, and give that.")
+    return str(Path(os.path.expanduser(pattern)).absolute())  # noqa: PTH111 - never raises
 
 
 def _read(file: Path) -> dict[str, Any]:
     content = read_toml(file)
+    with blaming(file):
+        content = respell_study(content)
+        _refuse_misplaced(content)
     version = content.get("format", FORMAT)
-    if version != FORMAT:
+    if str(version) != str(FORMAT):
         raise InputError(
             f"{file} has format = {version!r}, and this release reads format {FORMAT}. "
             "Upgrade ssvep-fast."
@@ -73,16 +94,23 @@ def _read(file: Path) -> dict[str, Any]:
     return content
 
 
+def _refuse_misplaced(content: Mapping[str, Any]) -> None:
+    """In TOML, a key belongs to the heading above it, which is easily overlooked."""
+    for table in (content, *_listed(content, "recordings")):
+        for name in table if isinstance(table, Mapping) else ():
+            if name in Analysis.model_fields:
+                raise InputError(f'"{name}" belongs under the heading [analysis]. Move it there.')
+
+
 def _outline(study: Describable) -> dict[str, Any]:
     if isinstance(study, Study):
         return study.model_dump(exclude_unset=True)
     if isinstance(study, Mapping):
         return dict(study)
+    if isinstance(study, list | tuple) and not study:
+        raise InputError("The list of recordings is empty. Did a search for files find none?")
     if not _paths(study):
-        raise InputError(
-            f"{type(study).__name__} is no study. Give a study file, a BIDS folder or recordings; "
-            "pass MNE epochs through from_epochs."
-        )
+        _refuse(study)
     return {"recordings": [{"path": path} for path in _paths(study)]}
 
 

@@ -1,12 +1,14 @@
 """MNE epochs as a study tensor."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing
+from ssvep_fast._fork import survives_fork
+from ssvep_fast.io._cells import as_floats
 from ssvep_fast.io._tables import match_column, numbers
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._tensor import layout_columns, with_eeg
@@ -15,9 +17,10 @@ from ssvep_fast.study._trial_table import add_columns
 if TYPE_CHECKING:
     import mne
 
-Frequencies = Mapping[str, float | None] | Mapping[int, float | None]
+Frequencies = Mapping[str, float | None] | Mapping[int, float | None] | Sequence[float | None]
 
 
+@survives_fork
 def from_epochs(
     epochs: "mne.BaseEpochs", frequencies: Frequencies | float | None = None
 ) -> pl.DataFrame:
@@ -27,7 +30,7 @@ def from_epochs(
     ----------
     frequencies
         Hz for each event name, tag ("13Hz" in "left/13Hz") or code; other events are rest. Or one
-        frequency for all. By default, the metadata's `frequency` column.
+        frequency for all, or one for each epoch. By default, the metadata's `frequency` column.
 
     `trial` counts the epochs that MNE has dropped too, so it still lines up with a trial log.
     """
@@ -56,11 +59,13 @@ def from_epochs(
             f"Give each event's frequency, as in frequencies={{{markers[0]!r}: 13}}. "
             f"The events are: {listing(epochs.event_id)}."
         )
-    hertz = (
-        numbers(metadata, stated, "The epochs' metadata")
-        if stated
-        else pl.Series(_look_up(frequencies, epochs.event_id, markers), dtype=pl.Float64)
-    )
+    if stated:
+        hertz = numbers(metadata, stated, "The epochs' metadata")
+    else:
+        given = [
+            f if f is None else str(f) for f in _look_up(frequencies, epochs.event_id, markers)
+        ]
+        hertz = as_floats(pl.Series("frequencies", given, pl.String), "from_epochs")
     columns: dict[str, pl.Series] = {}
     add_columns(columns, (column for column in metadata if column.name != stated))
     table = pl.DataFrame(
@@ -74,7 +79,7 @@ def from_epochs(
         ]
     )
     ch_names = [epochs.ch_names[pick] for pick in picks]
-    layout = layout_columns(sfreq, float(epochs.tmin), eeg.shape[-1], ch_names, {}, complete=True)
+    layout = layout_columns(sfreq, float(epochs.tmin), eeg.shape[-1], ch_names, {}, cap=ch_names)
     return with_eeg(table.with_columns(pl.lit(OK).alias("status"), *layout), eeg)
 
 
@@ -90,7 +95,13 @@ def _look_up(
     frequencies: Frequencies | float | None, event_id: Mapping[str, int], markers: list[str]
 ) -> list[float | None]:
     if not isinstance(frequencies, Mapping):
-        return [frequencies] * len(markers)
+        each = np.ravel(np.array(frequencies, dtype=object)).tolist()
+        if len(each) not in (1, len(markers)):
+            raise InputError(
+                f"There are {len(markers)} epochs, but {len(each)} frequencies. Give one for each "
+                f"epoch that was kept, or name the events, as in {{{markers[0]!r}: 13}}."
+            )
+        return each * (len(markers) // len(each))
     hertz: dict[str, float | None] = {}
     for key, value in frequencies.items():
         tags = set(str(key).split("/"))

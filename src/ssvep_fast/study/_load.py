@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import DTypeLike, NDArray
 
 from ssvep_fast._errors import InputError
+from ssvep_fast._fork import survives_fork
 from ssvep_fast.io._names import match_channel
 from ssvep_fast.io._tensor_file import read_tensor, tensor_file, write_tensor
 from ssvep_fast.study._checks import Seen, check_study
@@ -19,6 +20,7 @@ from ssvep_fast.study._tensor import allocate, eeg_array, layout_columns, with_e
 from ssvep_fast.study._trial_table import combine
 
 
+@survives_fork
 def load_study(
     study: Describable, *, dtype: DTypeLike = np.float64, **settings: Any
 ) -> pl.DataFrame:
@@ -70,6 +72,7 @@ def load_study(
     return with_eeg(table.select(pl.exclude(layout), *layout), eeg)
 
 
+@survives_fork
 def save_study(study: pl.DataFrame, path: StudyPaths) -> None:
     """Save a study tensor as one file, which `load_study` memory-maps back."""
     if "eeg" not in study.columns:
@@ -117,7 +120,6 @@ def _fill(eeg: NDArray[Any], trials: RecordedTrials, ch_names: list[str]) -> pl.
     stored["channels"] = [named[pick] for pick in trials.pick(analysis.channels)]
     complete = analysis.all_channels or analysis.reference == ("average",)
     present = [name if place in places.values() else None for place, name in enumerate(ch_names)]
-    layout = layout_columns(
-        trials.sfreq, analysis.tmin, n_times, present, stored, complete=complete
-    )
+    cap = [named[pick] for pick in trials.pick(["all"])] if complete else None
+    layout = layout_columns(trials.sfreq, analysis.tmin, n_times, present, stored, cap=cap)
     return flag(trials.table, trials.faults(analysis, n_times)).with_columns(layout)

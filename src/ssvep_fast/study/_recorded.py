@@ -20,6 +20,7 @@ from ssvep_fast.study._trials import Rows, Trials
 
 CHUNK_BYTES = 32 * 2**20
 """The most samples that are held at once, of a recording that cannot be memory-mapped."""
+_LONGEST_TRIGGER_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class RecordedTrials(Trials):
     recording: Recording
     onsets: Rows
     """In samples."""
+    duration_s: float
+    """How long the file says that a stimulus lasts (the median), or 0."""
     markers: tuple[str, ...]
     """Those of the study's markers that this recording has."""
     files: tuple[Path, ...]
@@ -68,6 +71,14 @@ class RecordedTrials(Trials):
             )
             reasons[rows] = [fault for windows in raw for fault in find_faults(windows)]
         return reasons.tolist()
+
+    def warn_of_overlap(self, tmax: float) -> None:
+        super().warn_of_overlap(tmax)
+        if _LONGEST_TRIGGER_S < self.duration_s < 0.98 * tmax:  # a display may lose a few frames
+            warn(
+                f"The window ends {tmax:g} s after its marker, but the events last only "
+                f"{self.duration_s:.2g} s. Set tmax to the end of the stimulus."
+            )
 
     def extent(self) -> str:
         first, last = self.onsets.min() / self.sfreq, self.onsets.max() / self.sfreq
@@ -126,6 +137,8 @@ def open_trials(source: Source) -> RecordedTrials:
     markers = match_markers(source, recording)
     table, rows = build_table(source, recording, markers)
     dead = pick_channels(recording, source.bads) if source.bads else []
+    stimuli = np.array(rows)[table["frequency"].is_not_null().to_numpy()]
+    durations = [recording.durations[i] for i in stimuli] if recording.durations else []
     trials = RecordedTrials(
         name=source.name,
         table=table,
@@ -133,6 +146,7 @@ def open_trials(source: Source) -> RecordedTrials:
         analysis=source.analysis,
         recording=recording,
         onsets=np.array([recording.events[i].sample for i in rows], dtype=np.int64),
+        duration_s=float(np.median(durations or 0)) / recording.sfreq,
         markers=tuple(markers.values()),
         files=(*recording.files, *(Path(file) for file in (entry.log, entry.gaze) if file)),
         dead=tuple(recording.ch_names[i] for i in dead),

@@ -1,5 +1,6 @@
 """The study file, table by table. docs/study-file.md is its manual."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -89,8 +90,10 @@ def _marker_columns(meaning: Any) -> Any:
     if meaning is None:
         return {}
     if isinstance(meaning, dict):
-        return meaning
-    if isinstance(meaning, str) and not meaning.lstrip()[:1].isdigit():
+        return {
+            "frequency" if str(k).casefold() == "frequency" else k: v for k, v in meaning.items()
+        }
+    if isinstance(meaning, str) and not re.match(r"\s*[-+.,]?\d", meaning):
         return {"condition": meaning}
     return {"frequency": meaning}
 

@@ -10,7 +10,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.io._bids import find_recordings, is_bids_root
-from ssvep_fast.io._open import read_recording
+from ssvep_fast.io._open import FOLDER_FORMATS, read_recording
 from ssvep_fast.io._patterns import expand, fill
 from ssvep_fast.io._recording import Recording
 from ssvep_fast.io._text import folder_contents
@@ -38,6 +38,13 @@ class Source:
     gaze: GazeSettings
     clean: CleanSettings | None
     bads: tuple[str, ...] = ()
+
+    @property
+    def named_files(self) -> list[Path]:
+        """The files that the study names for this recording."""
+        cleaning = (self.clean.filter, self.clean.spans) if self.clean else ()
+        others = (*(getattr(self.entry, name) for name in COMPANIONS), *cleaning)
+        return [self.path, *(Path(file) for file in others if file)]
 
     def open(self) -> Recording:
         """The recording, read as its entry says."""
@@ -74,10 +81,7 @@ def _find(pattern: str, root: Path) -> list[tuple[Path, dict[str, str]]]:
     found = []
     for match, fields in expand(pattern, root):
         path = match.parent.resolve() / match.name if ".." in match.parts else match
-        if not path.is_dir() or path.suffix.casefold() in (
-            ".mff",
-            ".ds",
-        ):  # folders, yet recordings
+        if not path.is_dir() or path.suffix.casefold() in FOLDER_FORMATS:
             found.append((path, fields))
         elif is_bids_root(path):
             found += [(file, fields | entities) for file, entities in find_recordings(path)]
@@ -102,7 +106,7 @@ def _base(paths: list[Path], root: Path) -> Path | None:
 def _locate(pattern: str | Path, fields: dict[str, str], root: Path) -> Path:
     filled = fill(pattern, fields)
     if "*" not in filled:
-        return root / Path(filled).expanduser()
+        return root / os.path.expanduser(filled)  # noqa: PTH111 - never raises
     matches = expand(filled, root)
     if len(matches) > 1:
         raise InputError(

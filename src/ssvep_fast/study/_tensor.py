@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io._names import match_channel, pick_channels
+from ssvep_fast.io._tables import numbers
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Reference, Windows
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._schema import Analysis
-from ssvep_fast.study._trial_table import SCORES, TENSOR
+from ssvep_fast.study._spelling import respell
+from ssvep_fast.study._trial_table import CELL, SCORES, TENSOR
 from ssvep_fast.study._trials import Rows, Trials
 
 MOST_VALUES = 2**32 - 1
@@ -62,15 +64,15 @@ def layout_columns(
     ch_names: Sequence[str | None],
     analysis: Mapping[str, Any],
     *,
-    complete: bool,
+    cap: Sequence[str] | None,
 ) -> list[pl.Expr]:
-    """The columns that say what `eeg` holds. `complete`: it has every good EEG channel."""
+    """The columns that say what `eeg` holds. `cap`: the good EEG channels, if it has them all."""
     return [
         pl.lit(sfreq, pl.Float64).alias("sfreq"),
         pl.lit(tmin, pl.Float64).alias("tmin"),
         pl.lit(n_times, pl.Int64).alias("n_times"),
         pl.lit(list(ch_names), pl.List(pl.String)).alias("ch_names"),
-        pl.lit(json.dumps({"analysis": analysis, "complete": complete})).alias("settings"),
+        pl.lit(json.dumps({"analysis": analysis, "cap": cap})).alias("settings"),
     ]
 
 
@@ -86,15 +88,18 @@ class TensorTrials(Trials):
     tmin: float
     n_times: int
     ch_names: tuple[str | None, ...]
-    complete: bool
+    cap: Sequence[str] | None
 
     def pick(self, channels: Sequence[str]) -> list[int]:
         present = {i: name for i, name in enumerate(self.ch_names) if name is not None}
+        if self.cap and [name.casefold() for name in channels] == ["all"]:
+            # Without a bad channel or an EOG that was loaded by name.
+            return [i for i, name in present.items() if name in self.cap] or list(present)
         picks = pick_channels(list(present.values()), channels, "The loaded study")
         return [list(present)[pick] for pick in picks]
 
     def pick_reference(self, analysis: Analysis) -> list[int]:
-        if analysis.reference == ("average",) and not self.complete:
+        if analysis.reference == ("average",) and not self.cap:
             raise InputError(
                 "The average reference needs every EEG channel, but the study was loaded with "
                 f'{listing(filter(None, self.ch_names))}. Load it with reference="average".'
@@ -128,10 +133,11 @@ class TensorTrials(Trials):
 
 def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[TensorTrials]:
     """The frame's trials, grouped so that each group is one view of the samples."""
+    settings = respell(settings)
     _check_frame(study, settings)
     _, n_channels, n_times = eeg_array(study.head(1)).shape
     names = [f"channel {i + 1}" for i in range(n_channels)]
-    defaults = layout_columns(0.0, 0.0, n_times, names, {}, complete=True)
+    defaults = layout_columns(0.0, 0.0, n_times, names, {}, cap=names)
     frame = study.drop("eeg")
     frame = frame.with_columns(
         expression
@@ -139,7 +145,10 @@ def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[Tenso
         if expression.meta.output_name() not in frame.columns
     )
     table = frame.drop(*TENSOR, *(name for name in SCORES if name != "status"), strict=False)
-    table = table.with_columns(pl.col("status").cast(pl.String).fill_null(OK))
+    table = table.rename({name: f"log_{name}" for name in CELL}, strict=False).with_columns(
+        pl.col("status").cast(pl.String).fill_null(OK),
+        numbers(table, "frequency", "The loaded study"),
+    )
     keys = [name for name in ("recording", *TENSOR) if name in frame.columns]
 
     groups, offset = [], 0
@@ -201,18 +210,24 @@ def _group(
         )
     stored = json.loads(layout["settings"])
     chosen = stored["analysis"] | {k: v for k, v in settings.items() if v is not None}
+    analysis = Analysis.parse(_fit_defaults(layout, chosen) | chosen)
+    if analysis.all_channels and not stored["cap"]:
+        warn(
+            f'"all" is the channels that were loaded: {listing(filter(None, layout["ch_names"]))}. '
+            'For the whole cap, load the study with channels="all".'
+        )
     return TensorTrials(
         name=layout.get("recording") or "The loaded study",
         table=table[rows],
         sfreq=float(layout["sfreq"]),
-        analysis=Analysis.parse(_fit_defaults(layout, chosen) | chosen),
+        analysis=analysis,
         rows=rows,
         samples=samples,
         blocks=blocks,
         tmin=layout["tmin"],
         n_times=layout["n_times"],
         ch_names=tuple(layout["ch_names"]),
-        complete=stored["complete"],
+        cap=stored["cap"],
     )
 
 

@@ -8,6 +8,7 @@ from typing import get_args
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing
+from ssvep_fast.io._events import as_labels
 from ssvep_fast.io._names import match_marker, require_marker
 from ssvep_fast.io._recording import Recording
 from ssvep_fast.io._tables import find_column, match_column, numbers
@@ -176,9 +177,32 @@ def _no_frequency(source: Source, labels: pl.Series, columns: Sequence[str]) -> 
 
 def combine(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """Stack recordings whose columns differ, keeping each kind of column in its place."""
-    table = pl.concat(tables, how="diagonal_relaxed")
+    table = pl.concat(_harmonized(tables), how="diagonal_relaxed")
     fields = (t.columns[: t.columns.index("recording")] for t in tables if "recording" in t.columns)
     first = dict.fromkeys([*(name for names in fields for name in names), *HEAD])
     last = dict.fromkeys([*CELL, *SCORES])
     middle = [name for name in table.columns if name not in first and name not in last]
     return table.select(name for name in (*first, *middle, *last) if name in table.columns)
+
+
+def _harmonized(tables: Sequence[pl.DataFrame]) -> Sequence[pl.DataFrame]:
+    """Logs were saved one by one, so a column's case and type may differ between them."""
+    if all(table.schema == tables[0].schema for table in tables[1:]):
+        return tables
+    known: dict[str, None] = {}
+    renamed = []
+    for table in tables:
+        absent = {name.casefold(): name for name in known if name not in table.columns}
+        fits = [name for name in table.columns if name not in known and name not in RESERVED]
+        renamed.append(table.rename({name: absent.pop(name.casefold(), name) for name in fits}))
+        known |= dict.fromkeys(renamed[-1].columns)
+    filled = [(c.name, c.dtype) for table in renamed for c in table if c.count()]
+    kinds = dict(filled) | {name: kind for name, kind in filled if kind == pl.String}
+
+    def fitted(column: pl.Series) -> pl.Series:
+        kind = kinds.get(column.name, column.dtype)
+        if not column.count():  # an empty column is read as text, and would make text of the rest
+            return column.cast(pl.Null).cast(kind)
+        return as_labels(column) if kind == pl.String and column.dtype.is_float() else column
+
+    return [pl.DataFrame([fitted(column) for column in table]) for table in renamed]

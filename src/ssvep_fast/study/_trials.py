@@ -73,7 +73,8 @@ class Trials(ABC):
         if "onset" not in self.table.columns or not self.table["onset"].dtype.is_numeric():
             return
         gaps = self.table["onset"].unique().sort().diff()
-        if (gaps < tmax - 1 / self.sfreq).any():
+        # An EpochsArray without events numbers its epochs as if they were one sample apart.
+        if ((gaps > 1.5 / self.sfreq) & (gaps < tmax - 1 / self.sfreq)).any():
             warn(
                 f"The window ends {tmax:g} s after its marker, which for some trials is after "
                 "the next one has begun. Set tmax to the end of the stimulus."
