@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from ssvep_fast import InputError, report
+from ssvep_fast.cleaning import CleanSettings
 from ssvep_fast.report._analysis import analysis_page
 from ssvep_fast.report._findings import statistics_findings
 from ssvep_fast.report._methods import analysis_methods
@@ -185,6 +186,16 @@ def test_channels_are_placed_by_name_or_as_stated():
 def test_the_methods_paragraph_follows_the_settings(settings, phrases):
     text = analysis_methods(Analysis.parse(settings), [500, 256, 256], 1.68)
     assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+def test_the_methods_paragraph_names_cleaning_and_p_values_only_if_they_were_used():
+    trials, settings = simulate(1).drop("subject"), Analysis(p_values="control")
+    plain = analysis_page(trials, settings=settings).html()
+    full = analysis_page(
+        trials.with_columns(p_fdr=0.01), settings=settings, clean=CleanSettings()
+    ).html()
+    for phrase in ("Wiener filter", "control frequencies"):
+        assert (phrase in plain, phrase in full) == (False, True)
 
 
 def sweep_summary():

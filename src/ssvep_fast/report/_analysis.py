@@ -4,10 +4,16 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.report._factor_plots import plot_factor, plot_subjects, sample_of
 from ssvep_fast.report._findings import statistics_findings
 from ssvep_fast.report._gaze import add_gaze_section
-from ssvep_fast.report._methods import analysis_methods, statistics_methods
+from ssvep_fast.report._methods import (
+    analysis_methods,
+    cleaning_methods,
+    significance_methods,
+    statistics_methods,
+)
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import add_spectra_sections
@@ -33,6 +39,7 @@ def analysis_page(
     sfreqs: Sequence[float] = (),
     notes: Iterable[str] = (),
     heat_maps: pl.DataFrame | None = None,
+    clean: CleanSettings | None = None,
     source: str = "",
 ) -> Page:
     """The report on a table of trials. A part whose input is missing is left out.
@@ -60,8 +67,13 @@ def analysis_page(
         _add_scores(page, scored, subject, statistics, noise_level)
         add_dropped_frames(page, scored, "snr")
     add_gaze_section(page, trials, heat_maps)
-    tested = statistics_methods(statistics) if statistics and scored.height else ""
-    _add_methods(page, settings, f"{analysis_methods(settings, sfreqs, noise_level)} {tested}")
+    methods = [cleaning_methods(clean)] if clean else []
+    methods.append(analysis_methods(settings, sfreqs, noise_level))
+    if "p_fdr" in scored.columns and scored["p_fdr"].count():
+        methods.append(significance_methods(settings))
+    if statistics and scored.height:
+        methods.append(statistics_methods(statistics))
+    _add_methods(page, settings, " ".join(methods))
     return page
 
 

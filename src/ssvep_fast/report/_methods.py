@@ -9,6 +9,7 @@ from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._questionnaire import RatingStatistics
 
 if TYPE_CHECKING:
+    from ssvep_fast.cleaning._settings import CleanSettings
     from ssvep_fast.study._schema import Analysis
 
 _TAPERS = {"boxcar": "rectangular", "blackmanharris": "Blackman-Harris", "flattop": "flat-top"}
@@ -110,6 +111,28 @@ def _interpolation(settings: "Analysis", averaged: str) -> str:
     return (
         f"{text} and {settings.idw_offset:g} Hz to either side{averaged}; the largest of the three "
         "values was the trial's SNR (van Vliet, 2023)."
+    )
+
+
+def cleaning_methods(clean: "CleanSettings") -> str:
+    """How artefacts were removed from the continuous recordings."""
+    fitted = (
+        "beforehand" if clean.filter else f"on each recording, with lags of ±{clean.n_lags} samples"
+    )
+    return (
+        f"Artefacts were removed by a multichannel Wiener filter (Somers et al., 2018), "
+        f"fitted {fitted}."
+    )
+
+
+def significance_methods(settings: "Analysis") -> str:
+    """Where the p-values of single trials came from."""
+    origin = "the F distribution"
+    if settings.p_values == "control":
+        origin = "its rank among control frequencies of that trial, or from F where that is exact"
+    return (
+        f"A trial's p-value came from {origin}, and false discoveries were controlled by the "
+        "Benjamini-Hochberg procedure."
     )
 
 

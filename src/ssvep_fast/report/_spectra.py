@@ -72,7 +72,7 @@ def _add_scalp(
     page.text(f"Taken one channel at a time, SNR is highest at {best}.")
     places = locate(means["channel"], positions)
     if places:
-        caption = "SNR of each channel, seen from above with the front of the head at the top."
+        caption = "SNR of each channel, seen from above, with the back of the head at the bottom."
         if unplaced := [name for name in means["channel"] if name not in places]:
             caption += f" No position is known for {and_list(unplaced)}."
         figure = plot_scalp(channels, positions=positions)
