@@ -38,6 +38,8 @@ class Decoding:
     targets: tuple[float, ...]
     ch_names: tuple[str, ...]
     cv: Scheme
+    unit: str
+    """What the subjects are: "subject", or "recording" where no column names them."""
     n_failed: int
     """Predictions that are missing although the trial's samples are usable."""
     fitted: dict[str, dict[str, Decoder]] = field(default_factory=dict)

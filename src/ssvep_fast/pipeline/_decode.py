@@ -141,6 +141,9 @@ def run_decoding(
         targets=tuple(evaluation.targets.tolist()),
         ch_names=tuple(dict.fromkeys(n for block in evaluation.blocks for n in block.ch_names)),
         cv=protocol.cv,
+        unit="subject"
+        if subject_column(run, trials) or protocol.cv == "recording"
+        else "recording",
         n_failed=len(named) * len(evaluation.usable) - table["predicted"].count(),
         fitted={n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit},
     )

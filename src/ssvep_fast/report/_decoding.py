@@ -25,9 +25,9 @@ from ssvep_fast.report._style import (
 
 _MARKERS = "osD^v<>PX"
 _SPLITS = {
-    "within": "on other trials of the same subject",
+    "within": "on other trials of the same {unit}",
     "recording": "on the same subject's other recordings",
-    "subject": "on the other subjects",
+    "subject": "on the other {unit}s",
 }
 
 
@@ -44,7 +44,7 @@ def plot_accuracy(decoding: Decoding) -> Figure:
     label_rows(ax, scores["decoder"].to_list())
     ax.set(xlim=(0, 101), ylim=(scores.height - 0.5, -0.5), xlabel="Accuracy (%)")
     ax.grid(axis="x", color=LIGHT)
-    labels = "All trials, 95 % interval", "One subject", "Chance"
+    labels = "All trials, 95 % interval", f"One {decoding.unit}", "Chance"
     ax.legend([interval, dots, chance], labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return figure
 
@@ -83,7 +83,7 @@ def plot_subject_accuracy(decoding: Decoding) -> Figure:
     figure, ax = new_figure(width=width, height=height)
     texts = [["" if np.isnan(value) else f"{value:.0f}" for value in row] for row in values]
     mesh = draw_heatmap(ax, values, subjects, names, texts, vmin=0, vmax=100)
-    ax.set(ylabel="Subject")
+    ax.set(ylabel=decoding.unit.title())
     add_colorbar(mesh, ax, "Accuracy (%)")
     return figure
 
@@ -125,7 +125,7 @@ def decoding_page(decoding: Decoding, *, notes: Iterable[str] = ()) -> Page:
     page.facts(
         {
             "Flicker trials": scores["n_trials"].max(),
-            "Subjects": scores["n_subjects"].max(),
+            f"{decoding.unit.title()}s": scores["n_subjects"].max(),
             "Channels": len(decoding.ch_names),
             "Window": f"{scores['window'][0]:g} s",
         }
@@ -142,10 +142,10 @@ def decoding_page(decoding: Decoding, *, notes: Iterable[str] = ()) -> Page:
     page.table(_readable(scores), "p is the chance of this many hits from guessing alone.")
     page.section("Confusion")
     page.figure(plot_confusion(decoding), "Trials by their target and the decoder's answer.")
-    page.section("Subjects")
-    page.figure(plot_subject_accuracy(decoding), "Accuracy of each subject.")
+    page.section(f"{decoding.unit.title()}s")
+    page.figure(plot_subject_accuracy(decoding), f"Accuracy for each {decoding.unit}.")
     own = decoding.subjects.filter(window=scores["window"][0])
-    page.table(_readable(own), "Each subject's scores", folded=True)
+    page.table(_readable(own), f"Each {decoding.unit}'s scores", folded=True)
     if decoding.scores.drop_nulls("accuracy")["window"].n_unique() > 1:
         page.section("Window length")
         caption = (
@@ -175,9 +175,9 @@ def _add_findings(page: Page, decoding: Decoding) -> None:
         at_chance = own.filter(pl.col("p") >= 0.05)["subject"]
         weak = f" Not reliably above chance: {listing(at_chance, 10)}." if len(at_chance) else ""
         page.finding(
-            f"With {best['decoder']}, the mean over {best['n_subjects']} subjects is "
+            f"With {best['decoder']}, the mean over {best['n_subjects']} {decoding.unit}s is "
             f"{_share(best['subject_mean'])} (95 % interval {_share(best['subject_ci_low'])} to "
-            f"{_share(best['subject_ci_high'])}). Quote this for new people.{weak}"
+            f"{_share(best['subject_ci_high'])}). Quote this for new {decoding.unit}s.{weak}"
         )
     if ranked.height > 1:
         page.finding(
@@ -232,13 +232,14 @@ def _add_rest(page: Page, scores: pl.DataFrame) -> None:
 
 
 def _add_method(page: Page, decoding: Decoding) -> None:
+    split = _SPLITS[decoding.cv].format(unit=decoding.unit)
     page.section("Method")
     page.text(f"Channels: {listing(decoding.ch_names)}.")
     page.text(
-        f"Whatever is learned from labels was fitted {_SPLITS[decoding.cv]}, and never on the "
+        f"Whatever is learned from labels was fitted {split}, and never on the "
         "trial that it scored. A decoder that was loaded from a file is applied as it is: its "
         "score is fair only if it was fitted on other trials. auto uses no labels; unless adapt is "
-        "false, it learns from the same subject's earlier trials."
+        f"false, it learns from the same {decoding.unit}'s earlier trials."
     )
     page.text(
         "Intervals over trials are Wilson's, and those over subjects Student's. Chance is the "
