@@ -6,6 +6,11 @@ from ._cell_plots import plot_three_factors as plot_three_factors
 from ._cleaning import plot_cleaning as plot_cleaning
 from ._cleaning import plot_cleaning_scores as plot_cleaning_scores
 from ._cleaning import plot_cleaning_spectra as plot_cleaning_spectra
+from ._decoding import decoding_page as decoding_page
+from ._decoding import plot_accuracy as plot_accuracy
+from ._decoding import plot_confusion as plot_confusion
+from ._decoding import plot_subject_accuracy as plot_subject_accuracy
+from ._decoding import plot_window_accuracy as plot_window_accuracy
 from ._factor_plots import plot_between as plot_between
 from ._factor_plots import plot_dropped_frames as plot_dropped_frames
 from ._factor_plots import plot_factor as plot_factor
