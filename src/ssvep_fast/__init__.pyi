@@ -6,7 +6,9 @@ from .io._open import read_recording as read_recording
 from .io._recording import Recording as Recording
 from .pipeline._analyze import analyze as analyze
 from .pipeline._analyze import mean_spectra as mean_spectra
+from .pipeline._decode import decode as decode
 from .pipeline._sweep import sweep as sweep
+from .simulate._phase_locked import simulate_trials as simulate_trials
 from .simulate._study import simulate_study as simulate_study
 from .spectral._snr import interpolate_idw as interpolate_idw
 from .spectral._snr import snr_spectrum as snr_spectrum
