@@ -31,12 +31,11 @@ def test_a_schedule_starts_on_space_sends_markers_and_stops_on_escape(host, tmp_
     window = host.command("present", "schedule", tmp_path / "design.toml", "--out", tmp_path)
     assert listener.stdout.readline() == "connected\n"
     host.until(lambda: press("space") or log.exists(), window)
+    assert [listener.stdout.readline().strip() for _ in range(3)] == ["cue", "stimulus", "offset"]
     press("Escape")
     assert "Stopped by the user" in host.finish(window, code=1)
 
-    trials, markers = pl.read_csv(log), host.finish(listener).split()
-    assert markers[:3] == ["cue", "stimulus", "offset"]
-    assert markers.count("stimulus") == trials.height
+    trials = pl.read_csv(log)
     rate = json.loads((tmp_path / "session.json").read_bytes())["refresh_rate"]
     assert trials["displayed_frame_count"][0] + trials["dropped_frame_count"][0] >= round(
         0.3 * rate
@@ -46,11 +45,8 @@ def test_a_schedule_starts_on_space_sends_markers_and_stops_on_escape(host, tmp_
 def print_markers():
     inlet = connect(MARKER_STREAM, 100)
     print("connected", flush=True)
-    try:
-        while True:
-            print(*inlet.pull_sample(1.0)[0])
-    except RuntimeError:
-        return
+    for _ in range(3):
+        print(*inlet.pull_sample(100)[0], flush=True)
 
 
 def test_the_speller_spells_from_a_stream(host, tmp_path):

@@ -1,5 +1,6 @@
 """What every presentation shares: the warning, timed frames, markers, and the way it ends."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -71,7 +72,10 @@ class Stage:
             self._begun = True
             if self.tape:
                 self.tape.source.discard()
-            return show()
+            self._await_eeg(-math.inf)
+            ending = show()
+            self._await_eeg(self.markers[-1][0] if self.markers else -math.inf)
+            return ending
         except (EscapeError, KeyboardInterrupt):
             return STOPPED
         except StreamLostError as error:
@@ -133,6 +137,13 @@ class Stage:
             self.attend()
             if self.window.space_pressed() or (not self._wait and self.window.frame >= last):
                 return
+
+    def _await_eeg(self, moment: float) -> None:
+        """A marker with no samples around it would be missing from the recording."""
+        while self.tape and self.tape.latest <= moment:
+            self.window.surface.fill(BLACK)
+            self.window.flip()
+            self.attend()
 
     def _message(self, title: str, text: str, prompt: str = "") -> None:
         window = self.window
