@@ -5,10 +5,11 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
+from ssvep_fast.io._tables import match_column
 from ssvep_fast.study._recorded import RecordedTrials
-from ssvep_fast.study._rules import check_reach
-from ssvep_fast.study._schema import Study
+from ssvep_fast.study._rules import check_reach, spell
+from ssvep_fast.study._schema import Study, Where
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import count_markers
 
@@ -43,3 +44,18 @@ def check_study(
             )
     for exclusion in study.exclude:
         check_reach(table, exclusion.where, "The rule to exclude trials")
+        _warn_of_missed_recordings(table, exclusion.where, sources)
+
+
+def _warn_of_missed_recordings(
+    table: pl.DataFrame, where: Where, sources: Sequence[Source]
+) -> None:
+    """A log that names the rule's column otherwise than its fellows would keep those trials."""
+    columns = [match_column(table.columns, name) or name for name in where]
+    reached = set(table.drop_nulls(columns)["recording"].unique())
+    patterns = {source.entry.path for source in sources if source.name in reached}
+    if missed := [s.name for s in sources if s.entry.path in patterns and s.name not in reached]:
+        warn(
+            f"The rule to exclude trials where {spell(where)} cannot apply to "
+            f"{listing(missed, 5)}, where {listing(columns)} is absent or empty. Check the logs."
+        )

@@ -1,12 +1,13 @@
 """Expand a study's patterns into one `Source` for each recording."""
 
 import os
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.io._bids import find_recordings, is_bids_root
@@ -74,6 +75,7 @@ def list_sources(study: Study) -> list[Source]:
         for entry, path, fields in found
     ]
     _refuse_repeats(sources)
+    _warn_of_shared_files(sources)
     return _apply_overrides(sources, study)
 
 
@@ -88,7 +90,7 @@ def _find(pattern: str, root: Path) -> list[tuple[Path, dict[str, str]]]:
         else:
             raise InputError(
                 f"{path} is a folder, and no BIDS root. Name its recordings with a pattern, "
-                f'such as "{path.name}/*.vhdr". {folder_contents(path)}'
+                f'such as "{path.as_posix()}/*.vhdr" or "*.csv" there. {folder_contents(path)}'
             )
     return found
 
@@ -139,6 +141,18 @@ def _refuse_repeats(sources: list[Source]) -> None:
         if any(markers & other or not markers or not other for other in earlier):
             raise InputError(f"{source.path} is in the study twice. Name each recording once.")
         earlier.append(markers)
+
+
+def _warn_of_shared_files(sources: list[Source]) -> None:
+    """A pattern that lacks its {name} gives every recording the first one's trials."""
+    for name in COMPANIONS:
+        pairs = dict.fromkeys((getattr(source.entry, name), source.path) for source in sources)
+        for file, count in Counter(file for file, _ in pairs if file).most_common(1):
+            if count > 1:
+                warn(
+                    f"{file} serves as the {name} of {count} recordings. If each has its own, "
+                    "name them with a pattern that has the {name}s of the recordings' pattern."
+                )
 
 
 def _apply_overrides(sources: list[Source], study: Study) -> list[Source]:

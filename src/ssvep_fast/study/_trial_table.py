@@ -1,5 +1,6 @@
 """One recording's markers and log as a table, a row a trial."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import get_args
 
 import polars as pl
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io._events import as_labels
 from ssvep_fast.io._names import match_marker, require_marker
 from ssvep_fast.io._recording import Recording
@@ -25,6 +26,7 @@ SCORES = (
 )
 TENSOR = ("sfreq", "tmin", "n_times", "ch_names", "settings", "eeg")
 RESERVED = frozenset({*HEAD, *CELL, *SCORES, *TENSOR})
+_TRIAL_NUMBER = re.compile(r"(?i)trial[\W_]?(n|no|nr|num|number|index|count)?|presentation")
 
 
 def match_markers(source: Source, recording: Recording) -> dict[str, str]:
@@ -61,6 +63,11 @@ def build_table(
     entry, events = source.entry, recording.events
     rows = [i for i, event in enumerate(events) if not markers or event.label in markers]
     labels = pl.Series("marker", [events[i].label for i in rows])
+    if n_repeats := len(rows) - len({events[i].sample for i in rows}):
+        warn(
+            f"In {source.name}, {n_repeats} trials start on the same sample as another, so the "
+            "same EEG counts twice. Choose one marker for each trial."
+        )
     fields = _constants(source.fields, len(rows))
     described = {
         "the pattern": fields,
@@ -125,7 +132,19 @@ def _read_log(path: Path, source: Source, labels: pl.Series) -> pl.DataFrame:
             "They are paired in order, so the counts must agree. Was the recording started again? "
             f'See "ssvep-fast inspect {source.path}".'
         )
+    _warn_of_order(log, path)
     return _rename(log, source.entry.rename, path)
+
+
+def _warn_of_order(log: pl.DataFrame, path: Path) -> None:
+    """A log that was sorted in a spreadsheet still has the right number of rows."""
+    for column in log:
+        numbered = column.dtype.is_integer() and _TRIAL_NUMBER.fullmatch(column.name)
+        if numbered and column.is_unique().all() and (column.diff() < 0).any():
+            warn(
+                f'{path} is not in the order of its column "{column.name}", and its rows are '
+                "paired with the markers as they stand. If it was sorted, sort it back."
+            )
 
 
 def _rename(table: pl.DataFrame, renames: dict[str, str], path: Path) -> pl.DataFrame:
