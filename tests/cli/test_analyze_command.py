@@ -3,6 +3,7 @@
 import errno
 import json
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -167,3 +168,15 @@ def test_out_may_be_a_relative_link(cli, pattern, tmp_path, monkeypatch):
     assert cli("analyze", pattern, *FLAGS, "--no-report", "--out", "link").code == 0
     assert (tmp_path / "link").is_symlink()
     assert "3 unchanged" in cli("analyze", pattern, *FLAGS, "--no-report", "--out", "real").out
+
+
+def test_the_methods_paragraph_names_the_cleaning(cli, make_recording, tmp_path):
+    def blink(data):
+        for start in range(500, data.shape[1] - 100, 1000):
+            data[:, start : start + 60] += np.outer([0.3, 0.3, 0.3, 1], 3e-4 * np.hanning(60))
+
+    make_recording(codes=(2,) * 20, ch_names=["O1", "O2", "Oz", "Fpz"], edit=blink)
+    study = tmp_path / "study.toml"
+    study.write_text('[[recordings]]\npath = "pp1.vhdr"\nfrequency = 12\n[clean]')
+    assert cli("analyze", study, "--out", tmp_path / "out").code == 0
+    assert "Wiener filter" in (tmp_path / "out/report.html").read_text("utf-8")

@@ -115,3 +115,10 @@ def test_a_frequency_for_each_epoch(plain, frequencies):
     np.testing.assert_allclose(sf.analyze(sf.from_epochs(epochs, frequencies))["snr"], plain["snr"])
     with pytest.raises(sf.InputError, match="5 epochs, but 2 frequencies"):
         sf.from_epochs(epochs, frequencies[:2])
+
+
+def test_a_rule_fits_accents_as_macos_stores_them(make_recording):
+    header = make_recording(codes=(2, 2))
+    header.with_suffix(".txt").write_text("frequency,shape\n12,carre\u0301\n12,rond\n", "utf-8")
+    trials = sf.analyze(header, log=header.with_suffix(".txt"), exclude={"shape": "carr\xe9"})
+    assert trials["snr"].is_null().to_list() == [True, False]

@@ -110,6 +110,7 @@ def _page(
         sfreqs=sorted(set(run.table("design")["sfreq"])),
         notes=[*runs.describe_failures(run), *warnings],
         source=run.title,
+        clean=run.study.clean if run.study else None,
         heat_maps=heat_maps if heat_maps.height else None,
     )
 

@@ -90,6 +90,3 @@ def _print_best(summary: "pl.DataFrame") -> None:
             "{n_neighbors} neighbours, skip {n_skip}: mean SNR {mean:.2f}, "
             "where noise scores {noise:.2f}.".format(**best)
         )
-
-
-_parse_range = parse_range

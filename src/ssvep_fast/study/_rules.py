@@ -29,7 +29,7 @@ def _text(value: Value) -> str:
 
 
 def _texts(column: pl.Series) -> pl.Series:
-    return column.cast(pl.String).str.strip_chars().str.to_lowercase()
+    return column.cast(pl.String).str.normalize("NFC").str.strip_chars().str.to_lowercase()
 
 
 def _numbers(texts: pl.Series) -> pl.Series:
