@@ -20,7 +20,7 @@ PLANTED = (
     "Planted: the response grows with area, is strongest for white and weakest for green, is "
     "weaker in experiment 2, and fades when the eyes stray. Shape has no effect. Frequency was "
     'not planted, yet matters: "idw" favours 8 Hz, which alone lies on a bin, and the alpha '
-    "rhythm adds noise near it and 13 Hz."
+    "rhythm reaches the noise bins of 13 Hz."
 )
 _COLOR_GAINS = {"white": 1.2, "red": 1.0, "green": 0.8}
 _AMPLITUDE_UV = 2.0  # at 13 Hz, for a red shape of 20,000 pixels
