@@ -82,3 +82,23 @@ def test_questionnaire_writes_its_tables_and_spares_its_input(cli, tmp_path):
     assert (tmp_path / "out/report.html").read_text("utf-8").count("<img") == 3
     assert cli("questionnaire", path, "--scale", "1:7", "--no-report", "--out", tmp_path).code == 2
     assert path.read_text("utf-8") == text
+
+
+def test_factors_may_be_given_one_by_one(cli, pattern, tmp_path):
+    flags = "--factors size --factors block --no-report"
+    assert cli("stats", pattern, *flags.split(), "--out", tmp_path / "o").code == 0
+    assert pl.read_csv(tmp_path / "o/anova.csv")["factor"].to_list() == ["size", "block"]
+
+
+def test_a_subject_in_the_file_names_leads_to_a_pattern(cli, pattern, tmp_path):
+    files = sorted(tmp_path.glob("*.csv"))
+    outcome = cli("stats", *files, "--factors", "size", "--subject", "subject")
+    assert (outcome.code, "pattern with {subject}" in outcome.err) == (2, True)
+
+
+def test_a_word_in_one_file_does_not_split_the_levels(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("hz,snr\n7.5,1\n10,2\n", encoding="utf-8")
+    (tmp_path / "b.csv").write_text("hz;snr\n7,5;3\n10;4\nrest;5\n", encoding="utf-8")
+    cli("stats", tmp_path / "*.csv", "--factors", "hz", "--no-report", "--out", tmp_path / "o")
+    means = pl.read_csv(tmp_path / "o/descriptives.csv").select("level", "mean")
+    assert means.rows() == [("7.5", 2), ("10", 3), ("rest", 5)]

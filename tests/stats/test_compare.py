@@ -185,3 +185,28 @@ def test_any_small_table_gives_numbers_or_reasons(rows, split):
         if "p" in frame.columns:
             assert (frame["p"].is_between(0, 1).fill_null(False) == (frame["status"] == "ok")).all()
     assert all(text.endswith(".") for text, _ in statistics_findings(result))
+
+
+@pytest.mark.parametrize(
+    ("unwanted", "left"),
+    [
+        ("7,5", ["1", "1.2", "2", "a,b"]),
+        ("2, 1.2", ["1", "7.5", "a,b"]),
+        ("a,b", ["1", "1.2", "2", "7.5"]),
+    ],
+)
+def test_a_comma_in_an_exclusion_is_a_decimal_mark_a_list_or_text(unwanted, left):
+    table = pl.DataFrame({"level": ["1", "1.2", "2", "7.5", "a,b"], "snr": 1.0})
+    result = compare(table, factors=["level"], exclude={"level": unwanted})
+    assert result.descriptives["level"].to_list() == left
+    with pytest.raises(InputError, match="one number or two"):
+        compare(table, factors=["level"], exclude={"level": "1,2"})
+
+
+def test_trials_that_a_sweep_repeats_are_not_silently_pooled():
+    once = pl.DataFrame({"recording": "a", "trial": range(6), "size": [1, 2] * 3})
+    once = once.with_columns(onset=pl.col("trial") * 5.0, snr=pl.col("trial") ** 2)
+    swept = pl.concat(once.with_columns(window=seconds) for seconds in (1, 2, 3))
+    with pytest.warns(SsvepWarning, match="18 rows hold only 6 different trials"):
+        compare(swept, factors=["size"])
+    assert compare(swept, factors=["size"], exclude={"window": [1, 2]}).anova["n"].item() == 6

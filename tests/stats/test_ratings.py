@@ -107,3 +107,9 @@ def test_constant_ratings_give_reasons(read):
     result = compare_ratings(read(SHEET).with_columns(rating=pl.lit(3.0)))
     assert result.anova["status"].str.starts_with("skipped").all()
     assert "constant" in result.correlations["status"].item()
+
+
+def test_a_column_for_each_item_gives_the_same(read):
+    wide = read(SHEET)
+    form = wide.pivot("item", values="rating").with_columns(Comments=pl.lit("fine"))
+    assert_frame_equal(read(form.write_csv(separator=";")), wide, check_row_order=False)

@@ -9,14 +9,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.alpha._peaks import Curves, Peak, derive, find_peak, nearest_bin
-from ssvep_fast.alpha._settings import SPECTRUM_HZ, AlphaSettings
+from ssvep_fast.alpha._settings import FMIN_HZ, AlphaSettings
 from ssvep_fast.io._names import match_channel, pick_channels
 from ssvep_fast.io._recording import Recording
 from ssvep_fast.spectral._continuous import MeanSpectrum, mean_spectrum, segment_starts
 
 _SEGMENT_S = 4
+# Over the spectrum's last octave, EEG loses a factor of 2 to 8 in power.
+_STEEPEST_FALL = 50
 _FREQUENCIES = dict.fromkeys(("paf", "cog", "band_low", "band_high"), pl.Float64)
 _COUNTS = dict.fromkeys(("n_channels", "n_peaks", "n_bands"), pl.Int64)
 POOLED = pl.Schema({**_FREQUENCIES, **_COUNTS, "status": pl.String})
@@ -71,6 +73,7 @@ def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) 
         for name, row in zip(names, psd, strict=True)
         if (row > 0).all()
     }
+    _warn_of_low_pass(recording, list(curves.values()), freqs)
     peaks = dict.fromkeys(names, Peak("flat or NaN throughout"))
     peaks |= {name: find_peak(each, freqs, settings.band) for name, each in curves.items()}
 
@@ -80,8 +83,13 @@ def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) 
 
     whole, regions = pool(names, settings.n_needed), []
     for label, region in settings.regions.items():
-        found = {match_channel(name, names, recording.path) for name in region.channels}
-        if members := [name for index, name in enumerate(names) if index in found]:
+        found = {name: match_channel(name, names, recording.path) for name in region.channels}
+        if settings._has_own_regions and (lacking := [n for n in found if found[n] is None]):
+            warn(
+                f'{recording.path}: region "{label}" goes without {listing(lacking)}. '
+                f"The channels in use are: {listing(names)}."
+            )
+        if members := [name for index, name in enumerate(names) if index in found.values()]:
             regions.append({"region": label, **pool(members, region.cmin)})
     channels = [
         {"channel": name, "cog": _centre(curves.get(name), freqs, whole), "n_segments": int(count)}
@@ -100,10 +108,11 @@ def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) 
 
 def _spectrum(recording: Recording, picks: list[int], settings: AlphaSettings) -> MeanSpectrum:
     sfreq, length_s = recording.sfreq, recording.n_times / recording.sfreq
-    if sfreq < 2 * SPECTRUM_HZ[1]:
+    if sfreq < 2 * settings.fmax:
         raise InputError(
             f"{recording.path} is sampled at {sfreq:g} Hz. The method fits the spectrum up to "
-            "40 Hz, so it needs a recording at 80 Hz or more."
+            f"{settings.fmax:g} Hz, so it needs a recording at {2 * settings.fmax:g} Hz or more, "
+            "or a lower fmax."
         )
     if round((settings.tmax or 0) * sfreq) > recording.n_times:
         raise InputError(f"{recording.path} lasts {length_s:g} s. Choose a tmax up to that.")
@@ -116,13 +125,28 @@ def _spectrum(recording: Recording, picks: list[int], settings: AlphaSettings) -
             f"{settings.tmin:g} and {settings.tmax or length_s:g} s. Give a longer recording."
         )
     step = sfreq / n_fft
-    band = (SPECTRUM_HZ[0] - step / 2, SPECTRUM_HZ[1] + step / 2)  # the bins nearest to both ends
+    band = (FMIN_HZ - step / 2, settings.fmax + step / 2)  # the bins nearest to both ends
     spectrum = mean_spectrum(recording, picks, starts, n_fft, band)
     if settings.width > len(spectrum.freqs):
         raise InputError(
             f"width must not exceed the spectrum's {len(spectrum.freqs)} bins. Try 11."
         )
     return spectrum
+
+
+def _warn_of_low_pass(
+    recording: Recording, curves: list[Curves], freqs: NDArray[np.float64]
+) -> None:
+    """A stop band tilts the fitted line, and lifts the floor above real peaks."""
+    if not curves:
+        return
+    power, share = np.median([each.power for each in curves], axis=0), freqs / freqs[-1]
+    middle, end = (np.median(power[abs(share - at) <= 0.05]) for at in (0.55, 0.97))
+    if middle > _STEEPEST_FALL * end:
+        warn(
+            f"{recording.path} seems to be low-pass filtered below {freqs[-1]:.0f} Hz, which "
+            "lifts the noise floor and hides peaks. Set fmax to the filter's edge."
+        )
 
 
 def _stretches(recording: Recording, settings: AlphaSettings) -> list[tuple[int, int]]:

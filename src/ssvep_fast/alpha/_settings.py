@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ssvep_fast._errors import InputError, choices
 from ssvep_fast._settings import Settings
 
-SPECTRUM_HZ = (1.0, 40.0)
+FMIN_HZ = 1.0
 _CMIN = 3
 
 _PUBLISHED: dict[str, dict[str, Any]] = {
@@ -37,6 +37,8 @@ class AlphaSettings(Settings):
 
     band: tuple[float, float] = (7.0, 13.0)
     """Where to look for the peak, in Hz."""
+    fmax: float = 40.0
+    """Where the spectrum ends to which the noise floor is fitted, in Hz: below any low-pass."""
     width: int = Field(11, ge=3)
     """Bins in the Savitzky–Golay window."""
     order: int = Field(5, ge=2)
@@ -55,6 +57,11 @@ class AlphaSettings(Settings):
         """`cmin`, with its default filled in."""
         return self.cmin or (min(_CMIN, len(self.channels)) if self.channels else _CMIN)
 
+    @property
+    def _has_own_regions(self) -> bool:
+        """Whether `regions` are the user's. Few caps have every channel of the published ones."""
+        return self.regions != _benda_regions()
+
     @classmethod
     def published(cls, name: str, **changes: Any) -> Self:
         """The setting "corcoran", "benda" (Benda and Volosyak 2019) or "benda-flicker"."""
@@ -64,8 +71,10 @@ class AlphaSettings(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not SPECTRUM_HZ[0] < self.band[0] < self.band[1] < SPECTRUM_HZ[1]:
-            raise ValueError(f"band {self.band} must rise, and lie inside 1–40 Hz. Try 7 to 13.")
+        if not FMIN_HZ < self.band[0] < self.band[1] < self.fmax:
+            raise ValueError(
+                f"band {self.band} must rise, and lie inside 1–{self.fmax:g} Hz. Try 7 to 13."
+            )
         if self.width % 2 == 0 or self.width <= self.order:
             raise ValueError(
                 f"width ({self.width}) must be odd, and above order ({self.order}). "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, progress_bar, split_list, stderr, stdout
 from ssvep_fast.cli._recordings import (
     Channels,
@@ -16,9 +16,8 @@ from ssvep_fast.cli._recordings import (
     find_sources,
     given,
     open_source,
-    results,
 )
-from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
+from ssvep_fast.cli._report_flags import Figures, NoReport, results, write_report
 
 if TYPE_CHECKING:
     from ssvep_fast.alpha import AlphaEstimate, AlphaSettings, AlphaTables
@@ -54,7 +53,13 @@ def alpha(
         typer.Option(metavar="NAME=A,B[:CMIN]", help="In place of the published regions; repeats."),
     ] = None,
     subject: Annotated[
-        str | None, typer.Option(metavar="NAME", help="All recordings are this person's.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="One person's name, or the pattern's field that names people."
+        ),
+    ] = None,
+    fmax: Annotated[
+        float | None, typer.Option(metavar="HZ", help="End of the spectrum. Default: 40.")
     ] = None,
     tmin: Annotated[float, typer.Option(help="Start of the part to use, in s.")] = 0,
     tmax: Annotated[float | None, typer.Option(help="Its end, in s.")] = None,
@@ -77,19 +82,19 @@ def alpha(
     from ssvep_fast.cleaning import CleanSettings
     from ssvep_fast.io._output import write_csv
 
-    flags = given(band=band, width=width, order=order, cmin=cmin, tmin=tmin, tmax=tmax)
+    flags = given(band=band, width=width, order=order, cmin=cmin, fmax=fmax, tmin=tmin, tmax=tmax)
     flags |= given(channels=channels, regions=region and dict(_region(r, cmin) for r in region))
     settings = AlphaSettings.published(setting.value, **flags)
     cleaning = CleanSettings(filter=saved) if clean or saved else None
     sources = find_sources(recordings, sfreq=sfreq)
+    columns = _columns(sources, subject)
     estimates = {}
     with progress_bar("Estimating") as progress:
         for done, source in enumerate(sources):
             progress(done, len(sources))
             estimates[source.name] = _estimate(source, settings, cleaning or source.clean)
-    columns = {s.name: {**s.fields, **s.entry.columns, **given(subject=subject)} for s in sources}
     tables = alpha_tables(estimates, columns)
-    _summarize(tables)
+    _summarize(tables, settings.n_needed)
     with results(out, [source.path for source in sources]) as stage:
         for name, table in zip(_FILES, tables, strict=True):
             write_csv(table, stage / name)
@@ -103,6 +108,23 @@ def alpha(
         stderr.print(f"Error: {error}", style="red")
     if errors:
         raise typer.Exit(1)
+
+
+def _columns(sources: list["Source"], subject: str | None) -> dict[str, dict[str, object]]:
+    """Each recording's own columns. `subject` must never average different people as one."""
+    columns: dict[str, dict[str, object]] = {
+        source.name: {**source.fields, **source.entry.columns} for source in sources
+    }
+    if subject is None:
+        return columns
+    if all(subject in own for own in columns.values()):
+        return {name: own | {"subject": own[subject]} for name, own in columns.items()}
+    if len(people := {str(own["subject"]) for own in columns.values() if "subject" in own}) > 1:
+        raise InputError(
+            f"The recordings are of the subjects {listing(sorted(people))}, so they cannot all be "
+            f'"{subject}". Leave out --subject, or name only that person\'s recordings.'
+        )
+    return {name: own | {"subject": subject} for name, own in columns.items()}
 
 
 def _region(text: str, cmin: int | None) -> tuple[str, dict[str, object]]:
@@ -131,7 +153,7 @@ def _estimate(
         return error
 
 
-def _summarize(tables: "AlphaTables") -> None:
+def _summarize(tables: "AlphaTables", cmin: int) -> None:
     def hertz(value: float | None) -> str:
         return "none" if value is None else f"{value:.2f} Hz"
 
@@ -143,5 +165,7 @@ def _summarize(tables: "AlphaTables") -> None:
             stdout.print(f"{prefix}{name}: PAF {hertz(paf)}, CoG {hertz(cog)}{reason}")
         if table.height > _MOST_LISTED:
             stdout.print(f"… and {table.height - _MOST_LISTED} more.")
+    if (tables.recordings["n_channels"] < cmin).any():
+        stdout.print(f"With fewer than {cmin} channels, an estimate needs a lower --cmin.")
     if tables.subjects.is_empty() and tables.recordings.height > 1:
         stdout.print("For each person's mean, put {subject} in the pattern, or give --subject.")

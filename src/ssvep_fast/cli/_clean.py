@@ -15,9 +15,8 @@ from ssvep_fast.cli._recordings import (
     find_sources,
     given,
     open_source,
-    results,
 )
-from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
+from ssvep_fast.cli._report_flags import Figures, NoReport, results, write_report
 
 
 class Artefacts(StrEnum):

@@ -1,15 +1,12 @@
 """What the commands share that take whole recordings, not trials: clean, alpha and p300."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.cli._console import split_list, stdout
+from ssvep_fast.cli._console import split_list
 
 if TYPE_CHECKING:
     from ssvep_fast.io._recording import Recording
@@ -60,14 +57,3 @@ def _band(text: str) -> tuple[float, float]:
     except ValueError:
         raise InputError(f'--band takes two frequencies, as in 7,13, not "{text}".') from None
     return low, high
-
-
-@contextmanager
-def results(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
-    """`staged`, which then says what was written."""
-    from ssvep_fast.io._output import staged
-
-    with staged(out, inputs) as stage:
-        yield stage
-        names = sorted(path.name for path in stage.iterdir())
-    stdout.print(f"Wrote {', '.join(names)} in {out}.")

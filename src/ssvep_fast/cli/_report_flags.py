@@ -1,5 +1,7 @@
 """The flags of every command that writes a report."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -32,6 +34,17 @@ def write_report(page: "Page", out: Path, figures: FigureFormat | None = None) -
     if figures:
         page.save_figures(out / "figures", figures.value)
     return out / "report.html"
+
+
+@contextmanager
+def results(out: Path, inputs: Iterable[Path], optional: Iterable[str] = ()) -> Iterator[Path]:
+    """`staged`, then `report_written`. `optional` names the tables that not every run writes."""
+    from ssvep_fast.io._output import staged
+
+    with staged(out, inputs) as stage:
+        yield stage
+        written = sorted(path.name for path in stage.iterdir())
+    report_written(out, written, ["report.html", *optional])
 
 
 def report_written(out: Path, written: list[str], possible: list[str]) -> None:

@@ -12,7 +12,7 @@ from ssvep_fast.cli._report_flags import (
     FigureFormat,
     Figures,
     NoReport,
-    report_written,
+    results,
     write_report,
 )
 
@@ -38,7 +38,7 @@ def stats(
             metavar="TABLE...", help="Tables with a row a trial. A {name} becomes a column."
         ),
     ],
-    factors: Annotated[str, typer.Option(metavar="A,B", help="The columns to test.")],
+    factors: Annotated[list[str], typer.Option(metavar="A,B", help="The columns to test.")],
     value: Annotated[str, typer.Option(metavar="COL", help="The measured column.")] = "snr",
     by: Annotated[
         str | None,
@@ -63,8 +63,9 @@ def stats(
     from ssvep_fast.io._trial_tables import DROPPED_FRAMES, find_tables, read_trial_tables
     from ssvep_fast.report._findings import left_out_findings, statistics_findings
     from ssvep_fast.stats._compare import compare
+    from ssvep_fast.stats._design import TRIAL_KEYS
 
-    names = split_list(factors)
+    names = split_list(",".join(factors))
     if not names:
         raise InputError("--factors names no column. Give one or more, such as frequency,shape.")
     unwanted: dict[str, list[str]] = {}
@@ -72,7 +73,7 @@ def stats(
         unwanted.setdefault(column, []).append(level)
     files = find_tables(tables)
     required = [*names, *filter(None, (by, subject)), *unwanted]
-    trials = read_trial_tables(files, value, required, ["status", *DROPPED_FRAMES])
+    trials = read_trial_tables(files, value, required, ["status", *TRIAL_KEYS, *DROPPED_FRAMES])
     result = compare(
         trials,
         value=value,
@@ -114,12 +115,10 @@ def write_results(
     inputs: Iterable[Path],
 ) -> None:
     """Write each table as CSV, and the report: all of them or none."""
-    from ssvep_fast.io._output import staged, write_csv
+    from ssvep_fast.io._output import write_csv
 
-    with staged(out, inputs) as stage:
+    with results(out, inputs, ["between.csv", "between_posthoc.csv"]) as stage:
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
         if page:
             write_report(page, stage, figures)
-        written = sorted(path.name for path in stage.iterdir())
-    report_written(out, written, ["report.html", "between.csv", "between_posthoc.csv"])

@@ -1,4 +1,4 @@
-"""Questionnaire ratings: a row for each rating, or a sheet with a column for each subject."""
+"""Questionnaire ratings: a row for each, or a column for each subject or for each item."""
 
 import re
 from collections import Counter
@@ -34,7 +34,7 @@ def read_ratings(
     scale: tuple[float, float] = (1, 5),
     columns: Mapping[str, str] | None = None,
 ) -> pl.DataFrame:
-    """Read either layout as `subject`, `category`, `level`, `item` and `rating`.
+    """Read any layout as `subject`, `category`, `level`, `item` and `rating`.
 
     `columns` gives a long table's own names for those, such as `{"rating": "points"}`. A rating
     outside `scale` is an error, and an unanswered one is null.
@@ -70,6 +70,9 @@ def _read_long(
 ) -> pl.DataFrame:
     table = read_table(path, text=True)
     found = {role: _find(table.columns, names) for role, names in spellings.items()}
+    if not any(found[role] or role in named for role in ("item", "rating")):
+        table = _items_to_rows(table, [name for name in found.values() if name], path)
+        found |= {"item": "item", "rating": "rating"}
     for role, name in found.items():
         if name is None and (role != "category" or role in named):
             raise InputError(
@@ -78,6 +81,15 @@ def _read_long(
             )
     chosen = pl.DataFrame({role: table[name] for role, name in found.items() if name})
     return chosen.with_columns(as_floats(chosen["rating"], path))
+
+
+def _items_to_rows(table: pl.DataFrame, labels: list[str], path: Path) -> pl.DataFrame:
+    """Forms export a row for each subject and level, with a column for each item."""
+    items = [n for n in table.columns if n not in labels and not _NO_SUBJECT.fullmatch(n)]
+    if not items:
+        raise InputError(f"{path} has no column of ratings. Add one for each item.")
+    rated = table.with_columns(as_floats(table[name], path) for name in items)
+    return rated.unpivot(items, index=labels, variable_name="item", value_name="rating")
 
 
 def _read_wide(path: Path, rows: list[list[str]]) -> pl.DataFrame:

@@ -36,7 +36,20 @@ def read_trial_tables(
     for name in required:
         names += [] if match_column(names, name) else [name]
     tables = [_read(path, fields, value, names[1:], optional) for path, fields in files.items()]
-    return pl.concat(tables, how="diagonal_relaxed")
+    return pl.concat(_spelled_alike(tables, names[1:]), how="diagonal_relaxed")
+
+
+def _spelled_alike(tables: list[pl.DataFrame], names: Sequence[str]) -> list[pl.DataFrame]:
+    """A word such as "rest" makes one file's column text. Its 10 and 7,5 are still 10.0 and 7.5."""
+    mixed = [
+        name
+        for name in names
+        if any(table[name].dtype == pl.String for table in tables)
+        and any(table[name].dtype.is_numeric() for table in tables)
+    ]
+    texts = pl.selectors.by_name(mixed).cast(pl.String)
+    plain = texts.str.replace(r"^(-?\d+),(\d+)$", "${1}.${2}").str.replace(r"^(-?\d+)\.0+$", "${1}")
+    return [table.with_columns(plain) for table in tables]
 
 
 def _read(
@@ -46,7 +59,14 @@ def _read(
         name: fields[field] for name in required if (field := match_column(list(fields), name))
     }
     in_file = [name for name in (value, *required) if name not in from_path]
-    table = read_table(path, required=in_file)
+    try:
+        table = read_table(path, required=in_file)
+    except InputError as error:
+        if lacking := [name for name in required if f'has no column "{name}"' in str(error)]:
+            field = f"{{{lacking[0]}}}"
+            hint = f"If the file's name holds it, give a quoted pattern with {field} in that place."
+            raise InputError(f"{error} {hint}") from None
+        raise
     if table.is_empty():
         raise InputError(f"{path} has column names, but no trials. Leave it out.")
     for name in from_path:

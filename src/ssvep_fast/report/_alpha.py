@@ -60,7 +60,7 @@ def alpha_page(
             which = f" These {_MOST_CHANNELS} channels have the most alpha power." if many else ""
             caption = f"{name}. Shading marks the search band.{which}"
             page.figure(plot_alpha_spectra(estimate), caption, name=name)
-    page.section("Method")
+    page.section("Methods")
     page.quote(_method(next(iter(done.values())).settings, cleaned))
     return page
 
@@ -158,7 +158,8 @@ def _method(settings: AlphaSettings, cleaned: bool) -> str:
     cleaning = "Artefacts were removed with a multichannel Wiener filter (Somers et al. 2018). "
     return (cleaning if cleaned else "") + (
         "Individual alpha frequency was estimated following Corcoran et al. (2018). Welch spectra "
-        "(Hamming window, 4 s rounded up to a power of two, 50 % overlap, 1–40 Hz) were divided by "
+        "(Hamming window, 4 s rounded up to a power of two, 50 % overlap, "
+        f"1–{settings.fmax:g} Hz) were divided by "
         f"their mean and smoothed with a Savitzky–Golay filter ({settings.width} bins, order "
         f"{settings.order}). The highest maximum from {settings.band[0]:g} to {settings.band[1]:g} "
         "Hz counted as a channel's peak if it exceeded a log-linear fit of the spectrum by one "

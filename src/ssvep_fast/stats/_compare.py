@@ -9,7 +9,13 @@ import polars as pl
 from ssvep_fast._errors import InputError
 from ssvep_fast.io._tables import find_column
 from ssvep_fast.stats._describe import describe, describe_cells
-from ssvep_fast.stats._design import SOURCE, check_alpha, guess_factors, select_rows
+from ssvep_fast.stats._design import (
+    SOURCE,
+    check_alpha,
+    guess_factors,
+    select_rows,
+    warn_of_repeated_trials,
+)
 from ssvep_fast.stats._independent import compare_groups
 from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._repeated import compare_subjects
@@ -89,6 +95,7 @@ def compare(
             f'"{by}" has {kept[by].n_unique()} values, and a table can be split into at most '
             f"{MOST_PARTS} parts. Split by a column of conditions."
         )
+    warn_of_repeated_trials(kept, (by, subject))
     run = _Run(value, factors, by, subject, alpha, drop_incomplete, kept.drop_nulls(by or value))
     anova, posthoc = tabulate(run.within_parts(), ["part", "factor"])
     between, between_posthoc = tabulate(run.between_parts(), ["factor", "level"])

@@ -10,6 +10,7 @@ from ssvep_fast.io._tables import find_column, numbers
 from ssvep_fast.stats._levels import as_levels, as_number, label, levels_of
 
 SOURCE = "The table"
+TRIAL_KEYS = ("recording", "trial", "onset")
 
 _MOST_GUESSED_FACTORS = 6
 _MOST_GUESSED_LEVELS = 12
@@ -97,19 +98,47 @@ def _exclusions(table: pl.DataFrame, exclude: Mapping[str, object]) -> pl.Series
 
 
 def _matches(wanted: str, column: pl.Series) -> list[str]:
+    """The levels that `wanted` means. A comma is text, a decimal mark, or separates a list."""
     levels = levels_of(column)
+    if whole := _alike(wanted, levels):
+        return whole
+    decimal = _alike(wanted.replace(",", "."), levels)
+    listed = [_alike(part.strip(), levels) for part in wanted.split(",")]
+    if decimal and all(listed):
+        raise InputError(
+            f'{column.name} = "{wanted}" could be one number or two. '
+            "Write a decimal point, or exclude each level on its own."
+        )
+    if not (decimal or all(listed)):
+        raise InputError(
+            f'No row has {column.name} = "{wanted}" to exclude. {choices(wanted, levels)}'
+        )
+    return decimal or [level for alike in listed for level in alike]
+
+
+def _alike(wanted: str, levels: list[str]) -> list[str]:
+    if wanted in levels:
+        return [wanted]
     number = as_number(re.sub(r"(?i)\s*hz$", "", wanted))
-    alike = [
+    return [
         level
         for level in levels
         if level.casefold() == wanted.casefold()
         or (number is not None and as_number(level) == number)
     ]
-    if not alike:
-        raise InputError(
-            f'No row has {column.name} = "{wanted}" to exclude. {choices(wanted, levels)}'
+
+
+def warn_of_repeated_trials(table: pl.DataFrame, apart: Iterable[str | None]) -> None:
+    """A sweep's table holds each trial once for every cell, which are no new observations."""
+    if not set(TRIAL_KEYS) <= set(table.columns):
+        return
+    trials = table.select(*dict.fromkeys((*TRIAL_KEYS, *filter(None, apart)))).drop_nulls()
+    if trials.height and (n_distinct := trials.n_unique()) < trials.height:
+        warn(
+            f"{trials.height:,} rows hold only {n_distinct:,} different trials (by recording, "
+            "trial and onset). The pooled tests count every row as a new trial, so their p-values "
+            "do not hold. Keep one row for each trial, or report the tests over subjects."
         )
-    return [wanted] if wanted in alike else alike
 
 
 def checked_levels(column: pl.Series) -> pl.Series:
