@@ -47,3 +47,25 @@ def test_bad_flags_exit_2(cli, resting, tmp_path, flags, message):
     assert outcome.code == 2
     assert message in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+def test_subject_never_averages_two_people_as_one(cli, resting, tmp_path):
+    for name, hz in (("a", 9), ("b", 11)):
+        write_fif(resting({hz: 20}, seconds=60), tmp_path / f"{name}_raw.fif")
+    flags = "--no-report", "--out", tmp_path / "out", "--subject"
+    for field in ("subject", "pp"):
+        assert cli("alpha", tmp_path / f"{{{field}}}_raw.fif", *flags, field).code == 0
+        subjects = pl.read_csv(tmp_path / "out/alpha_subjects.csv")
+        assert dict(subjects.select("subject", "paf").rows()) == pytest.approx(
+            {"a": 9, "b": 11}, abs=0.3
+        )
+    outcome = cli("alpha", tmp_path / "{subject}_raw.fif", *flags, "a")
+    assert (outcome.code, "cannot all be" in outcome.err) == (2, True)
+
+
+def test_too_few_channels_and_an_older_report_are_pointed_out(cli, resting, tmp_path):
+    write_fif(resting({10: 20}, names=("O1", "O2"), seconds=20), tmp_path / "a_raw.fif")
+    (tmp_path / "report.html").write_text("older", encoding="utf-8")
+    outcome = cli("alpha", tmp_path / "a_raw.fif", "--no-report", "--out", tmp_path)
+    assert "needs a lower --cmin" in outcome.out
+    assert "came from an earlier run" in outcome.err

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from statsmodels.api import OLS, add_constant
 from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, SsvepWarning
 from ssvep_fast.alpha import AlphaSettings, alpha_tables, estimate_alpha, mcnemar
 from ssvep_fast.alpha._peaks import derive, find_peak
 from ssvep_fast.io._recording import Span, Stored
@@ -153,3 +153,19 @@ def test_many_recordings_are_drawn_as_a_histogram(resting):
     estimate = estimate_alpha(resting({10: 20}))
     figure = plot_alpha_estimates(alpha_tables({str(n): estimate for n in range(50)}))
     assert figure.axes[0].dataLim.ymax == 50
+
+
+def test_a_low_pass_that_hides_the_peak_is_named_and_fmax_finds_it(resting):
+    recording = resting({10: 6})
+    sos = scipy.signal.butter(8, 25, fs=recording.sfreq, output="sos")
+    data = scipy.signal.sosfiltfilt(sos, recording.read())
+    filtered = replace(recording, source=Stored(data, np.ones(4)))
+    with pytest.warns(SsvepWarning, match="low-pass.*Set fmax"):
+        assert estimate_alpha(filtered).paf is None
+    assert estimate_alpha(filtered, AlphaSettings(fmax=22)).paf == pytest.approx(10, abs=0.15)
+
+
+def test_a_misspelt_channel_of_a_region_is_named(resting):
+    own = AlphaSettings(regions={"back": {"channels": ["O1", "02"], "cmin": 1}})
+    with pytest.warns(SsvepWarning, match='"back" goes without 02'):
+        estimate_alpha(resting({10: 20}, seconds=20), own)

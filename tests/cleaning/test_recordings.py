@@ -13,10 +13,10 @@ from ssvep_fast.cleaning import (
     clean_recording,
     detect_blinks,
     evaluate_cleaning,
-    find_artefacts,
     fit_filter,
     fit_wiener,
 )
+from ssvep_fast.cleaning._marks import find_artefacts
 from ssvep_fast.io._recording import Event, Span, Stored
 
 BLINKS_S = [
@@ -215,3 +215,13 @@ def test_spans_in_milliseconds_are_refused(simulated, tmp_path):
     (tmp_path / "spans.csv").write_text("onset,duration\n1500,800\n", "utf-8")
     with pytest.raises(InputError, match=r"span 1.*lasts 60 s"):
         find_artefacts(simulated, CleanSettings(spans=tmp_path / "spans.csv"))
+
+
+def test_drift_that_sets_the_scores_is_named(simulated):
+    slopes = np.array([[1.0], [-2], [1.5], [-1]])
+    data = simulated.read() + slopes * np.linspace(0, 1e-3, simulated.n_times)
+    drifting = replace(simulated, source=Stored(data, np.ones(4)))
+    with pytest.warns(SsvepWarning, match="drifts.*Set highpass"):
+        misled = evaluate_cleaning(drifting).scores
+    mended = evaluate_cleaning(drifting, CleanSettings(highpass=1)).scores
+    assert mended["arr_db"][0] > misled["arr_db"][0] + 10

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.p300 import GRID, FlashTiming, choose_letter, flash_schedule
+from ssvep_fast.p300 import FlashTiming, choose_letter, flash_schedule
 from ssvep_fast.p300._letters import accuracy_by_repetitions, spell
+from ssvep_fast.p300._schedule import GRID
 
 
 def test_the_default_schedule_takes_64_8_s_a_character():

@@ -223,3 +223,9 @@ def test_a_sweep_is_judged_against_noise():
 @pytest.mark.parametrize(("row", "expected"), [(0, "furthest above"), (1, "No cell could be")])
 def test_a_sweep_of_one_cell(row, expected):
     assert expected in report.sweep_page(sweep_summary()[row]).html()
+
+
+@pytest.mark.parametrize("method", ["idw", "exact"])
+def test_a_sweep_warns_that_bins_favour_some_windows(method):
+    page = report.sweep_page(sweep_summary().with_columns(method=pl.lit(method)))
+    assert ("whole number of cycles" in page.html()) == (method == "idw")

@@ -1,9 +1,7 @@
 from ._filter import BlockFilter as BlockFilter
 from ._filter import WienerFilter as WienerFilter
 from ._fit import fit_wiener as fit_wiener
-from ._marks import Marks as Marks
 from ._marks import detect_blinks as detect_blinks
-from ._marks import find_artefacts as find_artefacts
 from ._protocol import calibration_protocol as calibration_protocol
 from ._quality import CleaningResult as CleaningResult
 from ._quality import evaluate_cleaning as evaluate_cleaning

@@ -104,7 +104,8 @@ def _blink_marks(recording: Recording, settings: CleanSettings) -> Marks:
         )
     samples = np.round(times * recording.sfreq).astype(int)
     artefact = _mask(_around(samples, settings.margin * recording.sfreq), recording.n_times)
-    return Marks(artefact, ~artefact, f"{times.size} blinks detected on {channel}")
+    blinks = "1 blink" if times.size == 1 else f"{times.size} blinks"
+    return Marks(artefact, ~artefact, f"{blinks} detected on {channel}")
 
 
 def _protocol_marks(recording: Recording, tasks: list[tuple[int, int, str]]) -> Marks:

@@ -10,13 +10,16 @@ from ssvep_fast._errors import InputError, collect_warnings, warn
 from ssvep_fast.cleaning._filter import WienerFilter
 from ssvep_fast.cleaning._marks import Marks, find_artefacts
 from ssvep_fast.cleaning._pieces import pieces, reader, runs
-from ssvep_fast.cleaning._recordings import apply_filter, filter_picks, fit_filter
+from ssvep_fast.cleaning._recordings import apply_filter, filter_picks, fit_marked
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.io._recording import Recording
 
 N_FOLDS = 5
 # A blink is held out whole. A longer span is cut up, or one fold would hold a whole task.
 _LONGEST_UNIT_S = 2.0
+# Drift is what changes between stretches of this length. Beyond this share, it sets the scores.
+_DRIFT_S = 2.0
+_MOST_DRIFT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +64,15 @@ def evaluate_cleaning(
     settings = settings or CleanSettings()
     if settings.filter is None:
         marks: Marks | None = (found := find_artefacts(recording, settings))
-        wiener = fit_filter(recording, settings, found)
+        wiener = fit_marked(recording, settings, found)
         trials = {"fitted": [(wiener, found)], "held out": _held_out(recording, settings, found)}
     else:
         wiener = WienerFilter.load(settings.filter)
         filter_picks(recording, wiener)  # An unsuitable filter is the first thing to say.
         marks = _marks_if_any(recording, settings)
         trials = {"saved filter": [(wiener, marks)] if marks else []}
+    if marks and settings.highpass is None:
+        _warn_of_drift(recording, wiener, marks)
     cleaned = apply_filter(recording, wiener, settings)
     rows = [
         (name, *row)
@@ -97,6 +102,25 @@ def _marks_if_any(recording: Recording, settings: CleanSettings) -> Marks | None
         return None
 
 
+def _warn_of_drift(recording: Recording, wiener: WienerFilter, marks: Marks) -> None:
+    """Drift counts as signal in both ratios, which inflates SER and flattens ARR."""
+    with collect_warnings():
+        read = reader(recording, filter_picks(recording, wiener))
+    length = round(_DRIFT_S * recording.sfreq)
+    starts = [at for start, stop in runs(marks.clean) for at in range(start, stop - length, length)]
+    stretches = (read(at, at + length) for at in starts[:: 1 + len(starts) // 100])
+    moments = [(x.mean(axis=1), x.var(axis=1)) for x in stretches if np.isfinite(x).all()]
+    if not moments:
+        return
+    means, variances = np.swapaxes(moments, 0, 1)
+    drift = means.var(axis=0)
+    if np.mean(drift > _MOST_DRIFT * (drift + variances.mean(axis=0))) >= 0.5:
+        warn(
+            f"{recording.path} drifts: most of its variance is slower than {1 / _DRIFT_S:g} Hz, "
+            "which makes SER too high and ARR too low. Set highpass, for example to 1 Hz."
+        )
+
+
 def _held_out(
     recording: Recording, settings: CleanSettings, marks: Marks
 ) -> list[tuple[WienerFilter, Marks]]:
@@ -109,7 +133,7 @@ def _held_out(
         try:
             # What these fits would warn of, the full fit has said.
             with collect_warnings():
-                pairs.append((fit_filter(recording, settings, train), test))
+                pairs.append((fit_marked(recording, settings, train), test))
         except InputError:
             warn(f"{recording.path} has too little marked signal to hold any out of the fit.")
             return []

@@ -25,13 +25,15 @@ def clean_recording(recording: Recording, settings: CleanSettings | None = None)
     return apply_filter(recording, WienerFilter.load(settings.filter), settings)
 
 
-def fit_filter(
-    recording: Recording, settings: CleanSettings | None = None, marks: Marks | None = None
-) -> WienerFilter:
-    """Fit as `fit_wiener` does, on `marks` or on what `find_artefacts` finds."""
+def fit_filter(recording: Recording, settings: CleanSettings | None = None) -> WienerFilter:
+    """Fit as `fit_wiener` does, on the artefacts that `settings` describe."""
     settings = settings or CleanSettings()
+    return fit_marked(recording, settings, find_artefacts(recording, settings))
+
+
+def fit_marked(recording: Recording, settings: CleanSettings, marks: Marks) -> WienerFilter:
+    """`fit_filter` on given marks."""
     picks = _picks(recording, settings)
-    marks = marks or find_artefacts(recording, settings)
     names = [recording.ch_names[pick] for pick in picks]
     read = reader(recording, picks, settings.highpass)
     return fit_pieces(read, marks[:2], recording.sfreq, names, settings, recording.path)

@@ -8,7 +8,6 @@ from ._flashes import read_speller_mat as read_speller_mat
 from ._letters import choose_letter as choose_letter
 from ._model import P300Model as P300Model
 from ._model import fit_p300 as fit_p300
-from ._schedule import GRID as GRID
 from ._schedule import FlashTiming as FlashTiming
 from ._schedule import flash_schedule as flash_schedule
 from ._settings import P300Settings as P300Settings

@@ -6,7 +6,6 @@ from ._cell_plots import plot_three_factors as plot_three_factors
 from ._cleaning import plot_cleaning as plot_cleaning
 from ._cleaning import plot_cleaning_scores as plot_cleaning_scores
 from ._cleaning import plot_cleaning_spectra as plot_cleaning_spectra
-from ._decoding import decoding_page as decoding_page
 from ._decoding import plot_accuracy as plot_accuracy
 from ._decoding import plot_confusion as plot_confusion
 from ._decoding import plot_subject_accuracy as plot_subject_accuracy

@@ -55,7 +55,7 @@ def cleaning_page(result: CleaningResult) -> Page:
         page.section("Scores")
         page.figure(plot_cleaning_scores(result), "Higher is better in both panels.")
         page.table(result.scores.rename({"ser_db": "SER (dB)", "arr_db": "ARR (dB)"}))
-        page.section("Method")
+        page.section("Methods")
         page.quote(_method(result))
     return page
 

@@ -15,6 +15,7 @@ from ssvep_fast.p300._evaluate import P300Result
 from ssvep_fast.p300._schedule import SIDE
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._style import BLUE, GREY, ORANGE, SKY, new_figure, new_panels
+from ssvep_fast.report._words import and_list
 
 _MOST_CHANNELS = 8
 _CLASSES = (False, "non-target", BLUE), (True, "target", ORANGE)
@@ -36,8 +37,9 @@ _CLASSIFIERS = {
 def p300_page(result: P300Result) -> Page:
     """Responses, classifiers, features and letters."""
     flashes, epochs = result.flashes, result.epochs
-    page = Page("P300", ", ".join(epochs.ch_names[: _MOST_CHANNELS * 2]))
-    page.facts({"Recordings": flashes["recording"].n_unique(), "Flashes": flashes.height})
+    names = flashes["recording"].unique(maintain_order=True)
+    page = Page("P300", listing(names, 3))
+    page.facts({"Recordings": len(names), "Flashes": f"{flashes.height:,}"})
     page.facts({"Targets": flashes["target"].sum(), "Unusable": (flashes["status"] != "ok").sum()})
     _add_findings(page, result)
     if result.letters.height:
@@ -61,7 +63,7 @@ def p300_page(result: P300Result) -> Page:
             "A dot is a flash, with its own ICA. Above: the first two AR coefficients. Below: the "
             "phase-locking value in the third and fourth of the epoch's six windows.",
         )
-    page.section("Method")
+    page.section("Methods")
     page.quote(_method(result))
     return page
 
@@ -174,7 +176,7 @@ def _add_findings(page: Page, result: P300Result) -> None:
 def _method(result: P300Result) -> str:
     cutter = result.epochs.cutter
     text = (
-        f"EEG from {len(result.epochs.ch_names)} channels was filtered to {cutter.band[0]:g}–"
+        f"EEG from {and_list(result.epochs.ch_names, 64)} was filtered to {cutter.band[0]:g}–"
         f"{cutter.band[1]:g} Hz (zero-phase FIR, 2 s long), cut into epochs of "
         f"{cutter.duration * 1000:g} ms from each flash, and decimated to "
         f"{1 / cutter.times[1]:.4g} Hz. "

@@ -46,7 +46,11 @@ def sweep_page(summary: pl.DataFrame, *, notes: Iterable[str] = (), source: str 
         _add_figures(page, summary, ranked)
         page.section("Best cells")
         names = {"tmin": "tmin (s)", "window": "window (s)", "ci_low": "95 % from", "ci_high": "to"}
-        table = ranked.select(*_SETTINGS, "mean", "ci_low", "ci_high", "noise", "mean_over_noise")
+        names |= {"n_neighbors": "neighbours", "n_skip": "skip", "n_trials": "trials"}
+        scores = "n_trials", "mean", "ci_low", "ci_high", "noise", "mean_over_noise"
+        table = ranked.select(*_SETTINGS, *scores).with_columns(
+            pl.col("tmin", "window").cast(pl.String).str.strip_suffix(".0")
+        )
         page.table(
             table.rename(names | _LABELS), "Ranked by their distance from noise.", max_rows=15
         )
@@ -98,6 +102,12 @@ def _report_best(page: Page, ranked: pl.DataFrame) -> None:
         page.finding(
             "The best cell was chosen on these data, so its score is optimistic. Fix the settings "
             "before you test a hypothesis, or choose them on a pilot study."
+        )
+    if ranked["window"].n_unique() > 1 and best["method"] not in ("exact", "spatial"):
+        page.finding(
+            f"Method {best['method']} favours windows that hold a whole number of cycles, as the "
+            "frequency then falls on a bin. To judge the length alone, sweep with method exact.",
+            "caution",
         )
     if ranked["n_trials"].n_unique() > 1:
         counts = ranked["n_trials"].sort()
