@@ -2,6 +2,7 @@
 
 import lazy_loader
 
+from ssvep_fast import _fork  # noqa: F401 - must be watching before any fork
 from ssvep_fast.spectral import _expressions  # noqa: F401 - registers pl.col(...).ssvep
 
 # The public names are listed in __init__.pyi, and load on first use.

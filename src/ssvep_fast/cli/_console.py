@@ -9,7 +9,15 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+Out = Annotated[
+    Path,
+    typer.Option(
+        "--out",
+        metavar="DIR",
+        help="Folder for the results.",
+        callback=lambda folder: folder.expanduser(),  # Windows's shells leave "~" as it is
+    ),
+]
 DEFAULT_OUT = Path("results")
 
 # No markup: file names contain brackets.

@@ -9,7 +9,7 @@ import typer
 from ssvep_fast._errors import InputError
 from ssvep_fast.cli import _live_flags as flags
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, stdout
-from ssvep_fast.cli._study_flags import _markers
+from ssvep_fast.cli._study_flags import parse_markers
 
 if TYPE_CHECKING:
     from ssvep_fast.live._speller import View
@@ -65,7 +65,7 @@ def speller(
     )
     if origin.simulated and not word and duration is None:
         word = flags.DEMO_WORD
-    trials = _parse_markers(markers or [])
+    trials = _parseparse_markers(markers or [])
     if trials and not (frequencies or settings):
         frequencies = ",".join(map(str, sorted({hz for hz in trials.values() if hz is not None})))
     options = flags.SpellerFlags(

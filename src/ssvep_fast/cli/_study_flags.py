@@ -101,7 +101,7 @@ def _to_settings(given: dict[str, Any]) -> dict[str, Any]:
         if earlier:
             warn(f"Only the last --{name} counts: {settings[name]}. For several: {_SINGLE[name]}.")
     if "markers" in settings:
-        settings["markers"] = _markers(settings["markers"])
+        settings["markers"] = parse_markers(settings["markers"])
     if "exclude" in settings:
         pairs = (_pair(text, "--exclude", "block=1") for text in settings["exclude"])
         settings["exclude"] = [{column: split_list(values)} for column, values in pairs]
@@ -109,7 +109,7 @@ def _to_settings(given: dict[str, Any]) -> dict[str, Any]:
     return respell({key: _literal(value) for key, value in more}) | respell(settings)
 
 
-def _markers(texts: list[str]) -> dict[str, str | None]:
+def parse_markers(texts: list[str]) -> dict[str, str | None]:
     markers: dict[str, str | None] = {}
     for text in texts:
         if text.count("=") > 1 and "," in text:

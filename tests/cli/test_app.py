@@ -1,0 +1,51 @@
+"""What holds for the command as a whole."""
+
+import subprocess
+import sys
+
+import pytest
+
+from ssvep_fast.cli._app import _PANELS
+
+COMMANDS = [name for names in _PANELS.values() for name in names]
+HEAVY = {"numba", "mne", "pingouin", "scipy", "matplotlib", "sklearn", "pandas", "cv2", "av"}
+EXTRAS = {"distributed", "mne_lsl", "pygame", "pyriemann"}
+
+
+def packages_after(*arguments):
+    code = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        "from ssvep_fast.cli._app import main; main()"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code, *map(str, arguments)])
+    return {
+        name.partition(".")[0] for name in output.decode(errors="replace").splitlines()[-1].split()
+    }
+
+
+def test_help_imports_nothing_heavy():
+    imported = packages_after("--help")
+    assert "typer" in imported
+    assert not imported & (HEAVY | EXTRAS)
+
+
+def test_an_offline_analysis_imports_no_extra(make_recording, tmp_path):
+    imported = packages_after(
+        "analyze", make_recording(), "--frequency", 12, "--out", tmp_path / "o"
+    )
+    assert "matplotlib" in imported
+    assert not imported & EXTRAS
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example(cli, command):
+    outcome = cli(command, "--help")
+    assert outcome.code == 0
+    assert "Example" in outcome.out
+
+
+def test_out_may_start_at_home(cli, make_recording, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    cli("analyze", make_recording(), "--frequency", 12, "--no-report", "--out", "~/out")
+    assert (tmp_path / "out/trials.csv").exists()
