@@ -17,7 +17,6 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError
 from ssvep_fast.io._yuv import MACROBLOCK, MATRIX_CODES, PatchPlanes
 
 PRIMARIES_BT709, TRANSFER_SRGB = 1, 13
@@ -28,18 +27,8 @@ _INTRA_IN_P = 5  # table 7-13: P slices number the intra types from here
 _START = b"\0\0\0\1"
 _SPS, _PPS, _IDR, _NON_IDR = b"\x67", b"\x68", b"\x65", b"\x41"
 _FRAME_NUM_BYTE = len(_START + _NON_IDR)
+_MOST_PARAMETER_BYTES = 64
 _LITERALS = np.arange(256, dtype=np.uint8)
-# Table A-1: level, and its most macroblocks a second, macroblocks a frame and Mbit/s.
-_LEVELS = (
-    (31, 108_000, 3_600, 14),
-    (40, 245_760, 8_192, 20),
-    (42, 522_240, 8_704, 50),
-    (50, 589_824, 22_080, 135),
-    (51, 983_040, 36_864, 240),
-    (52, 2_073_600, 36_864, 240),
-    (60, 4_177_920, 139_264, 240),
-    (62, 16_711_680, 139_264, 800),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +39,14 @@ class Templates:
     key: NDArray[np.intp]
     following: NDArray[np.intp]
 
+    @property
+    def largest(self) -> int:
+        """Bytes in the largest frame, with the parameter sets that may precede it."""
+        return max(len(self.key) + _MOST_PARAMETER_BYTES, len(self.following))
+
     def bit_rate(self, rate: Fraction) -> float:
         """Bits a second, with one key frame in each."""
-        return 8 * (len(self.key) + len(self.following) * (float(rate) - 1))
+        return 8 * (self.largest + len(self.following) * (float(rate) - 1))
 
 
 def plan_frames(picture: PatchPlanes) -> Templates:
@@ -74,10 +68,14 @@ def plan_frames(picture: PatchPlanes) -> Templates:
 
 
 def encode(
-    templates: Templates, samples: Iterable[NDArray[np.uint8]], rate: Fraction, matrix: str
+    templates: Templates,
+    samples: Iterable[NDArray[np.uint8]],
+    rate: Fraction,
+    matrix: str,
+    level: int,
 ) -> Iterator[tuple[bytes, bool]]:
     """Each frame as an Annex B access unit, and whether it is a key frame."""
-    parameters = _sequence_parameters(templates, rate, matrix) + _picture_parameters()
+    parameters = _sequence_parameters(templates.size, rate, matrix, level) + _picture_parameters()
     key_interval = max(round(rate), 2)
     for index, row in enumerate(samples):
         table = np.concatenate([_LITERALS, row])
@@ -141,11 +139,10 @@ def _slice(
     return np.concatenate(parts, dtype=np.intp)
 
 
-def _sequence_parameters(templates: Templates, rate: Fraction, matrix: str) -> bytes:
+def _sequence_parameters(size: tuple[int, int], rate: Fraction, matrix: str, level: int) -> bytes:
     """Clauses 7.3.2.1.1 and E.1.1."""
-    width, height = templates.size
+    width, height = size
     columns, rows = -(-width // MACROBLOCK), -(-height // MACROBLOCK)
-    level = _level(columns * rows, rate, templates.bit_rate(rate))
     fields = (
         f"{66:08b}11000000{level:08b}",  # Constrained Baseline
         _ue(0) + _ue(0) + _ue(2),  # set 0; frame numbers of 4 bits; shown in coding order
@@ -166,16 +163,6 @@ def _picture_parameters() -> bytes:
     """Clause 7.3.2.2: CAVLC and every default, but slices may turn deblocking off."""
     bits = _ue(0) * 2 + "00" + _ue(0) * 3 + "000" + _ue(0) * 3 + "100"
     return _START + _PPS + _pack(bits + "1")
-
-
-def _level(n_blocks: int, rate: Fraction, bit_rate: float) -> int:
-    for level, per_second, per_frame, mbit in _LEVELS:
-        if n_blocks * rate <= per_second and n_blocks <= per_frame and bit_rate <= mbit * 1e6:
-            return level
-    raise InputError(
-        f"No H.264 level allows {n_blocks:,} macroblocks at {float(rate):g} Hz and "
-        f'{bit_rate / 1e6:.0f} Mbit/s. Lower the size or the rate, or set encoder = "x264".'
-    )
 
 
 def _ue(value: int) -> str:
