@@ -151,3 +151,53 @@ def test_an_interrupted_clip_leaves_the_earlier_one(tmp_path):
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"earlier"]
     with pytest.raises(InputError, match="Cannot write"):
         writer.write([], path / "below a file.mp4")
+
+
+# Table A-1 of H.264: macroblocks a second and a frame, Mbit/s, and the least compression.
+LIMITS = {
+    31: (108_000, 3_600, 14, 4),
+    40: (245_760, 8_192, 20, 4),
+    41: (245_760, 8_192, 50, 2),
+    42: (522_240, 8_704, 50, 2),
+    50: (589_824, 22_080, 135, 2),
+    51: (983_040, 36_864, 240, 2),
+    60: (4_177_920, 139_264, 240, 2),
+}
+
+
+@pytest.mark.parametrize("encoder", ["lossless", "x264"])
+@pytest.mark.parametrize(
+    ("size", "rate", "check_size"),
+    [((640, 480), 60, 3), ((640, 480), 8, 3), ((5120, 32), 60, 0), ((64, 64), 240, 0)],
+)
+def test_a_file_keeps_to_the_level_that_it_declares(tmp_path, encoder, size, rate, check_size):
+    factors = {"frequency": 3, "check_size": check_size, "pixel_surface": 200_000}
+    factors |= {"color_mode": "red", "off_color": "green", "phase": 1.5}
+    design = {"size": size, "refresh_rate": rate, "duration": 0.25, "encoder": encoder}
+    manifest = render_stimuli(design | {"factors": factors}, tmp_path)
+    with av.open(tmp_path / manifest["video_clip"][0]) as file:
+        level = file.streams.video[0].codec_context.extradata[3]
+        sizes = [packet.size for packet in file.demux() if packet.size]
+    per_second, per_frame, mbit, compression = LIMITS[level]
+    columns, rows, fastest = size[0] // 16, size[1] // 16, 172 if level < 60 else 300
+    assert rate <= fastest
+    assert columns * rows <= min(per_frame, per_second / rate)
+    assert columns**2 <= 8 * per_frame
+    assert 8 * np.mean(sizes) * rate <= mbit * 1e6
+    assert sizes[0] <= 384 * max(columns * rows, per_second / fastest) / compression
+
+
+@pytest.mark.parametrize(("rate", "words"), [(240, "needs level 6"), (360, "beyond every level")])
+def test_a_rate_that_players_may_refuse_is_named(tmp_path, rate, words):
+    design = {"size": [64, 64], "refresh_rate": rate, "duration": 0.1, "factors": {"frequency": 40}}
+    with pytest.warns(SsvepWarning, match=words):
+        manifest = render_stimuli(design, tmp_path)
+    assert len(list(opencv_frames(tmp_path / manifest["video_clip"][0]))) == rate // 10
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_files_of_an_earlier_design_are_named(tmp_path, dry_run):
+    design = {"size": [64, 64], "duration": 0.1}
+    render_stimuli(design | {"factors": {"frequency": 8}}, tmp_path, n_schedules=2)
+    with pytest.warns(SsvepWarning, match=r"also holds .*frequency_8_.*schedule_2\.csv"):
+        render_stimuli(design | {"factors": {"frequency": 9}}, tmp_path, dry_run=dry_run)

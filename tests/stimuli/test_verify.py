@@ -230,3 +230,40 @@ def test_a_picture_is_refused(tmp_path):
     cv2.imwrite(str(tmp_path / "a.png"), np.zeros((8, 8), np.uint8))
     with pytest.raises(InputError, match="Is it a picture"):
         verify_video(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        np.r_[sine(11, range(120)), sine(15, range(120))],
+        np.r_[sine(13, range(60)), np.full(90, 128), sine(13, range(60))],
+        (sine(12, range(180)) + sine(17, range(180))) / 2,
+    ],
+)
+def test_flicker_that_is_not_steady_is_named_as_such(tmp_path, levels):
+    with pytest.warns(SsvepWarning, match="pauses, changes or mixes"):
+        table = verify_video(write(tmp_path / "a.mp4", square_clip(levels)))
+    assert table["repeated_frames"].item() == 0
+
+
+@pytest.mark.parametrize("hold", [2, 3])
+def test_a_raised_frame_rate_shows_as_repeats(tmp_path, hold):
+    levels = sine(7, np.arange(180) // hold * hold)
+    row = verify_video(write(tmp_path / "a.mp4", square_clip(levels))).row(named=True)
+    assert row["repeated_frames"] == 180 - 180 // hold
+    assert row["frequency"] == pytest.approx(7, abs=0.02)
+    assert "repeated" in row["differences"]
+
+
+@pytest.mark.parametrize(
+    ("name", "stated_by", "differs"),
+    [
+        ("left_13Hz_60Hz", "name", True),
+        ("7.5 hz", "name", False),
+        ("7_5Hz", None, False),
+        ("10Hz_and_12Hz", None, False),
+    ],
+)
+def test_a_frequency_in_any_name_is_checked(tmp_path, name, stated_by, differs):
+    table = verify_video(write(tmp_path / f"{name}.mp4", square_clip(sine(7.5, range(60)))))
+    assert (table["stated_by"].item(), table["differences"].count()) == (stated_by, differs)

@@ -1,6 +1,7 @@
 """What may spoil an experiment, found before anything is rendered."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from ssvep_fast.stimuli._conditions import list_conditions
 from ssvep_fast.stimuli._design import Design, Target
 from ssvep_fast.stimuli._presets import DesignLike, load_design
 from ssvep_fast.stimuli._raster import Placed, bounds, shape_spans
+from ssvep_fast.stimuli._scene import patch_colors
 
 SEIZURE_WARNING = (
     "Flicker can cause seizures in people with photosensitive epilepsy, most of all when it is "
@@ -19,6 +21,8 @@ SEIZURE_WARNING = (
 )
 _LATENCY_S = 0.5  # the start of a trial, which the default analysis leaves out
 _EXAMPLES = 4
+_LEAST_SWING = 4  # levels
+_MOST_SAMPLED_FRAMES = 4096
 
 
 def check_design(design: DesignLike) -> list[str]:
@@ -35,6 +39,7 @@ def check_design(design: DesignLike) -> list[str]:
     rivals.add(frozenset(condition.target.frequency for condition in conditions))
     pairs = sorted({pair for group in rivals for pair in itertools.combinations(sorted(group), 2)})
     window = design.analysis_window or max(design.duration - _LATENCY_S, design.duration / 2)
+    window = min(window, design.duration)
     resolution = 1 / window - 1e-9
     layouts = {tuple(sorted(target.placed for target in screen)) for screen in screens}
     doubts = {
@@ -49,6 +54,15 @@ def check_design(design: DesignLike) -> list[str]:
         ),
         "Edges of a square or sawtooth wave fall between frames, which adds other frequencies": (
             _uneven(design, targets)
+        ),
+        "Whole frames cannot give this duty cycle": _uneven_duty(design, targets),
+        "Phases are in radians, and these look like degrees": (
+            f"{phase:g}"
+            for phase in sorted({t.phase for t in targets})
+            if abs(phase) > 4 * math.tau and phase % 1 == 0
+        ),
+        f"Targets change by under {_LEAST_SWING} of 255 levels, and will look still": _still(
+            design, targets
         ),
         "Shapes are cut off by the edge of the screen": _off_screen(design, targets),
         "Shapes overlap, and the later one hides the other": _overlaps(design, layouts),
@@ -77,8 +91,28 @@ def _on_mains(design: Design, targets: Iterable[Target], resolution: float) -> I
 def _uneven(design: Design, targets: Iterable[Target]) -> Iterator[str]:
     for frequency in sorted({t.flicker_frequency for t in targets if t.waveform != "sine"}):
         frames = float(design.refresh_rate) / frequency
-        if abs(frames - round(frames)) > 1e-3:
+        if not _is_whole(frames):
             yield f"{frequency:g} Hz has {frames:.2f} frames a cycle"
+
+
+def _uneven_duty(design: Design, targets: Iterable[Target]) -> Iterator[str]:
+    squares = {(t.flicker_frequency, t.duty) for t in targets if t.waveform == "square"}
+    for frequency, duty in sorted(squares):
+        frames = float(design.refresh_rate) / frequency
+        if _is_whole(frames) and not _is_whole(duty * frames):
+            yield f"{frequency:g} Hz would be on for {duty * frames:.2f} of {frames:.0f} frames"
+
+
+def _is_whole(frames: float) -> bool:
+    return abs(frames - round(frames)) <= 1e-3
+
+
+def _still(design: Design, targets: Iterable[Target]) -> Iterator[str]:
+    waves = {t.model_copy(update={"position": (0, 0), "pixel_surface": 1}) for t in targets}
+    for target in sorted(waves, key=repr):
+        colors = patch_colors(design, [target], min(design.n_frames, _MOST_SAMPLED_FRAMES))
+        if np.ptp(colors[:, 1], axis=0).max() < _LEAST_SWING:
+            yield f"{target.color_mode} on {target.off_color} at {target.frequency:g} Hz"
 
 
 def _off_screen(design: Design, targets: Iterable[Target]) -> Iterator[str]:

@@ -19,8 +19,19 @@ _RESERVED = {
     *("trial", "recording", "onset", "marker", "snr", "status", "area", "degrees", "neighbors"),
     *("width", "height", "refresh_rate", "n_frames", "background", "gamma", "exact_area", "format"),
 }
-_SYNONYMS = {"color": "color_mode", "colour": "color_mode", "area": "pixel_surface",
-             "size": "pixel_surface", "x": "position", "y": "position"}  # fmt: skip
+_SYNONYMS = {
+    word: name
+    for name, words in {
+        "color_mode": "color colour",
+        "pixel_surface": "area size radius diameter",
+        "position": "x y location",
+        "frequency": "freq hz",
+        "depth": "contrast modulation modulation_depth amplitude",
+        "duty": "duty_cycle",
+        "waveform": "wave",
+    }.items()
+    for word in words.split()
+}
 
 
 @dataclass(frozen=True)
@@ -125,8 +136,17 @@ def _check_factors(design: Design) -> None:
 def _check_label(name: str, levels: Sequence[Any]) -> None:
     """A misspelt factor would become a label, and silently leave the stimulus unchanged."""
     near = difflib.get_close_matches(name.lower(), Target.model_fields, n=1, cutoff=0.8)
-    if meant := _SYNONYMS.get(name.lower().removesuffix("s"), near[0] if near else None):
+    if (
+        meant := _SYNONYMS.get(name.lower())
+        or _SYNONYMS.get(name.lower().removesuffix("s"))
+        or next(iter(near), None)
+    ):
         raise InputError(f'Factor "{name}" would not change the stimulus. Did you mean "{meant}"?')
+    if name in Design.model_fields:
+        raise InputError(
+            f'"{name}" is the same for a whole design, so it cannot be a factor. Set it above '
+            "[factors], and write a design for each value."
+        )
     if name in _RESERVED or not name.isidentifier() or name.startswith("_"):
         raise InputError(
             f'A factor cannot be named "{name}". Use letters, digits and _, and not the name of '

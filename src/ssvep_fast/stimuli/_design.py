@@ -46,6 +46,10 @@ def rgb(color: str) -> tuple[int, ...]:
     return COLORS.get(color) or tuple(bytes.fromhex(color[1:]))
 
 
+def _without_unit(hertz: Any) -> Any:
+    return hertz.lower().strip().removesuffix("hz").strip() if isinstance(hertz, str) else hertz
+
+
 Color = Annotated[str, BeforeValidator(color_name)]
 Side = Annotated[int, Field(ge=16, le=MAX_SIDE)]
 Coordinate = Annotated[int, Field(ge=-MAX_SIDE, le=2 * MAX_SIDE)]
@@ -60,7 +64,7 @@ class Target(Settings):
 
     pixel_surface: int = Field(20_000, ge=1, le=MAX_AREA)
     color_mode: Color = "white"
-    frequency: float = Field(gt=0)
+    frequency: Annotated[float, BeforeValidator(_without_unit)] = Field(gt=0)
     shape: Annotated[str, BeforeValidator(shape_name)] = "square"
     position: tuple[Coordinate, Coordinate]
     phase: float = 0.0

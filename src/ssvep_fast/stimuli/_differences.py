@@ -31,7 +31,7 @@ def timing_faults(footage: Footage) -> Differences:
     if len(footage.repeated):
         faults.append(f"frames are repeated at {listing(footage.repeated, 8)}")
     if len(footage.missing):
-        faults.append(f"frames are missing before {listing(footage.missing, 8)}")
+        faults.append(f"frames are missing before {listing(np.unique(footage.missing), 8)}")
     # An edit list hides a few frames of an intact file.
     if footage.n_frames < footage.video.stated_frames - 2:
         faults.append(f"only {footage.n_frames} of {footage.video.stated_frames} frames decode")

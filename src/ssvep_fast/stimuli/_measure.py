@@ -11,7 +11,7 @@ from ssvep_fast.io._video_reader import Video
 from ssvep_fast.stimuli._design import COLORS
 from ssvep_fast.stimuli._raster import SHAPES, shape_spans
 from ssvep_fast.stimuli._regions import Pixels, Region, find_regions
-from ssvep_fast.stimuli._waves import Frames, fit_wave, renumber_frames, strongest_step
+from ssvep_fast.stimuli._waves import Frames, fit_wave, held_frames, renumber_frames, strongest_step
 
 _LEAST_COVERED = 0.93  # a square covers 0.91 of a circle
 _HUES = ("white", "red", "green", "blue", "yellow", "cyan", "magenta")
@@ -19,6 +19,7 @@ _SAME_HUE = 0.98  # a cosine; the wrong colour matrix leaves 0.99
 _SINE_DISTORTION = 0.05
 _LEAST_CYCLES = 1.5
 _LEAST_PERIODIC = 0.15  # share of the variance in the fundamental
+_MOST_UNEXPLAINED = 0.25  # share of the variance; a sawtooth's highest harmonics hold less
 _STILL_LEVELS = 1.5
 _MOST_TRACKED = 8
 
@@ -34,17 +35,30 @@ class Footage:
     flickering: slice
     numbers: Frames
     """For each frame in `flickering`, the frame of the flicker that it shows."""
+    held: Frames
+    """The frames in `flickering` that repeat a picture and yet keep time."""
 
     @property
     def repeated(self) -> NDArray[np.intp]:
         """The frames, from 0, that show their predecessor again."""
-        return np.flatnonzero(np.diff(self.numbers) == 0) + 1 + self.flickering.start
+        slips = np.flatnonzero(np.diff(self.numbers) == 0) + 1
+        return np.union1d(slips, self.held) + self.flickering.start
 
     @property
     def missing(self) -> NDArray[np.intp]:
         """For each missing frame, the frame that follows the gap."""
         gaps = np.maximum(np.diff(self.numbers) - 1, 0)
         return np.repeat(np.arange(len(gaps)), gaps) + 1 + self.flickering.start
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether one frequency and its harmonics describe each region from start to end."""
+        signals = (strongest(region.colors)[self.flickering] for region in self.regions)
+        return all(
+            np.var(levels - fit_wave(self.numbers, levels).at(self.numbers))
+            < _MOST_UNEXPLAINED * levels.var()
+            for levels in signals
+        )
 
 
 def watch(video: Video) -> Footage:
@@ -54,13 +68,15 @@ def watch(video: Video) -> Footage:
     regions = [region for region in found if _is_periodic(numbers, strongest(region.colors))]
     if len(regions) < len(found):
         warn(f"{video.path}: {len(found) - len(regions)} region(s) change, but not periodically.")
-    flickering = slice(0, len(times))
+    flickering, held = slice(0, len(times)), np.empty(0, np.int64)
     if regions:
         largest = sorted(regions, key=lambda region: -region.pixels.size)[:_MOST_TRACKED]
         flickering = _flickering(numbers, np.array([strongest(r.colors) for r in regions]))
         signals = np.array([strongest(region.colors)[flickering] for region in largest])
-        numbers = renumber_frames(numbers[flickering] - numbers[flickering.start], signals)
-    return Footage(video, regions, rate, len(times), flickering, numbers)
+        numbers, held = numbers[flickering] - numbers[flickering.start], held_frames(signals)
+        if not len(held):
+            numbers = renumber_frames(numbers, signals)
+    return Footage(video, regions, rate, len(times), flickering, numbers, held)
 
 
 def strongest(colors: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -40,6 +40,13 @@ def clip_stem(layout: str, target: Target, varied: Collection[str], complete: bo
     return "_".join(parts)
 
 
+def stated_frequency(name: str, frame_rate: float) -> dict[str, float]:
+    """The frequency in a name such as left_8.57Hz.mp4, if it has just one that could be flicker."""
+    found = re.findall(r"(?<![\d.,])(?<!\d[_p-])(\d+(?:\.\d+)?)[ _]?hz(?![a-z])", name.lower())
+    possible = {hz for hz in map(float, found) if 0 < hz < frame_rate / 2}
+    return {"frequency": possible.pop()} if len(possible) == 1 else {}
+
+
 def parse_name(name: str) -> dict[str, Any]:
     """What a file name states, under the names of the manifest's columns, and `n_targets`."""
     stated: dict[str, Any] = {}

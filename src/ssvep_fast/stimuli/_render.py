@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError, warn
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io._output import refuse_to_overwrite, write_csv, write_json
 from ssvep_fast.io._video_writer import PatchVideoWriter, encode_png, write_png
 from ssvep_fast.stimuli._checks import SEIZURE_WARNING, check_design
@@ -48,16 +48,27 @@ def render_stimuli(
     schedule = make_schedule(design)
     for message in (SEIZURE_WARNING, *check_design(design)):
         warn(message)
+    schedules = ["schedule.csv", *(f"schedule_{k + 1}.csv" for k in range(1, n_schedules))]
+    _warn_of_leftovers(out, [] if dry_run else [*schedules, *(c.video_clip for c in conditions)])
     if not dry_run:
         write_clips(design, conditions, out, progress)
         write_png(encode_png(contact_sheet(design, conditions)), out / "contact_sheet.png")
-        write_csv(schedule, out / "schedule.csv")
-        for k in range(1, n_schedules):
-            write_csv(make_schedule(design, seed=design.seed + k), out / f"schedule_{k + 1}.csv")
+        for k, name in enumerate(schedules):
+            write_csv(make_schedule(design, seed=design.seed + k) if k else schedule, out / name)
         write_json(design.model_dump(), out / "design.json")
     manifest = manifest_table(design, conditions)
     write_csv(manifest, out / MANIFEST)
     return manifest
+
+
+def _warn_of_leftovers(out: Path, written: Sequence[str]) -> None:
+    """An old schedule beside new videos would run the wrong experiment."""
+    present = {path.name for pattern in ("*.mp4", "schedule*.csv") for path in out.glob(pattern)}
+    if leftovers := sorted(present.difference(written)):
+        warn(
+            f"{out} also holds {listing(leftovers, 3)}, which this run does not write, and which "
+            f"the new {MANIFEST} may not describe. Give each design a folder of its own."
+        )
 
 
 def write_clips(

@@ -11,7 +11,7 @@ from ssvep_fast.io._video_reader import open_video
 from ssvep_fast.stimuli._differences import against_manifest, against_name, timing_faults
 from ssvep_fast.stimuli._manifest import MANIFEST, Screen, read_manifest
 from ssvep_fast.stimuli._measure import measure_flicker, measure_outline, watch
-from ssvep_fast.stimuli._names import parse_name
+from ssvep_fast.stimuli._names import parse_name, stated_frequency
 
 TARGET_COLUMNS = pl.Schema(
     {
@@ -75,9 +75,14 @@ def check_video(path: Path, screens: Mapping[str, Screen]) -> pl.DataFrame:
     if path.name in screens:
         differences += against_manifest(footage, rows, *screens[path.name])
         stated_by = "manifest"
-    elif stated := parse_name(path.name):
+    elif stated := stated_frequency(path.name, footage.rate) | parse_name(path.name):
         differences += against_name(footage, rows, stated)
         stated_by = "name"
+    if stated_by != "manifest" and not footage.is_steady:
+        warn(
+            f"{path}: the flicker pauses, changes or mixes frequencies, so one frequency "
+            "describes only part of it. Cut the video into its trials."
+        )
     if screens and stated_by != "manifest":
         warn(f"The manifest does not list {path.name}.")
     whole = {

@@ -16,6 +16,7 @@ _SLIP_COST = 40  # in variances of the noise
 _LEAST_NOISE = 0.02  # of a signal's standard deviation
 _MOST_DISTORTION = 0.35  # above that of a gamma-corrected sine, below that of a sawtooth
 _SEEDS = 6
+_MOST_REPEAT_ERROR = 0.25  # of a signal's standard deviation; compression alters a repeat a little
 
 Floats = NDArray[np.float64]
 Frames = NDArray[np.int64]
@@ -106,7 +107,22 @@ def renumber_frames(frames: Frames, signals: Floats) -> Frames:
     n_slips = np.count_nonzero(np.diff(numbers - frames))
     cost = n_slips * _SLIP_COST * max(errors.mean(), _LEAST_NOISE**2)
     is_smooth = all(fit_wave(numbers, y).distortion(numbers, y) < _MOST_DISTORTION for y in signals)
-    return numbers - numbers[0] if is_smooth and 2 * errors.sum() + cost < plain.sum() else frames
+    # A slower stretch can be fitted with repeats too, but its frames do not really repeat.
+    moves = abs(np.diff(signals)).max(axis=0)
+    is_real = is_smooth and (moves[np.diff(numbers) == 0] < _MOST_REPEAT_ERROR).all()
+    return numbers - numbers[0] if is_real and 2 * errors.sum() + cost < plain.sum() else frames
+
+
+def held_frames(signals: Floats) -> Frames:
+    """The repeats in a video that shows each picture 2 to 4 times, as a raised frame rate does."""
+    moves = (abs(np.diff(signals)) / signals.std(axis=1, keepdims=True)).max(axis=0)
+    if not all(map(_has_two_levels, signals)):
+        for hold in (4, 3, 2):
+            for first in range(hold):
+                is_new = np.arange(len(moves)) % hold == first
+                if moves[~is_new].max() < min(_MOST_REPEAT_ERROR, np.median(moves[is_new]) / 10):
+                    return np.flatnonzero(~is_new) + 1
+    return np.empty(0, np.int64)
 
 
 def _has_two_levels(signal: Floats) -> bool:
