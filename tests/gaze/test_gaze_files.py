@@ -141,7 +141,7 @@ def test_trials_in_one_asc_recording_are_cut_at_their_messages(tmp_path):
     )
     with pytest.warns(SsvepWarning, match='1 trial.* no message "SHOWN"'):
         gaze = trial_gaze(
-            recording.path, settings=GazeSettings(start_message="SHOWN", target=(0, 0))
+            recording.path, settings=GazeSettings(start_message="SHOWN", target=(9, 9))
         )
     assert gaze.table["gaze_x"].to_list() == [4.5, None]
 

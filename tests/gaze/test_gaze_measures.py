@@ -160,7 +160,7 @@ def test_one_session_of_several_can_be_chosen(shared):
 
 def test_a_window_cuts_the_trial(tmp_path):
     path = report(tmp_path, np.arange(1000.0), np.zeros(1000))
-    table = trial_gaze(path, settings=GazeSettings(target=(0, 0), tmin=0.5, tmax=0.6)).table
+    table = trial_gaze(path, settings=GazeSettings(target=(9, 9), tmin=0.5, tmax=0.6)).table
     assert (table["gaze_samples"].item(), table["gaze_x"].item()) == (100, 549.5)
 
 
@@ -174,7 +174,7 @@ def test_a_trial_without_gaze_keeps_its_row(tmp_path):
     add_gaze_section(page, gaze.table, gaze.heat_maps)
     assert "0 of 1 tracked trials have gaze" in page.html()
     with pytest.raises(InputError, match="needs each trial's shape"):
-        trial_gaze(path, settings=GazeSettings(target=(0, 0), min_on_target=0.5))
+        trial_gaze(path, settings=GazeSettings(target=(9, 9), min_on_target=0.5))
 
 
 def test_the_report_shows_heat_maps_and_snr(simulated):
@@ -197,3 +197,24 @@ def test_the_command_writes_its_tables(shared, cli, tmp_path):
     assert (tmp_path / "report.html").is_file()
     result = cli("gaze", path, "--target", "512", "--out", tmp_path)
     assert (result.code, "960,540" in result.err) == (2, True)
+
+
+def test_a_window_beyond_the_trial_is_not_passed_over(tmp_path):
+    path = report(tmp_path, np.full(1000, 960.0), np.full(1000, 540.0))
+    settings = GazeSettings(target=(960, 540))
+    with pytest.raises(InputError, match=r"longest lasts 1 s\. Give tmin and tmax in seconds"):
+        trial_gaze(path, settings=settings.replace(tmin=500))
+    with pytest.warns(SsvepWarning, match=r"1 trial\(s\) do not cover"):
+        trial_gaze(path, settings=settings.replace(tmax=4))
+
+
+def test_a_target_off_the_assumed_screen_is_named_in_the_report(cli, tmp_path):
+    path = report(tmp_path, np.full(100, 2000.0), np.full(100, 720.0))
+    flags = "--target", "2000,720", "--shape", "square", "--area", 400, "--out", tmp_path / "out"
+    assert "set the screen" in cli("gaze", path, *flags).err
+    assert "set the screen" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert (
+        "set the screen"
+        not in cli("gaze", path, *flags, "--screen", "2560x1440", "--no-report").err
+    )
+    assert pl.read_csv(tmp_path / "out" / "gaze.csv")["gaze_on_target"].item() == 1

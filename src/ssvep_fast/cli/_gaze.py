@@ -7,7 +7,8 @@ import typer
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, split_list, stdout
-from ssvep_fast.cli._report_flags import Figures, NoReport, write_report
+from ssvep_fast.cli._report_flags import Figures, NoReport, report_written, write_report
+from ssvep_fast.cli._runs import keeping_warnings
 
 _OUTPUTS = ("gaze.csv", "gaze_events.csv", "gaze_heat_maps.csv")
 
@@ -47,7 +48,7 @@ def gaze(
     Example: ssvep-fast gaze samples.xls --target 960,540 --shape circle --area 20000
     """
     from ssvep_fast.gaze import GazeSettings, trial_gaze
-    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+    from ssvep_fast.io._output import staged, write_csv
     from ssvep_fast.io._trial_log import read_trial_log
 
     flags = {
@@ -66,15 +67,19 @@ def gaze(
         "max_distance": max_distance,
     }
     settings = GazeSettings.parse({name: v for name, v in flags.items() if v is not None})
-    refuse_to_overwrite([out / name for name in _OUTPUTS], [file, log] if log else [file])
-    result = trial_gaze(file, read_trial_log(log) if log else None, settings)
+    with keeping_warnings() as warnings:
+        result = trial_gaze(file, read_trial_log(log) if log else None, settings)
     table = result.trials.hstack(result.table)
-    for name, content in zip(_OUTPUTS, (table, result.events, result.heat_maps), strict=True):
-        write_csv(content, out / name)
-    if not no_report:
-        from ssvep_fast.report._gaze import gaze_page
+    with staged(out, [file, log] if log else [file]) as stage:
+        for name, content in zip(_OUTPUTS, (table, result.events, result.heat_maps), strict=True):
+            write_csv(content, stage / name)
+        if not no_report:
+            from ssvep_fast.report._gaze import gaze_page
 
-        write_report(gaze_page(file.name, table, result.heat_maps), out, figures)
+            write_report(
+                gaze_page(file.name, table, result.heat_maps, notes=warnings), stage, figures
+            )
+        written = sorted(path.name for path in stage.iterdir())
     counts = table["gaze_samples"].to_numpy()
     valid = counts @ table["gaze_valid"].to_numpy() / max(counts.sum(), 1)
     stdout.print(
@@ -84,7 +89,7 @@ def gaze(
     )
     for reason, count in table["gaze_exclusion"].drop_nulls().value_counts(sort=True).iter_rows():
         stdout.print(f"{count} trial(s): {reason}.")
-    stdout.print(f"Wrote {out / _OUTPUTS[0]}.")
+    report_written(out, written, ["report.html"])
 
 
 def _pair(text: str, flag: str, example: str) -> list[float]:

@@ -91,14 +91,11 @@ def find_targets(
     if n_overruled:
         warn(f"{source}: {n_overruled} trial(s) state a target of their own, which is used.")
     # PsychoPy, for one, counts from the middle of the screen, often in units of its height.
-    if any(
-        not (1 < row["x"] < screen[0] and 1 < row["y"] < screen[1])
-        for row in logged
-        if {"x", "y"} <= row.keys()
-    ):
+    if outside := [t[:2] for t in targets if not (1 < t.x < screen[0] and 1 < t.y < screen[1])]:
         warn(
-            f"{source}: the log puts a target at or beyond the edge of a screen of {screen[0]} × "
-            f"{screen[1]}. Are its x and y in pixels from the top left?"
+            f"{source}: a target at {outside[0]} is at or beyond the edge of a screen of "
+            f"{screen[0]} × {screen[1]}, which cuts off its shape. Give x and y in pixels "
+            "from the top left, and set the screen if it was larger."
         )
     if unknown_shapes:
         warn(f"{source}: there is no mask for the shape(s) {', '.join(sorted(unknown_shapes))}.")

@@ -18,6 +18,7 @@ from ssvep_fast.io._gaze import GazeRecording, GazeTrial
 from ssvep_fast.io._gaze_files import read_gaze
 from ssvep_kernels._threads import run_chunks
 
+_LEAST_COVERED = 0.9  # of the window; a trial often ends a few samples early
 _TRIAL_COLUMNS = pl.Schema(
     {
         "trial": pl.Int64,
@@ -122,12 +123,26 @@ def _windows(recording: GazeRecording, settings: GazeSettings) -> list[GazeTrial
     if wanted and (n_without := np.isnan(origins).sum()):
         warn(f'{recording.path}: {n_without} trial(s) have no message "{wanted}", and so no gaze.')
     limits = np.array([settings.tmin, np.inf if settings.tmax is None else settings.tmax])
-    windows = []
+    windows, n_short = [], 0
     for trial, origin in zip(recording.trials, origins, strict=True):
         offset = (origin - trial.start_ms) / 1000
         samples = np.clip(np.nan_to_num(np.rint((offset + limits) * trial.sfreq)), 0, len(trial.x))
         cut = slice(*samples.astype(int))
         windows.append(replace(trial, x=trial.x[cut], y=trial.y[cut], pupil=trial.pupil[cut]))
+        length_s = len(windows[-1].x) / trial.sfreq
+        asked_s = 0 if settings.tmax is None else settings.tmax - settings.tmin
+        n_short += bool(np.isfinite(offset) and length_s <= _LEAST_COVERED * asked_s)
+    if n_short and not any(len(window.x) for window in windows):
+        longest_s = np.nanmax([len(trial.x) / trial.sfreq for trial in recording.trials])
+        raise InputError(
+            f"{recording.path}: no trial has a sample in the window from {settings.tmin:g} s. The "
+            f"longest lasts {longest_s:.3g} s. Give tmin and tmax in seconds."
+        )
+    if n_short:
+        warn(
+            f"{recording.path}: {n_short} trial(s) do not cover the gaze window. Their measures, "
+            "the valid share too, describe the part that was recorded."
+        )
     return windows
 
 

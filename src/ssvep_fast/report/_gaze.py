@@ -1,6 +1,7 @@
 """Where participants looked, and whether SNR depends on it."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -37,8 +38,8 @@ def add_gaze_section(
     if heat_maps is not None and heat_maps["dx"].count():
         page.figure(
             plot_gaze_heat_maps(heat_maps),
-            "Where the eyes were, relative to the target, in all trials with gaze. The line is "
-            "the edge of the shape.",
+            "Where the eyes were, relative to the target, in all trials with gaze. The cross is "
+            "its centre, and the line the edge of its shape, where that is known.",
             name="gaze_heat_maps",
         )
     if "snr" in trials.columns and len(tracked.drop_nulls(["snr", "gaze_distance"])) > 2:
@@ -60,12 +61,16 @@ def add_gaze_section(
     page.table(means, "Gaze: means over trials.")
 
 
-def gaze_page(name: str, trials: pl.DataFrame, heat_maps: pl.DataFrame) -> Page:
-    """The report of one eye-tracker file."""
+def gaze_page(
+    name: str, trials: pl.DataFrame, heat_maps: pl.DataFrame, *, notes: Iterable[str] = ()
+) -> Page:
+    """The report of one eye-tracker file. `notes` are warnings to show at its top."""
     page = Page("Gaze", name)
     page.facts({"Trials": len(trials), "Samples": f"{trials['gaze_samples'].sum():,}"})
     for reason, count in trials["gaze_exclusion"].drop_nulls().value_counts(sort=True).iter_rows():
         page.finding(f"{count} of {len(trials)} trials would be excluded: {reason}.", "caution")
+    for note in notes:
+        page.notice(note)
     add_gaze_section(page, trials, heat_maps)
     return page
 
