@@ -6,8 +6,9 @@ from scipy import fft, linalg, signal
 from sklearn.cross_decomposition import CCA as SklearnCCA
 
 from ssvep_fast import InputError, SsvepWarning
-from ssvep_fast.decoding import CCA, ECCA, FBCCA, KNN, TRCA, MaxBin, Spatial, itr, mec_power
+from ssvep_fast.decoding import CCA, ECCA, FBCCA, KNN, TRCA, MaxBin, Spatial, itr
 from ssvep_fast.decoding._bands import band_pass, cosine_transform, filter_bank, resample
+from ssvep_fast.decoding._mec import mec_power
 from ssvep_fast.decoding._splits import rest_threshold, stratified_folds
 from ssvep_fast.simulate._phase_locked import simulate_trials
 
@@ -190,3 +191,8 @@ def test_folds_are_runs_within_each_class():
 def test_the_rest_threshold_counts_both_kinds_equally():
     evidence = np.array([1, 4, 2, 3, 5, 6, 7, 8.0])
     assert rest_threshold(evidence, np.arange(8) < 2) == 4.5
+
+
+def test_maxbin_names_the_targets_that_share_a_bin():
+    with pytest.warns(SsvepWarning, match=r"cannot tell 10\.1 from 10\.4 Hz"):
+        MaxBin(SFREQ, [8, 10.1, 10.4]).fit(np.ones((1, 1, 2 * SFREQ)))

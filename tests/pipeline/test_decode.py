@@ -197,3 +197,17 @@ def test_muse_reaches_95_percent(shared):
     )
     assert result.scores["n_trials"].item() == 96
     assert result.scores["accuracy"].item() >= 0.95
+
+
+def test_one_target_among_others_is_scored_against_guessing(tmp_path):
+    write(tmp_path / "s1_1_raw.fif", *person(TARGETS[:1]))
+    with pytest.warns(sf.SsvepWarning, match="Every trial is at 9 Hz"):
+        scores = run(tmp_path, "cca", markers={1: 9}, targets=TARGETS[1:]).scores
+    assert scores.select("accuracy", "chance", "p").row(0) == pytest.approx((1, 1 / 3, 3**-5))
+
+
+def test_training_on_one_recording_a_target_is_doubted(tmp_path):
+    for session, target in enumerate(TARGETS):
+        write(tmp_path / f"s1_{session}_raw.fif", *person([target]))
+    with pytest.warns(sf.SsvepWarning, match="tell the recordings apart"):
+        run(tmp_path, "knn")

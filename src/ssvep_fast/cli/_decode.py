@@ -120,7 +120,7 @@ def _save_decoders(result: "Decoding", folder: Path) -> None:
 
 
 def _print_summary(result: "Decoding") -> None:
-    stdout.print(f"{len(result.targets)} targets, {len(result.ch_names)} channels.")
+    stdout.print(f"{len(result.targets)} targets, {len(result.ch_names)} channel(s).")
     for row in result.headline().iter_rows(named=True):
         if row["n_trials"]:
             stdout.print(

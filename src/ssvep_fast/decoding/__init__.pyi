@@ -5,7 +5,6 @@ from ._cca import FBCCA as FBCCA
 from ._itr import itr as itr
 from ._magnitudes import KNN as KNN
 from ._magnitudes import MaxBin as MaxBin
-from ._mec import mec_power as mec_power
 from ._saving import load_decoder as load_decoder
 from ._saving import save_decoder as save_decoder
 from ._scores import Decoding as Decoding

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.spatial.distance import cdist
 
-from ssvep_fast._errors import InputError, choices
+from ssvep_fast._errors import InputError, choices, warn
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats, centre
@@ -74,13 +74,25 @@ class MaxBin(_MagnitudeDecoder):
         self.combine = combine
         self.ch_names = ch_names
 
+    def _learn(self, data: Floats, hertz: Floats) -> None:
+        below, above = self._enclosing_bins(self.n_times_)
+        if len(shared := np.flatnonzero(above[:-1] >= below[1:])):
+            low, high = self.frequencies_[shared[0] : shared[0] + 2]
+            warn(
+                f"MaxBin cannot tell {low:g} from {high:g} Hz: they share a bin, and a tie goes to "
+                "the lower. Use a longer window, or auto."
+            )
+
+    def _enclosing_bins(self, n_times: int) -> NDArray[np.intp]:
+        position = np.round(self.frequencies_ * n_times / self.sfreq_, 9)
+        return np.array([np.floor(position), np.ceil(position)], dtype=np.intp)
+
     def _score(self, data: Floats) -> Floats:
         names = list(self.ch_names_ or ())
         occipital = [name for name in ("O1", "O2") if match_channel(name, names) is not None]
         picks = (occipital or None) if self.picks is None else self.picks
         magnitudes = self._magnitudes(data, picks).max(axis=-1)
-        position = np.round(self.frequencies_ * data.shape[-1] / self.sfreq_, 9)
-        around = np.array([np.floor(position), np.ceil(position)], dtype=int)
+        around = self._enclosing_bins(data.shape[-1])
         peaks = magnitudes.take(around, axis=1, mode="clip").max(axis=1) + np.finfo(float).tiny
         return peaks / peaks.sum(axis=1, keepdims=True)
 

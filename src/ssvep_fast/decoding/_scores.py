@@ -91,8 +91,10 @@ def _score(outcome: Outcome, hertz: Floats, n_targets: int, seconds: float) -> d
     row: dict[str, Any] = {"n_trials": n_trials, "n_correct": n_correct, "status": "ok"}
     if not n_trials:
         return row | {"status": next(filter(None, outcome.faults), "no usable flicker trial")}
-    # Always answering with the commonest target takes no EEG, so that is the level to beat.
-    chance = max(1 / n_targets, np.unique(hertz[scored], return_counts=True)[1].max() / n_trials)
+    # Always answering with the commonest target takes no EEG, so that is the level to beat;
+    # unless it is the only one, when nothing could beat it.
+    counts = np.unique(hertz[scored], return_counts=True)[1]
+    chance = max(1 / n_targets, counts.max() / n_trials if len(counts) > 1 else 0)
     test = stats.binomtest(n_correct, n_trials, chance, alternative="greater")
     low, high = stats.binomtest(n_correct, n_trials).proportion_ci(method="wilson")
     row |= {"accuracy": n_correct / n_trials, "ci_low": low, "ci_high": high}

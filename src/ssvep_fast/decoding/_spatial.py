@@ -16,7 +16,11 @@ from ssvep_fast.spectral._windows import Windows
 
 
 class MEC(Decoder):
-    """The minimum energy combination; see `mec_power` and `Decoder`. Training-free."""
+    """The minimum energy combination (Friman, Volosyak and Gräser 2007). Training-free.
+
+    Scores are percentages of the power in the channel combinations that hold `noise_share` of
+    the noise. See `Decoder` for the other parameters.
+    """
 
     def __init__(
         self,

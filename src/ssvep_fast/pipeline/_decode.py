@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from ssvep_fast._errors import InputError, blaming, collect_warnings, listing
+from ssvep_fast._errors import InputError, blaming, collect_warnings, listing, warn
+from ssvep_fast._fork import survives_fork
 from ssvep_fast._settings import Settings
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._evaluate import Evaluation, Outcome, Scheme
@@ -44,6 +45,7 @@ class Protocol(Settings):
     refit: bool = False
 
 
+@survives_fork
 def decode(
     study: Describable | pl.DataFrame,
     decoders: Decoders = "auto",
@@ -102,6 +104,7 @@ def run_decoding(
     run = run_task(_Read(), study, settings, how)
     trials = run.trials()
     evaluation = _plan_evaluation(run, trials, protocol)
+    _warn_of_confounds(evaluation, named)
     whole, *shorter = _window_lengths(run.analysis.tmax - run.analysis.tmin, protocol.windows)
     overhead_s = max(run.analysis.tmin, 0) + protocol.pause
 
@@ -216,6 +219,26 @@ def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: Protocol) -> Eval
         subjects = recordings
     who, where = (series.to_numpy().astype(str) for series in (subjects, recordings))
     return Evaluation(blocks, hertz, who, where, targets, protocol.cv, protocol.n_folds)
+
+
+def _warn_of_confounds(evaluation: Evaluation, named: Mapping[str, Decoder]) -> None:
+    """Designs in which a decoder can be right without seeing a response."""
+    shown = [
+        set(evaluation.hertz[b.rows].tolist()) & set(evaluation.targets.tolist())
+        for b in evaluation.blocks
+    ]
+    trains = any(d.fewest_trials and not hasattr(d, "threshold_") for d in named.values())
+    if len(everywhere := set().union(*shown)) == 1:
+        warn(
+            f"Every trial is at {everywhere.pop():g} Hz, so a decoder that merely favours that "
+            "frequency scores above chance too. Record the other targets as well."
+        )
+    elif trains and evaluation.scheme == "within" and max(map(len, shown)) == 1:
+        warn(
+            "Each recording holds one target. A trained decoder then needs a subject column that "
+            "joins them, and may learn to tell the recordings apart, not the responses. Prefer "
+            'cv "recording" or "subject", or a training-free decoder.'
+        )
 
 
 def _gather_blocks(run: Run, n_rows: int) -> list[Block]:

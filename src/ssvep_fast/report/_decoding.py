@@ -243,6 +243,7 @@ def _add_method(page: Page, decoding: Decoding) -> None:
     )
     page.text(
         "Intervals over trials are Wilson's, and those over subjects Student's. Chance is the "
-        "share of the commonest target. The ITR is Wolpaw's, for the time from the marker to the "
+        "share of the commonest target, or one in the number of targets if only one was looked at. "
+        "The ITR is Wolpaw's, for the time from the marker to the "
         "window's end plus the pause that was given."
     )
