@@ -5,10 +5,11 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
+import ssvep_fast as sf
 from benchmarks import Bench, Race, Rival, case
-from ssvep_fast.spectral._grid import score_grid
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._score import score_trials
 from ssvep_fast.spectral._windows import Windows
@@ -45,7 +46,7 @@ def mapped(bench: Bench) -> Race:
 
 @case()
 def sweep(bench: Bench) -> Race:
-    """11 windows × 9 neighbours × 3 skips on a tensor of 328 trials × 2 channels × 8750."""
+    """`sweep` of 11 windows × 9 neighbours × 3 skips on a tensor of 328 trials × 2 channels × 8750."""
     return _sweep(bench.size(328, 8), 2)
 
 
@@ -60,12 +61,11 @@ def _sweep(n_trials: int, n_channels: int) -> Race:
     # Above the thesis's frequencies, so that no cell is impossible and spares us its work.
     frequencies = np.resize(FREQUENCIES + 2, n_trials)
     lengths, counts, skips = range(2500, N_TIMES + 1, 625), range(2, 11), range(3)
+    study = pl.DataFrame({"eeg": data, "frequency": frequencies, "sfreq": SFREQ})
 
     def ours() -> Floats:
-        windows = Windows.of_array(data, SFREQ)
-        grid = score_grid(
-            windows, frequencies, Measure(), lengths=lengths, n_neighbors=counts, n_skip=skips
-        )
+        seconds = np.array(lengths) / SFREQ
+        grid = sf.sweep(study, seconds, counts, skips, channels="all", tmin=0, tmax=3.5)
         return grid["snr"].to_numpy()
 
     def by_reference(reuse: bool) -> Callable[[], Floats]:

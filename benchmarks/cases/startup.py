@@ -1,4 +1,4 @@
-"""What a new process costs: imports, and compiling the Welch kernel."""
+"""What a new process costs: imports, and compiling the kernels."""
 
 import os
 import statistics
@@ -10,7 +10,8 @@ import time
 from benchmarks import Bench, Figure, Race, case
 
 IMPORT = "import ssvep_fast"
-_HELP = "from ssvep_fast.cli._app import main; main(['--help'])"
+_MAIN = "from ssvep_fast.cli._app import main; main"
+_HELP = f"{_MAIN}(['--help'])"
 _FIRST_CALL = "import ssvep_fast; ssvep_fast.welch_psd(range(896), 256, window='boxcar')"
 
 
@@ -37,11 +38,30 @@ def first_call(bench: Bench) -> Race:
     return Race(figures=figures)
 
 
-def first_call_seconds() -> tuple[float, float]:
+@case(timed=False)
+def first_analysis(bench: Bench) -> Race:
+    """`analyze` with its report as a new process, on one small simulated recording."""
+
+    def figures() -> list[Figure]:
+        from ssvep_fast import simulate_study
+
+        study = simulate_study(bench.folder / "study", n_subjects=1, experiments=[1])
+        command = ["analyze", str(study), "--no-cache", "--out", str(bench.folder / "out")]
+        empty, filled = first_call_seconds(f"{_MAIN}({command!r})")
+        return [
+            Figure("empty compile cache", empty, "s"),
+            Figure("filled cache", filled, "s"),
+            Figure("the difference: compiling", empty - filled, "s", at_most=15),
+        ]
+
+    return Race(figures=figures)
+
+
+def first_call_seconds(code: str = _FIRST_CALL) -> tuple[float, float]:
     """With an empty compile cache, and then with what that left behind."""
     with tempfile.TemporaryDirectory(prefix="ssvep-bench-") as folder:
-        empty = _seconds(_FIRST_CALL, NUMBA_CACHE_DIR=folder)
-        return empty, _seconds(_FIRST_CALL, NUMBA_CACHE_DIR=folder)
+        empty = _seconds(code, NUMBA_CACHE_DIR=folder)
+        return empty, _seconds(code, NUMBA_CACHE_DIR=folder)
 
 
 def _seconds(code: str, **variables: str) -> float:

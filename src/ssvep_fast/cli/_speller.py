@@ -65,7 +65,7 @@ def speller(
     )
     if origin.simulated and not word and duration is None:
         word = flags.DEMO_WORD
-    trials = _parseparse_markers(markers or [])
+    trials = _frequencies(markers or [])
     if trials and not (frequencies or settings):
         frequencies = ",".join(map(str, sorted({hz for hz in trials.values() if hz is not None})))
     options = flags.SpellerFlags(
@@ -155,9 +155,9 @@ def _score(
     stdout.print(f"The trials are in {out / 'replay.csv'}.")
 
 
-def _parse_markers(texts: list[str]) -> dict[str | int, float | None]:
+def _frequencies(texts: list[str]) -> dict[str | int, float | None]:
     frequencies: dict[str | int, float | None] = {}
-    for marker, meaning in _markers(texts).items():
+    for marker, meaning in parse_markers(texts).items():
         text = (meaning or "").casefold()
         try:
             frequencies[marker] = None if text == "rest" else float(text.removesuffix("hz"))
