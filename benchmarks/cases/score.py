@@ -46,7 +46,7 @@ def mapped(bench: Bench) -> Race:
 
 @case()
 def sweep(bench: Bench) -> Race:
-    """`sweep` of 11 windows × 9 neighbours × 3 skips on a tensor of 328 trials × 2 channels × 8750."""
+    """`sweep` of 11 windows × 9 neighbours × 3 skips on 328 trials × 2 channels × 8750."""
     return _sweep(bench.size(328, 8), 2)
 
 
