@@ -84,3 +84,9 @@ def test_a_study_file_can_ask_for_cleaning(cli, make_recording, tmp_path):
         assert outcome.code == 0, outcome.err
         snr[name] = pl.read_csv(tmp_path / name / "trials.csv")["snr"].mean()
     assert snr["plain"] < 4 < 10 < snr["cleaned"]
+
+
+def test_a_threshold_within_the_eeg_is_named_in_the_terminal_and_the_report(cli, file, tmp_path):
+    outcome = cli("clean", file, "--blink-threshold", "1", "--out", tmp_path / "out")
+    assert "Raise the blink threshold" in outcome.err
+    assert "Raise the blink threshold" in (tmp_path / "out/report.html").read_text("utf-8")

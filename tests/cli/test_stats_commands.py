@@ -102,3 +102,13 @@ def test_a_word_in_one_file_does_not_split_the_levels(cli, tmp_path):
     cli("stats", tmp_path / "*.csv", "--factors", "hz", "--no-report", "--out", tmp_path / "o")
     means = pl.read_csv(tmp_path / "o/descriptives.csv").select("level", "mean")
     assert means.rows() == [("7.5", 2), ("10", 3), ("rest", 5)]
+
+
+def test_the_report_keeps_the_warnings_and_says_what_chance_gives(cli, pattern, tmp_path):
+    first = pl.read_csv(tmp_path / "pp01 [a].csv", glob=False)
+    again = first.with_columns(pl.col("Size").str.to_uppercase())
+    again.write_csv(tmp_path / "pp04 [a].csv")
+    again.write_csv(tmp_path / "pp05 [a].csv")
+    flags = "--factors", "size", "--by", "subject", "--out", tmp_path / "o"
+    assert "chance alone would give about 0.2" in cli("stats", pattern, *flags).out
+    assert "which count as different" in (tmp_path / "o/report.html").read_text("utf-8")

@@ -19,6 +19,8 @@ PROBE = """<!DOCTYPE html><iframe src="{page}" width="{width}" height="900"></if
     scripts: page.scripts.length,
     dead_links: [...page.links].filter(link => !page.querySelector(link.hash)).length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    cut_tables: [...page.querySelectorAll(".table > .scroll")]
+      .filter(box => box.scrollWidth > box.clientWidth).length,
     fetched: frames[0].performance.getEntriesByType("resource").map(entry => entry.name),
     headings: [...page.querySelectorAll("h2")].map(heading => heading.innerText),
     findings: [...page.querySelectorAll(".findings li")].map(li => [li.className, li.innerText]),
@@ -87,3 +89,9 @@ def test_the_report_on_real_recordings_is_small_and_whole(browse, cli, shared, t
     seen = browse(tmp_path / "report.html")
     assert "is above noise" in seen["findings"][0][1]
     assert {"Spectra", "Channels", "Subjects", "Factors"} <= set(seen["headings"])
+
+
+def test_the_questionnaires_tables_show_every_column(browse, cli, shared, tmp_path):
+    ratings = shared("data/thesis/questionnaire.csv")
+    assert cli("questionnaire", ratings, "--out", tmp_path).code == 0
+    assert browse(tmp_path / "report.html", width=1100)["cut_tables"] == 0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.cleaning._pieces import reader
 from ssvep_fast.cleaning._protocol import protocol_tasks
 from ssvep_fast.cleaning._settings import CleanSettings
@@ -20,6 +20,8 @@ from ssvep_fast.io._tables import numbers, read_table
 _BLINK_SITES = ("fpz", "fp1", "fp2", "veog", "afz", "af7", "af8", "af3", "af4", "eog")
 _BLINK_BAND_HZ = (1.0, 10.0)
 _BLINK_GAP_S = 0.5
+# Twenty blinks a minute, with the default margin, cover about a quarter of the time.
+_MOST_BLINKING = 0.6
 # A marker that lasts no longer than this is an instant, not a span.
 _LONGEST_TRIGGER_S = 0.1
 _CHUNK_SAMPLES = 2**16
@@ -104,6 +106,11 @@ def _blink_marks(recording: Recording, settings: CleanSettings) -> Marks:
         )
     samples = np.round(times * recording.sfreq).astype(int)
     artefact = _mask(_around(samples, settings.margin * recording.sfreq), recording.n_times)
+    if artefact.mean() > _MOST_BLINKING:
+        warn(
+            f"{recording.path}: what passes for blinks on {channel} covers {artefact.mean():.0%} "
+            "of the time, so the filter may remove ordinary EEG. Raise the blink threshold."
+        )
     blinks = "1 blink" if times.size == 1 else f"{times.size} blinks"
     return Marks(artefact, ~artefact, f"{blinks} detected on {channel}")
 

@@ -18,6 +18,7 @@ from ssvep_fast.cli._recordings import (
     open_source,
 )
 from ssvep_fast.cli._report_flags import Figures, NoReport, results, write_report
+from ssvep_fast.cli._runs import keeping_warnings
 
 if TYPE_CHECKING:
     from ssvep_fast.alpha import AlphaEstimate, AlphaSettings, AlphaTables
@@ -89,7 +90,7 @@ def alpha(
     sources = find_sources(recordings, sfreq=sfreq)
     columns = _columns(sources, subject)
     estimates = {}
-    with progress_bar("Estimating") as progress:
+    with keeping_warnings() as notes, progress_bar("Estimating") as progress:
         for done, source in enumerate(sources):
             progress(done, len(sources))
             estimates[source.name] = _estimate(source, settings, cleaning or source.clean)
@@ -102,7 +103,7 @@ def alpha(
             from ssvep_fast.report._alpha import alpha_page
 
             cleaned = bool(cleaning or sources[0].clean)
-            write_report(alpha_page(tables, estimates, cleaned=cleaned), stage, figures)
+            write_report(alpha_page(tables, estimates, cleaned=cleaned), stage, figures, notes)
     errors = [each for each in estimates.values() if isinstance(each, InputError)]
     for error in errors:
         stderr.print(f"Error: {error}", style="red")

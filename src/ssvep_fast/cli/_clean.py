@@ -17,6 +17,7 @@ from ssvep_fast.cli._recordings import (
     open_source,
 )
 from ssvep_fast.cli._report_flags import Figures, NoReport, results, write_report
+from ssvep_fast.cli._runs import keeping_warnings
 
 
 class Artefacts(StrEnum):
@@ -80,7 +81,8 @@ def clean(
             f'"{recording}" names {len(sources)} recordings, and clean takes one. '
             "To clean a whole study, add a [clean] table to its file."
         )
-    result = evaluate_cleaning(open_source(sources[0]), settings)
+    with keeping_warnings() as notes:
+        result = evaluate_cleaning(open_source(sources[0]), settings)
     count = counted(len(result.wiener.ch_names), "channel")
     marks = f" Artefacts: {result.marks.source}." if result.marks else ""
     stdout.print(f"Cleaned {count} of {sources[0].name}.{marks}")
@@ -95,4 +97,4 @@ def clean(
         if not no_report:
             from ssvep_fast.report._cleaning import cleaning_page
 
-            write_report(cleaning_page(result), stage, figures)
+            write_report(cleaning_page(result), stage, figures, notes)

@@ -18,6 +18,7 @@ from ssvep_fast.cli._recordings import (
     open_source,
 )
 from ssvep_fast.cli._report_flags import Figures, NoReport, results, write_report
+from ssvep_fast.cli._runs import keeping_warnings
 
 if TYPE_CHECKING:
     from ssvep_fast.io._recording import Recording
@@ -79,11 +80,16 @@ def p300(
         raise InputError(f"{model} has its own {min(cutting)}. Leave out --{min(cutting)}.")
     marks = given(target=target, nontarget=nontarget, reject_uv=reject)
     settings = (saved.settings if saved else P300Settings.parse(cutting)).replace(**marks)
-    runs, held_out = _open_runs(recordings, test or [], sfreq=sfreq, events=events)
-    epochs = cut_epochs(runs, settings)
-    result = evaluate_p300(
-        epochs, test=held_out, classifier=classifier.value, features=not no_features, model=saved
-    )
+    with keeping_warnings() as notes:
+        runs, held_out = _open_runs(recordings, test or [], sfreq=sfreq, events=events)
+        epochs = cut_epochs(runs, settings)
+        result = evaluate_p300(
+            epochs,
+            test=held_out,
+            classifier=classifier.value,
+            features=not no_features,
+            model=saved,
+        )
     _summarize(result)
     with results(out, [file for run in runs.values() for file in run.files]) as stage:
         for name, table in result.tables().items():
@@ -93,7 +99,7 @@ def p300(
         if not no_report:
             from ssvep_fast.report._p300 import p300_page
 
-            write_report(p300_page(result), stage, figures)
+            write_report(p300_page(result), stage, figures, notes)
 
 
 def _open_runs(

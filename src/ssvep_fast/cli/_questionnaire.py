@@ -9,6 +9,7 @@ import typer
 from ssvep_fast._errors import InputError
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, stdout
 from ssvep_fast.cli._report_flags import Figures, NoReport
+from ssvep_fast.cli._runs import keeping_warnings
 from ssvep_fast.cli._stats import Alpha, DropIncomplete, split_pairs, write_results
 
 
@@ -43,8 +44,9 @@ def questionnaire(
 
     ends = _parse_scale(scale)
     columns = dict(split_pairs(column, "--column", "rating=points"))
-    ratings = read_ratings(file, scale=ends, columns=columns)
-    result = compare_ratings(ratings, alpha=alpha, drop_incomplete=drop_incomplete)
+    with keeping_warnings() as notes:
+        ratings = read_ratings(file, scale=ends, columns=columns)
+        result = compare_ratings(ratings, alpha=alpha, drop_incomplete=drop_incomplete)
     for text, _ in rating_findings(result):
         stdout.print(f"- {text}")
     page = None
@@ -52,6 +54,7 @@ def questionnaire(
         from ssvep_fast.report._questionnaire import questionnaire_page
 
         page = questionnaire_page(result, scale=ends, source=file.name)
+        page.notice(*notes)
     write_results(result.tables(), page, out, figures, [file])
 
 

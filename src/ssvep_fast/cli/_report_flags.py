@@ -28,8 +28,11 @@ Figures = Annotated[
 ]
 
 
-def write_report(page: "Page", out: Path, figures: FigureFormat | None = None) -> Path:
-    """Write `report.html`, and the figures if they were asked for. Return the page's path."""
+def write_report(
+    page: "Page", out: Path, figures: FigureFormat | None = None, notes: Iterable[str] = ()
+) -> Path:
+    """Write `report.html` with the run's warnings, and any figures. Return the page's path."""
+    page.notice(*notes)
     page.save(out / "report.html")
     if figures:
         page.save_figures(out / "figures", figures.value)

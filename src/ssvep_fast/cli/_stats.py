@@ -15,6 +15,7 @@ from ssvep_fast.cli._report_flags import (
     results,
     write_report,
 )
+from ssvep_fast.cli._runs import keeping_warnings
 
 if TYPE_CHECKING:
     import polars as pl
@@ -73,17 +74,18 @@ def stats(
         unwanted.setdefault(column, []).append(level)
     files = find_tables(tables)
     required = [*names, *filter(None, (by, subject)), *unwanted]
-    trials = read_trial_tables(files, value, required, ["status", *TRIAL_KEYS, *DROPPED_FRAMES])
-    result = compare(
-        trials,
-        value=value,
-        factors=names,
-        by=by,
-        subject=subject,
-        exclude=unwanted,
-        alpha=alpha,
-        drop_incomplete=drop_incomplete,
-    )
+    with keeping_warnings() as notes:
+        trials = read_trial_tables(files, value, required, ["status", *TRIAL_KEYS, *DROPPED_FRAMES])
+        result = compare(
+            trials,
+            value=value,
+            factors=names,
+            by=by,
+            subject=subject,
+            exclude=unwanted,
+            alpha=alpha,
+            drop_incomplete=drop_incomplete,
+        )
     if result.trials.is_empty():
         raise InputError(f"No trial is left to test. {left_out_findings(result)[0][0]}")
     for text, _ in statistics_findings(result) + left_out_findings(result):
@@ -93,6 +95,7 @@ def stats(
         from ssvep_fast.report._statistics import statistics_page
 
         page = statistics_page(result, source=listing(tables, 3))
+        page.notice(*notes)
     write_results(result.tables(), page, out, figures, files)
 
 

@@ -141,7 +141,11 @@ def _tally(verdicts: dict[str, _Verdict], question: str, cases: str) -> Finding:
     if disputed:
         text += f" The pooled test and the one over subjects disagree at {and_list(disputed)}."
     if found or disputed:
-        text += " These p-values are not corrected for their number."
+        by_chance = sum(verdict.alpha for verdict in made.values())
+        text += (
+            " These p-values are not corrected for their number, and chance alone would give "
+            f"about {by_chance:.1f}."
+        )
     return text, "effect" if len(found) > len(disputed) else "caution" if disputed else "plain"
 
 

@@ -17,8 +17,6 @@ from ssvep_fast.io._output import write_text
 from ssvep_fast.report._style import render, save_figure
 from ssvep_fast.report._words import Tone, format_estimate, format_p, format_value
 
-__all__ = ["Page", "format_p", "format_value"]
-
 _CSS_PIXELS_PER_INCH = 96
 
 

@@ -43,7 +43,8 @@ def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) 
     if note and n_complete < 2:
         return [_skip(f"fewer than two subjects have every level: {note}")]
     if note and not drop_incomplete:
-        return [_skip(f"{note}. Set drop_incomplete to test the other {n_complete} subjects")]
+        remedy = f"Set drop_incomplete (--drop-incomplete) to test the other {n_complete} subjects"
+        return [_skip(f"{note}. {remedy}")]
     matrix = complete.sort("subject", "level")["value"].to_numpy().reshape(n_complete, len(levels))
     return [_repeated(matrix, levels, alpha, note and f"without incomplete subjects: {note}")]
 
