@@ -21,7 +21,7 @@ def test_a_broken_recording_costs_only_its_row(cli, resting, tmp_path):
     (tmp_path / "b_raw.fif").write_bytes(b"not a recording")
     flags = "--subject", "<script>", "--region", "left=O1,PO3", "--setting", "benda"
     outcome = cli("alpha", tmp_path / "*.fif", *flags, "--out", tmp_path / "out")
-    assert outcome.code == 1
+    assert outcome.code == 2
     assert "b_raw.fif" in outcome.err
     recordings = pl.read_csv(tmp_path / "out/alpha.csv")
     assert recordings["paf"].to_list() == [pytest.approx(10, abs=0.2), None]

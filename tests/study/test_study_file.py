@@ -121,6 +121,11 @@ def test_other_channels_for_one_subject(study, change):
     np.testing.assert_allclose(sf.analyze(sf.load_study(file))["snr"], expected, rtol=1e-9)
 
 
+def test_a_wide_pattern_takes_each_recording_once(make_recording, tmp_path):
+    make_recording("a", codes=(2,))
+    assert sf.analyze(tmp_path / "*", frequency=12)["recording"].to_list() == ["a.vhdr"]
+
+
 def test_a_marker_may_be_absent_from_some_recordings(make_recording, tmp_path):
     make_recording("a", codes=(2, 2))
     make_recording("b", codes=(3,))

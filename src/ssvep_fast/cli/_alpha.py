@@ -108,7 +108,7 @@ def alpha(
     for error in errors:
         stderr.print(f"Error: {error}", style="red")
     if errors:
-        raise typer.Exit(1)
+        raise typer.Exit(2)
 
 
 def _columns(sources: list["Source"], subject: str | None) -> dict[str, dict[str, object]]:

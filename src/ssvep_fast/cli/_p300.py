@@ -55,7 +55,7 @@ def p300(
     duration: Annotated[
         float | None, typer.Option(help="Seconds in an epoch. Default: 0.8.")
     ] = None,
-    reject: Annotated[
+    reject_uv: Annotated[
         float | None, typer.Option(metavar="UV", help="Largest peak-to-peak amplitude, in µV.")
     ] = None,
     no_features: Annotated[
@@ -78,7 +78,7 @@ def p300(
     cutting = given(channels=channels, band=band, duration=duration)
     if saved and cutting:
         raise InputError(f"{model} has its own {min(cutting)}. Leave out --{min(cutting)}.")
-    marks = given(target=target, nontarget=nontarget, reject_uv=reject)
+    marks = given(target=target, nontarget=nontarget, reject_uv=reject_uv)
     settings = (saved.settings if saved else P300Settings.parse(cutting)).replace(**marks)
     with keeping_warnings() as notes:
         runs, held_out = _open_runs(recordings, test or [], sfreq=sfreq, events=events)

@@ -104,6 +104,12 @@ def _read(path: Path, hints: Hints, stream: str | None, variable: str | None) ->
     return read_with_mne(path, hints.stim_channel)
 
 
+def header_of(path: Path) -> Path | None:
+    """Where the header would be, if `path` is named like one part of a recording."""
+    suffix = _HEADER_OF.get(path.suffix.lower())
+    return path.with_suffix(suffix) if suffix else None
+
+
 def _require_recording(path: Path) -> None:
     if is_bids_root(path):
         raise InputError(f"{path} is a BIDS data set, not one recording. Name a file in it.")
@@ -115,8 +121,7 @@ def _require_recording(path: Path) -> None:
             f'{path} is taken for an eye tracker\'s file: use "ssvep-fast gaze". '
             "If it is a matrix of EEG, rename it to .txt."
         )
-    if suffix in _HEADER_OF:
-        header = path.with_suffix(_HEADER_OF[suffix])
+    if header := header_of(path):
         if header.is_file():
             raise InputError(f"{path} is one part of a recording. Give its header, {header.name}.")
         if suffix not in (".eeg", ".dat"):  # other makers use these two as well

@@ -11,7 +11,7 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.io._bids import find_recordings, is_bids_root
-from ssvep_fast.io._open import FOLDER_FORMATS, read_recording
+from ssvep_fast.io._open import FOLDER_FORMATS, header_of, read_recording
 from ssvep_fast.io._patterns import expand, fill
 from ssvep_fast.io._recording import Recording
 from ssvep_fast.io._text import folder_contents
@@ -60,6 +60,9 @@ def list_sources(study: Study) -> list[Source]:
         for entry in study.recordings
         for path, fields in _find(entry.path, study.root)
     ]
+    # "eeg/*" also fits the data and marker files that belong to each header.
+    paths = {path for _, path, _ in found}
+    found = [(entry, path, fields) for entry, path, fields in found if header_of(path) not in paths]
     base = _base([path for _, path, _ in found], study.root)
     sources = [
         Source(
