@@ -70,6 +70,21 @@ def test_a_planted_14_hz_response_survives(blinks, rank, least_gain):
     assert snr(cleaned) > 0.85 * snr(planted.read())
 
 
+@pytest.mark.xfail(
+    raises=AssertionError, strict=True, reason="a known limit of the filter: see docs/cleaning.md"
+)
+@pytest.mark.parametrize("rank", [None, "auto"])
+def test_a_faint_response_keeps_its_amplitude(blinks, rank):
+    wave = np.exp(2j * np.pi * 14 * np.arange(blinks.n_times) / blinks.sfreq)
+    back = [name.startswith(("O", "PO")) for name in blinks.ch_names]
+    planted = with_data(blinks, blinks.read() + 2e-6 * np.outer(back, wave.real))
+    wiener = fit_filter(planted, CleanSettings(rank=rank))
+    passed = apply_filter(planted, wiener).read() - apply_filter(blinks, wiener).read()
+    gains = 2 * (passed[back] @ wave.conj()) / blinks.n_times / 2e-6
+    assert np.abs(gains).min() > 0.85
+    assert np.abs(np.angle(gains)).max() < 0.1
+
+
 def test_scores_follow_their_definition(simulated):
     drifting = with_data(simulated, simulated.read() + 0.05)
     result = evaluate_cleaning(drifting)

@@ -127,6 +127,8 @@ def test_cleaning_comes_first_and_hides_no_dead_channel(make_recording):
 
     header = make_recording(codes=(2,) * 20, ch_names=["O1", "O2", "Oz", "Fpz"], edit=blink)
     study = {"recordings": {"path": str(header), "frequency": 12}}
-    raw, cleaned = sf.analyze(study), sf.analyze(study | {"clean": {}})
+    raw = sf.analyze(study)
+    with pytest.warns(sf.SsvepWarning, match="takes part of a weak response"):
+        cleaned = sf.analyze(study | {"clean": {}})
     assert cleaned["snr"].median() > 3 * raw["snr"].median()
     assert "flat" in cleaned["status"][-1]

@@ -174,6 +174,11 @@ def _with_cleaning(trials: RecordedTrials, source: Source) -> RecordedTrials:
         return trials
     from ssvep_fast.cleaning import clean_recording
 
+    if source.clean.rank is None and source.clean.filter is None:
+        warn(
+            "The Wiener filter takes part of a weak response too, which lowers its SNR. "
+            'In [clean], rank = "auto" spares most of it.'
+        )
     marked = replace(trials.recording, bads=(*trials.recording.bads, *trials.dead))
     cleaned = clean_recording(marked, source.clean)
     files = tuple(dict.fromkeys((*trials.files, *cleaned.files)))
