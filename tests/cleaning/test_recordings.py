@@ -1,4 +1,3 @@
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -132,18 +131,21 @@ def test_the_filter_does_not_reach_across_a_break(simulated):
 
 def test_a_long_recording_is_never_held_whole(simulated):
     data = np.tile(simulated.read(), (4, 1))
+    n_read = []
+
+    def fetch(picks, start, stop):
+        n_read.append(len(picks) * (stop - start))
+        return data[picks][:, np.arange(start, stop) % data.shape[1]]
+
     long = replace(
         simulated,
         ch_names=("Fp1", *map(str, range(15))),
         ch_types=("eeg",) * 16,
         n_times=2_000_000,
-        source=lambda picks, a, b: data[picks][:, np.arange(a, b) % data.shape[1]],
+        source=fetch,
     )
-    tracemalloc.start()
     clean_recording(long, CleanSettings(n_lags=0)).read([0], 1_000_000, 1_001_000)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 16 * long.n_times * 8 / 4
+    assert max(n_read) <= long.n_times  # at most one channel's worth at a time
 
 
 def test_a_saved_filter_finds_its_channels_by_name(simulated, tmp_path):

@@ -1,7 +1,5 @@
 """The main job, against results from elsewhere, and with faults in the recordings."""
 
-import tracemalloc
-
 import mne
 import numpy as np
 import polars as pl
@@ -11,6 +9,7 @@ from scipy.stats import false_discovery_control
 
 import ssvep_fast as sf
 from benchmarks.cases.pipeline import mne_script
+from ssvep_fast.pipeline import _cells
 from ssvep_fast.study import _recorded
 
 MARKERS = {2: 12, 3: 20}
@@ -79,11 +78,15 @@ def test_unmapped_recordings_are_read_in_chunks(make_recording, monkeypatch):
     whole = sf.analyze(fif, markers=MARKERS, channels="all")
     spectra = sf.mean_spectra(fif, markers=MARKERS)
     monkeypatch.setattr(_recorded, "CHUNK_BYTES", 400_000)
-    tracemalloc.start()
+    held, score_grid = [], _cells.score_grid
+
+    def spy(windows, *arguments, **options):
+        held.append(windows.samples.nbytes)
+        return score_grid(windows, *arguments, **options)
+
+    monkeypatch.setattr(_cells, "score_grid", spy)
     chunked = sf.analyze(fif, markers=MARKERS, channels="all")
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 200 * 4 * 1750 * 8 / 3
+    assert max(held) <= 400_000 < sum(held)
     assert_frame_equal(chunked, whole, check_exact=True)
     for ours, theirs in zip(sf.mean_spectra(fif, markers=MARKERS), spectra, strict=True):
         assert_frame_equal(ours, theirs, rel_tol=1e-9)

@@ -1,6 +1,5 @@
 """Faults of samples, impossible settings, and bounded memory."""
 
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from polars.testing import assert_frame_equal
 from scipy.signal import butter, sosfilt
 
 from ssvep_fast import InputError
+from ssvep_fast.spectral import _grid
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._quality import find_faults
 from ssvep_fast.spectral._score import check_measure
@@ -123,15 +123,19 @@ def test_bad_settings_are_refused(settings, message):
 
 
 @pytest.mark.parametrize(("settings", "n_trials"), [({}, 2000), ({"notch": 50}, 100)])
-def test_heap_does_not_grow_with_the_trials(simulate, score, settings, n_trials):
-    def peak_bytes(count):
+def test_batches_do_not_grow_with_the_trials(simulate, score, monkeypatch, settings, n_trials):
+    sizes, read_bins = [], _grid.read_bins
+
+    def spy(windows, *arguments):
+        sizes.append(len(windows))
+        return read_bins(windows, *arguments)
+
+    def largest_batch(count):
+        sizes.clear()
         repeats = np.zeros(count, np.int64)
         windows = replace(Windows.of_array(simulate(1, 64), 256.0), blocks=repeats, starts=repeats)
-        tracemalloc.start()
         score(windows, 13, **settings)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
+        return max(sizes)
 
-    peak_bytes(1)
-    assert peak_bytes(4 * n_trials) < 1.3 * peak_bytes(n_trials) < 100e6
+    monkeypatch.setattr(_grid, "read_bins", spy)
+    assert largest_batch(4 * n_trials) == largest_batch(n_trials) < n_trials

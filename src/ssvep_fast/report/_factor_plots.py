@@ -130,7 +130,9 @@ def _draw_bars(ax: Axes, sample: pl.DataFrame, by_subject: bool, alpha: float) -
     mean, low, high = _mean_and_interval(describe(sample, ["level"], alpha), by_subject)
     x = np.arange(len(mean))
     ax.bar(x, mean, width=0.6, color=_FILL)
-    ax.errorbar(x, mean, [mean - low, high - mean], fmt="none", color=INK, capsize=3, zorder=4)
+    ax.errorbar(
+        x, mean, np.array([mean - low, high - mean]), fmt="none", color=INK, capsize=3, zorder=4
+    )
     over = "subjects" if by_subject else "trials"
     ax.set_title(f"Mean and {100 - 100 * alpha:g} % interval over {over}", loc="left")
 
@@ -225,7 +227,7 @@ def plot_between(statistics: Statistics) -> Figure:
                 "linewidth": 1.2,
             }
             label = shorten(level_text(by, part), 20)
-            ax.errorbar(x, mean, [mean - low, high - mean], label=label, **style)
+            ax.errorbar(x, mean, np.array([mean - low, high - mean]), label=label, **style)
         label_columns(ax, levels)
         ax.set(xlabel=axis_label(factor), xlim=(-0.6, len(levels) - 0.4))
         ax.grid(axis="y", color=LIGHT, linewidth=0.6)
