@@ -40,12 +40,12 @@ def collect_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def blaming(source: object) -> Iterator[None]:
-    """Put the name of a file before any `InputError` raised by code that does not know it."""
+def naming(source: object) -> Iterator[None]:
+    """Put the file's name, if any, before an `InputError` from code that does not know it."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(f"{source}: {error}" if source else str(error)) from None
 
 
 def listing(names: Iterable[object], most: int = 80) -> str:

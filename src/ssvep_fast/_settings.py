@@ -35,6 +35,13 @@ class Settings(BaseModel):
         return self.parse({name: getattr(self, name) for name in self.model_fields_set} | changes)
 
 
+def as_names(value: Any) -> Any:
+    """Comma-separated text as a tuple of names; anything but text as it is."""
+    if isinstance(value, str):
+        return tuple(name.strip() for name in value.split(",") if name.strip())
+    return value
+
+
 def _explain(fault: Mapping[str, Any]) -> str:
     place = ".".join(str(part + 1) if isinstance(part, int) else part for part in fault["loc"])
     if fault["type"] == "value_error":

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from ssvep_fast.pipeline._run import Run
     from ssvep_fast.report._page import Page
+    from ssvep_fast.spectral._spectra import Spectra
     from ssvep_fast.stats import Statistics
 
 _MOST_LINES = 12
@@ -71,7 +72,7 @@ def analyze_into(
             write_parquet(spectra.spectra, stage / "spectra.parquet", "spectra")
             write_csv(spectra.channels, stage / "channels.csv")
             write_csv(spectra.tagging, stage / "tagging.csv")
-            write_report(_page(run, trials, statistics, warnings), stage, figures)
+            write_report(_page(run, trials, spectra, statistics, warnings), stage, figures)
         write_json(record_run(run, "analyze", warnings, {}), stage / "run.json")
         written = sorted(path.name for path in stage.iterdir())
 
@@ -93,9 +94,12 @@ def _compare(run: "Run", trials: "pl.DataFrame") -> "Statistics | None":
 
 
 def _page(
-    run: "Run", trials: "pl.DataFrame", statistics: "Statistics | None", warnings: list[str]
+    run: "Run",
+    trials: "pl.DataFrame",
+    spectra: "Spectra",
+    statistics: "Statistics | None",
+    warnings: list[str],
 ) -> "Page":
-    from ssvep_fast.pipeline._analyze import gather_spectra
     from ssvep_fast.pipeline._summary import mean_noise_level
     from ssvep_fast.report._analysis import analysis_page
 
@@ -103,7 +107,7 @@ def _page(
     return analysis_page(
         trials,
         settings=run.analysis,
-        spectra=gather_spectra(run),
+        spectra=spectra,
         statistics=statistics,
         noise_level=mean_noise_level(run),
         positions={k: v for part in run.parts for k, v in part.facts.get("positions", {}).items()},

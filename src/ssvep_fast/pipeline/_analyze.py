@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from ssvep_fast._errors import blaming
+from ssvep_fast._errors import naming
 from ssvep_fast._fork import survives_fork
 from ssvep_fast.pipeline._cells import describe_design, score_cells
 from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
@@ -105,7 +105,7 @@ class _Analyze:
         analysis = trials.analysis
         n_times = analysis.n_times(trials.sfreq)
         design = describe_design(trials, analysis, sheet=0)
-        with blaming(trials.name):
+        with naming(trials.name):
             check_measure(analysis, trials.sfreq, n_times, trials.targets)
         faults = [(n_times, trials.check_window(analysis))]
         sizes = [analysis.n_neighbors], [analysis.n_skip]

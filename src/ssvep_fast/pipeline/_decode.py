@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from ssvep_fast._errors import InputError, blaming, collect_warnings, listing, warn
+from ssvep_fast._errors import InputError, collect_warnings, listing, naming, warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._settings import Settings
 from ssvep_fast.decoding._base import Decoder
@@ -162,7 +162,7 @@ class _Read:
         analysis = trials.analysis
         if "channels" not in analysis.model_fields_set:
             analysis = analysis.replace(channels="all")
-        with blaming(trials.name):
+        with naming(trials.name):
             check_frequencies(trials.targets, trials.sfreq)
         table, block = read_block(trials, analysis, n_jobs)
         return {

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Settings, as_names
 from ssvep_fast.spectral._welch_settings import MOST_FFT_POINTS
 
 Method = Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]
@@ -63,9 +63,7 @@ class Measure(Settings):
     @field_validator("tagging", "reference", mode="before")
     @classmethod
     def _split_text(cls, names: Any) -> Any:
-        if isinstance(names, str):
-            return tuple(name.strip() for name in names.split(",") if name.strip())
-        return () if names is None else names
+        return () if names is None else as_names(names)
 
     @field_validator("tagging", mode="before")
     @classmethod

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ssvep_fast._errors import InputError, choices
+from ssvep_fast._errors import InputError, choices, naming
 from ssvep_fast.io._text import read_json, read_toml
 from ssvep_fast.stimuli._conditions import list_conditions
 from ssvep_fast.stimuli._design import FORMAT, Design
@@ -62,11 +62,9 @@ def load_design(design: DesignLike, **changes: Any) -> Design:
     else:
         read = read_json if Path(design).suffix.lower() == ".json" else read_toml
         source, values = design, read(Path(design))
-    try:
+    with naming(source):
         loaded = Design.parse(_expand(values | changes))
         list_conditions(loaded)
-    except InputError as error:
-        raise InputError(f"{source}: {error}" if source else str(error)) from None
     return loaded
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ssvep_fast._errors import InputError, blaming, choices, warn
+from ssvep_fast._errors import InputError, choices, naming, warn
 from ssvep_fast.io._text import read_toml
 from ssvep_fast.study._schema import FORMAT, Analysis, Factors, RecordingSet, Study
 from ssvep_fast.study._spelling import respell, respell_study
@@ -82,7 +82,7 @@ def _absolute(name: str, pattern: object) -> str:
 
 def _read(file: Path) -> dict[str, Any]:
     content = read_toml(file)
-    with blaming(file):
+    with naming(file):
         content = respell_study(content)
         _refuse_misplaced(content)
     version = content.get("format", FORMAT)

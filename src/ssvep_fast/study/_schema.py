@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Settings, as_names
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.spectral._measure import Measure
@@ -15,18 +15,12 @@ FORMAT = 1
 LONGEST_SECONDS = 1e6
 
 
-def _as_names(value: Any) -> Any:
-    if isinstance(value, str):
-        return tuple(name.strip() for name in value.split(",") if name.strip())
-    return value
-
-
 def _as_tuple(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
 
 
 Value = bool | int | float | str
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_names)]
 Where = dict[str, Annotated[tuple[Value, ...], BeforeValidator(_as_tuple)]]
 """Columns, each with the values that it may have."""
 
