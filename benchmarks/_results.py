@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks._case import OURS
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._output import write_json, write_text
+from ssvep_fast.io.files._output import write_json, write_text
 
 FORMAT = 1
 Records = dict[str, dict[str, Any]]

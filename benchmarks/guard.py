@@ -19,7 +19,7 @@ from benchmarks._case import ROOT, find_cases
 from benchmarks._machine import describe_run, git
 from benchmarks._results import FORMAT, read_versioned
 from ssvep_fast._errors import InputError, listing
-from ssvep_fast.io._output import write_json
+from ssvep_fast.io.files._output import write_json
 
 SHARE_ON_SAME_CPU = 0.6
 SHARE_ON_OTHER_CPU = 0.3

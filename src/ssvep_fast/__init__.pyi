@@ -1,9 +1,9 @@
 from ._errors import InputError as InputError
 from ._errors import SsvepWarning as SsvepWarning
-from .io._mne import from_raw as from_raw
-from .io._mne import to_raw as to_raw
-from .io._open import read_recording as read_recording
-from .io._recording import Recording as Recording
+from .io.eeg._mne import from_raw as from_raw
+from .io.eeg._mne import to_raw as to_raw
+from .io.eeg._open import read_recording as read_recording
+from .io.eeg._recording import Recording as Recording
 from .pipeline._analyze import analyze as analyze
 from .pipeline._analyze import mean_spectra as mean_spectra
 from .pipeline._decode import decode as decode

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ssvep_fast.io._recording import Recording, Stored
+from ssvep_fast.io.eeg._recording import Recording, Stored
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from ssvep_fast.io._fif import write_fif
+from ssvep_fast.io.eeg._fif_writer import write_fif
 
 
 def test_the_published_values(cli, shared, tmp_path):

@@ -11,7 +11,7 @@ from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
 from ssvep_fast._errors import InputError, SsvepWarning
 from ssvep_fast.alpha import AlphaSettings, alpha_tables, estimate_alpha, mcnemar
 from ssvep_fast.alpha._peaks import derive, find_peak
-from ssvep_fast.io._recording import Span, Stored
+from ssvep_fast.io.eeg._recording import Span, Stored
 from ssvep_fast.report import plot_alpha_estimates
 
 FREQS = np.arange(1, 40.1, 0.25)

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ssvep_fast.io._open import read_recording
-from ssvep_fast.io._recording import Recording, Stored
+from ssvep_fast.io.eeg._open import read_recording
+from ssvep_fast.io.eeg._recording import Recording, Stored
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from ssvep_fast.cleaning import WienerFilter
-from ssvep_fast.io._fif import write_fif
-from ssvep_fast.io._recording import Event, Span
+from ssvep_fast.io.eeg._fif_writer import write_fif
+from ssvep_fast.io.eeg._recording import Event, Span
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from ssvep_fast.cleaning import (
     fit_wiener,
 )
 from ssvep_fast.cleaning._marks import find_artefacts
-from ssvep_fast.io._recording import Event, Span, Stored
+from ssvep_fast.io.eeg._recording import Event, Span, Stored
 
 BLINKS_S = [
     4.1,

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from ssvep_fast import InputError, SsvepWarning
 from ssvep_fast.gaze import GazeSettings, trial_gaze
-from ssvep_fast.io import _data_viewer
-from ssvep_fast.io._gaze_files import read_gaze
+from ssvep_fast.gaze.eyelink import _data_viewer
+from ssvep_fast.gaze.eyelink._open import read_gaze
 
 ASC_SAMPLES = {
     "bino1000": (1000, 3467),

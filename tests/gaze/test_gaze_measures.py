@@ -7,7 +7,7 @@ from scipy import signal, stats
 from ssvep_fast import InputError, SsvepWarning
 from ssvep_fast.gaze import GazeSettings, detect_events, trial_gaze
 from ssvep_fast.gaze._events import _savitzky_golay
-from ssvep_fast.io._gaze_files import read_gaze, write_sample_report
+from ssvep_fast.gaze.eyelink._open import read_gaze, write_sample_report
 from ssvep_fast.report._gaze import add_gaze_section, plot_gaze_heat_maps
 from ssvep_fast.report._page import Page
 from ssvep_fast.simulate._gaze import simulate_gaze

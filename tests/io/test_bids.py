@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._bids import find_recordings, is_bids_root
-from ssvep_fast.io._names import pick_channels
-from ssvep_fast.io._open import read_recording
+from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._open import read_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ssvep_fast._errors import InputError, SsvepWarning
-from ssvep_fast.io._open import read_recording
-from ssvep_fast.io._recording import Span, Stored
+from ssvep_fast.io.eeg._open import read_recording
+from ssvep_fast.io.eeg._recording import Span, Stored
 
 pytestmark = pytest.mark.filterwarnings("error::ssvep_fast._errors.SsvepWarning")
 
@@ -124,7 +124,7 @@ def test_binary_samples_are_mapped_without_mne_or_scipy(write):
     assert source.samples.dtype == np.int16
     assert not source.samples.flags.writeable
     code = (
-        "import sys; from ssvep_fast.io._open import read_recording; read_recording(sys.argv[1]);"
+        "import sys; from ssvep_fast import read_recording; read_recording(sys.argv[1]);"
         "sys.exit(len({'mne', 'scipy', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code, path], check=False).returncode == 0

@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._edf import check_edf
-from ssvep_fast.io._names import match_channel, match_marker
-from ssvep_fast.io._open import read_recording
-from ssvep_fast.io._patterns import expand
-from ssvep_fast.io._tables import numbers, read_cells
-from ssvep_fast.io._text import read_toml
-from ssvep_fast.io._trial_log import read_trial_log
+from ssvep_fast.io.eeg._edf import check_edf
+from ssvep_fast.io.eeg._names import match_channel, match_marker
+from ssvep_fast.io.eeg._open import read_recording
+from ssvep_fast.io.files._patterns import expand
+from ssvep_fast.io.files._text import read_toml
+from ssvep_fast.io.tables._table import numbers, read_cells
+from ssvep_fast.io.tables._trial_log import read_trial_log
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),

@@ -7,9 +7,9 @@ import scipy.io
 from numpy.testing import assert_allclose
 
 from ssvep_fast._errors import InputError, SsvepWarning
-from ssvep_fast.io._clock import read_clock
-from ssvep_fast.io._names import pick_channels
-from ssvep_fast.io._open import read_recording
+from ssvep_fast.io.eeg._clock import read_clock
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._open import read_recording
 
 pytestmark = pytest.mark.filterwarnings("error::ssvep_fast._errors.SsvepWarning")
 

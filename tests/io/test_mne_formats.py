@@ -9,10 +9,10 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ssvep_fast._errors import InputError, SsvepWarning
-from ssvep_fast.io._mne import from_raw, to_raw
-from ssvep_fast.io._names import pick_channels, require_marker
-from ssvep_fast.io._open import read_recording
-from ssvep_fast.io._recording import Span
+from ssvep_fast.io.eeg._mne import from_raw, to_raw
+from ssvep_fast.io.eeg._names import pick_channels, require_marker
+from ssvep_fast.io.eeg._open import read_recording
+from ssvep_fast.io.eeg._recording import Span
 
 pytestmark = pytest.mark.filterwarnings("error::ssvep_fast._errors.SsvepWarning")
 

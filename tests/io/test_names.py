@@ -1,7 +1,7 @@
 import pytest
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._names import distinct_names, match_marker, pick_channels
+from ssvep_fast.io.eeg._names import distinct_names, match_marker, pick_channels
 
 
 @pytest.mark.parametrize("typed", ["O1", "o1", "O1.", "EEG O1-REF"])

@@ -1,7 +1,7 @@
 import pytest
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._patterns import expand, fill
+from ssvep_fast.io.files._patterns import expand, fill
 
 
 @pytest.fixture

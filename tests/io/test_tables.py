@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from ssvep_fast._errors import InputError, SsvepWarning
-from ssvep_fast.io._output import write_csv
-from ssvep_fast.io._tables import find_column, numbers, read_cells, read_table
-from ssvep_fast.io._trial_log import read_trial_log
+from ssvep_fast.io.files._output import write_csv
+from ssvep_fast.io.tables._table import find_column, numbers, read_cells, read_table
+from ssvep_fast.io.tables._trial_log import read_trial_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 

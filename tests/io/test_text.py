@@ -3,7 +3,8 @@ import codecs
 import pytest
 
 from ssvep_fast._errors import InputError, SsvepWarning
-from ssvep_fast.io._text import read_json, read_text, read_toml, read_utf8, require_file
+from ssvep_fast.io.files._access import require_file
+from ssvep_fast.io.files._text import read_json, read_text, read_toml
 
 STUDY = '[[recordings]]\npath = "café/µ.vhdr"\n\n[analysis]\ntmin = 0.5\n'
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
@@ -15,7 +16,6 @@ def test_encoding_and_line_ends_change_nothing(tmp_path, encoding, newline):
     path = tmp_path / "study.toml"
     path.write_bytes(STUDY.replace("\n", newline).encode(encoding))
     assert read_text(path) == STUDY
-    assert read_utf8(path) == STUDY.encode("utf-8")
     assert read_toml(path) == {"recordings": [{"path": "café/µ.vhdr"}], "analysis": {"tmin": 0.5}}
 
 

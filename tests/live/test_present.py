@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ssvep_fast.io._open import read_recording
+from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.live import SimulatedUser, Speller, run_speller
 from ssvep_fast.live._show_schedule import Picture
 from ssvep_fast.live._show_speller import draw_speller

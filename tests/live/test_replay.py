@@ -6,7 +6,7 @@ import sys
 import polars as pl
 import pytest
 
-from ssvep_fast.io._open import read_recording
+from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.live import Speller, score_replay
 from ssvep_fast.live._replay import summarize_replay
 

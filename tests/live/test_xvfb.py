@@ -6,7 +6,7 @@ import subprocess
 import polars as pl
 import pytest
 
-from ssvep_fast.io._open import read_recording
+from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.live._lsl import MARKER_STREAM, connect
 
 pytestmark = pytest.mark.usefixtures("xvfb")

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ssvep_fast.io._recording import Event, Recording, Stored
+from ssvep_fast.io.eeg._recording import Event, Recording, Stored
 from ssvep_fast.p300 import FlashTiming, flash_schedule
 
 QUICK = FlashTiming(flash=0.125, pause=0.125, repetitions=3, repetition_pause=0, character_pause=2)

@@ -4,7 +4,7 @@ import pytest
 import scipy.io
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._fif import write_fif
+from ssvep_fast.io.eeg._fif_writer import write_fif
 from ssvep_fast.p300 import cut_epochs, read_speller_mat
 
 

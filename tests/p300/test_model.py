@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from ssvep_fast._errors import InputError, SsvepWarning
-from ssvep_fast.io._recording import Event, Span, Stored
+from ssvep_fast.io.eeg._recording import Event, Span, Stored
 from ssvep_fast.p300 import P300Model, P300Settings, cut_epochs, evaluate_p300, fit_p300
 
 

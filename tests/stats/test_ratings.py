@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from ssvep_fast import InputError, SsvepWarning
-from ssvep_fast.io._ratings import read_ratings
+from ssvep_fast.io.tables._ratings import read_ratings
 from ssvep_fast.stats import compare_ratings
 
 SHEET = """\

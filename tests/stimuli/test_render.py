@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ssvep_fast import InputError, SsvepWarning, rasterize
-from ssvep_fast.io._trial_log import read_trial_log
-from ssvep_fast.io._video_writer import PatchVideoWriter
-from ssvep_fast.io._yuv import split_planes
+from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.stimuli import load_design, make_schedule, render_stimuli
+from ssvep_fast.stimuli.video._writer import PatchVideoWriter
+from ssvep_fast.stimuli.video._yuv import split_planes
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
 

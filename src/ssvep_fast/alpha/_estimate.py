@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.alpha._peaks import Curves, Peak, derive, find_peak, nearest_bin
 from ssvep_fast.alpha._settings import FMIN_HZ, AlphaSettings
-from ssvep_fast.io._names import match_channel, pick_channels
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._names import match_channel, pick_channels
+from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.spectral._continuous import MeanSpectrum, mean_spectrum, segment_starts
 
 _SEGMENT_S = 4

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._model import open_model, stored_array, write_model
+from ssvep_fast.io.files._model import open_model, stored_array, write_model
 
 _KIND, _VERSION = "Wiener filter", 1
 

@@ -12,9 +12,9 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.cleaning._pieces import reader
 from ssvep_fast.cleaning._protocol import protocol_tasks
 from ssvep_fast.cleaning._settings import CleanSettings
-from ssvep_fast.io._names import match_marker, pick_channels
-from ssvep_fast.io._recording import Recording, Span
-from ssvep_fast.io._tables import numbers, read_table
+from ssvep_fast.io.eeg._names import match_marker, pick_channels
+from ssvep_fast.io.eeg._recording import Recording, Span
+from ssvep_fast.io.tables._table import numbers, read_table
 
 # Where blinks are largest, best first.
 _BLINK_SITES = ("fpz", "fp1", "fp2", "veog", "afz", "af7", "af8", "af3", "af4", "eog")

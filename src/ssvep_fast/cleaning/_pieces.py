@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._recording import Recording
 
 Read = Callable[[int, int], NDArray[np.float64]]
 """(start, stop) -> samples of shape (n_channels, stop - start)."""

@@ -12,7 +12,7 @@ from ssvep_fast.cleaning._marks import Marks, find_artefacts
 from ssvep_fast.cleaning._pieces import pieces, reader, runs
 from ssvep_fast.cleaning._recordings import apply_filter, filter_picks, fit_marked
 from ssvep_fast.cleaning._settings import CleanSettings
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._recording import Recording
 
 N_FOLDS = 5
 # A blink is held out whole. A longer span is cut up, or one fold would hold a whole task.

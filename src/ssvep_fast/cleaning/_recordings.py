@@ -13,8 +13,8 @@ from ssvep_fast.cleaning._fit import fit_pieces
 from ssvep_fast.cleaning._marks import Marks, find_artefacts, is_marked_artefact
 from ssvep_fast.cleaning._pieces import PIECE_SAMPLES, read_padded, reader
 from ssvep_fast.cleaning._settings import CleanSettings
-from ssvep_fast.io._names import pick_channels
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._recording import Recording
 
 
 def clean_recording(recording: Recording, settings: CleanSettings | None = None) -> Recording:

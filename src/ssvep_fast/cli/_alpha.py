@@ -81,7 +81,7 @@ def alpha(
     """
     from ssvep_fast.alpha import AlphaSettings, alpha_tables
     from ssvep_fast.cleaning import CleanSettings
-    from ssvep_fast.io._output import write_csv
+    from ssvep_fast.io.files._output import write_csv
 
     flags = given(band=band, width=width, order=order, cmin=cmin, fmax=fmax, tmin=tmin, tmax=tmax)
     flags |= given(channels=channels, regions=region and dict(_region(r, cmin) for r in region))

@@ -54,7 +54,7 @@ def analyze_into(
     running: tuple[int | None, str | None, bool],
 ) -> None:
     """The whole command, for `demo` too."""
-    from ssvep_fast.io._output import staged, write_csv, write_json, write_parquet
+    from ssvep_fast.io.files._output import staged, write_csv, write_json, write_parquet
     from ssvep_fast.pipeline._analyze import gather_spectra, run_analysis
     from ssvep_fast.pipeline._record import record_run
 

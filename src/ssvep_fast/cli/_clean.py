@@ -65,8 +65,8 @@ def clean(
     Example: ssvep-fast clean rest.vhdr --out cleaned
     """
     from ssvep_fast.cleaning import CleanSettings, evaluate_cleaning
-    from ssvep_fast.io._fif import write_fif
-    from ssvep_fast.io._output import write_csv
+    from ssvep_fast.io.eeg._fif_writer import write_fif
+    from ssvep_fast.io.files._output import write_csv
     from ssvep_fast.report._words import counted
 
     flags = given(

@@ -65,7 +65,7 @@ def decode(
 
     Example: ssvep-fast decode study.toml --decoder auto,fbcca --channels all --tmin 1 --tmax 5
     """
-    from ssvep_fast.io._output import staged, write_csv, write_json
+    from ssvep_fast.io.files._output import staged, write_csv, write_json
     from ssvep_fast.pipeline._decode import Protocol, run_decoding
     from ssvep_fast.pipeline._record import record_run
     from ssvep_fast.pipeline._run import Execution
@@ -111,7 +111,7 @@ def _choose(flags: list[str] | None, load: Path | None) -> "Decoders":
 
 def _save_decoders(result: "Decoding", folder: Path) -> None:
     from ssvep_fast.decoding import save_decoder
-    from ssvep_fast.io._names import distinct_names
+    from ssvep_fast.io.eeg._names import distinct_names
 
     fitted = {(n, s): each for n, pools in result.fitted.items() for s, each in pools.items()}
     stems = distinct_names(re.sub(r"\W+", "-", "-".join(key).lower())[:150] for key in fitted)

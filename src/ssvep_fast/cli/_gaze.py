@@ -48,8 +48,8 @@ def gaze(
     Example: ssvep-fast gaze samples.xls --target 960,540 --shape circle --area 20000
     """
     from ssvep_fast.gaze import GazeSettings, trial_gaze
-    from ssvep_fast.io._output import staged, write_csv
-    from ssvep_fast.io._trial_log import read_trial_log
+    from ssvep_fast.io.files._output import staged, write_csv
+    from ssvep_fast.io.tables._trial_log import read_trial_log
 
     flags = {
         "target": target and _pair(target, "--target", "960,540"),

@@ -11,7 +11,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.cli._console import split_list, stderr, stdout
 
 if TYPE_CHECKING:
-    from ssvep_fast.io._recording import Recording
+    from ssvep_fast.io.eeg._recording import Recording
     from ssvep_fast.live._session import Ending
     from ssvep_fast.live._sources import Source
     from ssvep_fast.live._speller import Speller, View
@@ -86,7 +86,7 @@ class SourceFlags:
 
     def recording(self) -> "Recording":
         """The recording to replay."""
-        from ssvep_fast.io._open import read_recording
+        from ssvep_fast.io.eeg._open import read_recording
 
         if self.replay is None:
             raise InputError("Markers are those of a recording. Give it with --replay.")
@@ -126,7 +126,7 @@ class SpellerFlags:
         calibrate: float | None,
     ) -> None:
         from ssvep_fast.cleaning import WienerFilter
-        from ssvep_fast.io._text import read_toml
+        from ssvep_fast.io.files._text import read_toml
         from ssvep_fast.live import SpellerSettings
         from ssvep_fast.live._tree import spellable
 
@@ -164,7 +164,7 @@ class SpellerLog:
     def __init__(
         self, speller: "Speller", source: "Source", out: Path, inputs: Sequence[Path | None]
     ) -> None:
-        from ssvep_fast.io._session import SessionFolder
+        from ssvep_fast.live._session_file import SessionFolder
 
         self._speller, self._source = speller, source
         self._folder = SessionFolder(out, ("selections.csv", "summary.csv"), inputs)

@@ -9,12 +9,12 @@ from typing import Any
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.cli._console import stderr, stdout
-from ssvep_fast.io._bids import find_recordings, is_bids_root
-from ssvep_fast.io._open import read_recording
-from ssvep_fast.io._output import write_text
-from ssvep_fast.io._patterns import expand, fill, natural_key
-from ssvep_fast.io._recording import Recording
-from ssvep_fast.io._text import read_start
+from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
+from ssvep_fast.io.eeg._open import read_recording
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.files._access import read_start
+from ssvep_fast.io.files._output import write_text
+from ssvep_fast.io.files._patterns import expand, fill, natural_key
 from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
 
 _MOST_ROWS = 60

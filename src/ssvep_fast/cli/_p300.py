@@ -21,7 +21,7 @@ from ssvep_fast.cli._report_flags import Figures, NoReport, results, write_repor
 from ssvep_fast.cli._runs import keeping_warnings
 
 if TYPE_CHECKING:
-    from ssvep_fast.io._recording import Recording
+    from ssvep_fast.io.eeg._recording import Recording
     from ssvep_fast.p300 import P300Result
     from ssvep_fast.study._sources import Source
 
@@ -71,7 +71,7 @@ def p300(
 
     Example: ssvep-fast p300 "run*.csv" --target 2 --nontarget 1 --out p300
     """
-    from ssvep_fast.io._output import write_csv
+    from ssvep_fast.io.files._output import write_csv
     from ssvep_fast.p300 import P300Model, P300Settings, cut_epochs, evaluate_p300
 
     saved = None if model is None else P300Model.load(model)

@@ -13,8 +13,8 @@ from ssvep_fast.cli import _live_flags as flags
 from ssvep_fast.cli._console import DEFAULT_OUT, Out, split_list, stdout
 
 if TYPE_CHECKING:
-    from ssvep_fast.io._session import SessionFolder
     from ssvep_fast.live._session import Ending
+    from ssvep_fast.live._session_file import SessionFolder
     from ssvep_fast.live._sources import Source
     from ssvep_fast.live._stage import Stage
 
@@ -160,8 +160,8 @@ class _Screen:
 
 
 def _schedule(screen: _Screen, name: str, file: Path | None, seed: int | None, out: Path) -> None:
-    from ssvep_fast.io._session import SessionFolder
-    from ssvep_fast.io._tables import read_table
+    from ssvep_fast.io.tables._table import read_table
+    from ssvep_fast.live._session_file import SessionFolder
     from ssvep_fast.live._show_schedule import ScheduleShow
     from ssvep_fast.stimuli import load_design, make_schedule
 
@@ -192,7 +192,7 @@ def _calibration(
     out: Path,
 ) -> None:
     from ssvep_fast.cleaning._protocol import TASK_DURATION_S, calibration_protocol
-    from ssvep_fast.io._session import SessionFolder
+    from ssvep_fast.live._session_file import SessionFolder
     from ssvep_fast.live._show_speller import show_calibration
 
     tasks = calibration_protocol(seed=origin.seed, duration=duration or TASK_DURATION_S)
@@ -230,7 +230,7 @@ def _p300(
     durations: dict[str, float | None],
     out: Path,
 ) -> None:
-    from ssvep_fast.io._session import SessionFolder
+    from ssvep_fast.live._session_file import SessionFolder
     from ssvep_fast.live._show_p300 import P300Show, check_model
     from ssvep_fast.p300 import FlashTiming, P300Model, flash_schedule
 

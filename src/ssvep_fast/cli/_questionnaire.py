@@ -38,7 +38,7 @@ def questionnaire(
 
     Example: ssvep-fast questionnaire ratings.csv --out ratings
     """
-    from ssvep_fast.io._ratings import read_ratings
+    from ssvep_fast.io.tables._ratings import read_ratings
     from ssvep_fast.report._findings import rating_findings
     from ssvep_fast.stats._questionnaire import compare_ratings
 

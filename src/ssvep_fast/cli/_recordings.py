@@ -9,7 +9,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.cli._console import split_list
 
 if TYPE_CHECKING:
-    from ssvep_fast.io._recording import Recording
+    from ssvep_fast.io.eeg._recording import Recording
     from ssvep_fast.study._sources import Source
 
 Recordings = Annotated[
@@ -37,7 +37,7 @@ def find_sources(recordings: list[str], **options: Any) -> list["Source"]:
 
 def open_source(source: "Source") -> "Recording":
     """The recording, with the channels marked bad that a study file calls so."""
-    from ssvep_fast.io._names import pick_channels
+    from ssvep_fast.io.eeg._names import pick_channels
 
     recording = source.open()
     dead = pick_channels(recording, source.bads) if source.bads else []

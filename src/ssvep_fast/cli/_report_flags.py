@@ -42,7 +42,7 @@ def write_report(
 @contextmanager
 def results(out: Path, inputs: Iterable[Path], optional: Iterable[str] = ()) -> Iterator[Path]:
     """`staged`, then `report_written`. `optional` names the tables that not every run writes."""
-    from ssvep_fast.io._output import staged
+    from ssvep_fast.io.files._output import staged
 
     with staged(out, inputs) as stage:
         yield stage

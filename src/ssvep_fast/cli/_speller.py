@@ -130,8 +130,8 @@ def _score(
 ) -> None:
     import polars as pl
 
-    from ssvep_fast.io._session import SessionFolder
     from ssvep_fast.live._replay import score_replay, summarize_replay
+    from ssvep_fast.live._session_file import SessionFolder
     from ssvep_fast.live._sources import Replay
 
     recording = origin.recording()

@@ -61,7 +61,7 @@ def stats(
 
     Example: ssvep-fast stats demo/trials.csv --value snr --factors shape --subject subject
     """
-    from ssvep_fast.io._trial_tables import DROPPED_FRAMES, find_tables, read_trial_tables
+    from ssvep_fast.io.tables._trial_tables import DROPPED_FRAMES, find_tables, read_trial_tables
     from ssvep_fast.report._findings import left_out_findings, statistics_findings
     from ssvep_fast.stats._compare import compare
     from ssvep_fast.stats._design import TRIAL_KEYS
@@ -118,7 +118,7 @@ def write_results(
     inputs: Iterable[Path],
 ) -> None:
     """Write each table as CSV, and the report: all of them or none."""
-    from ssvep_fast.io._output import write_csv
+    from ssvep_fast.io.files._output import write_csv
 
     with results(out, inputs, ["between.csv", "between_posthoc.csv"]) as stage:
         for name, table in tables.items():

@@ -43,7 +43,7 @@ def stimuli(
 
     Example: ssvep-fast stimuli --preset single --out stimuli
     """
-    from ssvep_fast.io._output import refuse_to_overwrite
+    from ssvep_fast.io.files._output import refuse_to_overwrite
     from ssvep_fast.stimuli import load_design, render_stimuli
 
     flags = {

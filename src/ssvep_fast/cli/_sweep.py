@@ -44,7 +44,7 @@ def sweep(
 
     Example: ssvep-fast sweep study.toml --window 1:3.5:0.25 --neighbors 2:10 --skip 0:2
     """
-    from ssvep_fast.io._output import staged, write_csv, write_json, write_parquet
+    from ssvep_fast.io.files._output import staged, write_csv, write_json, write_parquet
     from ssvep_fast.pipeline._record import record_run
     from ssvep_fast.pipeline._summary import summarize_sweep
     from ssvep_fast.pipeline._sweep import run_sweep

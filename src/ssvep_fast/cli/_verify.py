@@ -31,7 +31,7 @@ def verify(
     """
     import polars as pl
 
-    from ssvep_fast.io._output import refuse_to_overwrite, write_csv
+    from ssvep_fast.io.files._output import refuse_to_overwrite, write_csv
     from ssvep_fast.stimuli._manifest import read_manifest
     from ssvep_fast.stimuli._verify import TARGET_COLUMNS, check_video, manifest_beside
 
@@ -66,8 +66,8 @@ def verify(
 
 
 def _find_videos(given: str) -> list[Path]:
-    from ssvep_fast.io._patterns import expand
-    from ssvep_fast.io._text import folder_contents
+    from ssvep_fast.io.files._access import folder_contents
+    from ssvep_fast.io.files._patterns import expand
 
     if not Path(given).is_dir():
         return [Path(given)] if Path(given).exists() else [path for path, _ in expand(given)]

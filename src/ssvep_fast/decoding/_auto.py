@@ -12,7 +12,7 @@ from ssvep_fast.decoding._evidence import History
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.decoding._tones import plan_tones, read_tones
-from ssvep_fast.io._names import bare_channel
+from ssvep_fast.io.eeg._names import bare_channel
 
 _POSTERIOR = re.compile(r"(o|po|poo|oi|i)(z|\d+h?)")
 

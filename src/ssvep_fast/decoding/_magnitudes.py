@@ -12,7 +12,7 @@ from ssvep_fast._errors import InputError, choices, warn
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats, centre
-from ssvep_fast.io._names import match_channel, pick_channels
+from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_kernels.knn import search_windows
 
 Picks = str | int | Sequence[str | int] | None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.decoding._bands import resample
 from ssvep_fast.decoding._linalg import Floats
-from ssvep_fast.io._names import match_channel
+from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.spectral._bins import Fault, chunks, read_bins
 from ssvep_fast.spectral._plan import Segments
 from ssvep_fast.study._rules import flag

@@ -12,7 +12,7 @@ from ssvep_fast._errors import InputError, listing
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._evidence import History
 from ssvep_fast.decoding._registry import DECODERS
-from ssvep_fast.io._model import open_model, write_model
+from ssvep_fast.io.files._model import open_model, write_model
 
 _KIND, _VERSION = "decoder", 1
 _COMMON = ("sfreq_", "ch_names_", "n_channels_", "n_times_", "threshold_")

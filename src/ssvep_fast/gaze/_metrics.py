@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ssvep_fast.gaze._events import Event
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import GazeTarget, target_spans
-from ssvep_fast.io._gaze import GazeTrial
+from ssvep_fast.gaze.eyelink._samples import GazeTrial
 from ssvep_kernels.gaze import gaze_sums
 
 CELL_PX = 10

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.gaze._settings import GazeSettings
-from ssvep_fast.io._tables import match_column, numbers
+from ssvep_fast.io.tables._table import match_column, numbers
 from ssvep_fast.stimuli._names import parse_name
 from ssvep_fast.stimuli._raster import MAX_SIDE, SHAPES, shape_spans
 

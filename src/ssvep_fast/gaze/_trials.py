@@ -14,8 +14,8 @@ from ssvep_fast.gaze._events import EVENT_COLUMNS, find_events
 from ssvep_fast.gaze._metrics import METRIC_COLUMNS, cell_offsets, describe_trial, exclusion
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import SCREEN, GazeTarget, find_targets, logged_targets
-from ssvep_fast.io._gaze import GazeRecording, GazeTrial
-from ssvep_fast.io._gaze_files import read_gaze
+from ssvep_fast.gaze.eyelink._open import read_gaze
+from ssvep_fast.gaze.eyelink._samples import GazeRecording, GazeTrial
 from ssvep_kernels._threads import run_chunks
 
 _LEAST_COVERED = 0.9  # of the window; a trial often ends a few samples early

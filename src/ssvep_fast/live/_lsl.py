@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ssvep_fast._errors import InputError, choices, import_extra, listing, warn
-from ssvep_fast.io._names import distinct_names, pick_channels
-from ssvep_fast.io._units import volts_per
+from ssvep_fast.io.eeg._names import distinct_names, pick_channels
+from ssvep_fast.io.eeg._units import volts_per
 from ssvep_fast.live._sources import Chunk, Source, StreamLostError
 from ssvep_fast.live._speller import View
 

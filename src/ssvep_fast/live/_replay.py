@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing
-from ssvep_fast.io._names import require_marker
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._names import require_marker
+from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.live._log import Selection
 from ssvep_fast.live._sources import Replay
 from ssvep_fast.live._speller import Speller

@@ -8,7 +8,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.decoding._itr import itr
-from ssvep_fast.io._names import pick_channels
+from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.live._session import Ending
 from ssvep_fast.live._sources import Source
 from ssvep_fast.live._stage import FINISHED, Stage

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_fast.io._names import pick_channels
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.live._speller import View
 
 

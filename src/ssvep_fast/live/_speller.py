@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._filter import WienerFilter
 from ssvep_fast.decoding._references import check_frequencies
-from ssvep_fast.io._names import pick_channels
+from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.live._classifier import Classifier, Scores, calibrated_threshold
 from ssvep_fast.live._filters import StreamFilter, design
 from ssvep_fast.live._log import Selection, selection_table, summarize

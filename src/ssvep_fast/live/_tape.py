@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_fast.io._recording import Event, Recording, Stored
+from ssvep_fast.io.eeg._recording import Event, Recording, Stored
 from ssvep_fast.live._sources import Source, StreamLostError
 
 _NEAR_S = 2.0

@@ -14,9 +14,9 @@ from scipy import signal
 from ssvep_fast._errors import InputError
 from ssvep_fast.cleaning._pieces import Read, read_padded, reader
 from ssvep_fast.cleaning._recordings import same_rate
-from ssvep_fast.io._limits import VALUES_IN_MEMORY, check_limit
-from ssvep_fast.io._names import pick_channels
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 from ssvep_fast.p300._flashes import find_flashes
 from ssvep_fast.p300._settings import P300Settings
 

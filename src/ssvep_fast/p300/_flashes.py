@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._gtec import read_gtec
-from ssvep_fast.io._names import require_marker
-from ssvep_fast.io._recording import Event, Recording
+from ssvep_fast.io.eeg._gtec import read_gtec
+from ssvep_fast.io.eeg._names import require_marker
+from ssvep_fast.io.eeg._recording import Event, Recording
 from ssvep_fast.p300._schedule import N_CODES, SIDE, as_letters, codes_of, letter_at
 from ssvep_fast.p300._settings import P300Settings
 

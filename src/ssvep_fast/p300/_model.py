@@ -13,7 +13,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
 from ssvep_fast._errors import InputError, choices, import_extra, listing
-from ssvep_fast.io._model import open_model, stored_array, write_model
+from ssvep_fast.io.files._model import open_model, stored_array, write_model
 from ssvep_fast.p300._epochs import Cutter, Epochs
 from ssvep_fast.p300._settings import Classifier, P300Settings
 

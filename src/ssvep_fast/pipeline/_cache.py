@@ -9,9 +9,9 @@ from typing import Any
 
 import ssvep_fast
 import ssvep_kernels
-from ssvep_fast.io._bids import find_sidecars
-from ssvep_fast.io._bundle import read_bundle, write_bundle
-from ssvep_fast.io._stamps import stamp
+from ssvep_fast.io.eeg._bids import find_sidecars
+from ssvep_fast.io.files._bundle import read_bundle, write_bundle
+from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.pipeline._part import Part, Task
 from ssvep_fast.study._sources import Source
 

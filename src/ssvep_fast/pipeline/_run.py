@@ -12,9 +12,9 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, collect_warnings, listing, warn
 from ssvep_fast._fork import refuse_lost_pool
-from ssvep_fast.io._stamps import stamp
-from ssvep_fast.io._tensor_file import tensor_file
-from ssvep_fast.io._text import reading
+from ssvep_fast.io.files._access import reading
+from ssvep_fast.io.files._stamps import stamp
+from ssvep_fast.io.files._tensor_file import tensor_file
 from ssvep_fast.pipeline import _cache
 from ssvep_fast.pipeline._part import Part, Task
 from ssvep_fast.pipeline._schedulers import on_cluster, on_threads

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from ssvep_fast.io._tables import find_column, match_column
+from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._grid import Grid
 from ssvep_fast.pipeline._run import Run
 from ssvep_fast.spectral._noise import noise_grid

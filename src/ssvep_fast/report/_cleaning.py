@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ssvep_fast._errors import InputError
 from ssvep_fast.cleaning._pieces import runs
 from ssvep_fast.cleaning._quality import N_FOLDS, CleaningResult
-from ssvep_fast.io._names import bare_channel, pick_channels
+from ssvep_fast.io.eeg._names import bare_channel, pick_channels
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._style import BLUE, GREY, LIGHT, ORANGE, new_panels
 from ssvep_fast.spectral._continuous import mean_spectrum, segment_starts

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._tables import find_column, numbers
+from ssvep_fast.io.tables._table import find_column, numbers
 from ssvep_fast.report._heatmap import label_columns, shorten
 from ssvep_fast.report._style import (
     BLUE,

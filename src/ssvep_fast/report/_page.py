@@ -13,7 +13,7 @@ import jinja2
 import polars as pl
 from matplotlib.figure import Figure
 
-from ssvep_fast.io._output import write_text
+from ssvep_fast.io.files._output import write_text
 from ssvep_fast.report._style import render, save_figure
 from ssvep_fast.report._words import Tone, format_estimate, format_p, format_value
 

@@ -16,7 +16,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import ConvexHull
 
 from ssvep_fast._errors import InputError, listing
-from ssvep_fast.io._names import pick_channels
+from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._spectrum_plots import mean_over_trials, shown_frequencies
 from ssvep_fast.report._style import GREY, INK, PAGE_WIDTH_IN, SEQUENTIAL, add_colorbar, new_panels

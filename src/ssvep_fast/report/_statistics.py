@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from ssvep_fast.io._tables import match_column
-from ssvep_fast.io._trial_tables import DROPPED_FRAMES
+from ssvep_fast.io.tables._table import match_column
+from ssvep_fast.io.tables._trial_tables import DROPPED_FRAMES
 from ssvep_fast.report._cell_plots import (
     MOST_PANELS,
     plot_combinations,

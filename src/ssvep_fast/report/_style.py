@@ -21,7 +21,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, NullLocator
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._output import atomic
+from ssvep_fast.io.files._output import atomic
 
 # Okabe and Ito's colours, which stay apart under every common colour deficiency.
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#e69f00", "#009e73", "#cc79a7"

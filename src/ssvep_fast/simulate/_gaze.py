@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssvep_fast._errors import InputError
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import SCREEN, find_targets, logged_targets
-from ssvep_fast.io._gaze_files import write_sample_report
+from ssvep_fast.gaze.eyelink._open import write_sample_report
 
 _CALIBRATION_PX = 8.0
 _FIXATION_PX = 9.0

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices
-from ssvep_fast.io._brainvision_writer import write_brainvision
-from ssvep_fast.io._output import write_csv, write_text
-from ssvep_fast.io._recording import Event
+from ssvep_fast.io.eeg._brainvision_writer import write_brainvision
+from ssvep_fast.io.eeg._recording import Event
+from ssvep_fast.io.files._output import write_csv, write_text
 from ssvep_fast.simulate._eeg import Block, Subject, background, posterior_weights, response
 from ssvep_fast.stimuli._presets import load_design
 from ssvep_fast.stimuli._schedule import make_schedule

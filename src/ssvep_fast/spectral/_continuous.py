@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_fast.io._recording import Recording
+from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.spectral._welch import welch_psd
 
 _BATCH_VALUES = 2**22

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._tables import find_column
+from ssvep_fast.io.tables._table import find_column
 from ssvep_fast.stats._describe import describe, describe_cells
 from ssvep_fast.stats._design import (
     SOURCE,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
-from ssvep_fast.io._tables import find_column, numbers
+from ssvep_fast.io.tables._table import find_column, numbers
 from ssvep_fast.stats._levels import as_levels, as_number, label, levels_of
 
 SOURCE = "The table"

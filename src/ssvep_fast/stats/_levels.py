@@ -5,7 +5,7 @@ import math
 import polars as pl
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._patterns import natural_key
+from ssvep_fast.io.files._patterns import natural_key
 
 
 def label(value: object) -> str:

@@ -10,8 +10,8 @@ import polars as pl
 from scipy import stats
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._ratings import KEYS, read_ratings
-from ssvep_fast.io._tables import find_column, numbers
+from ssvep_fast.io.tables._ratings import KEYS, read_ratings
+from ssvep_fast.io.tables._table import find_column, numbers
 from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._design import SOURCE, check_alpha, checked_levels
 from ssvep_fast.stats._independent import compare_groups

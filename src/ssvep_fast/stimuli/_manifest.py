@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._tables import numbers, read_table
+from ssvep_fast.io.tables._table import numbers, read_table
 from ssvep_fast.stimuli._conditions import Condition
 from ssvep_fast.stimuli._design import Design, Target
 from ssvep_fast.stimuli._luminance import exact_rate

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io._video_reader import Video
 from ssvep_fast.stimuli._design import COLORS
 from ssvep_fast.stimuli._raster import SHAPES, shape_spans
 from ssvep_fast.stimuli._regions import Pixels, Region, find_regions
 from ssvep_fast.stimuli._waves import Frames, fit_wave, held_frames, renumber_frames, strongest_step
+from ssvep_fast.stimuli.video._reader import Video
 
 _LEAST_COVERED = 0.93  # a square covers 0.91 of a circle
 _HUES = ("white", "red", "green", "blue", "yellow", "cyan", "magenta")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ssvep_fast._errors import InputError, choices, naming
-from ssvep_fast.io._text import read_json, read_toml
+from ssvep_fast.io.files._text import read_json, read_toml
 from ssvep_fast.stimuli._conditions import list_conditions
 from ssvep_fast.stimuli._design import FORMAT, Design
 

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._video_reader import Video
+from ssvep_fast.stimuli.video._reader import Video
 
 _LEAST_SWING = 4  # levels; compression alone moves a pixel by less
 _LEAST_AREA = 16

@@ -9,8 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._output import refuse_to_overwrite, write_csv, write_json
-from ssvep_fast.io._video_writer import PatchVideoWriter, encode_png, write_png
+from ssvep_fast.io.files._output import refuse_to_overwrite, write_csv, write_json
 from ssvep_fast.stimuli._checks import SEIZURE_WARNING, check_design
 from ssvep_fast.stimuli._conditions import Condition, list_conditions
 from ssvep_fast.stimuli._design import Design, Target
@@ -19,6 +18,7 @@ from ssvep_fast.stimuli._presets import DesignLike, load_design
 from ssvep_fast.stimuli._scene import cue_patches, patch_colors, patch_map
 from ssvep_fast.stimuli._schedule import make_schedule
 from ssvep_fast.stimuli._sheet import contact_sheet
+from ssvep_fast.stimuli.video._writer import PatchVideoWriter, encode_png, write_png
 
 _CHUNK_FRAMES = 256
 _MOST_SCHEDULES = 10_000

@@ -6,12 +6,12 @@ from pathlib import Path
 import polars as pl
 
 from ssvep_fast._errors import warn
-from ssvep_fast.io._text import read_text
-from ssvep_fast.io._video_reader import open_video
+from ssvep_fast.io.files._text import read_text
 from ssvep_fast.stimuli._differences import against_manifest, against_name, timing_faults
 from ssvep_fast.stimuli._manifest import MANIFEST, Screen, read_manifest
 from ssvep_fast.stimuli._measure import measure_flicker, measure_outline, watch
 from ssvep_fast.stimuli._names import parse_name, stated_frequency
+from ssvep_fast.stimuli.video._reader import open_video
 
 TARGET_COLUMNS = pl.Schema(
     {

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._tables import match_column
+from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.study._recorded import RecordedTrials
 from ssvep_fast.study._rules import check_reach, spell
 from ssvep_fast.study._schema import Study, Where

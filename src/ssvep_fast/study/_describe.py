@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ssvep_fast._errors import InputError, choices, naming, warn
-from ssvep_fast.io._text import read_toml
+from ssvep_fast.io.files._text import read_toml
 from ssvep_fast.study._schema import FORMAT, Analysis, Factors, RecordingSet, Study
 from ssvep_fast.study._spelling import respell, respell_study
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io._names import bare_channel
-from ssvep_fast.io._recording import Recording
-from ssvep_fast.io._tables import match_column
-from ssvep_fast.io._trial_log import read_trial_log
+from ssvep_fast.io.eeg._names import bare_channel
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.tables._table import match_column
+from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.study._schema import FORMAT, Analysis
 
 _MOST_MARKERS = 60

@@ -8,8 +8,8 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing
 from ssvep_fast._fork import survives_fork
-from ssvep_fast.io._cells import as_floats
-from ssvep_fast.io._tables import match_column, numbers
+from ssvep_fast.io.tables._cells import as_floats
+from ssvep_fast.io.tables._table import match_column, numbers
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._tensor import layout_columns, with_eeg
 from ssvep_fast.study._trial_table import add_columns

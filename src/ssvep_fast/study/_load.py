@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast._fork import survives_fork
-from ssvep_fast.io._names import match_channel
-from ssvep_fast.io._tensor_file import read_tensor, tensor_file, write_tensor
+from ssvep_fast.io.eeg._names import match_channel
+from ssvep_fast.io.files._tensor_file import read_tensor, tensor_file, write_tensor
 from ssvep_fast.study._checks import Seen, check_study
 from ssvep_fast.study._describe import Describable, StudyPaths, describe
 from ssvep_fast.study._recorded import RecordedTrials, cut_windows, open_trials

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._names import pick_channels
-from ssvep_fast.io._recording import Recording, Stored
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._recording import Recording, Stored
 from ssvep_fast.spectral._quality import find_faults
 from ssvep_fast.spectral._windows import Reference, Windows
 from ssvep_fast.study._rules import apply_exclusions, flag

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
-from ssvep_fast.io._tables import match_column
+from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.study._schema import Exclusion, Value, Where
 
 OK = "ok"

@@ -10,11 +10,11 @@ import polars as pl
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
-from ssvep_fast.io._bids import find_recordings, is_bids_root
-from ssvep_fast.io._open import FOLDER_FORMATS, header_of, read_recording
-from ssvep_fast.io._patterns import expand, fill
-from ssvep_fast.io._recording import Recording
-from ssvep_fast.io._text import folder_contents
+from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
+from ssvep_fast.io.eeg._open import FOLDER_FORMATS, header_of, read_recording
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.files._access import folder_contents
+from ssvep_fast.io.files._patterns import expand, fill
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._rules import check_reach, select
 from ssvep_fast.study._schema import Analysis, Exclusion, RecordingSet, Study

@@ -15,8 +15,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, choices, listing, warn
-from ssvep_fast.io._names import match_channel, pick_channels
-from ssvep_fast.io._tables import numbers
+from ssvep_fast.io.eeg._names import match_channel, pick_channels
+from ssvep_fast.io.tables._table import numbers
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Reference, Windows
 from ssvep_fast.study._rules import OK

@@ -9,11 +9,11 @@ from typing import get_args
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io._events import as_labels
-from ssvep_fast.io._names import match_marker, require_marker
-from ssvep_fast.io._recording import Recording
-from ssvep_fast.io._tables import find_column, match_column, numbers
-from ssvep_fast.io._trial_log import read_trial_log
+from ssvep_fast.io.eeg._events import as_labels
+from ssvep_fast.io.eeg._names import match_marker, require_marker
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.tables._table import find_column, match_column, numbers
+from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.spectral._measure import Tagging
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._sources import Source

@@ -1,0 +1,1 @@
+"""EyeLink's files: sample reports and `.asc`."""

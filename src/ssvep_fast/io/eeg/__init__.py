@@ -1,0 +1,1 @@
+"""A file to samples, channels and markers: one format a module."""

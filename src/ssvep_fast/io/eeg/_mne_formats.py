@@ -1,0 +1,142 @@
+"""Open every format that MNE reads, and mend or name what its readers pass over."""
+
+import os
+import re
+from bisect import bisect_left
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.io.eeg._edf import check_edf
+from ssvep_fast.io.eeg._eeglab import map_fdt, time_locking_events
+from ssvep_fast.io.eeg._marks import Mark
+from ssvep_fast.io.eeg._mne import annotation_marks, from_mne_epochs, from_raw, through_mne
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.files._access import read_start, require_file
+from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
+
+_FIF_START = (b"\0\0\0d", b"\x1f\x8b")  # the file's ID tag, or gzip's
+_END_OF_MEASUREMENT = re.compile(rb"\0\0\0i\0\0\0\x03\0\0\0\x04.{4}\0\0\0d", re.DOTALL)
+
+
+def read_with_mne(path: Path, stim_channel: str | None = None) -> Recording:
+    """Open a continuous or epoched recording, leaving its samples on disk where MNE can."""
+    with through_mne(path):
+        opened = _OPENERS.get(path.name.lower().removesuffix(".gz")[-4:], _open_other)(path)
+        if isinstance(opened, mne.BaseEpochs):
+            labels = time_locking_events(path, opened) if path.suffix.lower() == ".set" else None
+            return from_mne_epochs(opened, path, labels)
+        recording = from_raw(opened, path, stim_channel=stim_channel)
+        if recording.files[-1].suffix.lower() == ".fdt":
+            return map_fdt(recording)
+        recording.read([0], recording.n_times - 1)  # a cut file fails now, not amid the analysis
+    return recording
+
+
+def _open_other(path: Path) -> Any:
+    try:
+        return mne.io.read_raw(path)
+    except ValueError as error:
+        if not str(error).startswith("Unsupported file type"):
+            raise
+    raise InputError(
+        f"{path} is in no known format of recording. These are read: .vhdr, .fif, .edf, .bdf, "
+        ".gdf, .set, .xdf, .csv, .txt, .mat, .npy, and all that mne.io.read_raw knows."
+    )
+
+
+def _open_edf(path: Path) -> Any:
+    mixed_rates = check_edf(path)
+    try:
+        raw = mne.io.read_raw(path)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+        raw = mne.io.read_raw(path, encoding="latin1")
+    # MNE resamples slower channels piece by piece, with artefacts at each piece's edges.
+    if mixed_rates:
+        check_limit(path, int(raw.n_times) * len(raw.ch_names), VALUES_IN_MEMORY, "values")
+        raw.load_data()
+    return raw
+
+
+def _open_eeglab(path: Path) -> Any:
+    try:
+        return mne.io.read_raw_eeglab(path)
+    except TypeError as error:
+        if "number of trials" not in str(error):
+            raise
+    return mne.read_epochs_eeglab(path)
+
+
+def _open_fif(path: Path) -> Any:
+    if not read_start(path).startswith(_FIF_START):
+        raise InputError(f"{path} is not a FIF file, whatever its name. Is it the right file?")
+    try:
+        return _up_to_the_cut(mne.io.read_raw_fif(path, allow_maxshield="yes"), path)
+    except ValueError:
+        kind = mne.what(path)
+        if kind == "epochs":
+            return mne.read_epochs(path)
+        if kind in ("raw", "unknown"):
+            raise
+    remedy = "Give it with --events, beside its recording." if kind == "events" else ""
+    raise InputError(
+        f"{path} holds {kind}, not a recording. {remedy or 'Give raw data or epochs.'}"
+    )
+
+
+def _up_to_the_cut(raw: Any, path: Path) -> Any:
+    """MNE opens a FIF file that lacks its end, and fails only on reading the last samples."""
+    with Path(raw.filenames[-1]).open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - 1_000_000, 0))
+        if path.suffix == ".gz" or _END_OF_MEASUREMENT.search(file.read()):
+            return raw
+
+    def is_lost(sample: int) -> bool:
+        try:
+            raw.get_data([0], sample, sample + 1)
+        except (ValueError, AttributeError):
+            return True
+        return False
+
+    end_s = (bisect_left(range(raw.n_times), True, key=is_lost) - 1) / raw.info["sfreq"]
+    if end_s < 0:
+        raise InputError(f"{path} holds no samples: it was cut short. Copy it again.")
+    warn(f"{path} was cut short after {end_s:.1f} s. Later trials are lost, with their markers.")
+    return raw.crop(0, end_s)
+
+
+_OPENERS: dict[str, Callable[[Path], Any]] = {
+    ".fif": _open_fif,
+    ".edf": _open_edf,
+    ".bdf": _open_edf,
+    ".set": _open_eeglab,
+    ".raw": lambda path: mne.io.read_raw_egi(path),
+}
+
+
+def read_mne_marks(path: Path, recording: Recording) -> list[Mark]:
+    """The marks in a file that MNE wrote: events in FIF, or annotations in FIF or text."""
+    with through_mne(require_file(path)):
+        if read_start(path).startswith(_FIF_START) and mne.what(path) == "events":
+            events = mne.read_events(path).tolist()
+            return [Mark(sample - recording.first_samp, str(code)) for sample, _, code in events]
+        annotations = mne.read_annotations(path)
+    # MNE does not read back the date of a text file if it falls on a whole second.
+    dated = re.search(rb"# orig_time : ([\d-]+ [\d:]+)\s", read_start(path, 100))
+    origin = datetime.fromisoformat(f"{dated[1].decode()}Z") if dated else annotations.orig_time
+    start_s = 0.0
+    if origin is not None:
+        if recording.meas_date is None:
+            raise InputError(
+                f"{path} gives clock times, but when {recording.path.name} started is unknown. "
+                "Give the onsets in seconds from its start."
+            )
+        start_s = (recording.meas_date - origin).total_seconds()
+        start_s += recording.first_samp / recording.sfreq
+    return annotation_marks(annotations, recording.sfreq, start_s)

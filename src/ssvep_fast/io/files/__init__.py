@@ -1,0 +1,1 @@
+"""Patterns, limits, text encodings, atomic output and the stored formats."""

@@ -1,0 +1,81 @@
+"""Get at a file's bytes, or say why that cannot be done."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ssvep_fast._errors import InputError, listing
+from ssvep_fast.io.files._limits import TEXT_BYTES, check_limit
+
+_LFS_POINTER = b"version https://git-lfs"
+
+
+def folder_contents(folder: Path) -> str:
+    """A sentence that lists `folder`, or the nearest one above it that exists."""
+    try:
+        folder = next((p for p in (folder, *folder.parents) if p.is_dir()), Path())
+        names = sorted(p.name for p in folder.iterdir() if not p.name.startswith("."))
+    except (OSError, ValueError):
+        return "Its folder cannot be listed."
+    return f"{folder.absolute()} holds: {listing(names, 30)}."
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to read `path` into an `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. "
+            "Check its name and permissions, and close it in other programs."
+        ) from error
+
+
+@contextmanager
+def reading_with_library(path: Path) -> Iterator[None]:
+    """Turn whatever another library's reader raises about `path` into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # on a damaged file, they raise anything at all
+        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        remedy = "If it is damaged or cut short, copy or export it again."
+        if isinstance(error, FileNotFoundError):
+            remedy = "Keep the files of a recording together in one folder."
+        elif isinstance(error, ImportError) or "install" in cause:
+            remedy = "Install what is needed for this format."
+        raise InputError(f"{path} cannot be read: {cause}. {remedy}") from error
+
+
+def require_file(path: str | Path) -> Path:
+    """Return `path` if it is a file with content; else say what is there instead."""
+    path = Path(path)
+    with reading(path):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file. {folder_contents(path)}")
+        if path.is_symlink() and not path.exists():
+            raise InputError(
+                f"{path} is a link to a file that is absent. "
+                "In a DataLad or git-annex data set, fetch its content first."
+            )
+        if not path.is_file():
+            raise InputError(f"{path} does not exist. {folder_contents(path.parent)}")
+    if read_start(path).startswith(_LFS_POINTER):
+        raise InputError(f'{path} is a Git LFS pointer, not the data. Run "git lfs pull".')
+    return path
+
+
+def read_start(path: Path, n_bytes: int = 64) -> bytes:
+    """The first bytes of a file, which tell its format."""
+    with reading(path), path.open("rb") as file:
+        return file.read(n_bytes)
+
+
+def read_bytes(path: str | Path, most: int = TEXT_BYTES) -> bytes:
+    """A whole file, if it is no larger than `most` bytes."""
+    path = require_file(path)
+    with reading(path):
+        check_limit(path, path.stat().st_size, most, "bytes")
+        return path.read_bytes()

@@ -1,0 +1,39 @@
+"""Several tables and a JSON header in one file, written all or nothing."""
+
+import io
+import json
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ssvep_fast.io.files._output import atomic
+
+_HEADER = "header.json"
+
+
+def write_bundle(path: Path, header: Mapping[str, Any], tables: Mapping[str, pl.DataFrame]) -> None:
+    """Write a ZIP of Arrow files."""
+    with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        archive.writestr(_HEADER, json.dumps(header))
+        for name, table in tables.items():
+            content = io.BytesIO()
+            table.write_ipc(content, compression="lz4")
+            archive.writestr(name, content.getvalue())
+
+
+def read_bundle(
+    path: Path, is_current: Callable[[Mapping[str, Any]], bool]
+) -> tuple[dict[str, Any], dict[str, pl.DataFrame]] | None:
+    """The header and tables; `None` if the file is absent, damaged or not current."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read(_HEADER))
+            if not is_current(header):
+                return None
+            names = [name for name in archive.namelist() if name != _HEADER]
+            return header, {name: pl.read_ipc(archive.read(name)) for name in names}
+    except (OSError, ValueError, KeyError, zipfile.BadZipFile, pl.exceptions.PolarsError):
+        return None

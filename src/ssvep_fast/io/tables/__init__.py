@@ -1,0 +1,1 @@
+"""Text and spreadsheets to frames."""

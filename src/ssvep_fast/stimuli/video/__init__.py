@@ -1,0 +1,1 @@
+"""Write frames as H.264, and read them back."""
