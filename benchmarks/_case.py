@@ -109,6 +109,8 @@ class Case:
     build: Callable[[Bench], Race]
     kernel: bool
     timed: bool
+    guarded: str | None = None
+    """The rival whose ratio the guard watches."""
 
     @contextmanager
     def prepared(self, *, quick: bool) -> Iterator[Race]:
@@ -120,17 +122,20 @@ class Case:
             yield race
 
 
-def case(*, kernel: bool = False, timed: bool = True) -> Callable[[Callable[[Bench], Race]], Case]:
+def case(
+    *, kernel: bool = False, timed: bool = True, guarded: str | None = None
+) -> Callable[[Callable[[Bench], Race]], Case]:
     """Mark a function as the case `module.function`, described by its docstring's first paragraph.
 
-    A `kernel` has a rival named "reference", and the guard watches their ratio. A case that
-    has only figures says `timed=False`, and stays out of asv and pytest-benchmark.
+    A `kernel` has a rival named "reference", and the guard watches their ratio. A whole job
+    names the rival that it is `guarded` against. A case that has only figures says
+    `timed=False`, and stays out of asv and pytest-benchmark.
     """
 
     def mark(build: Callable[[Bench], Race]) -> Case:
         name = f"{build.__module__.rpartition('.')[2]}.{build.__name__}"
         description = " ".join((inspect.getdoc(build) or "").split("\n\n")[0].split())
-        return Case(name, description, build, kernel, timed)
+        return Case(name, description, build, kernel, timed, REFERENCE if kernel else guarded)
 
     return mark
 

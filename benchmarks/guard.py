@@ -1,4 +1,4 @@
-"""Fail when a kernel's speed, as a ratio to its reference, falls well below the recorded one."""
+"""Fail when a kernel or a whole job, as a ratio to its rival, falls well below its record."""
 
 import argparse
 import ast
@@ -32,14 +32,14 @@ def main(arguments: list[str] | None = None) -> int:
     """Exit 1 if a kernel is below its floor three times running, or cannot be measured."""
     parser = argparse.ArgumentParser("python -m benchmarks.guard", description=__doc__)
     add = parser.add_argument
-    add("cases", nargs="*", metavar="PREFIX", help="only the kernels whose names start so")
+    add("cases", nargs="*", metavar="PREFIX", help="only the cases whose names start so")
     add("--record", action="store_true", help="store the median of three runs as the new ratios")
     add("--file", type=Path, default=ROOT / "bench_results" / "guard.json", help="the ratios")
     options = parser.parse_args(arguments)
-    kernels = [name for name, case in find_cases().items() if case.kernel]
+    kernels = [name for name, case in find_cases().items() if case.guarded]
     for prefix in options.cases:
         if not any(name.startswith(prefix) for name in kernels):
-            parser.error(f'no kernel starts with "{prefix}". There are: {listing(kernels)}')
+            parser.error(f'no guarded case starts with "{prefix}". There are: {listing(kernels)}')
     names = [name for name in kernels if name.startswith(tuple(options.cases) or "")]
     try:
         stored = read_versioned(options.file, "kernels")
@@ -106,7 +106,7 @@ def _check(names: list[str], recorded: dict[str, Any]) -> int:
         suspects = [name for name in suspects if (ratios[name] or 0) < floors[name]]
         if not suspects:
             break
-    print(f"{'kernel':34} {'now':>8} {'recorded':>8} {'floor':>8}")
+    print(f"{'case':34} {'now':>8} {'recorded':>8} {'floor':>8}")
     for name, ratio in ratios.items():
         verdict = "SLOWER" if name in suspects else "ok"
         verdict = "BROKEN" if ratio is None else "skipped" if math.isnan(ratio) else verdict

@@ -15,6 +15,7 @@ from benchmarks.cases import startup
 
 _CASES = find_cases()
 _KERNELS = [name for name, case in _CASES.items() if case.kernel]
+_GUARDED = [name for name, case in _CASES.items() if case.guarded]
 _WORKFLOWS = [name for name, case in _CASES.items() if case.timed and not case.kernel]
 _cleanup = ExitStack()
 atexit.register(_cleanup.close)
@@ -85,20 +86,28 @@ class Startup:
 
 
 class Guard:
-    """The reference's time divided by the kernel's, which `python -m benchmarks.guard` checks.
+    """The rival's time divided by ours, which `python -m benchmarks.guard` checks.
 
     It is CPU time on one core, so other jobs and the number of cores hardly move it.
     """
 
-    params: ClassVar = [_KERNELS]
+    params: ClassVar = [_GUARDED]
     param_names: ClassVar = ["case"]
-    unit = "times the reference's speed"
+    unit = "times the rival's speed"
 
     def setup(self, name: str) -> None:
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-        self.calls = {contender: _warm_call(name, contender) for contender in (OURS, REFERENCE)}
+        self.rival = str(_CASES[name].guarded)
+        self.calls = {contender: _warm_call(name, contender) for contender in (OURS, self.rival)}
 
     def track_speedup(self, name: str) -> float:
-        times = take_turns(self.calls, 0.3, time.process_time)
-        return statistics.median(times[REFERENCE]) / statistics.median(times[OURS])
+        times = take_turns(self.calls, 0.3, _cpu_seconds)
+        return statistics.median(times[self.rival]) / statistics.median(times[OURS])
+
+
+def _cpu_seconds() -> float:
+    """Of this process and of the commands that it ran; Windows does not count those."""
+    if os.name != "posix":
+        return time.perf_counter()
+    return time.process_time() + os.times().children_user + os.times().children_system

@@ -32,7 +32,7 @@ def mapped(bench: Bench) -> Race:
     def windows() -> Windows:
         whole = Windows.of_array(np.memmap(path, np.int16, "r").reshape(-1, 64).T[None], SFREQ)
         starts = np.arange(n_trials) * 10_000
-        return replace(whole, blocks=starts * 0, starts=starts, n_times=N_TIMES)
+        return replace(whole.take(starts * 0, N_TIMES), starts=starts)
 
     def reference() -> Floats:
         return scores(*spectrum(windows().to_array()), frequencies, 3, 1)

@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 
 import ssvep_fast as sf
 from benchmarks import Bench, Race, Rival, case, close_to
-from ssvep_kernels import bins, interpolate, snr, spatial
+from ssvep_fast.spectral._prepare import butterworth
+from ssvep_kernels import bins, interpolate, prepare, snr, spatial
+from ssvep_kernels.layout import Layout
 from ssvep_kernels.reference import bins as bins_reference
 from ssvep_kernels.reference import interpolate as interpolate_reference
+from ssvep_kernels.reference import prepare as prepare_reference
 from ssvep_kernels.reference import snr as snr_reference
 from ssvep_kernels.reference import spatial as spatial_reference
 
@@ -67,11 +70,25 @@ def fused(bench: Bench) -> Race:
     starts = np.arange(bench.size(82, 16)) * 10_000
     stored = np.random.default_rng(0).integers(-3000, 3000, (starts[-1] + 8750, 64), np.int16)
     cycles = np.arange(40, 52) / 8750
-    arguments = (stored.T[None], starts * 0, starts, np.arange(64), 8750, cycles)
-    reference = Rival(
-        "reference", lambda: bins_reference.dft_bins(*arguments), at_least=1, check=close_to(1e-9)
-    )
+    arguments = (Layout.of_array(stored.T[None]), starts, np.arange(64), 8750, cycles)
+    reference = Rival("reference", lambda: bins_reference.dft_bins(*arguments)[0], at_least=1)
     return Race(lambda: bins.dft_bins(*arguments)[0], [reference])
+
+
+@case(kernel=True)
+def prepared(bench: Bench) -> Race:
+    """The average reference and a band of 1–40 Hz for 60 trials × 64 channels × 1792 samples."""
+    data = np.random.default_rng(0).standard_normal((bench.size(60, 8), 64, 1792))
+    place = Layout.of_array(data), np.arange(len(data)) * 1792, np.arange(64), 1792
+    ones = np.ones(data.shape[:2])
+    sections = np.array([*butterworth(1 / 512, True), *butterworth(40 / 512, False)])
+
+    def run(kernels: Any) -> Any:
+        mean, _ = kernels.mix_channels(*place, ones / 64)
+        return kernels.prepare(*place, ones, 0 * ones, mean, np.empty((1792, 0)), sections, 1536)[0]
+
+    rival = Rival("reference", lambda: run(prepare_reference), 1, close_to(0, atol=1e-9))
+    return Race(lambda: run(prepare), [rival])
 
 
 def power(*shape: int) -> NDArray[np.float64]:

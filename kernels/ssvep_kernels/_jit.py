@@ -32,8 +32,14 @@ def helper(function: F) -> F:
     """
     bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     compiled: Any = numba.njit(**bare, **_OPTIONS)(function)
-    compiled.__class__ = _Helper
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled.__class__ = _Helper
     return cast(F, compiled)
+
+
+def inlined(function: F) -> F:
+    """A helper with one caller, into which it is pasted: that is quicker to compile."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 class _Helper(numba.core.registry.CPUDispatcher):

@@ -1,6 +1,7 @@
 """Arguments in one layout, since each type, layout and read-only flag would compile again."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,14 @@ def as_rows(array: NDArray[Any]) -> NDArray[Any]:
     return rows.reshape(math.prod(array.shape[:-1]), array.shape[-1])
 
 
-def order_sizes(
-    reach: int, n_neighbors: Indices, n_skip: Indices
-) -> tuple[Indices, Indices, Indices]:
-    """The order in which each neighbourhood extends the one before, and the two sizes."""
-    if (n_neighbors + n_skip).max() > reach:
+def order_sizes(reach: int, n_neighbors: Indices, n_skip: Indices) -> Indices:
+    """Rows of (index, n_neighbors, n_skip), in which each neighbourhood extends the one before."""
+    return _ordered(int(reach), tuple(n_neighbors.tolist()), tuple(n_skip.tolist()))
+
+
+@lru_cache(maxsize=64)
+def _ordered(reach: int, n_neighbors: tuple[int, ...], n_skip: tuple[int, ...]) -> Indices:
+    if np.add(n_neighbors, n_skip).max() > reach:
         raise IndexError("a neighbourhood is wider than the reach")
-    order = np.lexsort((n_neighbors, n_skip))
-    return read_only(order, np.int64), read_only(n_neighbors, np.int64), read_only(n_skip, np.int64)
+    rows = np.column_stack([range(len(n_skip)), n_neighbors, n_skip])
+    return read_only(rows[np.lexsort((n_neighbors, n_skip))], np.int64)

@@ -41,7 +41,7 @@ def aligned_empty(*shape: int) -> NDArray[np.float64]:
     """An array that starts on a cache line; a vector that straddles two lines costs double."""
     size = math.prod(shape)
     spare = np.empty(size + LANES)
-    skip = -spare.ctypes.data // spare.itemsize % LANES
+    skip = -spare.__array_interface__["data"][0] // spare.itemsize % LANES
     return spare[skip : skip + size].reshape(shape)
 
 
@@ -70,6 +70,24 @@ def emit_total(builder: Any, value: Any) -> Any:
         high = emit_shuffle(builder, value, value, list(range(half, 2 * half)))
         value = builder.fadd(low, high)
     return builder.extract_element(value, _INT32(0))
+
+
+def emit_exchange(builder: Any, a: Any, b: Any, bit: int) -> tuple[Any, Any]:
+    """Swap the lanes of `a` whose number has this bit with the lanes of `b` that lack it."""
+    low = [LANES + i - bit if i & bit else i for i in range(LANES)]
+    high = [lane + bit for lane in low]
+    return emit_shuffle(builder, a, b, low), emit_shuffle(builder, a, b, high)
+
+
+def emit_transpose(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Eight vectors with their numbers and their lanes swapped."""
+    values = list(vectors)
+    for bit in 1, 2, 4:
+        for low in (i for i in range(LANES) if not i & bit):
+            values[low], values[low + bit] = emit_exchange(
+                builder, values[low], values[low + bit], bit
+            )
+    return values
 
 
 def emit_prefetch(builder: Any, address: Any) -> None:
@@ -158,16 +176,6 @@ def load(builder: Any, array: Memory, index: Any) -> Any:
     return array.load(index)
 
 
-@instruction(vector, Memory, types.intp, types.intp)
-def load_strided(builder: Any, array: Memory, index: Any, step: Any) -> Any:
-    """`load_strided(array, index, step)`: the elements at index, index + step, and so on."""
-    stored = array.stored_type(ir.Undefined)
-    for lane in range(LANES):
-        stored = builder.insert_element(stored, array.load_number(index), _INT32(lane))
-        index = builder.add(index, step)
-    return array.widen(stored)
-
-
 @instruction(types.void, Memory, types.intp, vector)
 def store(builder: Any, array: Memory, index: Any, value: Any) -> None:
     """`store(array, index, vector)`: write eight consecutive floats."""
@@ -198,12 +206,36 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
+@instruction(vector, vector, vector)
+def equal(builder: Any, a: Any, b: Any) -> Any:
+    """`equal(a, b)`: 1 in the lanes that are equal, and 0 in the others."""
+    return builder.uitofp(builder.fcmp_ordered("==", a, b), VECTOR)
+
+
+@instruction(vector, Memory, types.intp, vector)
+def count_equal(builder: Any, array: Memory, n_rows: Any, value: Any) -> Any:
+    """`count_equal(array, n, vector)`: in each lane, how many of the first n vectors equal it."""
+    kind = ir.VectorType(ir.IntType(64), LANES)
+    counts = cgutils.alloca_once_value(builder, kind(None))
+    with cgutils.for_range(builder, n_rows) as loop:
+        row = array.load(builder.mul(loop.index, n_rows.type(LANES)))
+        hits = builder.zext(builder.fcmp_ordered("==", row, value), kind)
+        builder.store(builder.add(builder.load(counts), hits), counts)
+    return builder.sitofp(builder.trunc(builder.load(counts), ir.VectorType(_INT32, LANES)), VECTOR)
+
+
 @instruction(types.void, Memory, types.intp)
 def prefetch(builder: Any, array: Memory, index: Any) -> None:
     """`prefetch(array, index)`: start to fetch a cache line. An index outside is harmless."""
     emit_prefetch(
         builder, builder.bitcast(builder.gep(array.array.data, [index]), cgutils.voidptr_t)
     )
+
+
+@instruction(types.void, types.int64)
+def prefetch_address(builder: Any, address: Any) -> None:
+    """`prefetch_address(address)`: the same for any address, valid or not."""
+    emit_prefetch(builder, builder.inttoptr(address, cgutils.voidptr_t))
 
 
 def _define_operator(function: Any, opcode: str) -> None:

@@ -4,14 +4,17 @@ Numba's `parallel=True` aborts when two threads call it and dies after a fork.
 """
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 
 _MOST_THREADS = 256
 _SMALLEST_SHARE = 16  # the last chunks are this many times smaller than a thread's fair share
+_BRIEF = 4  # work this many times smaller than a grain does not repay passing the turn on
+_turn, _thread = threading.Lock(), threading.local()
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -22,6 +25,26 @@ def count_threads(n_jobs: int | None) -> int:
     return min(max((cores or 1) + 1 + (n_jobs or -1), 1), _MOST_THREADS)
 
 
+@contextmanager
+def in_turn() -> Iterator[None]:
+    """Only one thread at a time is in such a block, except while `run_chunks` runs a kernel.
+
+    NumPy and the system give up the GIL for moments. Two threads of bookkeeping would spend longer
+    on handing it over than on their work, so one does its own while the other is in a kernel.
+    """
+    if getattr(_thread, "has_turn", False):
+        yield
+        return
+    _turn.acquire()
+    _thread.has_turn = True
+    try:
+        yield
+    finally:
+        if _thread.has_turn:  # Ctrl-C may have come while it waited for its turn
+            _thread.has_turn = False
+            _turn.release()
+
+
 def run_chunks(
     work: Callable[[int, int], object], n_items: int, n_jobs: int | None, *, grain: int = 1
 ) -> None:
@@ -30,7 +53,16 @@ def run_chunks(
     `grain` is the fewest items that are worth waking a thread for, about 0.1 ms of work.
     The caller works too and never waits for a thread that has not started, so calls may nest.
     """
-    n_threads = min(count_threads(n_jobs), n_items // grain)
+    if getattr(_thread, "has_turn", False) and _BRIEF * n_items >= grain:
+        _thread.has_turn = False
+        _turn.release()
+        try:
+            run_chunks(work, n_items, n_jobs, grain=grain)
+            return
+        finally:
+            _turn.acquire()
+            _thread.has_turn = True
+    n_threads = 1 if n_items < 2 * grain else min(count_threads(n_jobs), n_items // grain)
     if n_threads <= 1:
         work(0, n_items)
         return
@@ -77,5 +109,12 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="ssvep-kernel")
 
 
-if hasattr(os, "register_at_fork"):  # a child inherits the pool, but not its threads
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+def _after_fork() -> None:
+    """A child inherits the pool and the turn, but not the threads that had them."""
+    global _turn, _thread
+    _turn, _thread = threading.Lock(), threading.local()
+    _pool.cache_clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -42,7 +42,7 @@ def spatial_snr(
             trials = coefficients[group * LANES : (group + 1) * LANES].transpose(3, 1, 2, 0)
             parts[:, :n_segments, :, : trials.shape[-1]] = trials.real
             parts[:, n_segments:, :, : trials.shape[-1]] = trials.imag
-            _score_group(parts, int(reach), *sizes, float(ridge), scatter, factor, out[group])
+            _score_group(parts, int(reach), sizes, float(ridge), scatter, factor, out[group])
 
     run_chunks(work, n_groups, n_jobs, grain=20_000 // (len(n_skip) * n_bins * n_channels**2) + 1)
     return out.transpose(1, 0, 3, 2).reshape(len(n_skip), n_groups * LANES, out.shape[2])[
@@ -54,9 +54,7 @@ def spatial_snr(
 def _score_group(
     parts: Floats,
     reach: int,
-    order: Indices,
-    n_neighbors: Indices,
-    n_skip: Indices,
+    sizes: Indices,
     ridge: float,
     scatter: Floats,
     factor: Floats,
@@ -65,19 +63,20 @@ def _score_group(
     n_channels = parts.shape[2]
     for place in range(out.shape[1]):
         skip, distance = -1, 0
-        for size in order:
-            if n_skip[size] != skip:
-                skip = distance = n_skip[size]
+        for i in range(len(sizes)):
+            size, count = sizes[i, 0], sizes[i, 1]
+            if sizes[i, 2] != skip:
+                skip = distance = sizes[i, 2]
                 for index in range(0, scatter.size, LANES):
                     simd.store(scatter, index, simd.splat(0.0))
-            while distance < skip + n_neighbors[size]:
+            while distance < skip + count:
                 distance += 1
                 _add_outer(
                     parts[reach + place - distance], parts[reach + place + distance], scatter
                 )
             _factorise(scatter, ridge, factor)
             whitened = _whitened_power(parts[reach + place], factor, scatter[n_channels])
-            scale = 2 * n_neighbors[size] / n_channels
+            scale = 2 * count / n_channels
             simd.store(out, (size * out.shape[1] + place) * LANES, whitened * scale)
 
 

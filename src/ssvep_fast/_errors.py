@@ -29,9 +29,9 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
+def collect_warnings(collected: list[str] | None = None) -> Iterator[list[str]]:
     """Hold back what `warn` says in this thread; `warnings.catch_warnings` is not thread-safe."""
-    collected: list[str] = []
+    collected = [] if collected is None else collected
     token = _collected.set(collected)
     try:
         yield collected

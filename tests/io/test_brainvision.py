@@ -121,8 +121,8 @@ def test_binary_samples_are_mapped_without_mne_or_scipy(write):
     path = write()
     source = read_recording(path).source
     assert isinstance(source, Stored)
-    assert source.samples.dtype == np.int16
-    assert not source.samples.flags.writeable
+    assert source.layout.encoding == "<i2"
+    assert not source.layout.runs[0].buffer.flags.writeable
     code = (
         "import sys; from ssvep_fast import read_recording; read_recording(sys.argv[1]);"
         "sys.exit(len({'mne', 'scipy', 'numba'} & set(sys.modules)))"

@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io.eeg._edf import check_edf
 from ssvep_fast.io.eeg._names import match_channel, match_marker
 from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.io.files._patterns import expand
@@ -169,7 +168,7 @@ def test_edf_headers(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "fuzz.edf"
     path.write_bytes(content)
     with suppress(InputError):
-        assert check_edf(path) in (True, False)
+        assert read_recording(path).read().size
 
 
 @given(

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ssvep_kernels import bins
+from ssvep_kernels.layout import Layout
 from ssvep_kernels.reference import bins as reference
 
 LAYOUTS = {
@@ -21,7 +22,9 @@ TYPES = [np.int16, np.int32, np.float32, np.float64]
 def whole(data, cycles=(0.1,), **options):
     """Every signal of (n_channels, n_times)."""
     at, picks = np.zeros(1, np.int64), np.arange(len(data))
-    return bins.dft_bins(data[None], at, at, picks, data.shape[1], np.array(cycles), **options)
+    return bins.dft_bins(
+        Layout.of_array(data[None]), at, picks, data.shape[1], np.array(cycles), **options
+    )
 
 
 def assert_close(ours, theirs, rtol=1e-9):
@@ -43,9 +46,9 @@ def test_agrees_with_the_reference(n_times, n_channels, n_bins, dtype, layout, t
     picks = rng.permutation(n_channels)[::2] if shuffled else np.arange(n_channels)
     blocks, starts = np.array([1, 0, 1]), np.array([9, 0, 4])
     taper = rng.random(n_times) if tapered else None
-    arguments = (blocks, starts, picks, n_times, rng.random(n_bins) / 2, taper)
-    ours, health = bins.dft_bins(LAYOUTS[layout](data), *arguments)
-    assert_close(ours, reference.dft_bins(data, *arguments))
+    arguments = (blocks * (n_times + 9) + starts, picks, n_times, rng.random(n_bins) / 2, taper)
+    ours, health = bins.dft_bins(Layout.of_array(LAYOUTS[layout](data)), *arguments)
+    assert_close(ours, reference.dft_bins(Layout.of_array(data), *arguments)[0])
     windows = np.stack(
         [data[b, picks, s : s + n_times] for b, s in zip(blocks, starts, strict=True)]
     )
@@ -63,10 +66,10 @@ def test_on_the_grid_it_is_the_fft_despite_a_huge_offset(n_times):
 
 def test_threads_layouts_and_company_do_not_change_a_bit():
     data = np.random.default_rng(1).standard_normal((1, 203, 4000))
-    arguments = (np.zeros(4, int), np.arange(4), np.arange(203), 3990, np.linspace(0, 0.1, 14))
-    one, _ = bins.dft_bins(data, *arguments, n_jobs=1)
+    arguments = (np.arange(4), np.arange(203), 3990, np.linspace(0, 0.1, 14))
+    one, _ = bins.dft_bins(Layout.of_array(data), *arguments, n_jobs=1)
     for layout, n_jobs in ("vectorized", 2), ("multiplexed", 5):
-        other, _ = bins.dft_bins(LAYOUTS[layout](data), *arguments, n_jobs=n_jobs)
+        other, _ = bins.dft_bins(Layout.of_array(LAYOUTS[layout](data)), *arguments, n_jobs=n_jobs)
         np.testing.assert_array_equal(other, one)
     np.testing.assert_array_equal(whole(data[0, 77:78, :3990], arguments[-1])[0][0, 0], one[0, 77])
 
@@ -105,14 +108,18 @@ def test_health_agrees_with_the_reference(spread, limit, smoothing, hold, dtype,
     data = np.clip(np.round(spread * smooth.clip(-limit, limit)), -32768, 32767).astype(dtype)
     data[::2, seed : seed + hold] = data[::2, [seed]]
     _, health = whole(data)
-    assert health.clipped[0].tolist() == [reference.is_clipped(row) for row in data]
+    limit = Layout.of_array(data[None]).limit
+    assert health.clipped[0].tolist() == [
+        reference.is_clipped(r, limit) for r in data.astype(float)
+    ]
+    twin = reference.health_of(data[None].astype(float), limit)
+    for ours, theirs in zip(health, twin, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
     assert health.held[0].tolist() == [reference.longest_hold(row) for row in data]
 
 
-@pytest.mark.parametrize(
-    ("block", "start", "pick"), [(1, 0, 0), (-1, 0, 0), (0, -1, 0), (0, 6, 0), (0, 0, 2)]
-)
-def test_a_window_outside_the_array_is_never_read(block, start, pick):
-    indices = (np.array([i]) for i in (block, start, pick))
+@pytest.mark.parametrize(("start", "pick"), [(15, 0), (-1, 0), (6, 0), (0, 2), (0, -1)])
+def test_a_window_outside_the_array_is_never_read(start, pick):
+    layout = Layout.of_array(np.zeros((1, 2, 15)))
     with pytest.raises(IndexError):
-        bins.dft_bins(np.zeros((1, 2, 15)), *indices, 10, np.array([0.1]))
+        bins.dft_bins(layout, np.array([start]), np.array([pick]), 10, np.array([0.1]))

@@ -11,15 +11,14 @@ from ssvep_kernels import _simd as simd
 def _loads(array, out):
     simd.prefetch(array, 10**12)
     simd.store(out, 0, simd.load(array, 3))
-    simd.store(out, 8, simd.load_strided(array, 30, -4))
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.uint16, np.int32, np.float32, np.float64])
 def test_loads_convert_to_float64(dtype):
     array = (np.arange(-16, 16) * 2001).astype(dtype)
-    out = np.empty((2, 8))
+    out = np.empty(8)
     _loads(array, out)
-    np.testing.assert_array_equal(out, [array[3:11], array[30::-4]])
+    np.testing.assert_array_equal(out, array[3:11])
 
 
 def test_arithmetic_is_lane_by_lane():

@@ -59,3 +59,14 @@ def test_threads_do_not_change_a_bit():
     psd, sizes = spectra((4001, 211)), (np.array([2, 3]), np.array([1, 1]))
     np.testing.assert_array_equal(snr.snr_spectrum(psd, 3, 1, 1), snr.snr_spectrum(psd, 3, 1, 3))
     np.testing.assert_array_equal(*(snr.neighbor_means(psd, 4, *sizes, True, n) for n in (1, 3)))
+
+
+@given(n_channels=st.integers(1, 4), spare=st.integers(0, 3), trim=st.booleans())
+def test_probes_agree_with_the_reference(n_channels, spare, trim):
+    rng = np.random.default_rng(n_channels)
+    power = rng.exponential(size=(5, n_channels, 2 * 6 + 4 + spare))
+    sizes = 6, np.array([4, 2, 3, 2]), np.array([2, 2, 0, 0]), trim
+    probes = np.array([[0, 1], [1, 2], [2, 3]]), rng.random((3, 2)), 4
+    (best, which), theirs = (each.probe_snr(power, *sizes, *probes) for each in (snr, reference))
+    np.testing.assert_allclose(best, theirs[0], rtol=1e-12)
+    np.testing.assert_array_equal(which, theirs[1])

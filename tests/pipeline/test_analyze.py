@@ -9,7 +9,8 @@ from scipy.stats import false_discovery_control
 
 import ssvep_fast as sf
 from benchmarks.cases.pipeline import mne_script
-from ssvep_fast.pipeline import _cells
+from ssvep_fast.io.eeg import _open
+from ssvep_fast.spectral._grid import ScoreGrid
 from ssvep_fast.study import _recorded
 
 MARKERS = {2: 12, 3: 20}
@@ -75,16 +76,17 @@ def test_fif_with_a_bad_span_and_a_first_sample(make_recording):
 
 def test_unmapped_recordings_are_read_in_chunks(make_recording, monkeypatch):
     fif = as_fif(make_recording(codes=(2, 3) * 100, sfreq=500))
+    monkeypatch.delitem(_open.DIRECT_READERS, ".fif")
     whole = sf.analyze(fif, markers=MARKERS, channels="all")
     spectra = sf.mean_spectra(fif, markers=MARKERS)
     monkeypatch.setattr(_recorded, "CHUNK_BYTES", 400_000)
-    held, score_grid = [], _cells.score_grid
+    held, score_grid = [], ScoreGrid.score
 
-    def spy(windows, *arguments, **options):
-        held.append(windows.samples.nbytes)
-        return score_grid(windows, *arguments, **options)
+    def spy(grid, windows, *arguments, **options):
+        held.append(windows.layout.runs[0].buffer.nbytes)
+        return score_grid(grid, windows, *arguments, **options)
 
-    monkeypatch.setattr(_cells, "score_grid", spy)
+    monkeypatch.setattr(ScoreGrid, "score", spy)
     chunked = sf.analyze(fif, markers=MARKERS, channels="all")
     assert max(held) <= 400_000 < sum(held)
     assert_frame_equal(chunked, whole, check_exact=True)

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
-from ssvep_fast.pipeline import _cache, _run
+from ssvep_fast.pipeline import _cache, _work
 
 LOG = "frequency\n12\n20\n12\n20\n12\n"
 
@@ -17,7 +17,7 @@ def run(make_recording, tmp_path, monkeypatch):
     for subject in range(3):
         make_recording(f"pp{subject}", seed=subject)
         (tmp_path / f"pp{subject}.txt").write_text(LOG)
-    opened, open_trials = [], _run.open_trials
+    opened, open_trials = [], _work.open_trials
 
     def spy(source):
         opened.append(source.fields["n"])
@@ -33,7 +33,7 @@ def run(make_recording, tmp_path, monkeypatch):
         assert_frame_equal(trials, expected, check_exact=True)
         return "".join(opened)
 
-    monkeypatch.setattr(_run, "open_trials", spy)
+    monkeypatch.setattr(_work, "open_trials", spy)
     return analyze
 
 
@@ -42,7 +42,7 @@ def test_only_changes_are_redone(run, tmp_path, make_recording, monkeypatch):
     make_recording("pp1", seed=9)
     assert run() == "1"
     assert run(method="exact") == "012"
-    monkeypatch.setattr(_cache, "_code_digest", lambda: "another release")
+    monkeypatch.setattr(_cache, "code_digest", lambda: "another release")
     assert run(method="exact") == "012"
     assert len(list((tmp_path / "cache").iterdir())) == 3
 

@@ -23,15 +23,15 @@ FLAGS = ("--marker", "2=12", "--marker", "3=20")
 STOPS_AT_THE_THIRD = """
 import os, signal, sys
 from ssvep_fast.cli._app import main
-from ssvep_fast.pipeline import _run
+from ssvep_fast.pipeline import _work
 
-def open_trials(source, real=_run.open_trials):
+def open_trials(source, real=_work.open_trials):
     if source.name == "pp3.vhdr":
         os.kill(os.getpid(), int(sys.argv[1]))
     return real(source)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-_run.open_trials = open_trials
+_work.open_trials = open_trials
 main(sys.argv[2:])
 """
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
@@ -113,9 +113,9 @@ def test_a_read_only_install_without_a_home(pattern, tmp_path):
     fif = tmp_path / "eeg_raw.fif"
     mne.io.read_raw(tmp_path / "pp1.vhdr", verbose="error").save(fif, verbose="error")
     command = [sys.executable, "-c", "from ssvep_fast.cli._app import main; main()", "analyze"]
-    command += [str(fif), *FLAGS, "--no-report", "--out", str(tmp_path / "out")]
+    command += [str(fif), *FLAGS, "--set=l_freq=1", "--no-report", "--out", str(tmp_path / "out")]
     done = subprocess.run(command, env=env, capture_output=True, check=False)
     assert (done.returncode, b"Compiling" in done.stderr) == (0, True), done.stderr
     assert_frame_equal(
-        pl.read_parquet(tmp_path / "out/trials.parquet"), sf.analyze(fif, markers=MARKERS)
+        pl.read_parquet(tmp_path / "out/trials.parquet"), sf.analyze(fif, markers=MARKERS, l_freq=1)
     )

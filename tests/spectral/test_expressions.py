@@ -7,11 +7,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
-from ssvep_fast.spectral import _columns
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._score import score_trials
 from ssvep_fast.spectral._windows import Windows
+from ssvep_kernels import active
 
 DATA = np.random.default_rng(0).standard_normal((9, 2, 384))
 FRAME = pl.DataFrame(
@@ -72,13 +72,13 @@ def test_steps_work_inside_groups_and_filters():
 
 @pytest.mark.parametrize("view", ["sliced", "chunked"])
 def test_samples_reach_the_kernel_without_a_copy(view, monkeypatch):
-    seen, kernel = [], _columns.welch
+    seen, kernel = [], active.psd.welch
 
     def spy(data, *rest, **options):
         seen.extend([np.shares_memory(data, DATA)] * len(data))
         return kernel(data, *rest, **options)
 
-    monkeypatch.setattr(_columns, "welch", spy)
+    monkeypatch.setattr(active.psd, "welch", spy)
     frame = VIEWS[view](FRAME)
     frame.lazy().select(PSD).collect()
     assert seen == [True] * len(frame)

@@ -1,7 +1,5 @@
 """Faults of samples, impossible settings, and bounded memory."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
@@ -36,7 +34,7 @@ def test_each_fault_names_its_channel_and_spares_the_other_trials(simulate, scor
         "flat channel O2",
     ]
     assert table["status"].to_list() == ["ok", *faults, "ok", "ok"]
-    assert find_faults(windows) == [None, *faults, None, None]
+    assert find_faults(windows) == dict(enumerate(faults, 1))
     assert table[1:6].drop("status").null_count().row(0) == (5,) * 5
     assert_frame_equal(table[[0, 6, 7]], clean[[0, 6, 7]], check_exact=True)
 
@@ -45,7 +43,7 @@ def test_three_samples_at_the_converter_s_limit_are_clipping(simulate):
     data = (simulate(3, 1) * 1e8).astype(np.int16)
     data[0, 0, 7], data[1, 0, 7:10], data[2, 0, 7:10] = 32767, 32767, -32768
     clipped = "clipped channel Oz"
-    assert find_faults(Windows.of_array(data, 256.0, ("Oz",))) == [None, clipped, clipped]
+    assert find_faults(Windows.of_array(data, 256.0, ("Oz",))) == {1: clipped, 2: clipped}
 
 
 @pytest.mark.parametrize("steps", [0.7, 2, 10, 100])
@@ -54,7 +52,7 @@ def test_coarse_oversampled_noise_is_not_clipped(steps, cutoff_hz):
     noise = np.random.default_rng(0).standard_normal((150, 1, 9750))
     smooth = sosfilt(butter(4, cutoff_hz, fs=2500, output="sos"), noise)[..., 1000:]
     data = np.round(smooth / smooth.std() * steps).astype(np.int16)
-    assert "clipped channel Oz" not in find_faults(Windows.of_array(data, 2500.0, ("Oz",)))
+    assert "clipped channel Oz" not in find_faults(Windows.of_array(data, 2500.0, ("Oz",))).values()
 
 
 @pytest.mark.parametrize(
@@ -65,7 +63,7 @@ def test_coarse_oversampled_noise_is_not_clipped(steps, cutoff_hz):
 def test_noiseless_waves_are_not_clipped(shape, sfreq, dtype):
     cycles = np.multiply.outer([8, 10, 13, 25, 32, 50], np.arange(int(3.5 * sfreq))) / sfreq
     data = shape(2 * np.pi * cycles[:, None] + np.array([[0], [0.3], [np.pi / 2]])).astype(dtype)
-    assert find_faults(Windows.of_array(data, sfreq)) == [None] * 6
+    assert find_faults(Windows.of_array(data, sfreq)) == {}
 
 
 def test_rest_and_no_trials_keep_the_columns(simulate, score):
@@ -126,14 +124,14 @@ def test_bad_settings_are_refused(settings, message):
 def test_batches_do_not_grow_with_the_trials(simulate, score, monkeypatch, settings, n_trials):
     sizes, read_bins = [], _grid.read_bins
 
-    def spy(windows, *arguments):
-        sizes.append(len(windows))
-        return read_bins(windows, *arguments)
+    def spy(ready, *arguments):
+        sizes.append(len(ready.windows))
+        return read_bins(ready, *arguments)
 
     def largest_batch(count):
         sizes.clear()
         repeats = np.zeros(count, np.int64)
-        windows = replace(Windows.of_array(simulate(1, 64), 256.0), blocks=repeats, starts=repeats)
+        windows = Windows.of_array(simulate(1, 64), 256.0).take(repeats)
         score(windows, 13, **settings)
         return max(sizes)
 

@@ -1,16 +1,23 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 from ssvep_fast import InputError
-from ssvep_fast.spectral._grid import score_grid
+from ssvep_fast.spectral._grid import ScoreGrid
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._windows import Windows
 
 AXES = {"lengths": [256, 601, 896], "n_neighbors": [10, 1, 4], "n_skip": [2, 0]}
-KEYS = ["n_times", "n_neighbors", "n_skip"]
+
+
+def score_grid(windows, frequencies, measure, lengths, n_neighbors, n_skip, **options):
+    grid = ScoreGrid(measure, lengths, n_neighbors, n_skip, len(windows))
+    grid.score(windows, frequencies, np.arange(len(windows)), range(len(lengths)), **options)
+    return pl.DataFrame(grid.columns())
 
 
 @pytest.mark.parametrize(
@@ -30,13 +37,11 @@ def test_every_cell_equals_a_single_analysis(simulate, score, settings):
     frequencies, targets = [13, 8, 41.5, np.nan, 13, 14], [8, 13, 14, 41.5]
     windows = Windows.of_array(data, 256.0)
     grid = score_grid(windows, frequencies, Measure.parse(settings), **AXES, targets=targets)
-    cells = grid.partition_by(KEYS, as_dict=True)
-    assert len(cells) == 18
-    for (n_times, n_neighbors, n_skip), cell in cells.items():
+    cells = zip(product(*AXES.values()), grid.iter_slices(6), strict=True)
+    for (n_times, n_neighbors, n_skip), cell in cells:
         sized = settings | {"n_neighbors": n_neighbors, "n_skip": n_skip}
         alone = score(replace(windows, n_times=n_times), frequencies, targets=targets, **sized)
-        assert cell["row"].to_list() == list(range(6))
-        assert_frame_equal(cell.drop("row", *KEYS), alone, rel_tol=1e-12, abs_tol=0)
+        assert_frame_equal(cell, alone, rel_tol=1e-12, abs_tol=0)
     assert (grid["snr"].is_null() == (grid["status"] != "ok")).all()
     assert {"ok", "NaN in channel 2", "no stimulus frequency"} < set(grid["status"])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ssvep_fast import InputError
-from ssvep_fast.spectral._windows import Reference, Windows
+from ssvep_fast.spectral._windows import Channels, Windows
 
 NAMES = ("O1", "O2", "M1", "M2")
 SCALES = np.array([1.0, 2.0, 0.5, 4.0])
@@ -13,9 +13,11 @@ SCALES = np.array([1.0, 2.0, 0.5, 4.0])
 def referenced(data, rows):
     """O1 and O2 of four channels that are stored on different scales."""
     stored = Windows.of_array(data / SCALES[:, None], 256.0)
-    reference = Reference(np.array(rows), SCALES[rows], tuple(NAMES[row] for row in rows))
-    own = {"picks": np.arange(2), "scales": SCALES[:2], "ch_names": NAMES[:2]}
-    return replace(stored, reference=reference, **own)
+    own, reference = (
+        Channels.of(picks, [NAMES[i] for i in picks], len(data), SCALES[picks])
+        for picks in ([0, 1], rows)
+    )
+    return replace(stored, channels=own, reference=reference)
 
 
 @pytest.mark.parametrize(("reference", "rows"), [("M1, M2", [2, 3]), ("average", [0, 1, 2, 3])])

@@ -5,7 +5,7 @@ from mne.time_frequency import psd_array_welch
 from polars.testing import assert_frame_equal
 
 from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._spectra import channel_scores, summarize_spectra
+from ssvep_fast.spectral._spectra import Group, channel_scores, summarize_spectra
 from ssvep_fast.spectral._windows import Windows
 
 FREQUENCIES = np.array([8, 13, np.nan] * 10)
@@ -24,7 +24,8 @@ def data(simulate):
 
 
 def batch(data, rows=slice(None)):
-    return Windows.of_array(data[rows], 256.0, ("O1", "O2")), FREQUENCIES[rows]
+    windows = Windows.of_array(data[rows], 256.0, ("O1", "O2"))
+    return Group(windows, FREQUENCIES[rows], np.zeros(len(windows), np.uint32))
 
 
 def test_spectra_agree_with_mne_without_the_faulty_trial(data):
@@ -47,7 +48,7 @@ def test_spectra_agree_with_mne_without_the_faulty_trial(data):
 def test_each_channel_scores_as_it_would_alone(data, score, settings):
     table = channel_scores([batch(data)], Measure(**settings))
     assert table["n_trials"].to_list() == [10, 9, 10, 10]
-    for hz, name, snr, _ in table.rows():
+    for _, hz, name, snr, _ in table.rows():
         alone = data[hz == FREQUENCIES][:, [("O1", "O2").index(name)]]
         assert snr == pytest.approx(score(alone, hz, **settings)["snr"].mean(), rel=1e-9)
 

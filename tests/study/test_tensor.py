@@ -41,7 +41,7 @@ def test_the_kernels_get_the_column_itself(pattern):
     study = sf.load_study(pattern, markers=MARKERS)
     for trials in split_tensor(study.slice(2, 8), {}):
         (windows,) = trials.windows(np.arange(2), trials.analysis, 700)
-        assert np.shares_memory(windows.samples, eeg_array(study))
+        assert np.shares_memory(windows[0].layout.runs[0].buffer, eeg_array(study))
 
 
 @pytest.mark.parametrize(

@@ -120,12 +120,7 @@ def transpose(builder: Any, source: Memory, start: Any, target: Memory, target_s
     for part in 0, LANES:
         offsets = [first.type(part + i * ROW) for i in range(LANES)]
         values = [source.load(builder.add(first, offset)) for offset in offsets]
-        for bit in 1, 2, 4:
-            for low in (i for i in range(LANES) if not i & bit):
-                values[low], values[low + bit] = _exchange(
-                    builder, values[low], values[low + bit], bit
-                )
-        for offset, value in zip(offsets, values, strict=True):
+        for offset, value in zip(offsets, simd.emit_transpose(builder, values), strict=True):
             target.store(builder.add(target_first, offset), value)
 
 
@@ -137,16 +132,9 @@ def totals(builder: Any, tile: Memory) -> Any:
         values = [tile.load(cgutils.intp_t(part + i * ROW)) for i in range(LANES)]
         for bit in 1, 2, 4:
             pairs = zip(values[::2], values[1::2], strict=True)
-            values = [builder.fadd(*_exchange(builder, a, b, bit)) for a, b in pairs]
+            values = [builder.fadd(*simd.emit_exchange(builder, a, b, bit)) for a, b in pairs]
         parts += values
     return Row(builder, *parts).pack()
-
-
-def _exchange(builder: Any, a: Any, b: Any, bit: int) -> tuple[Any, Any]:
-    """Swap the lanes of `a` whose number has this bit with the lanes of `b` that lack it."""
-    low = [LANES + i - bit if i & bit else i for i in range(LANES)]
-    high = [lane + bit for lane in low]
-    return simd.emit_shuffle(builder, a, b, low), simd.emit_shuffle(builder, a, b, high)
 
 
 def _read_only(typing_context: Any, array: Any) -> Any:

@@ -5,39 +5,67 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssvep_kernels.layout import Health, Layout
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_MOST_VALUES = 2**20
+
 
 def dft_bins(
-    samples: NDArray[Any],
-    blocks: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    picks: NDArray[np.int64],
+    layout: Layout,
+    starts: Indices,
+    picks: Indices,
     n_times: int,
-    cycles: NDArray[np.float64],
-    taper: NDArray[np.float64] | None = None,
-) -> NDArray[np.complex128]:
+    cycles: Floats,
+    taper: Floats | None = None,
+    n_jobs: int | None = None,
+) -> tuple[NDArray[np.complex128], Health]:
     """Σ taper[n]·(x[n] − mean x)·exp(−2πi·cycles·n), as (n_windows, n_picks, n_bins)."""
-    angles = 2 * np.pi * np.outer(np.arange(n_times), cycles)
-    weights = np.ones(n_times) if taper is None else taper
-    basis = np.hstack([np.cos(angles), -np.sin(angles)]) * weights[:, None]
-    parts = np.empty((len(starts), len(picks), 2 * len(cycles)))
-    for i, (block, start) in enumerate(zip(blocks, starts, strict=True)):
-        window = samples[block, picks, start : start + n_times].astype(np.float64)
-        parts[i] = (window - window.mean(axis=-1, keepdims=True)) @ basis
-    return parts[..., : len(cycles)] + 1j * parts[..., len(cycles) :]
+    waves = np.exp(-2j * np.pi * (np.outer(np.arange(n_times), cycles) % 1))
+    basis = (waves if taper is None else waves * taper[:, None]).view(np.float64)
+    sums, healths = [], []
+    for some in np.array_split(starts, len(starts) * len(picks) * n_times // _MOST_VALUES + 1):
+        data = cut(layout, some, picks, n_times)
+        healths.append(health_of(data, layout.limit))
+        with np.errstate(invalid="ignore"):
+            data -= data[..., :1]
+            sums.append((data - data.mean(axis=-1, keepdims=True)) @ basis)
+    health = Health(*map(np.concatenate, zip(*healths, strict=True)))
+    return np.concatenate(sums).view(np.complex128), health
 
 
-def is_clipped(signal: NDArray[Any]) -> bool:
+def cut(layout: Layout, starts: Indices, picks: Indices, n_times: int) -> Floats:
+    """(n_windows, n_picks, n_times), in stored units."""
+    data = np.empty((len(starts), len(picks), n_times))
+    for window, start in zip(data, starts.tolist(), strict=True):
+        window[:] = layout.values(picks.tolist(), start, start + n_times)
+    return data
+
+
+def health_of(data: Floats, limit: float) -> Health:
+    """Of each signal along the last axis. Only those that repeat values are looked at closely."""
+    finite = np.isfinite(data).all(axis=-1)
+    low, high = (np.where(finite, extreme(data, axis=-1), np.nan) for extreme in (np.min, np.max))
+    hits = np.maximum(*((data == extreme[..., None]).sum(axis=-1) for extreme in (low, high)))
+    clipped, held = np.zeros(low.shape, bool), np.zeros(low.shape, np.int64)
+    for at in zip(*np.nonzero(hits >= 3), strict=True):
+        clipped[at] = is_clipped(data[at], limit)
+    for at in zip(*np.nonzero((data[..., 1:] == data[..., :-1]).sum(axis=-1) >= 255), strict=True):
+        held[at] = longest_hold(data[at])
+    return Health(low, high, clipped, held)
+
+
+def is_clipped(values: Floats, limit: float) -> bool:
     """Whether samples pile up at the top or the bottom of a signal, or sit at its type's limit."""
-    values = signal.astype(np.float64)
     if np.ptp(values) == 0:
         return False
-    whole = np.iinfo(signal.dtype) if signal.dtype.kind == "i" else None
-    for extreme in values.min(), values.max():
+    for extreme, end in (values.min(), -limit - 1), (values.max(), limit):
         hits = (values == extreme).sum()
         levels = np.round(np.abs(values - extreme) / np.ptp(values) * 1e6)
-        beside = np.unique(levels, return_counts=True)[1][1:4].sum()
-        at_limit = whole is not None and extreme in (whole.min, whole.max)
-        if (hits >= 3 and at_limit) or (hits >= 10 and hits > 3 * beside):
+        beside = np.unique(levels[levels > 0], return_counts=True)[1][:3].sum()
+        if (hits >= 3 and extreme == end) or (hits >= 10 and hits > 3 * beside):
             return True
     return False
 

@@ -12,6 +12,7 @@ def idw(
     targets: NDArray[np.float64],
     power: float,
     n_bins: int,
+    n_jobs: int | None = None,
 ) -> NDArray[np.float64]:
     """Inverse-distance weighting along the last axis: (..., n_freqs) to (..., n_targets)."""
     spacing = (freqs[-1] - freqs[0]) / max(len(freqs) - 1, 1)
@@ -31,7 +32,7 @@ def idw(
 
 
 def fit_peak(
-    power: NDArray[np.float64], offset: float, log: bool
+    power: NDArray[np.float64], offset: float, log: bool, n_jobs: int | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The height and place of each three-bin parabola's top, within half a bin of `offset`."""
     heights = np.log(np.maximum(power, np.finfo(float).tiny)) if log else power

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 
 def search_windows(
-    features: NDArray[np.float64], classes: NDArray[np.int64], max_k: int
+    features: NDArray[np.float64], classes: NDArray[np.int64], max_k: int, n_jobs: int | None = None
 ) -> NDArray[np.int64]:
     """`hits[first, last, k − 1]` under leave-one-out; −1 where `last < first`."""
     n_trials, n_bins, _ = features.shape

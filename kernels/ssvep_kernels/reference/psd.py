@@ -18,6 +18,7 @@ def welch(
     remove_dc: bool = True,
     average: str | None = "mean",
     output: str = "power",
+    n_jobs: int | None = None,
 ) -> NDArray[Any]:
     """One-sided density of (..., n_times) as (..., bins), or (..., bins, segments) unaveraged."""
     segments = sliding_window_view(np.asarray(data, np.float64), len(taper), -1)[..., ::step, :]

@@ -7,10 +7,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 
-def snr_spectrum(psd: NDArray[Any], n_neighbors: int, n_skip: int) -> NDArray[Any]:
+def snr_spectrum(
+    psd: NDArray[Any], n_neighbors: int, n_skip: int, n_jobs: int | None = None
+) -> NDArray[Any]:
     """Each bin over the mean of its neighbours, along the last axis; NaN where a side is short."""
     reach, n_bins = n_neighbors + n_skip, psd.shape[-1]
-    snr = np.full(psd.shape, np.nan, psd.dtype)
+    snr = np.full(psd.shape, np.nan, np.float32 if psd.dtype == np.float32 else np.float64)
     if n_bins > 2 * reach:
         total = np.zeros((*psd.shape[:-1], n_bins - 2 * reach))
         for distance in range(n_skip + 1, reach + 1):
@@ -27,6 +29,7 @@ def neighbor_means(
     n_neighbors: NDArray[np.int64],
     n_skip: NDArray[np.int64],
     trim: bool,
+    n_jobs: int | None = None,
 ) -> NDArray[np.float64]:
     """For each size, the neighbours' mean around all bins but the outer `reach` on each side."""
     around = sliding_window_view(values, 2 * reach + 1, axis=-1)
@@ -39,3 +42,22 @@ def neighbor_means(
             neighbors = np.where(spoilt, np.nan, np.sort(neighbors, axis=-1)[..., 1:-1])
         means.append(neighbors.mean(axis=-1))
     return np.stack(means)
+
+
+def probe_snr(
+    power: NDArray[np.float64],
+    reach: int,
+    n_neighbors: NDArray[np.int64],
+    n_skip: NDArray[np.int64],
+    trim: bool,
+    bins: NDArray[np.int64],
+    weights: NDArray[np.float64],
+    span: int,
+    n_jobs: int | None = None,
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The highest of several weighted sums of the channels' mean SNR, and which one that is."""
+    noise = neighbor_means(power, reach, n_neighbors, n_skip, trim)
+    with np.errstate(all="ignore"):
+        snr = (power[..., reach:-reach] / noise).mean(axis=2)
+        probes = (sliding_window_view(snr, span, axis=-1)[..., bins] * weights).sum(axis=-1)
+    return probes.max(axis=-1), probes.argmax(axis=-1)

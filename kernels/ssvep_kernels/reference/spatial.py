@@ -11,6 +11,7 @@ def spatial_snr(
     n_neighbors: NDArray[np.int64],
     n_skip: NDArray[np.int64],
     ridge: float,
+    n_jobs: int | None = None,
 ) -> NDArray[np.float64]:
     """zᴴK⁻¹z / channels: (trials, segments, channels, bins) to (sizes, trials, bins − 2·reach)."""
     _, n_segments, n_channels, _ = coefficients.shape
@@ -24,6 +25,9 @@ def spatial_snr(
         covariance = (noise @ noise.conj().swapaxes(-1, -2)).real / noise.shape[-1]
         level = np.trace(covariance, axis1=-2, axis2=-1) / n_channels
         covariance += ridge * level[..., None, None] * np.eye(n_channels)
+        void = ~(level > 0) | ~np.isfinite(level)
+        covariance[void] = np.eye(n_channels)
         whitened = np.linalg.solve(covariance, signal)
+        whitened[void] = np.nan
         values.append((signal.conj() * whitened).real.sum(axis=(-1, -2)))
     return np.stack(values) / (n_channels * n_segments)

@@ -14,7 +14,7 @@ from ssvep_fast.cli._study_flags import StudyArgument, with_study_flags
 if TYPE_CHECKING:
     import polars as pl
 
-    from ssvep_fast.pipeline._run import Run
+    from ssvep_fast.pipeline._result import Run
     from ssvep_fast.report._page import Page
     from ssvep_fast.spectral._spectra import Spectra
     from ssvep_fast.stats import Statistics
@@ -110,9 +110,9 @@ def _page(
         spectra=spectra,
         statistics=statistics,
         noise_level=mean_noise_level(run),
-        positions={k: v for part in run.parts for k, v in part.facts.get("positions", {}).items()},
+        positions={name: (x, y, z) for _, name, x, y, z in run.table("positions").iter_rows()},
         sfreqs=sorted(set(run.table("design")["sfreq"])),
-        notes=[*runs.describe_failures(run), *warnings],
+        notes=[*run.describe_failures(), *warnings],
         source=run.title,
         clean=run.study.clean if run.study else None,
         heat_maps=heat_maps if heat_maps.height else None,

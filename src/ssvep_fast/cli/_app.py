@@ -11,6 +11,7 @@ import typer
 
 from ssvep_fast._errors import InputError, SsvepWarning
 from ssvep_fast.cli._console import stderr, stdout
+from ssvep_kernels import active
 from ssvep_kernels._notice import on_compile
 
 # Command `name` is the function `name` of the module `_name`.
@@ -38,7 +39,8 @@ def _options(
     """
 
 
-def _build_app() -> typer.Typer:
+def _build_app(only: str | None = None) -> typer.Typer:
+    """With every command, or `only` with the one that is about to run."""
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,
@@ -47,7 +49,7 @@ def _build_app() -> typer.Typer:
         rich_markup_mode="markdown",
     )
     for panel, names in _PANELS.items():
-        for name in names:
+        for name in (name for name in names if only in (None, name)):
             module = importlib.import_module(f"ssvep_fast.cli._{name}")
             app.command(name, rich_help_panel=panel)(getattr(module, name))
     return app
@@ -56,6 +58,8 @@ def _build_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 when done, 1 for a finding or a partial result, 2 for bad input."""
     shown: set[str] = set()
+    first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
+    command = first if any(first in names for names in _PANELS.values()) else None
 
     def show_once(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
@@ -65,11 +69,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def say_compiling() -> None:
         stderr.print("Compiling the kernels for this machine. Later runs will reuse them.")
 
-    with warnings.catch_warnings(), on_compile(say_compiling):
+    with warnings.catch_warnings(), on_compile(say_compiling), active.one_job():
         warnings.simplefilter("always", SsvepWarning)
         warnings.showwarning = show_once
         try:
-            _build_app()(arguments, prog_name="ssvep-fast")
+            _build_app(command)(arguments, prog_name="ssvep-fast")
         except InputError as error:
             stderr.print(f"Error: {error}", style="red")
             sys.exit(2)

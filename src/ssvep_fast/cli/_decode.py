@@ -76,7 +76,7 @@ def decode(
         | {"targets": parse_range(targets, "--targets") or ()}
     )
     with runs.keeping_warnings() as warnings, progress_bar("Decoding") as progress:
-        how = Execution(jobs, skip_broken=True, progress=progress)
+        how = Execution(jobs, skip_broken=True, progress=progress, recorded=True)
         run, result = run_decoding(study, _choose(decoder, load), protocol, settings, how)
 
     with staged(out, [*run.input_paths, *([load] if load else [])]) as stage:
@@ -86,7 +86,7 @@ def decode(
         if not no_report:
             from ssvep_fast.report._decoding import decoding_page
 
-            notes = [*runs.describe_failures(run), *warnings]
+            notes = [*run.describe_failures(), *warnings]
             write_report(decoding_page(result, notes=notes), stage, figures)
         record = record_run(run, "decode", warnings, {"protocol": protocol.model_dump(mode="json")})
         record["settings"]["channels"] = result.ch_names

@@ -12,7 +12,8 @@ from ssvep_fast.cli._console import progress_bar, stderr
 from ssvep_fast.cli._report_flags import report_written
 
 if TYPE_CHECKING:
-    from ssvep_fast.pipeline._run import Execution, Run
+    from ssvep_fast.pipeline._result import Run
+    from ssvep_fast.pipeline._run import Execution
 
 _PANEL = "Running"
 Jobs = Annotated[
@@ -44,7 +45,7 @@ def executing(
 
     with progress_bar("Recordings") as progress:
         cache = None if no_cache else out / ".cache"
-        yield Execution(jobs, scheduler, cache, skip_broken=True, progress=progress)
+        yield Execution(jobs, scheduler, cache, skip_broken=True, progress=progress, recorded=True)
 
 
 @contextmanager
@@ -56,22 +57,17 @@ def keeping_warnings() -> Iterator[list[str]]:
         warn(message)
 
 
-def describe_failures(run: "Run") -> list[str]:
-    """A sentence for each recording that is missing from the results."""
-    return [f"{part.name} is missing from the results. {part.error}" for part in run.failures]
-
-
 def count_recordings(run: "Run") -> str:
     """`16 recordings (12 unchanged since the last run)`."""
-    n_cached = sum(part.cached for part in run.parts)
+    n_cached = sum(each.cached for each in run.recordings)
     unchanged = f" ({n_cached} unchanged since the last run)" if n_cached else ""
-    return f"{len(run.parts)} recording{'s' * (len(run.parts) != 1)}{unchanged}"
+    return f"{len(run.recordings)} recording{'s' * (len(run.recordings) != 1)}{unchanged}"
 
 
 def finish(run: "Run", out: Path, written: list[str], possible: list[str]) -> None:
     """Say what was written, and exit 2 if a recording could not be analysed."""
     report_written(out, written, possible)
-    for failure in describe_failures(run):
+    for failure in run.describe_failures():
         stderr.print(f"Error: {failure}", style="red")
     if run.failures:
         raise typer.Exit(2)

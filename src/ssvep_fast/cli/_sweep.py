@@ -69,7 +69,7 @@ def sweep(
         if not no_report:
             from ssvep_fast.report._sweep import sweep_page
 
-            notes = [*runs.describe_failures(run), *warnings]
+            notes = [*run.describe_failures(), *warnings]
             write_report(sweep_page(summary, notes=notes, source=run.title), stage, figures)
         record = record_run(run, "sweep", warnings, {"grid": grid.model_dump(mode="json")})
         write_json(record, stage / "run.json")

@@ -13,7 +13,7 @@ from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats, centre
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
-from ssvep_kernels.knn import search_windows
+from ssvep_kernels import active
 
 Picks = str | int | Sequence[str | int] | None
 Combine = Literal["mean", "concatenate"]
@@ -140,7 +140,9 @@ class KNN(_MagnitudeDecoder):
         step = -(-len(bins) // _MOST_STEPS)
         padded = np.pad(magnitudes[:, bins], ((0, 0), (0, -len(bins) % step), (0, 0)))
         steps = padded.reshape(len(padded), -1, step * padded.shape[-1])
-        hits = search_windows(steps, self.targets_, min(self.max_k, len(steps) - 1), self.n_jobs)
+        hits = active.knn.search_windows(
+            steps, self.targets_, min(self.max_k, len(steps) - 1), self.n_jobs
+        )
 
         first, last, k = np.nonzero(hits == hits.max())
         best = np.lexsort((k, first - last))[0]

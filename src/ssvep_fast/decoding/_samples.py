@@ -13,9 +13,10 @@ from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.spectral._bins import Fault, chunks, read_bins
 from ssvep_fast.spectral._plan import Segments
+from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import flag
 from ssvep_fast.study._schema import Analysis
-from ssvep_fast.study._trials import Rows, Trials, usable_rows
+from ssvep_fast.study._trials import Rows
 
 _RATE_HZ = 256
 _HIGHEST_TARGET_HZ = 64
@@ -65,16 +66,15 @@ def merge(blocks: Sequence[Block]) -> Block:
     return Block(rows[order], data[order], slowest.sfreq, ch_names)
 
 
-def read_block(
-    trials: Trials, analysis: Analysis, n_jobs: int | None
-) -> tuple[pl.DataFrame, Block]:
+def read_block(trials: Batch, analysis: Analysis, n_jobs: int | None) -> tuple[pl.DataFrame, Block]:
     """One recording's table, with each fault in `status`, and the trials that have none.
 
     They are re-referenced and filtered as `analysis` says. A high rate is lowered as they are
     read, so that memory holds only what a decoder uses.
     """
-    table = flag(trials.table, trials.check_window(analysis))
-    rows, n_times = usable_rows(table), analysis.n_times(trials.sfreq)
+    unread = trials.faults(lambda own: own.check_window(analysis))
+    table = flag(trials.table, [unread.get(row) for row in range(len(trials))])
+    rows, n_times = trials.rows_without(unread), analysis.n_times(trials.sfreq)
     if not len(rows):
         return table, Block(rows, np.empty((0, 1, 1)), trials.sfreq, ())
     n_kept = n_times
@@ -82,8 +82,8 @@ def read_block(
         n_kept = max(round(n_times * _RATE_HZ / trials.sfreq), 1)
 
     parts, faults = [], []
-    for windows in trials.windows(rows, analysis, n_times):
-        for some in chunks(np.arange(len(windows)), len(windows.picks) * n_times):
+    for windows, _ in trials.windows(rows, analysis, n_times):
+        for some in chunks(np.arange(len(windows)), len(windows.ch_names) * n_times):
             part = windows.take(some)
             reading = read_bins(part, analysis, Segments.whole(n_times), [np.empty(0)], n_jobs)
             samples = np.nan_to_num(reading.windows.to_array(), posinf=0, neginf=0)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.gaze._settings import GazeSettings
-from ssvep_kernels.gaze import filtered_speed
+from ssvep_kernels import active
 
 Floats = NDArray[np.float64]
 
@@ -76,7 +76,7 @@ def _movements(
         return []
     width = _odd_samples(settings.median_ms, sfreq)
     weights = _savitzky_golay(_odd_samples(settings.smooth_ms, sfreq))
-    px, py, speed = filtered_speed(x, y, width, weights * sfreq)
+    px, py, speed = active.gaze.filtered_speed(x, y, width, weights * sfreq)
     events = []
     for start, stop, is_fast in _runs(speed > settings.saccade_speed):
         times = (first + start) / sfreq, (stop - start) / sfreq

@@ -13,7 +13,7 @@ from ssvep_fast.gaze._events import Event
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import GazeTarget, target_spans
 from ssvep_fast.gaze.eyelink._samples import GazeTrial
-from ssvep_kernels.gaze import gaze_sums
+from ssvep_kernels import active
 
 CELL_PX = 10
 REACH_PX = 500
@@ -41,7 +41,9 @@ def describe_trial(
 ) -> tuple[dict[str, Any], tuple[NDArray[np.intp], Floats]]:
     """Metrics of the valid samples, without their prefix; cells looked at, and their seconds."""
     spans, centre = target_spans(target, screen), np.array(target[:2], float)
-    sums, counts = gaze_sums(trial.x, trial.y, centre, spans, float(CELL_PX), _REACH_CELLS)
+    sums, counts = active.gaze.gaze_sums(
+        trial.x, trial.y, centre, spans, float(CELL_PX), _REACH_CELLS
+    )
     n_valid, n_on_target = int(sums[0]), int(sums[-1])
     row: dict[str, Any] = {"samples": len(trial.x), "valid": n_valid / max(len(trial.x), 1)}
     if n_valid:

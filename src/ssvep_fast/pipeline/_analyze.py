@@ -1,5 +1,6 @@
 """The main job: from a study to a score for each trial."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +10,16 @@ import polars as pl
 
 from ssvep_fast._errors import naming
 from ssvep_fast._fork import survives_fork
-from ssvep_fast.pipeline._cells import describe_design, score_cells
-from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
-from ssvep_fast.pipeline._spectra import summarize
+from ssvep_fast.pipeline._cells import describe_design, score_cells, with_scores
+from ssvep_fast.pipeline._job import Job, Tables
+from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
 from ssvep_fast.spectral._advice import warn_about_design
 from ssvep_fast.spectral._score import check_measure
-from ssvep_fast.spectral._significance import false_discovery
 from ssvep_fast.spectral._spectra import Spectra
+from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._trials import Trials
+from ssvep_fast.study._schema import Analysis
 
 
 @survives_fork
@@ -81,36 +83,47 @@ def gather_spectra(run: Run) -> Spectra:
 def run_analysis(
     study: Describable | pl.DataFrame,
     settings: Mapping[str, Any],
-    how: Execution,
+    execution: Execution,
     *,
     spectra: bool = False,
 ) -> tuple[Run, pl.DataFrame]:
-    """`analyze`, and the run behind it; with `spectra`, its parts have what a report needs."""
-    run = run_task(_Analyze(spectra), study, settings, how)
-    designs = pl.concat(part.tables["design"] for part in run.parts)
-    for (sfreq,), design in designs.group_by("sfreq", maintain_order=True):
-        n_times, n_channels = run.analysis.n_times(sfreq), max(design["n_channels"])
-        warn_about_design(run.analysis, sfreq, n_times, design["frequency"], n_channels)
-    trials = run.trials()
-    trials.insert_column(trials.get_column_index("p") + 1, false_discovery(trials["p"]))
-    return run, trials
+    """`analyze`, and the run behind it; with `spectra`, that has the tables that a report needs."""
+    run = run_job(_Analyze(spectra), study, settings, execution)
+    designs: dict[float, list[tuple[float, int]]] = defaultdict(list)
+    for part in run.parts:
+        for _, frequency, _, _, sfreq, n_channels in part.tables["design"].iter_rows():
+            designs[sfreq].append((frequency, n_channels))
+    for sfreq, design in designs.items():
+        frequencies, counts = zip(*design, strict=True)
+        warn_about_design(
+            run.analysis, sfreq, run.analysis.n_times(sfreq), frequencies, max(counts)
+        )
+    return run, with_scores(run.trials.get_columns(), run.scores(), 1)
 
 
 @dataclass(frozen=True)
-class _Analyze:
+class _Analyze(Job):
     spectra: bool
     kind: ClassVar[str] = "analyze"
 
-    def __call__(self, trials: Trials, n_jobs: int | None) -> dict[str, pl.DataFrame]:
-        analysis = trials.analysis
-        n_times = analysis.n_times(trials.sfreq)
-        design = describe_design(trials, analysis, sheet=0)
-        with naming(trials.name):
-            check_measure(analysis, trials.sfreq, n_times, trials.targets)
-        faults = [(n_times, trials.check_window(analysis))]
+    def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
+        analysis = batch.analysis
+        n_times = analysis.n_times(batch.sfreq)
+        design = describe_design(batch, analysis, sheet=0)
+        with naming(batch.name):
+            check_measure(analysis, batch.sfreq, n_times, batch.targets)
+        faults = batch.faults(lambda trials: trials.check_window(analysis))
         sizes = [analysis.n_neighbors], [analysis.n_skip]
-        scores = score_cells(trials, analysis, faults, *sizes, n_jobs)
-        tables = {"trials": trials.table.drop("status").hstack(scores), "design": design}
+        scores = score_cells(batch, analysis, [(n_times, faults)], *sizes, n_jobs)
+        tables = {"scores": scores, "design": design}
         if self.spectra:
-            tables |= summarize(trials, scores["status"], n_jobs)
+            from ssvep_fast.pipeline._spectra import summarize
+
+            tables |= summarize(batch, faults, scores["status"], n_jobs)
+            maps = getattr(batch.members[0], "heat_maps", None)  # gaze keeps a recording alone
+            tables |= {} if maps is None else {"heat_maps": maps}
         return tables
+
+    def is_light(self, analysis: Analysis) -> bool:
+        overlapping = analysis.n_overlap > 0
+        return not (analysis.filters or overlapping or analysis.p_values == "control")

@@ -19,12 +19,14 @@ from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.decoding._registry import DECODERS, make_decoder
 from ssvep_fast.decoding._samples import Block, read_block
 from ssvep_fast.decoding._scores import SUBJECT_SCHEMA, Decoding, score_schema, summarize
-from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
+from ssvep_fast.pipeline._job import Job, Tables
+from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
 from ssvep_fast.pipeline._summary import subject_column
+from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._rules import flag
 from ssvep_fast.study._tensor import eeg_array, with_eeg
-from ssvep_fast.study._trials import Trials
 
 Decoders = str | Decoder | Sequence[str | Decoder] | Mapping[str, Decoder]
 
@@ -101,8 +103,8 @@ def run_decoding(
 ) -> tuple[Run, Decoding]:
     """`decode`, and the run behind it."""
     named = _name_decoders(decoders, settings, how.n_jobs)
-    run = run_task(_Read(), study, settings, how)
-    trials = run.trials()
+    run = run_job(_Read(), study, settings, how)
+    trials = run.trials
     evaluation = _plan_evaluation(run, trials, protocol)
     _warn_of_confounds(evaluation, named)
     whole, *shorter = _window_lengths(run.analysis.tmax - run.analysis.tmin, protocol.windows)
@@ -153,12 +155,13 @@ def run_decoding(
 
 
 @dataclass(frozen=True)
-class _Read:
+class _Read(Job):
     """The task for each recording: its trial table, and its usable samples."""
 
     kind: ClassVar[str] = "decode"
+    alone: ClassVar[bool] = True
 
-    def __call__(self, trials: Trials, n_jobs: int | None) -> dict[str, pl.DataFrame]:
+    def __call__(self, trials: Batch, n_jobs: int | None) -> Tables:
         analysis = trials.analysis
         if "channels" not in analysis.model_fields_set:
             analysis = analysis.replace(channels="all")

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from ssvep_fast.pipeline._run import Run
+from ssvep_fast.pipeline._result import Run
 
 FORMAT = 1
 _PACKAGES = ("ssvep-fast", "numpy", "numba", "scipy", "polars", "mne", "pingouin")
@@ -27,9 +27,9 @@ def record_run(
         "platform": platform.platform(),
         "inputs": run.inputs,
         "recordings": {
-            "analysed": [part.name for part in run.parts if not part.cached],
-            "cached": [part.name for part in run.parts if part.cached],
-            "failed": {part.name: part.error for part in run.failures},
+            "analysed": [each.name for each in run.recordings if not each.cached],
+            "cached": [each.name for each in run.recordings if each.cached],
+            "failed": {each.name: each.error for each in run.failures},
         },
         "warnings": list(warnings),
     }

@@ -11,34 +11,36 @@ from ssvep_kernels._threads import count_threads
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-MOST_OPEN_RECORDINGS = 4
-"""Further cores go to each recording's kernels, so that memory does not grow with them."""
+_MOST_WORKERS = 4
+"""Further cores go to each batch's kernels, so that memory does not grow with them."""
 _CONNECT_SECONDS = 10
+
+
+def count_workers(n_jobs: int | None) -> int:
+    """How many batches are worked on at once."""
+    return min(count_threads(n_jobs), _MOST_WORKERS)
 
 
 def on_threads(
     work: Callable[[Item, int], Outcome], items: Sequence[Item], n_jobs: int | None
-) -> Iterator[tuple[int, Outcome]]:
-    """Yield each item's index and `work(item, n_threads)`, as they finish."""
-    n_threads = count_threads(n_jobs)
-    n_workers = min(n_threads, len(items), MOST_OPEN_RECORDINGS)
+) -> Iterator[Outcome]:
+    """Yield `work(item, n_threads)` for each item, as they finish."""
+    n_threads, n_workers = count_threads(n_jobs), min(count_workers(n_jobs), len(items))
     if n_workers <= 1:
-        yield from enumerate(work(item, n_threads) for item in items)
+        yield from (work(item, n_threads) for item in items)
         return
-    pool = ThreadPoolExecutor(n_workers, thread_name_prefix="ssvep-recording")
+    pool = ThreadPoolExecutor(n_workers, thread_name_prefix="ssvep-batch")
     try:
-        share = n_threads // n_workers
-        indices = {pool.submit(work, item, share): index for index, item in enumerate(items)}
-        for future in as_completed(indices):
-            yield indices[future], future.result()
+        for future in as_completed([pool.submit(work, i, n_threads // n_workers) for i in items]):
+            yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 def on_cluster(
     work: Callable[[Item, int], Outcome], items: Sequence[Item], n_jobs: int | None, scheduler: Any
-) -> Iterator[tuple[int, Outcome | None]]:
-    """`on_threads` for a Dask client, cluster or address.
+) -> Iterator[tuple[Item, Outcome | None]]:
+    """Yield each item with its outcome, from a Dask client, cluster or address.
 
     Dask gives the work of a lost worker to another. An item that keeps killing workers gives None.
     """
@@ -50,7 +52,7 @@ def on_cluster(
         # Dask fills the cores with recordings, so each gets one thread unless told otherwise.
         futures = [client.submit(work, item, n_jobs or 1, pure=False) for item in items]
         stack.callback(client.cancel, futures)
-        indices = {future.key: index for index, future in enumerate(futures)}
+        sent = {future.key: item for item, future in zip(items, futures, strict=True)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()
@@ -61,7 +63,7 @@ def on_cluster(
                     f"The Dask cluster was lost ({error}). Run again: finished recordings are kept."
                 ) from error
             future.release()
-            yield indices[future.key], outcome
+            yield sent[future.key], outcome
 
 
 def _connect(distributed: Any, scheduler: Any) -> Any:

@@ -2,11 +2,10 @@
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtrit
 
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._grid import Grid
-from ssvep_fast.pipeline._run import Run
+from ssvep_fast.pipeline._result import Run
 from ssvep_fast.spectral._noise import noise_grid
 from ssvep_fast.study._rules import OK
 
@@ -23,6 +22,8 @@ def summarize_sweep(run: Run, grid: Grid, table: pl.DataFrame) -> pl.DataFrame:
 
     Without a subject column, each recording counts as a subject.
     """
+    from scipy.special import stdtrit
+
     subject = subject_column(run, table) or match_column(table.columns, "recording")
     scored = table.select(
         "snr",
@@ -62,7 +63,7 @@ def summarize_sweep(run: Run, grid: Grid, table: pl.DataFrame) -> pl.DataFrame:
 
 
 def _designs(run: Run) -> pl.DataFrame:
-    designs = pl.concat(part.tables["design"] for part in run.parts)
+    designs = run.table("design").drop("recording")
     return designs.group_by(pl.exclude("n_trials"), maintain_order=True).sum()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,15 +11,16 @@ import polars as pl
 
 from ssvep_fast._errors import InputError
 from ssvep_fast._fork import survives_fork
-from ssvep_fast.pipeline._cells import describe_design, score_cells
+from ssvep_fast.pipeline._cells import describe_design, score_cells, with_scores
 from ssvep_fast.pipeline._grid import Grid
-from ssvep_fast.pipeline._run import Execution, Progress, Run, run_task, warn_of_failures
+from ssvep_fast.pipeline._job import Job, Tables
+from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
 from ssvep_fast.pipeline._summary import summarize_sweep
-from ssvep_fast.spectral._significance import false_discovery
+from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._spelling import respell
-from ssvep_fast.study._trials import Trials
 
 MOST_ROWS = 50_000_000
 """Cells × trials, for one recording."""
@@ -87,46 +89,38 @@ def run_sweep(
     grid = Grid.parse({name: axis for name, axis in axes.items() if axis is not None})
     if grid.channel_sets:
         settings["channels"] = grid.channel_sets[0]  # as for analyze, they replace any override
-    run = run_task(_Sweep(grid), study, settings, how)
-    table = run.trials(grid.n_cells)
-    adjusted = table["p"].alias("p_fdr")
-    if adjusted.count():
-        n_trials = table.height // grid.n_cells
-        cells = (table["p"].slice(i * n_trials, n_trials) for i in range(grid.n_cells))
-        adjusted = pl.concat([false_discovery(p) for p in cells], rechunk=True)
-    return (
-        run,
-        grid.completed(run.analysis),
-        table.insert_column(table.get_column_index("p") + 1, adjusted),
-    )
+    run = run_job(_Sweep(grid), study, settings, how)
+    grid, n_trials = grid.completed(run.analysis), run.trials.height
+    trials = run.trials.drop("status")[np.tile(np.arange(n_trials, dtype=np.uint32), grid.n_cells)]
+    cells = grid.cells()[np.repeat(np.arange(grid.n_cells, dtype=np.uint32), n_trials)]
+    columns = [*trials.get_columns(), *cells.get_columns()]
+    return run, grid, with_scores(columns, run.scores(grid.n_cells), grid.n_cells)
 
 
 @dataclass(frozen=True)
-class _Sweep:
+class _Sweep(Job):
     grid: Grid
     kind: ClassVar[str] = "sweep"
 
-    def __call__(self, trials: Trials, n_jobs: int | None) -> dict[str, pl.DataFrame]:
-        grid, n_trials = self.grid.completed(trials.analysis), trials.table.height
-        if grid.n_cells * n_trials > MOST_ROWS:
+    def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
+        grid = self.grid.completed(batch.analysis)
+        if grid.n_cells * len(batch) > MOST_ROWS:
             raise InputError(
-                f"{trials.name}: {grid.n_cells:,} cells for {n_trials:,} trials are more than the "
+                f"{batch.name}: {grid.n_cells:,} cells for {len(batch):,} trials are more than the "
                 f"limit of {MOST_ROWS:,} rows a recording. Use larger steps."
             )
         scores, designs = [], []
-        for index, sheet in enumerate(grid.sheets(trials.analysis)):
-            scores.append(_score_sheet(trials, sheet, grid, n_jobs))
-            designs.append(describe_design(trials, sheet[0], sheet=index))
-        trials.warn_of_overlap(max(grid.tmins) + max(grid.windows))
-        repeated = trials.table.drop("status")[np.tile(np.arange(n_trials), grid.n_cells)]
-        cells = grid.cells()[np.repeat(np.arange(grid.n_cells), n_trials)]
-        table = repeated.hstack(cells).hstack(pl.concat(scores))
-        return {"trials": table, "design": pl.concat(designs)}
+        for index, sheet in enumerate(grid.sheets(batch.analysis)):
+            scores.append(_score_sheet(batch, sheet, grid, n_jobs))
+            designs.append(describe_design(batch, sheet[0], sheet=index))
+        for trials in batch.members:
+            trials.warn_of_overlap(max(grid.tmins) + max(grid.windows))
+        return {"scores": pl.concat(scores), "design": pl.concat(designs)}
 
 
 def _score_sheet(
-    trials: Trials, sheet: Sequence[Analysis], grid: Grid, n_jobs: int | None
+    batch: Batch, sheet: Sequence[Analysis], grid: Grid, n_jobs: int | None
 ) -> pl.DataFrame:
-    lengths = [analysis.n_times(trials.sfreq) for analysis in sheet]
-    faults = [(n_times, trials.faults(sheet[0], n_times)) for n_times in lengths]
-    return score_cells(trials, sheet[0], faults, grid.n_neighbors, grid.n_skip, n_jobs)
+    lengths = [analysis.n_times(batch.sfreq) for analysis in sheet]
+    faults = [(n, batch.faults(methodcaller("faults", sheet[0], n))) for n in lengths]
+    return score_cells(batch, sheet[0], faults, grid.n_neighbors, grid.n_skip, n_jobs)

@@ -1,6 +1,7 @@
 """What a possible analysis may still get wrong: notes for its trials, and warnings for a study."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,11 +16,12 @@ _UNEVEN_BINS = 0.1
 
 def distinct(frequencies: Iterable[float]) -> list[float]:
     """The stimulus frequencies in order, once each, without the NaN that marks rest."""
-    values = np.unique(np.array(list(frequencies), np.float64))
-    return values[~np.isnan(values)].tolist()
+    values = frequencies.tolist() if isinstance(frequencies, np.ndarray) else frequencies
+    return sorted({float(hz) for hz in set(values) if hz is not None and hz == hz})
 
 
-def notes(plan: Plan, targets: Sequence[float]) -> list[str | None]:
+@lru_cache(maxsize=256)
+def notes(plan: Plan, targets: tuple[float, ...]) -> list[str | None]:
     """For each cell: the harmonics left out, and the noise bins that hold a target's harmonic."""
     choices = [tuple(used) for used in plan.used.T.tolist()]
     left_out = {used: _left_out(plan, used) for used in set(choices)}
@@ -33,13 +35,13 @@ def warn_about_design(
     measure: Measure, sfreq: float, n_times: int, frequencies: Iterable[float], n_channels: int
 ) -> None:
     """Warn of whatever would bias this study's scores, or the comparison of its frequencies."""
-    targets = distinct(frequencies)
+    targets = tuple(distinct(frequencies))
     made = (make_plan(measure, sfreq, n_times, f, Sizes.of(measure))[0] for f in targets)
     plans = [plan for plan in made if plan is not None]
     if not plans:
         return
     _warn_of_grid(plans)
-    _warn_of_hum(plans)
+    _warn_of_hum(measure, plans)
     clashing = [(plan.combs[0].target_hz, _clashes(plan, targets)[0]) for plan in plans]
     if found := [f"for {hz:g} Hz, {clashes[0]}" for hz, clashes in clashing if clashes]:
         warn(
@@ -63,20 +65,20 @@ def _warn_of_grid(plans: list[Plan]) -> None:
     if not plans[0].measure.on_grid:
         return
     segments, step_hz = plans[0].segments, plans[0].combs[0].step_hz
-    targets = np.array([plan.combs[0].target_hz for plan in plans])
-    misses = np.abs(targets / step_hz - np.round(targets / step_hz))
-    if np.ptp(misses) * segments.n_per_seg / segments.n_fft > _UNEVEN_BINS:
+    targets = [plan.combs[0].target_hz for plan in plans]
+    misses = [abs(hz / step_hz - round(hz / step_hz)) for hz in targets]
+    least, most = min(misses), max(misses)
+    if (most - least) * segments.n_per_seg / segments.n_fft > _UNEVEN_BINS:
         warn(
             f"The stimulus frequencies sit differently on the grid of bins, {step_hz:.3g} Hz "
-            f"apart: {targets[misses.argmin()]:g} Hz is {misses.min():.2f} of a bin from the "
-            f"nearest, and {targets[misses.argmax()]:g} Hz is {misses.max():.2f}. With method "
+            f"apart: {targets[misses.index(least)]:g} Hz is {least:.2f} of a bin from the "
+            f"nearest, and {targets[misses.index(most)]:g} Hz is {most:.2f}. With method "
             f'"{plans[0].measure.method}", an equal response scores less between bins. To compare '
             'frequencies, use method "exact", or a window that holds whole cycles of each.'
         )
 
 
-def _warn_of_hum(plans: list[Plan]) -> None:
-    measure = plans[0].measure
+def _warn_of_hum(measure: Measure, plans: list[Plan]) -> None:
     resolution_hz = plans[0].sfreq / plans[0].segments.n_per_seg
     scored = distinct(comb.target_hz for plan in plans for comb in plan.combs)
     for name, hz in (("mains", measure.mains), ("notch", measure.notch or 0)):
@@ -101,7 +103,8 @@ def _left_out(plan: Plan, used: Sequence[bool]) -> list[str]:
     return [f"{_hertz(values)} left out ({reason})" for reason, values in reasons.items()]
 
 
-def _clashes(plan: Plan, targets: Sequence[float]) -> list[list[str]]:
+@lru_cache(maxsize=256)
+def _clashes(plan: Plan, targets: tuple[float, ...]) -> list[list[str]]:
     """For each cell, the targets' harmonics whose nearest bin is one of its noise bins."""
     sources = distinct([*targets, plan.combs[0].target_hz])
     lines_hz = np.outer(sources, np.arange(1, plan.measure.harmonics + 1))

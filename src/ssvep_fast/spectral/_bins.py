@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import listing
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._plan import Segments
-from ssvep_fast.spectral._prepare import prepare, reference_of
+from ssvep_fast.spectral._prepare import prepare
 from ssvep_fast.spectral._welch_settings import make_taper
 from ssvep_fast.spectral._windows import Windows
-from ssvep_kernels.bins import Health, dft_bins
+from ssvep_kernels import active
+from ssvep_kernels.layout import Health
 
 Coefficients = list[NDArray[np.complex128]]
 """For each comb, (n_trials, n_segments, n_channels, n_bins): amplitude and phase, in volts."""
@@ -45,11 +47,13 @@ class Reading(NamedTuple):
 
     def usable(self) -> NDArray[np.bool_]:
         """(n_trials, n_channels): neither that channel nor the reference has a fault."""
-        own, reference = np.split(self.faults, [len(self.windows.picks)], axis=1)
+        own, reference = np.split(self.faults, [len(self.windows.ch_names)], axis=1)
         return (own == Fault.NONE) & ~reference.any(axis=1, keepdims=True)
 
     def statuses(self, measure: Measure) -> dict[int, str]:
         """The faults in words, for the trials that have any."""
+        if not self.faults.any():
+            return {}
         phrases = {
             Fault.NAN: "NaN in",
             Fault.FLAT: "flat channel",
@@ -73,32 +77,55 @@ def chunks(rows: NDArray[np.int64], values_per_row: int) -> Iterator[NDArray[np.
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
+class Ready(NamedTuple):
+    """Trials after preprocessing, with the faults of the samples that they were made from."""
+
+    windows: Windows
+    faults: NDArray[np.int8] | None = None
+    """As in `Reading`. `None` without preprocessing: the transform then finds them."""
+    ch_names: tuple[str, ...] = ()
+
+    def take(self, rows: NDArray[np.int64], n_times: int | None = None) -> "Ready":
+        faults = None if self.faults is None else self.faults[rows]
+        return Ready(self.windows.take(rows, n_times), faults, self.ch_names)
+
+
+def make_ready(windows: Windows, measure: Measure, n_jobs: int | None) -> Ready:
+    """Re-reference and filter a copy, if the measure says so."""
+    if not measure.prepares:
+        return Ready(windows)
+    prepared, stored, borrowed = prepare(windows, measure, n_jobs)
+    faults, ch_names = _classify(stored, windows.sfreq), windows.ch_names
+    if borrowed and windows.reference:
+        more = _classify(borrowed, windows.sfreq)
+        more[more == Fault.FLAT] = Fault.NONE  # as the recording's own reference is
+        faults = np.hstack([faults, more])
+        ch_names += tuple(f"{name} (reference)" for name in windows.reference.names)
+    return Ready(prepared, faults, ch_names)
+
+
 def read_bins(
-    windows: Windows,
+    trials: Windows | Ready,
     measure: Measure,
     segments: Segments,
     bins_hz: Sequence[NDArray[np.float64]],
     n_jobs: int | None,
 ) -> Reading:
-    """Prepare the trials, evaluate their DFT at `bins_hz`, and find their faults."""
-    prepared = prepare(windows, measure)
-    coefficients, health = transform(prepared, segments, measure.taper, bins_hz, n_jobs)
+    """Prepare the trials unless they are ready, evaluate their DFT, and find their faults."""
+    ready = trials if isinstance(trials, Ready) else make_ready(trials, measure, n_jobs)
+    windows, faults, ch_names = ready
+    coefficients, health = transform(windows, segments, measure.taper, bins_hz, n_jobs)
     if segments.n_per_seg < windows.n_times:
-        health = _inspect(prepared, n_jobs)
-    raw = health if prepared is windows else _inspect(windows, n_jobs)
-    faults = _classify(raw, windows.sfreq)
-    ch_names = windows.ch_names
-    # A channel that is its own reference has nothing left.
-    faults[(faults == Fault.NONE) & (health.low == health.high)] = Fault.FLAT
+        health = _inspect(windows, n_jobs)
+    if faults is None:
+        own = faults = _classify(health, windows.sfreq)
+    else:  # a channel that is its own reference has nothing left
+        own = faults[:, : len(windows.ch_names)]
+        own[(own == Fault.NONE) & (health.low == health.high)] = Fault.FLAT
     if measure.reject_uv:
-        swing_uv = (health.high - health.low) * np.abs(prepared.scales) * 1e6
-        faults[(faults == Fault.NONE) & (swing_uv > measure.reject_uv)] = Fault.LARGE
-    if (reference := reference_of(windows, measure)) is not None:
-        borrowed = _classify(_inspect(reference, n_jobs), windows.sfreq)
-        borrowed[borrowed == Fault.FLAT] = Fault.NONE  # as the recording's own reference is
-        faults = np.hstack([faults, borrowed])
-        ch_names += tuple(f"{name} (reference)" for name in reference.ch_names)
-    return Reading(prepared, coefficients, faults, ch_names)
+        swing_uv = (health.high - health.low) * np.abs(windows.channels.scales) * 1e6
+        own[(own == Fault.NONE) & (swing_uv > measure.reject_uv)] = Fault.LARGE
+    return Reading(windows, coefficients, faults, ch_names or windows.ch_names)
 
 
 def transform(
@@ -109,23 +136,19 @@ def transform(
     n_jobs: int | None,
 ) -> tuple[Coefficients, Health]:
     """2·Σ w[n]·(x[n] − mean x)·exp(−2πi·f·n/sfreq) / Σw of each segment, and its health."""
-    weights = make_taper(taper, segments.n_per_seg)
-    flat, health = dft_bins(
-        windows.samples,
-        np.repeat(windows.blocks, len(segments.starts)),
-        np.add.outer(windows.starts, segments.starts).ravel(),
-        windows.picks,
-        segments.n_per_seg,
-        np.concatenate(bins_hz) / windows.sfreq,
-        weights,
-        n_jobs,
+    n_segments, n_per_seg = len(segments.starts), segments.n_per_seg
+    weights = None if taper == "boxcar" else make_taper(taper, n_per_seg)
+    starts = np.add.outer(windows.starts, segments.starts) if n_segments > 1 else windows.starts
+    cycles = np.concatenate(bins_hz) / windows.sfreq
+    picks, _, scales, _ = windows.channels
+    flat, health = active.bins.dft_bins(
+        windows.layout, starts.ravel(), picks, n_per_seg, cycles, weights, n_jobs
     )
-    parts = flat.view(np.float64)  # a complex product would cost more, and warn of infinities
-    parts *= (2 / weights.sum() * windows.scales)[:, None]
-    whole = flat.reshape(len(windows), len(segments.starts), *flat.shape[1:])
-    return np.split(
-        whole, np.cumsum([len(bins) for bins in bins_hz[:-1]], dtype=int), axis=-1
-    ), health
+    whole = flat.reshape(len(windows), n_segments, *flat.shape[1:])
+    parts = whole.view(np.float64)  # a complex product would cost more, and warn of infinities
+    parts *= (2 / (n_per_seg if weights is None else weights.sum()) * scales)[:, None, :, None]
+    edges = accumulate(map(len, bins_hz), initial=0)
+    return [whole[..., first:stop] for first, stop in pairwise(edges)], health
 
 
 def _inspect(windows: Windows, n_jobs: int | None) -> Health:
@@ -134,10 +157,12 @@ def _inspect(windows: Windows, n_jobs: int | None) -> Health:
 
 def _classify(health: Health, sfreq: float) -> NDArray[np.int8]:
     # Resampling or filtering leaves a constant channel with a ripple of rounding errors.
-    constant = health.high - health.low <= 1e-12 * np.abs(health.high)
+    varies = health.high - health.low > 1e-12 * np.abs(health.high)
     faults = np.zeros(health.low.shape, np.int8)
+    if varies.all() and not (health.held.any() or health.clipped.any()):
+        return faults
     faults[health.held >= _DROPOUT_S * sfreq] = Fault.FLAT
     faults[health.clipped] = Fault.CLIPPED
-    faults[constant] = Fault.FLAT
+    faults[~varies] = Fault.FLAT
     faults[np.isnan(health.low)] = Fault.NAN
     return faults

@@ -18,7 +18,7 @@ from ssvep_fast.spectral._score import score_trials
 from ssvep_fast.spectral._snr import interpolate_idw, snr_spectrum
 from ssvep_fast.spectral._welch_settings import check_segments, find_band, make_taper
 from ssvep_fast.spectral._windows import Windows
-from ssvep_kernels.psd import welch
+from ssvep_kernels import active
 
 
 def psd(
@@ -40,7 +40,9 @@ def psd(
     n_fft, length, n_overlap = check_segments(n_times, n_fft, n_per_seg, n_overlap)
     layout = (make_taper(window, length), n_fft, length - n_overlap)
     bins = find_band(sfreq, n_fft, fmin, fmax)
-    return _map_rows(column, lambda data, _: welch(data, sfreq, *layout, bins, average=average))
+    return _map_rows(
+        column, lambda data, _: active.psd.welch(data, sfreq, *layout, bins, average=average)
+    )
 
 
 def frequencies_of(sfreq: float, fmin: float, fmax: float, n_fft: int) -> NDArray[np.float64]:

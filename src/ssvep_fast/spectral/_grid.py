@@ -1,9 +1,9 @@
 """Score trials for many window lengths and neighbourhoods, with one spectrum a window."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from itertools import product
 from threading import Lock
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,55 +11,155 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.spectral._advice import distinct, notes
-from ssvep_fast.spectral._bins import chunks, read_bins
+from ssvep_fast.spectral._bins import Ready, chunks, make_ready, read_bins
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Floats, evaluate
 from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
 from ssvep_fast.spectral._significance import p_values
 from ssvep_fast.spectral._tagging import tagging_plan, trial_measures
 from ssvep_fast.spectral._windows import Windows
-from ssvep_kernels._threads import count_threads, run_chunks
+from ssvep_kernels._threads import count_threads, in_turn, run_chunks
+
+Rows = NDArray[np.int64]
+
+_OK, _REST, _SILENT = 1, 2, 3
+_TEXTS = (None, "ok", "no stimulus frequency", "no power in the noise bins")
 
 
-def score_grid(
-    windows: Windows,
-    frequencies: ArrayLike,
-    measure: Measure,
-    *,
-    lengths: Sequence[int],
-    n_neighbors: Sequence[int],
-    n_skip: Sequence[int],
-    targets: Sequence[float] = (),
-    n_jobs: int | None = None,
-) -> pl.DataFrame:
-    """A row for each length, `n_neighbors`, `n_skip` and trial, nested in that order.
+class ScoreGrid:
+    """The results, each (n_lengths, n_sizes, n_trials): a page a length. Texts are numbered."""
 
-    `lengths` are in samples from the windows' start. The columns are `row` (the trial's index),
-    `n_times`, `n_neighbors`, `n_skip`, then those of `score_trials`. An impossible cell is null,
-    with the reason in `status`.
-    """
-    stimuli = stimulus_frequencies(windows, frequencies)
-    if not len(lengths) or max(lengths) > windows.n_times:
-        raise InputError(f"Give at least one length, and none over {windows.n_times} samples.")
-    sizes, targets = Sizes.grid(n_neighbors, n_skip), distinct(targets)
-    book = _Book(measure, lengths, sizes, len(windows))
-    tasks = list(product(distinct(stimuli), range(len(lengths))))
-    # With tasks to spare, a thread takes whole ones: its bookkeeping then overlaps others' kernels.
-    outer, inner = (n_jobs, 1) if len(tasks) >= 4 * count_threads(n_jobs) else (1, n_jobs)
+    def __init__(
+        self,
+        measure: Measure,
+        lengths: Sequence[int],
+        n_neighbors: Sequence[int],
+        n_skip: Sequence[int],
+        n_trials: int,
+    ) -> None:
+        self.measure, self.lengths, self.sizes = measure, lengths, Sizes.grid(n_neighbors, n_skip)
+        shape = (len(lengths), len(self.sizes.n_skip), n_trials)
+        names = ["snr", "snr_db", "peak_frequency", "p", *measure.tagging]
+        names += ["n_harmonics"] * (measure.harmonics > 1)
+        self._values = {name: np.full(shape, np.nan) for name in names}
+        self._texts = {text: code for code, text in enumerate(_TEXTS)}
+        self._lock = Lock()
+        self._status, self._note = np.full(shape, _REST, np.uint32), np.zeros(shape, np.uint32)
 
-    def work(start: int, stop: int) -> None:
-        for frequency, page in tasks[start:stop]:
-            rows, cut = (
-                np.flatnonzero(stimuli == frequency),
-                replace(windows, n_times=lengths[page]),
-            )
-            plan, faults = make_plan(measure, cut.sfreq, cut.n_times, frequency, sizes)
-            book.status[page][:, rows] = book.codes([fault or "ok" for fault in faults])[:, None]
-            if plan is not None:
-                _fill(book, page, plan, cut, rows, targets, inner)
+    def refuse(self, page: int, reasons: Mapping[int, str]) -> None:
+        """Give the trials of these rows no score at one length."""
+        if reasons:
+            self._status[page][:, list(reasons)] = self._codes(list(reasons.values()))
 
-    run_chunks(work, len(tasks), outer)
-    return book.to_frame()
+    def score(
+        self,
+        windows: Windows,
+        frequencies: ArrayLike,
+        rows: Rows,
+        pages: Sequence[int],
+        targets: Sequence[float] = (),
+        n_jobs: int | None = None,
+    ) -> None:
+        """Score `windows`, which are the trials `rows`, at these pages' lengths from their start.
+
+        An impossible cell stays null, with the reason in `status`.
+        """
+        stimuli = stimulus_frequencies(windows, frequencies)
+        if not pages or max(self.lengths[page] for page in pages) > windows.n_times:
+            raise InputError(f"Give at least one length, and none over {windows.n_times} samples.")
+        if not self.measure.prepares:
+            self._score(Ready(windows), stimuli, rows, pages, targets, n_jobs)
+            return
+        for page in pages:
+            n_times, usable = self.lengths[page], np.flatnonzero(~np.isnan(stimuli))
+            for frequency in distinct(stimuli):
+                if self._plan(page, windows.sfreq, frequency, rows[stimuli == frequency]) is None:
+                    usable = usable[stimuli[usable] != frequency]
+            for some in chunks(usable, len(windows.ch_names) * n_times):
+                ready = make_ready(windows.take(some, n_times), self.measure, n_jobs)
+                self._score(ready, stimuli[some], rows[some], [page], targets, n_jobs)
+
+    def columns(self) -> list[pl.Series]:
+        """Those of `score_trials`, with a row for each length, size and trial, nested so."""
+        values, status = self._values, self._status
+        status[(status == _OK) & ~np.isfinite(values["snr"])] = _SILENT
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.multiply(np.log10(values["snr"], out=values["snr_db"]), 10, out=values["snr_db"])
+        failed, texts = status != _OK, pl.Series(list(self._texts), dtype=pl.String)
+        columns = []
+        for name, value in values.items():
+            np.copyto(value, np.nan, where=failed)
+            column = pl.Series(name, value.ravel(), nan_to_null=True)
+            columns.append(column.cast(pl.Int64) if name == "n_harmonics" else column)
+        for name, codes in (("status", status), ("note", self._note)):
+            columns.append(texts[codes.ravel()].alias(name))
+        return columns
+
+    def _score(
+        self,
+        ready: Ready,
+        stimuli: Floats,
+        rows: Rows,
+        pages: Sequence[int],
+        targets: Sequence[float],
+        n_jobs: int | None,
+    ) -> None:
+        shown = {frequency: np.flatnonzero(stimuli == frequency) for frequency in distinct(stimuli)}
+        tasks = list(product(shown, pages))
+        # With tasks to spare, a thread takes whole ones: its bookkeeping overlaps others' kernels.
+        outer, inner = (n_jobs, 1) if len(tasks) >= 4 * count_threads(n_jobs) else (1, n_jobs)
+
+        @in_turn()
+        def work(start: int, stop: int) -> None:
+            for frequency, page in tasks[start:stop]:
+                own = shown[frequency]
+                if plan := self._plan(page, ready.windows.sfreq, frequency, rows[own]):
+                    for some in chunks(own, values_per_trial(plan, ready.windows)):
+                        trials = ready.take(some, self.lengths[page])
+                        self._fill(page, plan, trials, rows[some], targets, inner)
+
+        run_chunks(work, len(tasks), outer)
+
+    def _plan(self, page: int, sfreq: float, frequency: float, rows: Rows) -> Plan | None:
+        """The plan for these trials, whose `status` says in which cells they cannot be scored."""
+        plan, faults = make_plan(self.measure, sfreq, self.lengths[page], frequency, self.sizes)
+        codes = self._codes([fault or "ok" for fault in faults])[:, None] if any(faults) else _OK
+        self._status[page][:, rows] = codes
+        return plan
+
+    def _codes(self, texts: Sequence[str | None]) -> NDArray[np.uint32]:
+        with self._lock:
+            return np.array([self._texts.setdefault(t, len(self._texts)) for t in texts], np.uint32)
+
+    def _fill(
+        self,
+        page: int,
+        plan: Plan,
+        trials: Ready,
+        rows: Rows,
+        targets: Sequence[float],
+        n_jobs: int | None,
+    ) -> None:
+        """Score some trials of one frequency at one length."""
+        measure, whole = plan.measure, len(plan.cells) == len(self.sizes.n_skip)
+        cells: Any = slice(None) if whole else plan.cells[:, None]  # a slice is far quicker
+        reading = read_bins(trials, measure, plan.segments, plan.bins_hz(), n_jobs)
+        snr, peak_hz = (each[..., 0] for each in evaluate(plan, reading.coefficients, n_jobs))
+        values = {"snr": snr, "peak_frequency": peak_hz}
+        if (p := p_values(plan, reading.windows, snr, targets, n_jobs)) is not None:
+            values["p"] = p
+        if measure.harmonics > 1:
+            values["n_harmonics"] = plan.used.sum(axis=0)[:, None]
+        for name, value in values.items():
+            self._values[name][page][cells, rows] = value
+        if any(remarks := notes(plan, tuple(targets))):
+            self._note[page][cells, rows] = self._codes(remarks)[:, None]
+        if faults := reading.statuses(measure):
+            self._status[page][cells, rows[list(faults)]] = self._codes(list(faults.values()))
+        if measure.tagging and (tagging := tagging_plan(plan, self.lengths[page], self.sizes)):
+            values = trial_measures(tagging, reading.windows, n_jobs)
+            for name in measure.tagging:
+                self._values[name][page, tagging.cells[:, None], rows] = values[name]
 
 
 def stimulus_frequencies(windows: Windows, frequencies: ArrayLike) -> Floats:
@@ -67,89 +167,13 @@ def stimulus_frequencies(windows: Windows, frequencies: ArrayLike) -> Floats:
     stimuli = np.asarray(frequencies, np.float64)
     if stimuli.shape != (len(windows),):
         raise InputError(f"There are {len(windows)} trials, but {stimuli.size} frequencies.")
-    if not len(windows.picks):
+    if not windows.ch_names:
         raise InputError("The trials have no channels. Choose at least one.")
     return stimuli
 
 
 def values_per_trial(plan: Plan, windows: Windows) -> int:
     """About how many numbers are held at once for each trial that is scored."""
-    measure = plan.measure
-    n_bins = 2 * len(plan.segments.starts) * sum(map(len, plan.bins_hz()))
-    n_ratios = len(plan.cells) * sum(comb.span for comb in plan.combs)
-    n_copied = 2 * windows.n_times if measure.filters or measure.reference else 0
-    return len(windows.picks) * (n_bins + n_ratios + n_copied)
-
-
-class _Book:
-    """The results, each (n_lengths, n_sizes, n_trials): a page a length. Texts are numbered."""
-
-    def __init__(
-        self, measure: Measure, lengths: Sequence[int], sizes: Sizes, n_trials: int
-    ) -> None:
-        shape = (len(lengths), len(sizes.n_skip), n_trials)
-        names = ["snr", "snr_db", "peak_frequency", "p", *measure.tagging]
-        names += ["n_harmonics"] * (measure.harmonics > 1)
-        self.lengths, self.sizes = np.array(lengths, np.int64), sizes
-        self.values = {name: np.full(shape, np.nan) for name in names}
-        self._texts: dict[str | None, int] = {None: 0}
-        self._lock = Lock()
-        self.status = np.full(shape, self.codes(["no stimulus frequency"])[0])
-        self.note = np.zeros(shape, np.uint32)
-
-    def codes(self, texts: Sequence[str | None]) -> NDArray[np.uint32]:
-        with self._lock:
-            return np.array([self._texts.setdefault(t, len(self._texts)) for t in texts], np.uint32)
-
-    def to_frame(self) -> pl.DataFrame:
-        ok, silent = self.codes(["ok", "no power in the noise bins"])
-        self.status[(self.status == ok) & ~np.isfinite(self.values["snr"])] = silent
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self.values["snr_db"] = 10 * np.log10(self.values["snr"])
-        keys = {
-            "row": np.arange(self.status.shape[2]),
-            "n_times": self.lengths[:, None, None],
-            "n_neighbors": self.sizes.n_neighbors[:, None],
-            "n_skip": self.sizes.n_skip[:, None],
-        }
-        columns = {
-            name: pl.Series(np.broadcast_to(key, self.status.shape).ravel())
-            for name, key in keys.items()
-        }
-        failed, texts = self.status != ok, pl.Series(list(self._texts), dtype=pl.String)
-        for name, value in self.values.items():
-            value[failed] = np.nan
-            column = pl.Series(value.ravel(), nan_to_null=True)
-            columns[name] = column.cast(pl.Int64) if name == "n_harmonics" else column
-        columns["status"] = texts.gather(self.status.ravel())
-        columns["note"] = texts.gather(self.note.ravel())
-        return pl.DataFrame(columns)
-
-
-def _fill(
-    book: _Book,
-    page: int,
-    plan: Plan,
-    windows: Windows,
-    rows: NDArray[np.int64],
-    targets: Sequence[float],
-    n_jobs: int | None,
-) -> None:
-    """Score the trials of one frequency at one length, a bounded number at a time."""
-    measure, cells = plan.measure, plan.cells[:, None]
-    book.note[page, cells, rows] = book.codes(notes(plan, targets))[:, None]
-    if measure.harmonics > 1:
-        book.values["n_harmonics"][page, cells, rows] = plan.used.sum(axis=0)[:, None]
-    tagging = tagging_plan(plan, windows.n_times, book.sizes) if measure.tagging else None
-    for part in chunks(rows, values_per_trial(plan, windows)):
-        reading = read_bins(windows.take(part), measure, plan.segments, plan.bins_hz(), n_jobs)
-        snr, peak_hz = (each[..., 0] for each in evaluate(plan, reading.coefficients, n_jobs))
-        p = p_values(plan, reading.windows, snr, targets, n_jobs)
-        for name, value in {"snr": snr, "peak_frequency": peak_hz, "p": p}.items():
-            book.values[name][page, cells, part] = value
-        if faults := reading.statuses(measure):
-            book.status[page, cells, part[list(faults)]] = book.codes(list(faults.values()))
-        if tagging is not None:
-            values = trial_measures(tagging, reading.windows, n_jobs)
-            for name in measure.tagging:
-                book.values[name][page, tagging.cells[:, None], part] = values[name]
+    spans = sum(comb.span for comb in plan.combs)
+    n_bins = 2 * len(plan.segments.starts) * (spans + 2 * plan.reach * len(plan.combs))
+    return len(windows.ch_names) * (n_bins + len(plan.cells) * spans)

@@ -95,3 +95,8 @@ class Measure(Settings):
     def filters(self) -> bool:
         """Whether any filter is set."""
         return bool(self.l_freq or self.h_freq or self.notch)
+
+    @property
+    def prepares(self) -> bool:
+        """Whether the samples are re-referenced or filtered."""
+        return self.filters or bool(self.reference)

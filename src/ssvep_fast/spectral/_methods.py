@@ -8,14 +8,11 @@ unless the comb has bins to spare: then the whole measure slides along it, a bin
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ssvep_fast.spectral._bins import Coefficients
 from ssvep_fast.spectral._plan import Comb, Plan
-from ssvep_kernels.interpolate import fit_peak, idw
-from ssvep_kernels.snr import neighbor_means
-from ssvep_kernels.spatial import spatial_snr
+from ssvep_kernels import active
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -29,6 +26,8 @@ def evaluate(plan: Plan, coefficients: Coefficients, n_jobs: int | None) -> tupl
             method(plan, comb, bins, n_jobs)
             for comb, bins in zip(plan.combs, coefficients, strict=True)
         ]
+        if len(results) == 1:
+            return results[0]
         total = sum_harmonics(plan, [score for score, _ in results])
     return total / plan.used.sum(axis=0)[:, None, None], results[0][1]
 
@@ -43,7 +42,9 @@ def sum_harmonics(plan: Plan, values: list[Floats]) -> Floats:
 
 def noise_of(plan: Plan, values: Floats, n_jobs: int | None) -> Floats:
     """The neighbours' mean: (..., n_bins) to (n_cells, ..., n_bins − 2·reach)."""
-    return neighbor_means(values, plan.reach, *plan.sizes, plan.measure.drop_extremes, n_jobs)
+    return active.snr.neighbor_means(
+        values, plan.reach, *plan.sizes, plan.measure.drop_extremes, n_jobs
+    )
 
 
 def _power(plan: Plan, bins: Complexes) -> Floats:
@@ -54,30 +55,14 @@ def _power(plan: Plan, bins: Complexes) -> Floats:
     return np.median(power, axis=1) if plan.measure.average == "median" else power.mean(axis=1)
 
 
-def _bin_snr(plan: Plan, bins: Complexes, n_jobs: int | None) -> Floats:
-    """Each inner bin's SNR, averaged over the channels."""
-    power = _power(plan, bins)
-    noise = noise_of(plan, power, n_jobs)
-    snr = np.divide(power[..., plan.reach : -plan.reach], noise, out=noise)
-    return np.einsum("stcb->stb", snr) / power.shape[1]  # far quicker than a mean over that axis
-
-
-def _one_bin(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
-    snr = _bin_snr(plan, bins, n_jobs)
-    return snr, np.full_like(snr, comb.first_hz)
-
-
-def _idw(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
-    """Interpolation is linear, so it can follow the mean over channels."""
-    measure = plan.measure
-    snr = sliding_window_view(_bin_snr(plan, bins, n_jobs), comb.span, axis=-1)
-    probes_hz = comb.target_hz + measure.idw_offset * np.array([-1.0, 0.0, 1.0])
-    below, at, above = np.moveaxis(
-        idw(snr, comb.bins_hz(), probes_hz, measure.idw_power, measure.idw_bins, n_jobs), -1, 0
+def _probed(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
+    """The best of the comb's probes. Interpolation is linear, so it follows the channels' mean."""
+    probes_hz, places, weights = plan.probes[comb]
+    sizes = plan.reach, *plan.sizes, plan.measure.drop_extremes
+    best, which = active.snr.probe_snr(
+        _power(plan, bins), *sizes, places, weights, comb.span, n_jobs
     )
-    best = np.maximum(np.maximum(below, at), above)
-    low_hz, mid_hz, high_hz = probes_hz
-    return best, np.where(below == best, low_hz, np.where(at == best, mid_hz, high_hz))
+    return best, probes_hz[which]
 
 
 def _peak_fit(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
@@ -85,22 +70,24 @@ def _peak_fit(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tu
     power = _power(plan, bins)
     inner = power[..., plan.reach - 1 : power.shape[-1] - plan.reach + 1]
     offset = (comb.target_hz - comb.first_hz) / comb.step_hz
-    height, place = fit_peak(inner, offset, plan.measure.method == "gaussian", n_jobs)
+    height, place = active.interpolate.fit_peak(
+        inner, offset, plan.measure.method == "gaussian", n_jobs
+    )
     snr = height / noise_of(plan, power, n_jobs)
     mean_place = (snr * place).sum(axis=2) / snr.sum(axis=2)
     return snr.mean(axis=2), comb.first_hz + comb.step_hz * mean_place
 
 
 def _spatial(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
-    snr = spatial_snr(bins, plan.reach, *plan.sizes, plan.measure.ridge, n_jobs)
+    snr = active.spatial.spatial_snr(bins, plan.reach, *plan.sizes, plan.measure.ridge, n_jobs)
     return snr, np.full_like(snr, comb.first_hz)
 
 
 _METHODS: dict[str, Callable[[Plan, Comb, Complexes, int | None], tuple[Floats, Floats]]] = {
-    "idw": _idw,
-    "nearest": _one_bin,
+    "idw": _probed,
+    "nearest": _probed,
     "parabolic": _peak_fit,
     "gaussian": _peak_fit,
-    "exact": _one_bin,
+    "exact": _probed,
     "spatial": _spatial,
 }

@@ -1,9 +1,9 @@
 """Which bins a score needs, and why some scores cannot be had. No samples are read here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,29 +59,46 @@ class Segments(NamedTuple):
         return cls(starts, n_per_seg, n_fft)
 
 
-class Sizes(NamedTuple):
-    """Neighbourhoods, one for each cell of a sweep."""
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """Neighbourhoods, one for each cell of a sweep. Equal grids are one object, to key plans on."""
 
     n_neighbors: NDArray[np.int64]
     n_skip: NDArray[np.int64]
 
-    @classmethod
-    def grid(cls, n_neighbors: Sequence[int], n_skip: Sequence[int]) -> Self:
+    @staticmethod
+    def grid(n_neighbors: Sequence[int], n_skip: Sequence[int]) -> "Sizes":
         """Every pair, with `n_skip` changing fastest."""
-        pairs = np.array(list(product(n_neighbors, n_skip)), np.int64).reshape(-1, 2)
-        if not pairs.size or (pairs < [1, 0]).any():
-            raise InputError("Give at least one n_neighbors, from 1 up, and n_skip, from 0 up.")
-        return cls(pairs[:, 0].copy(), pairs[:, 1].copy())
+        return _size_grid(tuple(n_neighbors), tuple(n_skip))
 
-    @classmethod
-    def of(cls, measure: Measure) -> Self:
+    @staticmethod
+    def of(measure: Measure) -> "Sizes":
         """The measure's own neighbourhood."""
-        return cls.grid([measure.n_neighbors], [measure.n_skip])
+        return _size_grid((measure.n_neighbors,), (measure.n_skip,))
 
-    @property
+    def __iter__(self) -> Iterator[NDArray[np.int64]]:
+        return iter((self.n_neighbors, self.n_skip))
+
+    @cached_property
     def reaches(self) -> NDArray[np.int64]:
         """How far each one's outermost bin lies from the signal."""
         return self.n_neighbors + self.n_skip
+
+
+@lru_cache(maxsize=32)
+def _size_grid(n_neighbors: tuple[int, ...], n_skip: tuple[int, ...]) -> Sizes:
+    if min(n_neighbors, default=0) < 1 or min(n_skip, default=-1) < 0:
+        raise InputError("Give at least one n_neighbors, from 1 up, and n_skip, from 0 up.")
+    counts, skips = np.array(n_neighbors, np.int64), np.array(n_skip, np.int64)
+    return Sizes(np.repeat(counts, len(skips)), np.tile(skips, len(counts)))
+
+
+class Probes(NamedTuple):
+    """Where a comb's SNR is read: probe i is Σ weights[i]·SNR[bins[i]], among the signal's bins."""
+
+    frequencies: NDArray[np.float64]
+    bins: NDArray[np.int64]
+    weights: NDArray[np.float64]
 
 
 class Comb(NamedTuple):
@@ -119,19 +136,50 @@ class Plan:
     used: NDArray[np.bool_]
     """(n_combs, n_cells): a harmonic is left out where its noise bins reach Nyquist."""
 
-    @property
+    @cached_property
     def reach(self) -> int:
         """Bins needed on each side of the signal."""
         return int(self.sizes.reaches.max())
 
     def bins_hz(self, below: int = 0, above: int = 0) -> list[NDArray[np.float64]]:
         """For each comb, the frequencies to evaluate, with that many to spare on each side."""
+        if below == above == 0:
+            return self._bins_hz
         return [comb.bins_hz(self.reach + below, self.reach + above) for comb in self.combs]
 
+    @cached_property
+    def _bins_hz(self) -> list[NDArray[np.float64]]:
+        return [comb.bins_hz(self.reach, self.reach) for comb in self.combs]
 
+    @cached_property
+    def probes(self) -> dict[Comb, Probes]:
+        """For the methods that read the SNR of bins."""
+        return {comb: _probes(self.measure, comb) for comb in self.combs}
+
+
+def _probes(measure: Measure, comb: Comb) -> Probes:
+    """`idw` has three, with the weights of `interpolate_idw`. Other methods have their one bin."""
+    if measure.method != "idw":
+        return Probes(np.array([comb.first_hz]), np.zeros((1, 1), np.int64), np.ones((1, 1)))
+    count = min(measure.idw_bins, comb.span)
+    frequencies = [comb.target_hz + measure.idw_offset * side for side in (-1.0, 0.0, 1.0)]
+    bins, weights = [], []
+    for place in ((hz - comb.first_hz) / comb.step_hz for hz in frequencies):
+        if (nearest := abs(place - round(place))) <= ON_BIN:
+            own, shares = [round(place)] * count, [1.0] * count
+        else:  # of two bins at one distance, the lower comes first
+            first = min(max(math.ceil(place - count / 2 - ON_BIN), 0), comb.span - count)
+            own = list(range(first, first + count))
+            shares = [(nearest / abs(k - place)) ** measure.idw_power for k in own]
+        bins.append(own)
+        weights.append([share / sum(shares) for share in shares])
+    return Probes(np.array(frequencies), np.array(bins), np.array(weights))
+
+
+@lru_cache(maxsize=256)  # every batch of a study asks for the same plans
 def make_plan(
     measure: Measure, sfreq: float, n_times: int, frequency: float, sizes: Sizes
-) -> tuple[Plan | None, list[str | None]]:
+) -> tuple[Plan | None, Sequence[str | None]]:
     """A plan, if any of the sizes is possible, and for each size the reason why it is not."""
     try:
         segments = Segments.of(measure, n_times)
@@ -143,11 +191,11 @@ def make_plan(
         _comb(measure, frequency, harmonic, step_hz) for harmonic in range(1, measure.harmonics + 1)
     )
     room = fundamental.room(sfreq)
-    faults = [
-        _size_fault(measure, fundamental, room, count, skip)
-        for count, skip in zip(sizes.n_neighbors.tolist(), sizes.n_skip.tolist(), strict=True)
-    ]
-    cells = np.flatnonzero([fault is None for fault in faults])
+    possible = (sizes.reaches <= min(room)) & (sizes.n_neighbors > measure.drop_extremes)
+    cells, faults = np.flatnonzero(possible), list[str | None]([None] * len(possible))
+    for cell in np.flatnonzero(~possible).tolist():
+        size = int(sizes.n_neighbors[cell]), int(sizes.n_skip[cell])
+        faults[cell] = _size_fault(measure, fundamental, room, *size)
     if not len(cells):
         return None, faults
     sizes = Sizes(sizes.n_neighbors[cells], sizes.n_skip[cells])
@@ -198,13 +246,11 @@ def _check_frequency(measure: Measure, sfreq: float, frequency: float) -> None:
 
 def _size_fault(
     measure: Measure, comb: Comb, room: tuple[int, int], n_neighbors: int, n_skip: int
-) -> str | None:
+) -> str:
     fewest = 2 if measure.drop_extremes else 1
     if n_neighbors < fewest:
         return "drop_extremes leaves no noise bin with n_neighbors = 1. Use n_neighbors = 2."
     most = min(room)
-    if n_neighbors + n_skip <= most:
-        return None
     remedy = "a longer window or segment"
     if most >= fewest:
         skip = min(n_skip, most - fewest)

@@ -8,9 +8,8 @@ from ssvep_fast.spectral._plan import Segments
 from ssvep_fast.spectral._windows import Windows
 
 
-def find_faults(windows: Windows, n_jobs: int | None = None) -> list[str | None]:
-    """For each trial: None, or its NaN, flat and clipped channels, as `status` words them."""
+def find_faults(windows: Windows, n_jobs: int | None = None) -> dict[int, str]:
+    """The NaN, flat and clipped channels of each trial that has any, as `status` words them."""
     plain = Measure()
     reading = read_bins(windows, plain, Segments.whole(windows.n_times), [np.empty(0)], n_jobs)
-    statuses = reading.statuses(plain)
-    return [statuses.get(trial) for trial in range(len(windows))]
+    return reading.statuses(plain)

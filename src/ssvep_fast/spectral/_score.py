@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.spectral._advice import distinct
-from ssvep_fast.spectral._grid import score_grid
+from ssvep_fast.spectral._grid import ScoreGrid
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._plan import Segments, Sizes, make_plan
 from ssvep_fast.spectral._windows import Windows
@@ -40,13 +41,8 @@ def score_trials(
     would refuse is such a reason. `frequencies` has NaN for rest. `targets` are all the study's
     frequencies: they are named when in a noise bin, and never serve as control frequencies.
     """
-    return score_grid(
-        windows,
-        frequencies,
-        measure,
-        lengths=[windows.n_times],
-        n_neighbors=[measure.n_neighbors],
-        n_skip=[measure.n_skip],
-        targets=targets,
-        n_jobs=n_jobs,
-    ).drop("row", "n_times", "n_neighbors", "n_skip")
+    grid = ScoreGrid(
+        measure, [windows.n_times], [measure.n_neighbors], [measure.n_skip], len(windows)
+    )
+    grid.score(windows, frequencies, np.arange(len(windows)), [0], distinct(targets), n_jobs)
+    return pl.DataFrame(grid.columns())

@@ -23,6 +23,8 @@ _MOST_BIAS = 0.07
 
 def false_discovery(p: pl.Series) -> pl.Series:
     """Benjamini–Hochberg adjusted p-values, as "p_fdr". Nulls do not count."""
+    if not p.count():
+        return p.cast(pl.Float64).alias("p_fdr")
     rank = pl.col("p").rank("max")
     scaled = (pl.col("p") * pl.col("p").count() / rank).clip(upper_bound=1.0)
     return (
@@ -51,13 +53,16 @@ def has_independent_bins(plan: Plan) -> bool:
 
 def p_values(
     plan: Plan, windows: Windows, snr: Floats, targets: Sequence[float], n_jobs: int | None
-) -> Floats:
-    """(n_cells, n_trials), and NaN in the cells where no calibrated value can be given."""
+) -> Floats | None:
+    """(n_cells, n_trials); NaN in the cells where no calibrated value can be given, or `None`."""
+    n_channels = len(windows.ch_names)
+    by_theory = plan.measure.p_values != "none" and n_channels == 1 and follows_f(plan)
+    if not by_theory and plan.measure.p_values != "control":
+        return None
     p = np.full(snr.shape, np.nan)
-    n_channels = len(windows.picks)
     if plan.measure.p_values == "control":
         _rank_among_controls(plan, windows, targets, p, n_jobs)
-    if plan.measure.p_values != "none" and n_channels == 1 and follows_f(plan):
+    if by_theory:
         for cell in np.flatnonzero(plan.used.sum(axis=0) == 1).tolist():
             if _is_level(plan, cell, n_channels, np.zeros(1, np.int64))[0]:
                 n_noise = 2 * plan.sizes.n_neighbors[cell]
@@ -73,7 +78,7 @@ def _rank_among_controls(
     Such a move keeps the place on the bin grid, the taper and the channels' correlation, so in
     noise the controls follow the score's own law, whatever that is.
     """
-    n_channels = len(windows.picks)
+    n_channels = len(windows.ch_names)
     shifts = [_controls(plan, cell, n_channels, targets) for cell in range(len(plan.cells))]
     every = np.concatenate([[0], *shifts])
     below, above = -int(every.min()), int(every.max())

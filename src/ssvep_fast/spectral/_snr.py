@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.spectral._measure import MOST_NEIGHBORS
-from ssvep_kernels import interpolate, snr
+from ssvep_kernels import active
 
 
 def snr_spectrum(
@@ -24,7 +24,7 @@ def snr_spectrum(
     """
     _check_count("n_neighbors", n_neighbors, 1)
     _check_count("n_skip", n_skip, 0)
-    return snr.snr_spectrum(_spectra("psd", psd), n_neighbors, n_skip, n_jobs)
+    return active.snr.snr_spectrum(_spectra("psd", psd), n_neighbors, n_skip, n_jobs)
 
 
 def interpolate_idw(
@@ -63,7 +63,7 @@ def interpolate_idw(
             f"{targets_hz[~inside][0]:g} Hz is outside the spectrum, which runs from "
             f"{bins_hz[0]:g} to {bins_hz[-1]:g} Hz. Widen fmin or fmax."
         )
-    flat = interpolate.idw(spectra, bins_hz, targets_hz.ravel(), power, n_bins, n_jobs)
+    flat = active.interpolate.idw(spectra, bins_hz, targets_hz.ravel(), power, n_bins, n_jobs)
     return flat.reshape(spectra.shape[:-1] + targets_hz.shape)[()]
 
 

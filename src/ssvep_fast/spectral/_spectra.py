@@ -1,16 +1,17 @@
-"""One recording's mean spectra, channels and phase locking: the tables behind a report.
+"""Each recording's mean spectra, channels and phase locking: the tables behind a report.
 
-Trials come in batches of (windows, frequencies), with the same channels, rate and length. Only
-sums over them are kept, and a few coefficients for each trial.
+Trials come in groups, with the same rate and length. Only sums over them are kept,
+and a few coefficients for each trial.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast.spectral._bins import Reading, chunks, read_bins, transform
 from ssvep_fast.spectral._grid import stimulus_frequencies, values_per_trial
@@ -20,10 +21,7 @@ from ssvep_fast.spectral._plan import Plan, Segments, Sizes, make_plan
 from ssvep_fast.spectral._tagging import across_trials, tagging_plan, z_score
 from ssvep_fast.spectral._welch_settings import make_taper
 from ssvep_fast.spectral._windows import Windows
-from ssvep_kernels.psd import welch
-from ssvep_kernels.snr import neighbor_means
-
-Batches = Iterable[tuple[Windows, ArrayLike]]
+from ssvep_kernels import active
 
 _COUNT = {"n_trials": pl.Int64}
 _SPECTRA = dict.fromkeys(
@@ -42,6 +40,23 @@ _TAGGING = {"frequency": pl.Float64, "harmonic": pl.Int64, "channel": pl.String,
 )
 
 
+class Group(NamedTuple):
+    """Trials, each with its frequency and the number of its recording. The numbers ascend."""
+
+    windows: Windows
+    frequencies: ArrayLike
+    owners: NDArray[np.uint32]
+
+
+class _Chunk(NamedTuple):
+    """Trials of one frequency, once read. Rest has neither frequency nor plan."""
+
+    frequency: float | None
+    plan: Plan | None
+    reading: Reading
+    owners: NDArray[np.uint32]
+
+
 class Spectra(NamedTuple):
     """Tidy tables, whose columns docs/snr.md explains. "Evoked" is of the trials' average."""
 
@@ -53,51 +68,62 @@ class Spectra(NamedTuple):
     """A row for each stimulus frequency, harmonic and channel; likewise."""
 
 
-def summarize_spectra(batches: Batches, measure: Measure, *, n_jobs: int | None = None) -> Spectra:
+def summarize_spectra(
+    groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
+) -> Spectra:
     """All three tables, from one reading of the trials."""
     power, channels, locking = (kind(measure, n_jobs) for kind in (_Power, _Channels, _Locking))
-    for frequency, plan, reading in _read(batches, measure, n_jobs, copies=True):
+    for chunk in _read(groups, measure, n_jobs, copies=True):
         for summary in power, channels, locking:
-            summary.add(frequency, plan, reading)
+            summary.add(chunk)
     return Spectra(power.table(), channels.table(), locking.table())
 
 
 def channel_scores(
-    batches: Batches, measure: Measure, *, n_jobs: int | None = None
+    groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
 ) -> pl.DataFrame:
     """The `channels` table alone, which needs no spectra and so is cheap for a whole cap."""
     channels = _Channels(measure, n_jobs)
-    for frequency, plan, reading in _read(batches, measure, n_jobs, copies=False):
-        channels.add(frequency, plan, reading)
+    for chunk in _read(groups, measure, n_jobs, copies=False):
+        channels.add(chunk)
     return channels.table()
 
 
 def _read(
-    batches: Batches, measure: Measure, n_jobs: int | None, *, copies: bool
-) -> Iterator[tuple[float | None, Plan | None, Reading]]:
-    """Trials of one frequency at a time. Rest has neither frequency nor plan."""
-    for windows, frequencies in batches:
+    groups: Iterable[Group], measure: Measure, n_jobs: int | None, *, copies: bool
+) -> Iterator[_Chunk]:
+    for windows, frequencies, owners in groups:
         stimuli = stimulus_frequencies(windows, frequencies)
         segments = Segments.of(measure, windows.n_times)
         for hz in np.unique(stimuli).tolist():
             rows = np.flatnonzero(np.isnan(stimuli) if np.isnan(hz) else stimuli == hz)
             plan, _ = make_plan(measure, windows.sfreq, windows.n_times, hz, Sizes.of(measure))
-            n_copied = len(windows.picks) * windows.n_times
-            n_values = values_per_trial(plan, windows) + copies * n_copied if plan else n_copied
+            n_copied = len(windows.ch_names) * windows.n_times
+            n_values = (
+                values_per_trial(plan, windows) + (copies + measure.prepares) * n_copied
+                if plan
+                else n_copied
+            )
             bins_hz = plan.bins_hz() if plan else [np.empty(0)]
             for part in chunks(rows, n_values):
                 reading = read_bins(windows.take(part), measure, segments, bins_hz, n_jobs)
-                yield (None if np.isnan(hz) else hz), plan, reading
+                yield _Chunk(None if np.isnan(hz) else hz, plan, reading, owners[part])
 
 
 class _Summary:
-    """Sums for each stimulus frequency, by name."""
+    """Sums for each recording and stimulus frequency, by name."""
 
     def __init__(self, measure: Measure, n_jobs: int | None) -> None:
         self.measure, self.n_jobs = measure, n_jobs
         self.sums: dict[Any, dict[str, Any]] = defaultdict(lambda: defaultdict(int))
 
-    def add(self, frequency: float | None, plan: Plan | None, reading: Reading) -> None:
+    def shares(self, owners: NDArray[np.uint32], *key: object) -> Iterator[tuple[Any, slice]]:
+        """Each recording's sums, and its trials."""
+        edges = np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()
+        for first, stop in pairwise(edges):
+            yield self.sums[int(owners[first]), *key], slice(first, stop)
+
+    def add(self, chunk: _Chunk) -> None:
         raise NotImplementedError
 
     def table(self) -> pl.DataFrame:
@@ -105,28 +131,28 @@ class _Summary:
 
 
 class _Power(_Summary):
-    def add(self, frequency: float | None, plan: Plan | None, reading: Reading) -> None:
-        sound = reading.windows.take(np.flatnonzero(reading.usable().all(axis=1)))
+    def add(self, chunk: _Chunk) -> None:
+        sound = np.flatnonzero(chunk.reading.usable().all(axis=1))
         if not len(sound):
             return
-        data, sums = sound.to_array(), self.sums[frequency]
-        self.sfreq = sound.sfreq
+        data, self.sfreq = chunk.reading.windows.take(sound).to_array(), chunk.reading.windows.sfreq
         _, psd, snr = self._spectra(data)
-        sums["n_trials"] += len(data)
-        sums["samples"] += data.sum(axis=0)
-        sums["psd"] += psd.sum(axis=0)
-        sums["snr"] += snr.sum(axis=0)
+        for sums, own in self.shares(chunk.owners[sound], chunk.frequency):
+            sums["n_trials"] += own.stop - own.start
+            sums["samples"] += data[own].sum(axis=0)
+            sums["psd"] += psd[own].sum(axis=0)
+            sums["snr"] += snr[own].sum(axis=0)
 
     def table(self) -> pl.DataFrame:
         parts = []
-        for frequency, sums in self.sums.items():
+        for (owner, frequency), sums in self.sums.items():
             count = sums["n_trials"]
             bins_hz, evoked_psd, evoked_snr = self._spectra(sums["samples"] / count)
             means = (sums["psd"] / count, sums["snr"] / count, evoked_psd, evoked_snr)
             parts.append(dict(zip(_SPECTRA, (frequency, bins_hz, *means), strict=True)))
-            parts[-1]["n_trials"] = count
+            parts[-1] |= {"n_trials": count, "owner": owner}
         band = pl.col("bin_hz").is_between(self.measure.fmin - 1e-9, self.measure.fmax + 1e-9)
-        return _stack(parts, _SPECTRA | _COUNT).filter(band)
+        return _stack(parts, _SPECTRA | _COUNT, "bin_hz").filter(band)
 
     def _spectra(self, data: Floats) -> tuple[Floats, Floats, Floats]:
         """The bins, and the PSD and SNR averaged over channels, a little beyond the band."""
@@ -137,23 +163,26 @@ class _Power(_Summary):
         stop = min(int(measure.fmax / step_hz) + reach + 2, (n_fft + 1) // 2)
         bins = range(max(min(int(measure.fmin / step_hz) - reach, stop - 1), 1), stop)
         taper = make_taper(measure.taper, n_per_seg)
-        psd = welch(
+        psd = active.psd.welch(
             data, self.sfreq, taper, n_fft, starts.step, bins,
             average=measure.average, n_jobs=self.n_jobs,
         )  # fmt: skip
         snr = np.full_like(psd, np.nan)
         if len(bins) > 2 * reach:
-            (noise,) = neighbor_means(psd, reach, *sizes, measure.drop_extremes, self.n_jobs)
+            (noise,) = active.snr.neighbor_means(
+                psd, reach, *sizes, measure.drop_extremes, self.n_jobs
+            )
             with np.errstate(all="ignore"):
                 snr[..., reach:-reach] = psd[..., reach:-reach] / noise
         return np.array(bins) * step_hz, psd.mean(axis=-2), snr.mean(axis=-2)
 
 
 class _Channels(_Summary):
-    def add(self, frequency: float | None, plan: Plan | None, reading: Reading) -> None:
+    def add(self, chunk: _Chunk) -> None:
+        frequency, plan, reading, owners = chunk
         if plan is None:
             return
-        usable, sums = reading.usable(), self.sums[frequency]
+        usable = reading.usable()
         # Each channel is scored as a trial of its own.
         alone = [
             bins.swapaxes(1, 2).reshape(usable.size, bins.shape[1], 1, -1)
@@ -161,40 +190,41 @@ class _Channels(_Summary):
         ]
         snr = evaluate(plan, alone, self.n_jobs)[0].reshape(usable.shape)
         usable &= np.isfinite(snr)
-        sums["channel"] = reading.windows.ch_names
-        sums["snr"] += snr.sum(axis=0, where=usable)
-        sums["n_trials"] += usable.sum(axis=0)
+        for sums, own in self.shares(owners, frequency):
+            sums["channel"] = reading.windows.ch_names
+            sums["snr"] += snr[own].sum(axis=0, where=usable[own])
+            sums["n_trials"] += usable[own].sum(axis=0)
 
     def table(self) -> pl.DataFrame:
         parts = [
-            {**sums, "frequency": frequency, "snr": _mean(sums["snr"], sums["n_trials"])}
-            for frequency, sums in self.sums.items()
+            {**sums, "owner": owner, "frequency": hz, "snr": _mean(sums["snr"], sums["n_trials"])}
+            for (owner, hz), sums in self.sums.items()
         ]
-        return _stack(parts, _CHANNELS | _COUNT)
+        return _stack(parts, _CHANNELS | _COUNT, "channel")
 
 
 class _Locking(_Summary):
-    def add(self, frequency: float | None, plan: Plan | None, reading: Reading) -> None:
-        windows, measure = reading.windows, self.measure
-        plan = plan and tagging_plan(plan, windows.n_times, plan.sizes)
+    def add(self, chunk: _Chunk) -> None:
+        windows, measure = chunk.reading.windows, self.measure
+        plan = chunk.plan and tagging_plan(chunk.plan, windows.n_times, chunk.plan.sizes)
         if plan is None:
             return
         combs, _ = transform(windows, plan.segments, measure.taper, plan.bins_hz(), self.n_jobs)
-        usable = reading.usable()
+        usable = chunk.reading.usable()
         for comb, bins in zip(plan.combs, combs, strict=True):
-            sums = self.sums[frequency, comb.harmonic]
-            sums["plan"], sums["channel"] = plan, windows.ch_names
-            sums["bins_uv"] += bins[:, 0].sum(axis=0, where=usable[..., None]) * 1e6
             at_target = np.where(usable, bins[:, 0, :, plan.reach] * 1e6, np.nan)
-            sums.setdefault("z_uv", []).append(at_target)
+            for sums, own in self.shares(chunk.owners, chunk.frequency, comb.harmonic):
+                sums["plan"], sums["channel"] = plan, windows.ch_names
+                sums["bins_uv"] += bins[own, 0].sum(axis=0, where=usable[own, :, None]) * 1e6
+                sums.setdefault("z_uv", []).append(at_target[own])
 
     def table(self) -> pl.DataFrame:
         parts = [
-            {"frequency": frequency, "harmonic": harmonic, "channel": sums["channel"]}
+            {"owner": owner, "frequency": hz, "harmonic": harmonic, "channel": sums["channel"]}
             | self._measures(sums["plan"], sums["bins_uv"], np.concatenate(sums["z_uv"]))
-            for (frequency, harmonic), sums in self.sums.items()
+            for (owner, hz, harmonic), sums in self.sums.items()
         ]
-        return _stack(parts, _TAGGING)
+        return _stack(parts, _TAGGING, "channel")
 
     def _measures(self, plan: Plan, summed_uv: Complexes, z_uv: Complexes) -> dict[str, Any]:
         count = np.isfinite(z_uv).sum(axis=0)
@@ -215,8 +245,16 @@ def _mean(total: Floats, count: Floats) -> Floats:
     return total / np.where(count > 0, count, np.nan)
 
 
-def _stack(parts: list[dict[str, Any]], schema: dict[str, Any]) -> pl.DataFrame:
-    """One table from columns of numbers or arrays, with null for NaN."""
-    frames = [pl.DataFrame(part).select(schema.keys()).cast(pl.Schema(schema)) for part in parts]
-    table = pl.concat([pl.DataFrame(schema=schema), *frames]).fill_nan(None)
-    return table.sort("frequency", nulls_last=True, maintain_order=True)
+def _stack(parts: list[dict[str, Any]], schema: dict[str, Any], by: str) -> pl.DataFrame:
+    """One table from parts of arrays as long as `by` and of single values, with null for NaN."""
+    parts = sorted(parts, key=lambda part: (part["owner"], part["frequency"] or np.inf))
+    counts, columns = [len(part[by]) for part in parts], []
+    for name, dtype in {"owner": pl.UInt32, **schema}.items():
+        values = [part[name] for part in parts]
+        if dtype == pl.String:
+            columns.append(pl.Series(name, [text for texts in values for text in texts], dtype))
+            continue
+        single = not values or not np.ndim(values[0])
+        flat = np.repeat(np.array(values, float), counts) if single else np.concatenate(values)
+        columns.append(pl.Series(name, flat, nan_to_null=True).cast(dtype))
+    return pl.DataFrame(columns)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError, choices, warn
 from ssvep_fast.spectral._welch_settings import check_segments, find_band, is_named, make_taper
-from ssvep_kernels.psd import welch
+from ssvep_kernels import active
 
 MOST_VALUES = 2**33
 
@@ -81,7 +81,9 @@ def welch_psd(
 
     def estimate(span: NDArray[Any]) -> NDArray[Any]:
         taper = make_taper(window, min(length, span.shape[-1]))
-        return welch(span, float(sfreq), taper, n_fft, step, bins, n_jobs=n_jobs, **options)
+        return active.psd.welch(
+            span, float(sfreq), taper, n_fft, step, bins, n_jobs=n_jobs, **options
+        )
 
     if spans := _spans_between_gaps(data):
         spans = _usable_spans(spans, length, shorten=is_named(window) and average is not None)

@@ -1,66 +1,109 @@
 """Trials as windows into samples that stay where they are."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssvep_kernels.layout import Layout
 
-class Reference(NamedTuple):
-    """The channels of `Windows.samples` whose mean is to be subtracted."""
+
+class Channels(NamedTuple):
+    """Some channels of a layout. In window i, `value * scales[i] + offsets[i]` is volts."""
 
     picks: NDArray[np.int64]
+    names: tuple[str, ...]
     scales: NDArray[np.float64]
-    ch_names: tuple[str, ...]
+    offsets: NDArray[np.float64]
+
+    @classmethod
+    def of(
+        cls,
+        picks: Sequence[int],
+        names: Sequence[str],
+        n_windows: int,
+        scales: NDArray[np.float64] | float = 1.0,
+        offsets: NDArray[np.float64] | float = 0.0,
+    ) -> Self:
+        """With one calibration for all windows."""
+        calibration = np.empty((2, n_windows, len(picks)))
+        calibration[0], calibration[1] = scales, offsets
+        return cls(np.array(picks, np.int64), tuple(names), calibration[0], calibration[1])
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        scales = np.concatenate([part.scales for part in parts])
+        return cls(*parts[0][:2], scales, np.concatenate([part.offsets for part in parts]))
+
+    def take(self, rows: NDArray[np.int64] | slice) -> "Channels":
+        return Channels(self.picks, self.names, self.scales[rows], self.offsets[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Trial i is `samples[blocks[i], picks, starts[i] : starts[i] + n_times] * scales[:, None]`.
+    """Trial i is `n_times` samples of `channels`, from sample `starts[i]` of the layout."""
 
-    A mapped recording is one block with many starts; a study tensor is a block for each trial.
-    """
-
-    samples: NDArray[Any]
-    """(n_blocks, n_channels, n_samples) of int16, int32, float32 or float64, with any strides."""
-    blocks: NDArray[np.int64]
+    layout: Layout
     starts: NDArray[np.int64]
-    picks: NDArray[np.int64]
-    scales: NDArray[np.float64]
     n_times: int
     sfreq: float
-    ch_names: tuple[str, ...]
-    """A name for each pick."""
-    reference: Reference | None = None
+    channels: Channels
+    reference: Channels | None = None
     """Needed when the measure re-references. Only scoring applies it; `to_array` does not."""
 
     @classmethod
     def of_array(cls, data: NDArray[Any], sfreq: float, ch_names: tuple[str, ...] = ()) -> Self:
         """Every trial and channel of a (n_trials, n_channels, n_times) array."""
         n_trials, n_channels, n_times = data.shape
+        names = ch_names or tuple(f"channel {i + 1}" for i in range(n_channels))
+        channels = Channels.of(range(n_channels), names, n_trials)
+        return cls(Layout.of_array(data), np.arange(n_trials) * n_times, n_times, sfreq, channels)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The windows of several recordings of one `form`, so that they are scored together."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        shifts = accumulate((part.layout.n_times for part in parts), initial=0)
         return cls(
-            samples=data,
-            blocks=np.arange(n_trials, dtype=np.int64),
-            starts=np.zeros(n_trials, dtype=np.int64),
-            picks=np.arange(n_channels, dtype=np.int64),
-            scales=np.ones(n_channels),
-            n_times=n_times,
-            sfreq=sfreq,
-            ch_names=ch_names or tuple(f"channel {i + 1}" for i in range(n_channels)),
+            Layout.join([part.layout for part in parts]),
+            np.concatenate([part.starts + at for part, at in zip(parts, shifts, strict=False)]),
+            first.n_times,
+            first.sfreq,
+            Channels.join([part.channels for part in parts]),
+            first.reference and Channels.join([part.reference for part in parts if part.reference]),
         )
+
+    @property
+    def form(self) -> Hashable:
+        """Equal for windows of one rate and length that can be joined."""
+        sets = (each for each in (self.channels, self.reference) if each)
+        return self.layout.form, *((each.picks.tobytes(), each.names) for each in sets)
+
+    @property
+    def ch_names(self) -> tuple[str, ...]:
+        return self.channels.names
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    def take(self, rows: NDArray[np.int64] | slice) -> Self:
-        """Some of the trials, without copying their samples."""
-        return replace(self, blocks=self.blocks[rows], starts=self.starts[rows])
+    def take(self, rows: NDArray[np.int64] | slice, n_times: int | None = None) -> "Windows":
+        """Some of the trials, or the start of each, without copying their samples."""
+        length = self.n_times if n_times is None else n_times
+        channels, against = self.channels.take(rows), self.reference and self.reference.take(rows)
+        return Windows(self.layout, self.starts[rows], length, self.sfreq, channels, against)
 
     def to_array(self) -> NDArray[np.float64]:
-        """Copy the trials out, as (n_trials, n_picks, n_times)."""
-        data = np.empty((len(self), len(self.picks), self.n_times))
-        for trial, block, start in zip(data, self.blocks, self.starts, strict=True):
-            stored = self.samples[block, self.picks, start : start + self.n_times]
-            np.multiply(stored, self.scales[:, None], out=trial)
+        """Copy the trials out, as (n_trials, n_channels, n_times) in volts."""
+        picks, _, scales, offsets = self.channels
+        data = np.empty((len(self), len(picks), self.n_times))
+        for trial, start, scale in zip(data, self.starts.tolist(), scales, strict=True):
+            stored = self.layout.values(picks.tolist(), start, start + self.n_times)
+            np.multiply(stored, scale[:, None], out=trial)
+        if offsets.any():
+            data += offsets[..., None]
         return data

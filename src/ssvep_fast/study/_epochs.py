@@ -12,7 +12,7 @@ from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import match_column, numbers
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._tensor import layout_columns, with_eeg
-from ssvep_fast.study._trial_table import add_columns
+from ssvep_fast.study._trial_table import Columns, add_columns
 
 if TYPE_CHECKING:
     import mne
@@ -66,8 +66,8 @@ def from_epochs(
             f if f is None else str(f) for f in _look_up(frequencies, epochs.event_id, markers)
         ]
         hertz = as_floats(pl.Series("frequencies", given, pl.String), "from_epochs")
-    columns: dict[str, pl.Series] = {}
-    add_columns(columns, (column for column in metadata if column.name != stated))
+    columns: Columns = {}
+    add_columns(columns, {column.name: column for column in metadata if column.name != stated})
     table = pl.DataFrame(
         [
             pl.Series("trial", selected[epochs.selection], pl.Int64),
@@ -75,7 +75,7 @@ def from_epochs(
             pl.Series("onset", epochs.events[:, 0] / float(getattr(epochs, "_raw_sfreq", sfreq))),
             pl.Series("marker", markers, pl.String),
             hertz.fill_nan(None).replace(0.0, None).alias("frequency"),
-            *columns.values(),
+            *(pl.Series(name, column) for name, column in columns.items()),
         ]
     )
     ch_names = [epochs.ch_names[pick] for pick in picks]

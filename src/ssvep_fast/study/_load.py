@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import DTypeLike, NDArray
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.io.files._tensor_file import read_tensor, tensor_file, write_tensor
 from ssvep_fast.study._checks import Seen, check_study
 from ssvep_fast.study._describe import Describable, StudyPaths, describe
-from ssvep_fast.study._recorded import RecordedTrials, cut_windows, open_trials
+from ssvep_fast.study._recorded import RecordedTrials, cut_windows, make_batch, open_trials
 from ssvep_fast.study._rules import flag
 from ssvep_fast.study._sources import list_sources
 from ssvep_fast.study._tensor import allocate, eeg_array, layout_columns, with_eeg
@@ -58,14 +58,16 @@ def load_study(
         _place_channels(trials, ch_names)
         trials.check_window(trials.analysis)
         seen.append(Seen.of(trials))
-        n_trials += trials.table.height
+        for message in trials.warnings:
+            warn(message)
+        n_trials += len(trials)
         n_times = max(n_times, trials.analysis.n_times(trials.sfreq), 1)
 
     eeg = allocate((n_trials, len(ch_names), n_times), dtype)
     tables: list[pl.DataFrame] = []
     for trials in map(open_trials, sources):
         first = sum(table.height for table in tables)
-        tables.append(_fill(eeg[first : first + trials.table.height], trials, ch_names))
+        tables.append(_fill(eeg[first : first + len(trials)], trials, ch_names))
     table = combine(tables)
     check_study(described, sources, seen, table)
     layout = ("sfreq", "tmin", "n_times", "ch_names", "settings")
@@ -122,4 +124,5 @@ def _fill(eeg: NDArray[Any], trials: RecordedTrials, ch_names: list[str]) -> pl.
     present = [name if place in places.values() else None for place, name in enumerate(ch_names)]
     cap = [named[pick] for pick in trials.pick(["all"])] if complete else None
     layout = layout_columns(trials.sfreq, analysis.tmin, n_times, present, stored, cap=cap)
-    return flag(trials.table, trials.faults(analysis, n_times)).with_columns(layout)
+    reasons = map(trials.faults(analysis, n_times).get, range(len(trials)))
+    return flag(make_batch([trials]).table, list(reasons)).with_columns(layout)

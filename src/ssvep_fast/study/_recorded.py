@@ -1,8 +1,9 @@
 """Trials in a recording on disk: open it, and read only their samples."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import polars as pl
@@ -11,25 +12,36 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.io.eeg._recording import Recording, Stored
 from ssvep_fast.spectral._quality import find_faults
-from ssvep_fast.spectral._windows import Reference, Windows
+from ssvep_fast.spectral._windows import Channels, Windows
+from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import apply_exclusions, flag
 from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._sources import Source
-from ssvep_fast.study._trial_table import build_table, match_markers
-from ssvep_fast.study._trials import Rows, Trials
+from ssvep_fast.study._trial_table import (
+    Columns,
+    build_columns,
+    column_types,
+    match_markers,
+    to_frame,
+)
+from ssvep_fast.study._trials import Faults, Rows, Trials
+from ssvep_kernels.layout import Layout
 
 CHUNK_BYTES = 32 * 2**20
 """The most samples that are held at once, of a recording that cannot be memory-mapped."""
 _LONGEST_TRIGGER_S = 1.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class RecordedTrials(Trials):
     """The trials of one `Source`."""
 
+    source: Source
     recording: Recording
+    columns: Columns
+    """Its rows of the trial table, but for `status`."""
     onsets: Rows
-    """In samples."""
+    """In samples, in order."""
     duration_s: float
     """How long the file says that a stimulus lasts (the median), or 0."""
     markers: tuple[str, ...]
@@ -40,8 +52,23 @@ class RecordedTrials(Trials):
     """Channels that the study keeps out of every choice."""
     uncleaned: Recording | None = None
     heat_maps: pl.DataFrame | None = None
+    looked_away: pl.Series | None = None
+    """Why the gaze excludes each trial, if it does."""
+    _picks: dict[tuple[str, ...], list[int]] = field(default_factory=dict, init=False)
+
+    @property
+    def form(self) -> Hashable:
+        """Equal for recordings that can share a batch."""
+        alone = self.source.entry.gaze and self.name
+        return self.sfreq, self.analysis.channels, column_types(self.columns), alone
+
+    @property
+    def in_place(self) -> bool:
+        return isinstance(self.recording.source, Stored)
 
     def pick(self, channels: Sequence[str]) -> list[int]:
+        if known := self._picks.get(tuple(channels)):
+            return known
         names = self.recording.ch_names
         picks = [i for i in pick_channels(self.recording, channels) if names[i] not in self.dead]
         if not picks:
@@ -50,32 +77,36 @@ class RecordedTrials(Trials):
                 f"({listing(self.dead)}). Give that recording other channels."
             )
         if bad := [names[i] for i in picks if names[i] in self.recording.bads]:
-            warn(f"{self.name} marks {listing(bad)} as bad. It is used, as it was named.")
+            self.warn(f"{self.name} marks {listing(bad)} as bad. It is used, as it was named.")
+        self._picks[tuple(channels)] = picks
         return picks
 
-    def faults(self, analysis: Analysis, n_times: int) -> list[str | None]:
+    def faults(self, analysis: Analysis, n_times: int) -> Faults:
         starts = self.onsets + round(analysis.tmin * self.sfreq)
-        stops = starts + n_times
-        # After a break between marker and window, the samples are another trial's.
-        firsts, lasts = np.minimum(starts, self.onsets), np.maximum(stops, self.onsets + 1)
-        reasons = np.full(len(starts), None, dtype=object)
-        for span in reversed(self.recording.spans):
-            low, high = (firsts, lasts) if span.start == span.stop else (starts, stops)
-            reasons[(low < span.stop) & (span.start < high)] = span.reason
-        reasons[stops > self.recording.n_times] = "the window ends after the recording"
-        reasons[starts < 0] = "the window starts before the recording"
+        stops, recording = starts + n_times, self.recording
+        reasons: Faults = {}
+        if recording.spans or starts[0] < 0 or stops[-1] > recording.n_times:
+            # After a break between marker and window, the samples are another trial's.
+            firsts, lasts = np.minimum(starts, self.onsets), np.maximum(stops, self.onsets + 1)
+            hits = [(starts < 0, "the window starts before the recording")]
+            hits.append((stops > recording.n_times, "the window ends after the recording"))
+            for span in recording.spans:
+                low, high = (firsts, lasts) if span.start == span.stop else (starts, stops)
+                hits.append(((low < span.stop) & (span.start < high), span.reason))
+            for hit, reason in reversed(hits):
+                reasons |= dict.fromkeys(np.flatnonzero(hit).tolist(), reason)
         if self.uncleaned is not None:  # cleaning mixes channels, which hides a dead one
-            rows = np.flatnonzero(~reasons.astype(bool))
-            raw = cut_windows(
-                self.uncleaned, starts[rows], n_times, self.pick(analysis.channels), []
-            )
-            reasons[rows] = [fault for windows in raw for fault in find_faults(windows)]
-        return reasons.tolist()
+            rows = np.delete(np.arange(len(self)), list(reasons))
+            picks = self.pick(analysis.channels)
+            for windows in cut_windows(self.uncleaned, starts[rows], n_times, picks, []):
+                reasons |= {int(rows[i]): fault for i, fault in find_faults(windows).items()}
+                rows = rows[len(windows) :]
+        return reasons
 
     def warn_of_overlap(self, tmax: float) -> None:
         super().warn_of_overlap(tmax)
         if _LONGEST_TRIGGER_S < self.duration_s < 0.98 * tmax:  # a display may lose a few frames
-            warn(
+            self.warn(
                 f"The window ends {tmax:g} s after its marker, but the events last only "
                 f"{self.duration_s:.2g} s. Set tmax to the end of the stimulus."
             )
@@ -101,61 +132,62 @@ def cut_windows(
 ) -> Iterator[Windows]:
     """Views of a mapped recording, or else copies of a few trials at a time."""
 
-    def describe(stored: Stored, blocks: Rows, starts: Rows, channels: Sequence[int]) -> Windows:
-        def select(wanted: list[int]) -> Reference:
-            rows = np.array([channels.index(pick) for pick in wanted], dtype=np.int64)
-            return Reference(
-                rows, stored.scales[rows], tuple(recording.ch_names[i] for i in wanted)
-            )
+    def describe(stored: Stored, starts: Rows, held: Callable[[int], int]) -> Windows:
+        def select(wanted: list[int]) -> Channels:
+            rows, names = list(map(held, wanted)), [recording.ch_names[i] for i in wanted]
+            return Channels.of(rows, names, len(starts), stored.scales[rows], stored.offsets[rows])
 
-        rows, scales, names = select(picks)
         against = select(reference) if reference else None
-        return Windows(
-            stored.samples, blocks, starts, rows, scales, n_times, recording.sfreq, names, against
-        )
+        return Windows(stored.layout, starts, n_times, recording.sfreq, select(picks), against)
 
+    source, needed = recording.source, sorted({*picks, *reference})
     if not len(starts):
         return
-    if isinstance(recording.source, Stored):
-        whole = recording.source._replace(samples=recording.source.samples[None])
-        yield describe(whole, np.zeros_like(starts), starts, range(len(recording.ch_names)))
+    if isinstance(source, Stored) and not any(pick in needed for pick in source.coded):
+        yield describe(source, starts, int)
         return
-    needed = sorted({*picks, *reference})
     per_chunk = max(1, CHUNK_BYTES // (8 * len(needed) * max(n_times, 1)))
     for first in range(0, len(starts), per_chunk):
         chunk = starts[first : first + per_chunk]
         samples = np.empty((len(chunk), len(needed), n_times))
         for trial, start in zip(samples, chunk.tolist(), strict=True):
             trial[:] = recording.read(needed, start, start + n_times)
-        blocks = np.arange(len(chunk), dtype=np.int64)
-        yield describe(Stored(samples, np.ones(len(needed))), blocks, np.zeros_like(blocks), needed)
+        copy = Stored(Layout.of_array(samples), np.ones(len(needed)))
+        yield describe(copy, np.arange(len(chunk)) * n_times, needed.index)
 
 
 def open_trials(source: Source) -> RecordedTrials:
     """Open a recording, and join its markers, log and gaze. No EEG is read, except to clean it."""
     entry, recording = source.entry, source.open()
     markers = match_markers(source, recording)
-    table, rows = build_table(source, recording, markers)
+    columns, rows = build_columns(source, recording, markers)
     dead = pick_channels(recording, source.bads) if source.bads else []
-    stimuli = np.array(rows)[table["frequency"].is_not_null().to_numpy()]
+    stimuli = [row for row, hz in zip(rows, columns["frequency"], strict=True) if hz is not None]
     durations = [recording.durations[i] for i in stimuli] if recording.durations else []
+    onsets = np.array([recording.events[i].sample for i in rows], dtype=np.int64)
     trials = RecordedTrials(
         name=source.name,
-        table=table,
         sfreq=recording.sfreq,
         analysis=source.analysis,
+        onsets_s=onsets / recording.sfreq,
+        source=source,
         recording=recording,
-        onsets=np.array([recording.events[i].sample for i in rows], dtype=np.int64),
-        duration_s=float(np.median(durations or 0)) / recording.sfreq,
+        columns=columns,
+        onsets=onsets,
+        duration_s=median(durations or [0]) / recording.sfreq,
         markers=tuple(markers.values()),
         files=(*recording.files, *(Path(file) for file in (entry.log, entry.gaze) if file)),
         dead=tuple(recording.ch_names[i] for i in dead),
     )
-    trials = _with_cleaning(_with_gaze(trials, source), source)
-    table = apply_exclusions(trials.table, source.exclude)
-    if "gaze_exclusion" in table.columns and entry.gaze:
-        table = flag(table, table["gaze_exclusion"]).drop("gaze_exclusion")
-    return replace(trials, table=table)
+    return _with_cleaning(_with_gaze(trials, source), source)
+
+
+def make_batch(members: Sequence[RecordedTrials]) -> Batch:
+    """Recordings of one `form` as a batch, with the trials marked that the study leaves out."""
+    table = to_frame([trials.columns for trials in members])
+    table = apply_exclusions(table, members[0].source.exclude)
+    looked_away = members[0].looked_away
+    return Batch(members, table if looked_away is None else flag(table, looked_away))
 
 
 def _with_gaze(trials: RecordedTrials, source: Source) -> RecordedTrials:
@@ -163,10 +195,13 @@ def _with_gaze(trials: RecordedTrials, source: Source) -> RecordedTrials:
         return trials
     from ssvep_fast.gaze import trial_gaze
 
-    gaze = trial_gaze(Path(source.entry.gaze), trials.table, source.gaze)
-    logged = {name: f"log_{name}" for name in gaze.table.columns if name in trials.table.columns}
-    table = trials.table.rename(logged).hstack(gaze.table)
-    return replace(trials, table=table, heat_maps=gaze.heat_maps)
+    gaze = trial_gaze(Path(source.entry.gaze), to_frame([trials.columns]), source.gaze)
+    measured = gaze.table.to_dict()
+    columns = {f"log_{n}" if n in measured else n: column for n, column in trials.columns.items()}
+    looked_away = measured.pop("gaze_exclusion", None)
+    return replace(
+        trials, columns=columns | measured, heat_maps=gaze.heat_maps, looked_away=looked_away
+    )
 
 
 def _with_cleaning(trials: RecordedTrials, source: Source) -> RecordedTrials:

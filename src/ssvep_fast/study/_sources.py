@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -11,7 +12,13 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
-from ssvep_fast.io.eeg._open import FOLDER_FORMATS, header_of, read_recording
+from ssvep_fast.io.eeg._open import (
+    DIRECT_READERS,
+    FOLDER_FORMATS,
+    data_suffixes,
+    header_of,
+    read_recording,
+)
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._access import folder_contents
 from ssvep_fast.io.files._patterns import expand, fill
@@ -19,6 +26,7 @@ from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._rules import check_reach, select
 from ssvep_fast.study._schema import Analysis, Exclusion, RecordingSet, Study
 
+_UNBOUNDED = 2**62
 _READER_OPTIONS = {
     *("events", "labels", "sfreq", "ch_names", "unit", "stream", "variable", "stim_channel")
 }
@@ -47,10 +55,37 @@ class Source:
         others = (*(getattr(self.entry, name) for name in COMPANIONS), *cleaning)
         return [self.path, *(Path(file) for file in others if file)]
 
+    @cached_property
+    def weight(self) -> int:
+        """About how much work it is to read, in bytes of a file that is mapped."""
+        suffix = self.path.suffix.lower()
+        if self.entry.gaze or self.clean or suffix in FOLDER_FORMATS:
+            return _UNBOUNDED
+        stem = os.path.splitext(self.path)[0]  # noqa: PTH122 - five times as fast
+        return _size(self.path) + sum(_size(stem + other) for other in data_suffixes(suffix))
+
+    @property
+    def is_mapped(self) -> bool:
+        """Whether opening it means little more than parsing a header."""
+        return self.path.suffix.lower() in DIRECT_READERS and self.weight < _UNBOUNDED
+
+    def describe(self) -> str:
+        """All that it says, as text."""
+        tables = (self.entry, self.analysis, *self.exclude, self.gaze, self.clean)
+        stated = (table and table.model_dump_json(exclude_unset=True) for table in tables)
+        return repr((str(self.path), self.name, self.fields, self.bads, *stated))
+
     def open(self) -> Recording:
         """The recording, read as its entry says."""
-        options = self.entry.model_dump(include=_READER_OPTIONS)
+        options = {name: getattr(self.entry, name) for name in _READER_OPTIONS}
         return read_recording(self.path, markers=self.entry.markers, **options)
+
+
+def _size(path: str | Path) -> int:
+    try:
+        return os.path.getsize(path)  # noqa: PTH202
+    except (OSError, ValueError):
+        return 0
 
 
 def list_sources(study: Study) -> list[Source]:

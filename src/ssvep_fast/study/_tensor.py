@@ -6,6 +6,7 @@ are data and not padding), `ch_names` (null for a channel that its recording lac
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,17 +17,20 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
-from ssvep_fast.io.tables._table import numbers
+from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.spectral._arrays import as_array
-from ssvep_fast.spectral._windows import Reference, Windows
+from ssvep_fast.spectral._windows import Channels, Windows
+from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._spelling import respell
 from ssvep_fast.study._trial_table import CELL, SCORES, TENSOR
-from ssvep_fast.study._trials import Rows, Trials
+from ssvep_fast.study._trials import Faults, Rows, Trials
+from ssvep_kernels.layout import Layout
 
 MOST_VALUES = 2**32 - 1
 """Polars counts the values of a column in 32 bits."""
+_LAYOUT = ("sfreq", "tmin", "n_times", "ch_names", "settings")
 
 
 def allocate(shape: tuple[int, int, int], dtype: Any) -> NDArray[Any]:
@@ -76,15 +80,15 @@ def layout_columns(
     ]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TensorTrials(Trials):
     """Rows of a study tensor that share a recording and a layout."""
 
     rows: Rows
     """Where they are in the frame."""
-    samples: NDArray[Any]
-    blocks: Rows
-    """Where they are in `samples`."""
+    layout: Layout
+    starts: Rows
+    """Where they are in `layout`."""
     tmin: float
     n_times: int
     ch_names: tuple[str | None, ...]
@@ -109,61 +113,76 @@ class TensorTrials(Trials):
     def _start(self, tmin: float) -> int:
         return round(tmin * self.sfreq) - round(self.tmin * self.sfreq)
 
-    def faults(self, analysis: Analysis, n_times: int) -> list[str | None]:
+    def faults(self, analysis: Analysis, n_times: int) -> Faults:
         inside = 0 <= self._start(analysis.tmin) <= self.n_times - n_times
-        return [None if inside else "the window is outside the loaded samples"] * len(self.rows)
+        return dict.fromkeys(
+            range(0 if inside else len(self)), "the window is outside the loaded samples"
+        )
 
     def extent(self) -> str:
         return f"The study holds {self.tmin:g} to {self.tmin + self.n_times / self.sfreq:g} s."
 
     def windows(self, rows: Rows, analysis: Analysis, n_times: int) -> Iterator[Windows]:
-        def select(picks: list[int]) -> Reference:
-            names = tuple(str(self.ch_names[pick]) for pick in picks)
-            return Reference(np.array(picks, dtype=np.int64), np.ones(len(picks)), names)
+        def select(picks: list[int]) -> Channels:
+            return Channels.of(picks, [str(self.ch_names[pick]) for pick in picks], len(rows))
 
-        picks, scales, names = select(self.pick(analysis.channels))
+        channels = select(self.pick(analysis.channels))
         against = select(self.pick_reference(analysis)) if analysis.reference else None
-        starts = np.full(len(rows), self._start(analysis.tmin), dtype=np.int64)
         if len(rows):
-            blocks = self.blocks[rows]
-            yield Windows(
-                self.samples, blocks, starts, picks, scales, n_times, self.sfreq, names, against
-            )
+            starts = self.starts[rows] + self._start(analysis.tmin)
+            yield Windows(self.layout, starts, n_times, self.sfreq, channels, against)
 
 
-def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[TensorTrials]:
-    """The frame's trials, grouped so that each group is one view of the samples."""
+def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[Batch]:
+    """The frame's trials, as a batch for each layout. A member is one view of the samples."""
     settings = respell(settings)
     _check_frame(study, settings)
-    _, n_channels, n_times = eeg_array(study.head(1)).shape
-    names = [f"channel {i + 1}" for i in range(n_channels)]
-    defaults = layout_columns(0.0, 0.0, n_times, names, {}, cap=names)
-    frame = study.drop("eeg")
-    frame = frame.with_columns(
-        expression
-        for expression in (*defaults, pl.lit(OK).alias("status"))
-        if expression.meta.output_name() not in frame.columns
+    columns = study.to_dict()
+    eeg = columns.pop("eeg")
+    n_channels, n_times = eeg.dtype.shape  # type: ignore[attr-defined]
+    if lacking := {*_LAYOUT, "status"} - columns.keys():
+        names = [f"channel {i + 1}" for i in range(n_channels)]
+        defaults = [
+            *layout_columns(0.0, 0.0, n_times, names, {}, cap=names),
+            pl.lit(OK).alias("status"),
+        ]
+        columns |= study.with_columns(defaults).select(sorted(lacking)).to_dict()
+    columns["status"] = columns["status"].cast(pl.String).fill_null(OK)
+    columns["frequency"] = as_floats(columns["frequency"], "The loaded study")
+    left_out = {*TENSOR, *SCORES} - {"status"}
+    table = pl.DataFrame(
+        {f"log_{n}" if n in CELL else n: c for n, c in columns.items() if n not in left_out}
     )
-    table = frame.drop(*TENSOR, *(name for name in SCORES if name != "status"), strict=False)
-    table = table.rename({name: f"log_{name}" for name in CELL}, strict=False).with_columns(
-        pl.col("status").cast(pl.String).fill_null(OK),
-        numbers(table, "frequency", "The loaded study"),
-    )
-    keys = [name for name in ("recording", *TENSOR) if name in frame.columns]
+    layouts = pl.DataFrame([columns[name] for name in _LAYOUT])
+    kinds = layouts.hash_rows().to_list()
+    recordings = columns["recording"].to_list() if "recording" in columns else [None] * len(study)
+    timed = "onset" in columns and columns["onset"].dtype.is_numeric()
+    onsets_s = columns["onset"].to_numpy().astype(float) if timed else np.full(len(study), np.nan)
 
-    groups, offset = [], 0
-    for chunk in study["eeg"].get_chunks():
+    batches: dict[int, list[TensorTrials]] = defaultdict(list)
+    shared: dict[int, dict[str, Any]] = {}
+    offset = 0
+    for chunk in eeg.get_chunks():
         samples = as_array(chunk)
-        if samples.dtype not in (np.float32, np.float64):
-            samples = samples.astype(np.float64)
-        layouts = frame.slice(offset, len(chunk)).select(keys).with_row_index("block")
-        for layout in (
-            layouts.group_by(keys, maintain_order=True).agg("block").iter_rows(named=True)
-        ):
-            blocks = np.array(layout["block"], dtype=np.int64)
-            groups.append(_group(table, samples, blocks, blocks + offset, layout, settings))
+        layout = Layout.of_array(samples if samples.dtype.kind == "f" else samples.astype(float))
+        members: dict[tuple[int, Any], list[int]] = defaultdict(list)
+        for row in range(offset, offset + len(chunk)):
+            members[kinds[row], recordings[row]].append(row)
+        for (kind, name), own in members.items():
+            if kind not in shared:
+                stated = layouts.row(own[0], named=True)
+                shared[kind] = _describe(stated, own[0], n_channels, n_times, settings)
+            rows = np.array(own)
+            place = {"rows": rows, "layout": layout, "starts": (rows - offset) * n_times}
+            name = name or "The loaded study"
+            batches[kind].append(
+                TensorTrials(name=name, onsets_s=onsets_s[rows], **place, **shared[kind])
+            )
         offset += len(chunk)
-    return groups
+    return [
+        Batch(members, table[np.concatenate([trials.rows for trials in members])])
+        for members in batches.values()
+    ]
 
 
 def _check_frame(study: pl.DataFrame, settings: Mapping[str, Any]) -> None:
@@ -183,29 +202,17 @@ def _check_frame(study: pl.DataFrame, settings: Mapping[str, Any]) -> None:
         raise InputError("The study has no trials. Did a filter remove them all?")
 
 
-def _group(
-    table: pl.DataFrame,
-    samples: NDArray[Any],
-    blocks: Rows,
-    rows: Rows,
-    layout: Mapping[str, Any],
-    settings: Mapping[str, Any],
-) -> TensorTrials:
-    _, n_channels, n_times = samples.shape
-    stated = (
-        layout["sfreq"],
-        layout["tmin"],
-        layout["n_times"],
-        layout["ch_names"],
-        layout["settings"],
-    )
+def _describe(
+    layout: Mapping[str, Any], row: int, n_channels: int, n_times: int, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The fields of `TensorTrials` that rows with this layout share."""
     if (
-        None in stated
+        None in layout.values()
         or not (0 < layout["sfreq"] < np.inf and 0 < layout["n_times"] <= n_times)
         or len(layout["ch_names"]) != n_channels
     ):
         raise InputError(
-            f"Row {rows[0]} has an sfreq, tmin, n_times or ch_names that does not describe its "
+            f"Row {row} has an sfreq, tmin, n_times or ch_names that does not describe its "
             f"{n_channels} × {n_times} samples. If you changed eeg, change these to match."
         )
     stored = json.loads(layout["settings"])
@@ -216,19 +223,14 @@ def _group(
             f'"all" is the channels that were loaded: {listing(filter(None, layout["ch_names"]))}. '
             'For the whole cap, load the study with channels="all".'
         )
-    return TensorTrials(
-        name=layout.get("recording") or "The loaded study",
-        table=table[rows],
-        sfreq=float(layout["sfreq"]),
-        analysis=analysis,
-        rows=rows,
-        samples=samples,
-        blocks=blocks,
-        tmin=layout["tmin"],
-        n_times=layout["n_times"],
-        ch_names=tuple(layout["ch_names"]),
-        cap=stored["cap"],
-    )
+    return {
+        "sfreq": float(layout["sfreq"]),
+        "analysis": analysis,
+        "tmin": layout["tmin"],
+        "n_times": layout["n_times"],
+        "ch_names": tuple(layout["ch_names"]),
+        "cap": stored["cap"],
+    }
 
 
 def _fit_defaults(layout: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:

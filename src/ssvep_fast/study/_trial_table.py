@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import polars as pl
 
@@ -12,11 +14,16 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._events import as_labels
 from ssvep_fast.io.eeg._names import match_marker, require_marker
 from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.io.tables._table import find_column, match_column, numbers
+from ssvep_fast.io.tables._cells import as_floats
+from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.spectral._measure import Tagging
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._sources import Source
+
+Column = list[Any] | pl.Series
+Columns = dict[str, Column]
+"""Plain lists where that will do: a frame for each recording would cost more than its scores."""
 
 HEAD = ("recording", "trial", "onset", "marker", "frequency")
 CELL = ("method", "channels", "tmin", "window", "n_neighbors", "n_skip")
@@ -56,76 +63,87 @@ def count_markers(labels: Iterable[str]) -> str:
     return listing(f'"{label}" ({count}×)' for label, count in Counter(labels).items())
 
 
-def build_table(
+def build_columns(
     source: Source, recording: Recording, markers: dict[str, str]
-) -> tuple[pl.DataFrame, list[int]]:
-    """The trial table, and each trial's index among the recording's events."""
+) -> tuple[Columns, list[int]]:
+    """The columns of the trial table, and each trial's index among the recording's events."""
     entry, events = source.entry, recording.events
     rows = [i for i, event in enumerate(events) if not markers or event.label in markers]
-    labels = pl.Series("marker", [events[i].label for i in rows])
-    if n_repeats := len(rows) - len({events[i].sample for i in rows}):
+    labels, samples = [events[i].label for i in rows], [events[i].sample for i in rows]
+    if n_repeats := len(rows) - len(set(samples)):
         warn(
             f"In {source.name}, {n_repeats} trials start on the same sample as another, so the "
             "same EEG counts twice. Choose one marker for each trial."
         )
-    fields = _constants(source.fields, len(rows))
-    described = {
-        "the pattern": fields,
-        "the study's markers": _marker_columns(
-            labels, {k: entry.markers[m] for k, m in markers.items()}
-        ),
-        "the study's columns": _constants(entry.columns, len(rows)),
+    meanings = {label: entry.markers[marker] for label, marker in markers.items()}
+    described: dict[str, Columns] = {
+        "the pattern": {name: [value] * len(rows) for name, value in source.fields.items()},
+        "the study's markers": {
+            name: [meanings[label].get(name) for label in labels]
+            for name in dict.fromkeys(name for meaning in meanings.values() for name in meaning)
+        },
+        "the study's columns": {name: [value] * len(rows) for name, value in entry.columns.items()},
     }
     if recording.event_table is not None:
-        events_table = recording.event_table[rows].drop("onset", strict=False)
-        renames = {} if entry.log else entry.rename
-        described[f"the events of {recording.path}"] = _rename(
-            events_table, renames, recording.path
-        )
+        table = recording.event_table[rows].drop("onset", strict=False)
+        table = _rename(table, {} if entry.log else entry.rename, recording.path)
+        described[f"the events of {recording.path}"] = dict(table.to_dict())
     if entry.log:
-        described[entry.log] = _read_log(Path(entry.log), source, labels)
+        described[entry.log] = dict(_read_log(Path(entry.log), source, labels).to_dict())
 
-    head = [
-        pl.repeat(source.name, len(rows), eager=True).alias("recording"),
-        pl.int_range(1, len(rows) + 1, eager=True).alias("trial"),
-        pl.Series("onset", [events[i].sample / recording.sfreq for i in rows]),
-        labels,
-        _frequencies(described, source, labels),
-    ]
-    columns: dict[str, pl.Series] = {}
-    for table in described.values():
-        stated = None if entry.frequency else match_column(table.columns, "frequency")
-        add_columns(columns, (column for column in table if column.name != stated))
-    first = [columns.pop(name) for name in fields.columns if name in columns]
-    table = pl.DataFrame([*first, *head, *columns.values()])
-    return table.with_columns(status=pl.lit(OK)), rows
+    head: Columns = {
+        "recording": [source.name] * len(rows),
+        "trial": list(range(1, len(rows) + 1)),
+        "onset": [sample / recording.sfreq for sample in samples],
+        "marker": labels,
+        "frequency": _frequencies(described, source, labels),
+    }
+    columns: Columns = {}
+    for own in described.values():
+        stated = None if entry.frequency else match_column(list(own), "frequency")
+        add_columns(columns, {name: column for name, column in own.items() if name != stated})
+    first = {name: columns.pop(name) for name in source.fields if name in columns}
+    return first | head | columns, rows
 
 
-def add_columns(columns: dict[str, pl.Series], more: Iterable[pl.Series]) -> None:
+def add_columns(columns: Columns, more: Mapping[str, Column]) -> None:
     """Add the user's columns; a name that is taken gets `log_` in front, so that none is lost."""
-    for column in more:
-        name = column.name
+    for name, column in more.items():
         while name in RESERVED or name in columns:
             name = f"log_{name}"
-        columns[name] = column.alias(name)
+        columns[name] = column
 
 
-def _constants(
-    values: dict[str, str] | dict[str, bool | int | float | str], n: int
-) -> pl.DataFrame:
-    return pl.DataFrame({name: [value] * n for name, value in values.items()})
+def column_types(columns: Columns) -> Hashable:
+    """Equal for recordings whose columns get the same types, whether stacked or alone."""
+    return tuple(
+        (name, frozenset(map(type, column)) if isinstance(column, list) else _series_type(column))
+        for name, column in columns.items()
+        if name not in HEAD
+    )
 
 
-def _marker_columns(labels: pl.Series, meanings: dict[str, dict]) -> pl.DataFrame:  # type: ignore[type-arg]
-    names = dict.fromkeys(name for meaning in meanings.values() for name in meaning)
-    columns = {name: [meanings[label].get(name) for label in labels] for name in names}
-    return pl.DataFrame(columns, strict=False)
+def _series_type(column: pl.Series) -> Hashable:
+    return column.dtype, bool(column.count())
 
 
-def _read_log(path: Path, source: Source, labels: pl.Series) -> pl.DataFrame:
+def to_frame(recordings: Sequence[Columns]) -> pl.DataFrame:
+    """One table of recordings with the same `column_types`, with a `status` that is ok."""
+    stacked = []
+    for name, first in recordings[0].items():
+        parts: list[Any] = [columns[name] for columns in recordings]
+        if isinstance(first, list):
+            kind = pl.Float64 if name == "frequency" else None
+            stacked.append(pl.Series(name, list(chain(*parts)), kind, strict=False))
+        else:
+            stacked.append(pl.concat(parts).alias(name))
+    return pl.DataFrame([*stacked, pl.Series("status", [OK] * len(stacked[0]))])
+
+
+def _read_log(path: Path, source: Source, labels: list[str]) -> pl.DataFrame:
     log = read_trial_log(path)
     if log.height != len(labels):
-        kinds = labels.unique(maintain_order=True)
+        kinds = list(dict.fromkeys(labels))
         which = f'"{kinds[0]}" markers' if len(kinds) == 1 else f"markers: {count_markers(labels)}"
         raise InputError(
             f"{path} has {log.height} rows, but {source.path.name} has {len(labels)} {which}. "
@@ -157,31 +175,45 @@ def _rename(table: pl.DataFrame, renames: dict[str, str], path: Path) -> pl.Data
 
 
 def _frequencies(
-    described: dict[str, pl.DataFrame], source: Source, labels: pl.Series
-) -> pl.Series:
-    """Each trial's stimulus frequency, from whatever states one. Null or 0 is rest."""
+    described: dict[str, Columns], source: Source, labels: list[str]
+) -> list[float | None]:
+    """Each trial's stimulus frequency, from whatever states one. `None` is rest, and so is 0."""
     if source.entry.frequency:
-        return pl.repeat(source.entry.frequency, len(labels), eager=True).alias("frequency")
+        return [source.entry.frequency] * len(labels)
     stated = {
-        origin: numbers(table, "frequency", origin)
-        for origin, table in described.items()
-        if match_column(table.columns, "frequency", origin)
+        origin: _as_hertz(columns[name], name, origin)
+        for origin, columns in described.items()
+        if (name := match_column(list(columns), "frequency", origin))
     }
-    if not stated and not described["the study's markers"].width:
-        raise InputError(_no_frequency(source, labels, list(described.values())[-1].columns))
-    merged = pl.repeat(None, len(labels), dtype=pl.Float64, eager=True)
+    if not stated and not described["the study's markers"]:
+        raise InputError(_no_frequency(source, labels, list(list(described.values())[-1])))
+    merged: list[float | None] = [None] * len(labels)
     for origin, hertz in stated.items():
-        for row in ((merged - hertz).abs() > 1e-6).arg_true().head(1):
-            raise InputError(
-                f"Trial {row + 1} of {source.path} is at {merged[row]:g} Hz by "
-                f"{next(iter(stated))}, but at {hertz[row]:g} Hz by {origin}. "
-                "Check that they belong together, or state the frequency in one place."
-            )
-        merged = merged.fill_null(hertz)
-    return merged.fill_nan(None).replace(0.0, None).alias("frequency")
+        for row, (known, given) in enumerate(zip(merged, hertz, strict=True)):
+            if known is None:
+                merged[row] = given
+            elif given is not None and not abs(known - given) <= 1e-6 and known != given:
+                raise InputError(
+                    f"Trial {row + 1} of {source.path} is at {known:g} Hz by "
+                    f"{next(iter(stated))}, but at {given:g} Hz by {origin}. "
+                    "Check that they belong together, or state the frequency in one place."
+                )
+    return [hz if hz and hz == hz else None for hz in merged]
 
 
-def _no_frequency(source: Source, labels: pl.Series, columns: Sequence[str]) -> str:
+def _as_hertz(column: Column, name: str, origin: str) -> list[float | None]:
+    if not isinstance(column, list):
+        return as_floats(column, origin).to_list()
+    cells = tuple(dict.fromkeys(column))
+    return list(map(_read_cells(cells, name, origin).__getitem__, column))
+
+
+@lru_cache(maxsize=256)
+def _read_cells(cells: tuple[Any, ...], name: str, origin: str) -> dict[Any, float | None]:
+    return dict(zip(cells, as_floats(pl.Series(name, cells, strict=False), origin), strict=True))
+
+
+def _no_frequency(source: Source, labels: list[str], columns: Sequence[str]) -> str:
     if source.entry.log:
         return (
             f'{source.entry.log} has no column "frequency". It has: {listing(columns)}. '
@@ -196,18 +228,18 @@ def _no_frequency(source: Source, labels: pl.Series, columns: Sequence[str]) -> 
 
 def combine(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """Stack recordings whose columns differ, keeping each kind of column in its place."""
-    table = pl.concat(_harmonized(tables), how="diagonal_relaxed")
+    alike = all(table.schema == tables[0].schema for table in tables[1:])
+    table = pl.concat(tables) if alike else pl.concat(_harmonized(tables), how="diagonal_relaxed")
     fields = (t.columns[: t.columns.index("recording")] for t in tables if "recording" in t.columns)
     first = dict.fromkeys([*(name for names in fields for name in names), *HEAD])
     last = dict.fromkeys([*CELL, *SCORES])
     middle = [name for name in table.columns if name not in first and name not in last]
-    return table.select(name for name in (*first, *middle, *last) if name in table.columns)
+    columns = table.to_dict()
+    return pl.DataFrame([columns[name] for name in (*first, *middle, *last) if name in columns])
 
 
 def _harmonized(tables: Sequence[pl.DataFrame]) -> Sequence[pl.DataFrame]:
     """Logs were saved one by one, so a column's case and type may differ between them."""
-    if all(table.schema == tables[0].schema for table in tables[1:]):
-        return tables
     known: dict[str, None] = {}
     renamed = []
     for table in tables:

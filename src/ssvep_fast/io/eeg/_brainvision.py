@@ -12,7 +12,7 @@ from ssvep_fast.io.eeg._brainvision_header import Header, read_markers
 from ssvep_fast.io.eeg._marks import Mark, add_triggers, with_marks
 from ssvep_fast.io.eeg._names import distinct_names
 from ssvep_fast.io.eeg._recording import Fetch, Recording, Stored
-from ssvep_fast.io.files._access import folder_contents, reading, require_file
+from ssvep_fast.io.files._access import Content, folder_contents, map_file, reading
 from ssvep_fast.io.files._text import read_text
 
 _DTYPES = {
@@ -25,9 +25,9 @@ _DTYPES = {
 _BINARY, _ASCII = "Binary Infos", "ASCII Infos"
 
 
-def read_brainvision(path: Path, stim_channel: str | None = None) -> Recording:
+def read_brainvision(path: Path, content: Content, stim_channel: str | None) -> Recording:
     """Open a `.vhdr` (or `.ahdr`) header with its data and marker files."""
-    header = Header.read(path)
+    header = Header.parse(path, content)
     header.choice("DataType", ["TIMEDOMAIN"], "TIMEDOMAIN")
     channels, sfreq = header.channels(), header.sfreq
     data_path, marker_path = _companions(header)
@@ -59,7 +59,7 @@ def _companions(header: Header) -> tuple[Path, Path | None]:
     data_name, marker_name = header.text("DataFile", ""), header.text("MarkerFile", "")
     data, markers = _named(path, data_name), _named(path, marker_name)
     if data and data.stem == path.stem and (markers or not marker_name):
-        return require_file(data), markers
+        return data, markers
     suffixes = (PureWindowsPath(data_name).suffix, ".eeg", ".dat", ".seg")
     own_data, own_markers = _sibling(path, suffixes), _sibling(path, (".vmrk", ".amrk"))
     # A renamed copy in the same folder still names files that exist, but are another header's.
@@ -80,7 +80,7 @@ def _companions(header: Header) -> tuple[Path, Path | None]:
     if stale:
         used = " and ".join(file.name for file in (data, markers) if file)
         warn(f"{path} names {' and '.join(stale)}, but seems renamed. Using {used} beside it.")
-    return require_file(data), markers
+    return data, markers
 
 
 def _named(header: Path, name: str) -> Path | None:
@@ -112,18 +112,16 @@ def _map_binary(header: Header, path: Path, n_channels: int, vectorized: bool) -
         header.choice(key, ["0"], "0", _BINARY)
     offset, trailer = (header.count(key, "0", _BINARY) for key in ("DataOffset", "TrailerSize"))
     n_stored = n_channels + (header.path.suffix.lower() == ".ahdr")  # which has an unlisted one
-    with reading(path):
-        n_bytes = max(path.stat().st_size - offset - trailer, 0)
-        n_times, spare = divmod(n_bytes, n_stored * dtype.itemsize)
-        if not n_times:
-            raise InputError(f"{path} holds no samples. Copy it again from the recording computer.")
-        if spare and vectorized and header.count("DataPoints") != n_times:
-            raise InputError(_vectorized_fault(path, "ends in the middle of a channel"))
-        if spare and not header.count("DataPoints"):
-            warn(f"{path} ends in the middle of a sample, so it was cut short. The rest is used.")
-        shape = (n_stored, n_times)
-        mapped = np.memmap(path, dtype, "r", offset, shape, order="C" if vectorized else "F")
-    return np.asarray(mapped)[:n_channels]
+    content = map_file(path)
+    n_times, spare = divmod(max(len(content) - offset - trailer, 0), n_stored * dtype.itemsize)
+    if not n_times:
+        raise InputError(f"{path} holds no samples. Copy it again from the recording computer.")
+    if spare and vectorized and header.count("DataPoints") != n_times:
+        raise InputError(_vectorized_fault(path, "ends in the middle of a channel"))
+    if spare and not header.count("DataPoints"):
+        warn(f"{path} ends in the middle of a sample, so it was cut short. The rest is used.")
+    order: Any = "C" if vectorized else "F"
+    return np.ndarray((n_stored, n_times), dtype, content, offset, order=order)[:n_channels]
 
 
 def _parse_ascii(header: Header, path: Path, n_channels: int, vectorized: bool) -> NDArray[Any]:
@@ -185,6 +183,6 @@ def _vectorized_fault(path: Path, fault: str) -> str:
 
 
 def _source(samples: NDArray[Any], scales: NDArray[np.float64]) -> Stored | Fetch:
-    if samples.dtype.isnative and samples.dtype.kind != "u" and samples.flags.aligned:
+    if samples.dtype.kind != "u":
         return Stored(samples, scales)
     return lambda picks, start, stop: samples[picks, start:stop] * scales[picks, None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._marks import Mark
 from ssvep_fast.io.eeg._units import volts_per
-from ssvep_fast.io.files._access import read_bytes
+from ssvep_fast.io.files._access import Content, read_bytes
 from ssvep_fast.io.files._limits import CHANNELS, SETTINGS_BYTES, check_limit
 from ssvep_fast.io.files._text import decode
 
@@ -34,8 +34,9 @@ class Header:
     entries: dict[tuple[str, str], str]
 
     @classmethod
-    def read(cls, path: Path) -> "Header":
-        entries = {(section, key): value for section, key, value in _entries(path, SETTINGS_BYTES)}
+    def parse(cls, path: Path, content: Content) -> "Header":
+        check_limit(path, len(content), SETTINGS_BYTES, "bytes")
+        entries = {(section, key): value for section, key, value in _entries(content[:], path)}
         if not any(section == "common infos" for section, _ in entries):
             raise InputError(
                 f"{path} is not a BrainVision header, or is damaged: it has no [Common Infos] "
@@ -133,7 +134,7 @@ class Header:
 
 def read_markers(path: Path) -> list[Mark]:
     """The marks of a `.vmrk` file, labelled "Type/Description" as in MNE."""
-    entries = _entries(path, _MARKER_BYTES)
+    entries = _entries(read_bytes(path, _MARKER_BYTES), path)
     marks = []
     for section, key, value in entries:
         if section != "marker infos" or not re.fullmatch(r"mk\d+", key):
@@ -152,10 +153,10 @@ def read_markers(path: Path) -> list[Mark]:
     return marks
 
 
-def _entries(path: Path, most: int) -> list[tuple[str, str, str]]:
+def _entries(content: bytes, path: Path) -> list[tuple[str, str, str]]:
     """(section, key, value) of each `key=value` line. [Comment] is free text, and is skipped."""
     entries, section = [], ""
-    for line in map(str.strip, _decode(read_bytes(path, most), path).split("\n")):
+    for line in map(str.strip, _decode(content, path).split("\n")):
         if line.startswith("[") and line.endswith("]"):
             section = line[1:-1].strip().lower()
         elif "=" in line and not line.startswith(";") and section != "comment":

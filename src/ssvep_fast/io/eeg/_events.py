@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._brainvision_header import read_markers
+from ssvep_fast.io.eeg._fif import read_fif_events
 from ssvep_fast.io.eeg._marks import Mark, run_ends, runs, with_marks
-from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.io.files._access import read_start, require_file
+from ssvep_fast.io.eeg._recording import Recording, unless_unfamiliar
+from ssvep_fast.io.files._access import Content, map_file, require_file
 from ssvep_fast.io.tables._cells import as_floats, is_number
 from ssvep_fast.io.tables._grid import Grid, extent, read_grid
 from ssvep_fast.io.tables._table import match_column, numbers, read_table
@@ -30,14 +31,13 @@ _MOST_SAMPLES = 2**53
 
 def with_event_file(recording: Recording, path: str | Path) -> Recording:
     """Replace a recording's events by those of a file. Its own bad spans stay."""
-    path = require_file(path)
-    start, table = read_start(path), None
+    path, table = Path(path), None
+    content = map_file(path)
+    start = content[:64]
     if path.suffix.lower() in (".vmrk", ".amrk"):
         marks = read_markers(path)
     elif path.name.lower().endswith((".fif", ".fif.gz", ".edf")) or _are_annotations(start):
-        from ssvep_fast.io.eeg._mne_formats import read_mne_marks
-
-        marks = read_mne_marks(path, recording)
+        marks = _mne_marks(path, content, recording)
     elif not start.startswith(b"PAR1") and _is_headless(grid := read_grid(path)):
         marks = _listed_marks(grid, recording)
     else:
@@ -49,6 +49,14 @@ def with_event_file(recording: Recording, path: str | Path) -> Recording:
             "Check that they belong together, and that onsets are in seconds from its start."
         )
     return with_marks(replace(recording, files=(*recording.files, path)), marks, table)
+
+
+def _mne_marks(path: Path, content: Content, recording: Recording) -> list[Mark]:
+    with unless_unfamiliar():
+        return read_fif_events(content, recording.first_samp)
+    from ssvep_fast.io.eeg._mne_formats import read_mne_marks
+
+    return read_mne_marks(path, recording)
 
 
 def _are_annotations(start: bytes) -> bool:

@@ -1,5 +1,6 @@
 """Sort a file's marks into events and unusable spans, and find marks in a stimulus channel."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +8,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import warn
 from ssvep_fast.io.eeg._names import pick_channels
-from ssvep_fast.io.eeg._recording import Event, Recording, Span
+from ssvep_fast.io.eeg._recording import Event, Recording, Span, Stored, UnfamiliarError
 from ssvep_fast.io.files._limits import EVENTS, check_limit
 
 if TYPE_CHECKING:
@@ -38,25 +39,49 @@ def with_marks(
     `table` has a row for each mark, and keeps the rows of the events.
     """
     check_limit(recording.path, len(marks), EVENTS, "markers")
+    if not (marks or recording.events or recording.spans):
+        return recording
     spans, kept = set(recording.spans), []
-    for index in sorted(range(len(marks)), key=lambda i: marks[i].onset):
+    onsets = [mark.onset for mark in marks]
+    unusual = {m for m in {mark.label for mark in marks} if _BREAK.match(m) or _BAD.match(m)}
+    for index in sorted(range(len(marks)), key=onsets.__getitem__):
         onset, label, duration = marks[index]
-        if _BREAK.match(label):
+        if label not in unusual:
+            kept.append(index)
+        elif _BREAK.match(label):
             # EEGLAB puts a boundary between two samples; its duration is that of what was cut.
-            sample = int(np.ceil(onset - 0.25))
+            sample = math.ceil(onset - 0.25)
             if 0 < sample < recording.n_times:
                 spans.add(Span(sample, sample, label.rstrip("/")))
-        elif _BAD.match(label):
-            spans.add(Span(round(onset), round(onset + max(duration, 0)), label.rstrip("/")))
         else:
-            kept.append(index)
+            spans.add(Span(round(onset), round(onset + max(duration, 0)), label.rstrip("/")))
     return replace(
         recording,
-        events=tuple(Event(round(marks[i].onset), marks[i].label) for i in kept),
-        durations=tuple(round(marks[i].duration) for i in kept),
+        events=tuple([Event(round(onsets[i]), marks[i].label) for i in kept]),
+        durations=tuple([round(marks[i].duration) for i in kept]),
         spans=tuple(sorted(spans)),
         event_table=None if table is None or not table.width else table[kept],
     )
+
+
+def annotation_marks(
+    onsets_s: ArrayLike, durations_s: ArrayLike, labels: Sequence[str], recording: Recording
+) -> list[Mark]:
+    """Annotations, timed from the first sample, as MNE keeps them: within the data, to 1 µs."""
+    onsets_s, durations_s = np.asarray(onsets_s, float), np.nan_to_num(np.array(durations_s, float))
+    if not len(labels) == len(onsets_s) == len(durations_s):
+        raise UnfamiliarError
+    sfreq, end_s = recording.sfreq, round(recording.n_times / recording.sfreq, 6)
+    with np.errstate(all="ignore"):
+        starts = np.round(onsets_s, 6)
+        stops = starts + durations_s
+        inside = (starts <= end_s) & (stops >= 0)
+        cut = (starts < 0) | (stops > end_s)
+        starts = np.maximum(starts, 0)
+        lengths = np.where(cut, np.minimum(stops, end_s) - starts, durations_s)
+        firsts, counts = (starts * sfreq).tolist(), (lengths * sfreq).tolist()
+    order = np.lexsort((durations_s, onsets_s))
+    return [Mark(firsts[i], labels[i], counts[i]) for i in order[inside[order]].tolist()]
 
 
 def breaks(samples: Sequence[int] | NDArray[np.integer], reason: str) -> tuple[Span, ...]:
@@ -91,17 +116,18 @@ def run_ends(labelled: Sequence[Mark]) -> tuple[Span, ...]:
 
 def add_triggers(marks: list[Mark], recording: Recording, stim_channel: str | None) -> list[Mark]:
     """`marks`, and those of the stimulus channel that a converter has not copied into them."""
-    noted = {(round(mark.onset) + lag, mark.label) for mark in marks for lag in (-1, 0, 1)}
-    return marks + [m for m in _trigger_marks(recording, stim_channel) if m[:2] not in noted]
+    triggers = _trigger_marks(recording, stim_channel)
+    noted = {(round(m.onset) + lag, m.label) for m in marks if triggers for lag in (-1, 0, 1)}
+    return marks + [mark for mark in triggers if mark[:2] not in noted]
 
 
 def _trigger_marks(recording: Recording, stim_channel: str | None) -> list[Mark]:
     """Where the stimulus channel steps up, as `mne.find_events` has it."""
+    if "stim" not in recording.ch_types and not stim_channel:
+        return []
     kinds = dict(zip(recording.ch_names, recording.ch_types, strict=True))
     names = [name for name in ("STI101", "STI 014", *kinds) if kinds.get(name) == "stim"]
-    if not names and not stim_channel:
-        return []
-    values = recording.read(pick_channels(recording, stim_channel or names[0]))[0]
+    starts, values = _levels(recording, pick_channels(recording, stim_channel or names[0])[0])
     values = np.abs(np.nan_to_num(values))
     # Codes in a channel that claims to hold microvolts have been scaled to volts.
     values = values * 1e6 if values.max() < 0.5 else values
@@ -109,11 +135,30 @@ def _trigger_marks(recording: Recording, stim_channel: str | None) -> list[Mark]
     if recording.path.suffix.lower() == ".bdf":
         # BioSemi reports the amplifier's state above bit 16, and unwired inputs 9-16 read high.
         codes &= 0xFF if np.all(codes & 0xFF00 == 0xFF00) else 0xFFFF
-    steps = runs(codes, recording.path)
-    marks = [m for m in steps[1:] if codes[int(m.onset)] > codes[int(m.onset) - 1]]
-    if np.median(codes) == 0 and any(mark.label == steps[0].label for mark in marks):
+    changed = _changes(codes)
+    check_limit(recording.path, len(changed) - 1, EVENTS, "changes of marker")
+    starts, codes = starts[changed], codes[changed]
+    lengths = np.diff(starts, append=recording.n_times)
+    rises = np.flatnonzero(np.diff(codes) > 0) + 1
+    if 2 * lengths[codes == 0].sum() > recording.n_times and codes[0] in codes[rises]:
         warn(
-            f"{recording.path} starts while trigger {steps[0].label} is on. "
+            f"{recording.path} starts while trigger {codes[0]} is on. "
             "Its onset is unknown, so it does not count as a marker."
         )
-    return marks
+    labels = map(str, codes[rises].tolist())
+    return list(map(Mark, starts[rises].tolist(), labels, lengths[rises].tolist()))
+
+
+def _levels(recording: Recording, pick: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Where a channel takes each new value, and the value. Only these few are calibrated."""
+    source = recording.source
+    if not isinstance(source, Stored):
+        values = recording.read([pick])[0]
+        return (starts := _changes(values)), values[starts]
+    stored = source.layout.values([pick], 0, recording.n_times)
+    return (starts := _changes(stored[0])), source.to_volts(stored[:, starts], [pick])[0]
+
+
+def _changes(values: NDArray[Any]) -> NDArray[np.intp]:
+    """The first of each run of equal values."""
+    return np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)

@@ -106,17 +106,11 @@ def matrix_recording(
         ch_names=distinct_names(given),
         ch_types=tuple("misc" if kind == "time" else kind for kind in kinds),
         n_times=values.shape[1],
-        source=Stored(storable(values), np.array(scales, dtype=np.float64)),
+        source=Stored(values, np.array(scales, dtype=np.float64)),
         spans=breaks(clock.gaps, "gap in the timestamps"),
     )
     # Without names, a second row of codes could be anything: a flag, a button, a battery level.
     return _with_codes(recording, values, coded if names else coded[:1], list(marks))
-
-
-def storable(values: NDArray[Any]) -> NDArray[Any]:
-    """The values in one of the types that `Stored` promises."""
-    native = values.dtype in (np.int16, np.int32, np.float32, np.float64) and values.flags.aligned
-    return values if native else values.astype(np.float64)
 
 
 def guess_volts(channel: NDArray[Any], unit: str | None) -> float:

@@ -12,9 +12,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError, warn
+from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._marks import Mark, add_triggers, breaks, with_marks
-from ssvep_fast.io.eeg._recording import Fetch, Recording, Span, Stored
+from ssvep_fast.io.eeg._recording import (
+    Fetch,
+    Recording,
+    Span,
+    Stored,
+    known_positions,
+    warn_of_projectors,
+)
 from ssvep_fast.io.files._access import reading_with_library
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 
@@ -42,15 +49,15 @@ def from_raw(raw: Any, path: Path | None = None, *, stim_channel: str | None = N
             return raw.get_data(list(picks), start, stop)
 
     if any(not projector["active"] for projector in raw.info["projs"]):
-        warn(f"{path} has projectors that were not applied. Its samples are used as stored.")
+        warn_of_projectors(path)
     recording = _describe(raw, path, int(raw.n_times), fetch)
     others = [file for file in on_disk if file.is_file() and file.resolve() != path.resolve()]
     recording = replace(recording, files=(path, *others), first_samp=int(raw.first_samp))
-    marks = annotation_marks(raw.annotations, recording.sfreq, raw.first_time)
+    marks = marks_of(raw.annotations, recording.sfreq, raw.first_time)
     return with_marks(recording, add_triggers(marks, recording, stim_channel))
 
 
-def annotation_marks(annotations: Any, sfreq: float, start_s: float) -> list[Mark]:
+def marks_of(annotations: Any, sfreq: float, start_s: float) -> list[Mark]:
     """MNE's annotations as marks; the data start at `start_s` on their clock."""
     rows = zip(annotations.onset, annotations.description, annotations.duration, strict=True)
     return [
@@ -102,7 +109,7 @@ def _metadata(frame: Any, codes: list[int]) -> pl.DataFrame:
 
 
 def _describe(opened: Any, path: Path, n_times: int, source: Stored | Fetch) -> Recording:
-    places = {channel["ch_name"]: channel["loc"][:3] for channel in opened.info["chs"]}
+    places = (channel["loc"][:3].tolist() for channel in opened.info["chs"])
     return Recording(
         path=path,
         files=(path,),
@@ -112,11 +119,7 @@ def _describe(opened: Any, path: Path, n_times: int, source: Stored | Fetch) -> 
         n_times=n_times,
         source=source,
         bads=tuple(opened.info["bads"]),
-        positions={
-            name: (float(xyz[0]), float(xyz[1]), float(xyz[2]))
-            for name, xyz in places.items()
-            if np.isfinite(xyz).all() and xyz.any()
-        },
+        positions=known_positions(opened.ch_names, places),
         meas_date=opened.info["meas_date"],
     )
 

@@ -1,21 +1,22 @@
-"""Open every format that MNE reads, and mend or name what its readers pass over."""
+"""Open what no direct reader takes through MNE, and mend or name what its readers pass over."""
 
 import os
 import re
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.eeg._edf import check_edf
-from ssvep_fast.io.eeg._eeglab import map_fdt, time_locking_events
-from ssvep_fast.io.eeg._marks import Mark
-from ssvep_fast.io.eeg._mne import annotation_marks, from_mne_epochs, from_raw, through_mne
-from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._eeglab import map_fdt
+from ssvep_fast.io.eeg._marks import Mark, code_label
+from ssvep_fast.io.eeg._mne import from_mne_epochs, from_raw, marks_of, through_mne
+from ssvep_fast.io.eeg._recording import Recording, Stored
 from ssvep_fast.io.files._access import read_start, require_file
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 
@@ -28,11 +29,13 @@ def read_with_mne(path: Path, stim_channel: str | None = None) -> Recording:
     with through_mne(path):
         opened = _OPENERS.get(path.name.lower().removesuffix(".gz")[-4:], _open_other)(path)
         if isinstance(opened, mne.BaseEpochs):
-            labels = time_locking_events(path, opened) if path.suffix.lower() == ".set" else None
+            labels = _time_locking_events(path, opened) if path.suffix.lower() == ".set" else None
             return from_mne_epochs(opened, path, labels)
         recording = from_raw(opened, path, stim_channel=stim_channel)
         if recording.files[-1].suffix.lower() == ".fdt":
-            return map_fdt(recording)
+            samples = map_fdt(recording.files[-1], len(recording.ch_names), recording.n_times)
+            stored = Stored(samples, np.full(len(samples), 1e-6))
+            return replace(recording, n_times=samples.shape[1], source=stored)
         recording.read([0], recording.n_times - 1)  # a cut file fails now, not amid the analysis
     return recording
 
@@ -50,7 +53,6 @@ def _open_other(path: Path) -> Any:
 
 
 def _open_edf(path: Path) -> Any:
-    mixed_rates = check_edf(path)
     try:
         raw = mne.io.read_raw(path)
     except Exception as error:
@@ -58,10 +60,8 @@ def _open_edf(path: Path) -> Any:
             raise
         raw = mne.io.read_raw(path, encoding="latin1")
     # MNE resamples slower channels piece by piece, with artefacts at each piece's edges.
-    if mixed_rates:
-        check_limit(path, int(raw.n_times) * len(raw.ch_names), VALUES_IN_MEMORY, "values")
-        raw.load_data()
-    return raw
+    check_limit(path, int(raw.n_times) * len(raw.ch_names), VALUES_IN_MEMORY, "values")
+    return raw.load_data()
 
 
 def _open_eeglab(path: Path) -> Any:
@@ -71,6 +71,29 @@ def _open_eeglab(path: Path) -> Any:
         if "number of trials" not in str(error):
             raise
     return mne.read_epochs_eeglab(path)
+
+
+def _time_locking_events(path: Path, epochs: Any) -> list[str]:
+    """The event at each epoch's time zero.
+
+    MNE names an epoch after all the events in it, so that the trials of one stimulus would have
+    different markers with and without a response.
+    """
+    from pymatreader import read_mat
+
+    content = read_mat(str(path), variable_names=["EEG", "event"])
+    events = content.get("EEG", content).get("event")
+    events = events if isinstance(events, dict) else {}
+    names = {code: str(name) for name, code in epochs.event_id.items()}
+    labels = [names[code] for code in epochs.events[:, 2]]
+    zero = 1 - epochs.tmin * epochs.info["sfreq"]  # latencies count from 1
+    types, latencies = (np.ravel(np.array(events.get(k, []), object)) for k in ("type", "latency"))
+    locking: dict[int, list[str]] = {}
+    for kind, latency in zip(types, latencies, strict=False):
+        epoch = round((latency - zero) / len(epochs.times))
+        if abs(latency - zero - epoch * len(epochs.times)) < 1:
+            locking.setdefault(epoch, []).append(code_label(kind))
+    return ["/".join(dict.fromkeys(locking.get(i, [label]))) for i, label in enumerate(labels)]
 
 
 def _open_fif(path: Path) -> Any:
@@ -139,4 +162,4 @@ def read_mne_marks(path: Path, recording: Recording) -> list[Mark]:
             )
         start_s = (recording.meas_date - origin).total_seconds()
         start_s += recording.first_samp / recording.sfreq
-    return annotation_marks(annotations, recording.sfreq, start_s)
+    return marks_of(annotations, recording.sfreq, start_s)

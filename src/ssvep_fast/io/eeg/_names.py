@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from ssvep_fast._errors import InputError, choices, listing
@@ -16,6 +17,7 @@ _CHANNEL_SUFFIX = re.compile(
 _MARKER_CODE = re.compile(r"([a-z]|din|trigger|condition)?0*(\d{1,18})(?:\.0*)?")
 
 
+@lru_cache(maxsize=4096)
 def bare_channel(name: str) -> str:
     """The electrode alone, in lower case: `EEG O1-REF` and `O1.` give `o1`."""
     name = _CHANNEL_TYPE.sub("", name.strip().casefold())
@@ -24,6 +26,8 @@ def bare_channel(name: str) -> str:
 
 def match_channel(wanted: str, names: Sequence[str], source: object = None) -> int | None:
     """The index of the one name that fits; `None` if none does, an error if several do."""
+    if names.count(wanted) == 1:
+        return names.index(wanted)
     folds: tuple[Callable[[str], str], ...] = (str, lambda n: n.strip().casefold(), bare_channel)
     for fold in folds:
         key = fold(wanted)
@@ -137,6 +141,8 @@ def require_marker(wanted: str | int, recording: Recording) -> str:
 def distinct_names(names: Iterable[str]) -> tuple[str, ...]:
     """Number repeated channel names as MNE does: `Fz-0`, `Fz-1`."""
     given = list(names)
+    if len(set(given)) == len(given):
+        return tuple(given)
     counts, taken = Counter(given), set(given)
     numbers: Counter[str] = Counter()
     for index, name in enumerate(given):

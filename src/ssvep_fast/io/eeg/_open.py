@@ -1,5 +1,6 @@
 """Open any recording: choose its reader, then apply what other files and the user add."""
 
+import importlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -7,17 +8,22 @@ from pathlib import Path
 
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._bids import is_bids_root, with_sidecars
-from ssvep_fast.io.eeg._brainvision import read_brainvision
 from ssvep_fast.io.eeg._events import as_labels, with_event_file, with_label_file
 from ssvep_fast.io.eeg._matrix import Hints
 from ssvep_fast.io.eeg._names import match_marker, pick_channels
-from ssvep_fast.io.eeg._recording import Event, Recording
+from ssvep_fast.io.eeg._recording import Event, Recording, unless_unfamiliar
 from ssvep_fast.io.eeg._units import volts_per
-from ssvep_fast.io.files._access import read_start, require_file
+from ssvep_fast.io.files._access import map_file, read_start, require_file
 from ssvep_fast.io.files._limits import CHANNELS, SFREQ_HZ, check_limit
 from ssvep_fast.io.tables._table import match_column
 
 FOLDER_FORMATS = (".ds", ".mff", ".mefd")
+DIRECT_READERS = {
+    **dict.fromkeys((".vhdr", ".ahdr"), ("_brainvision", "read_brainvision")),
+    **dict.fromkeys((".edf", ".bdf"), ("_edf", "read_edf")),
+    ".fif": ("_fif", "read_fif"),
+    ".set": ("_eeglab", "read_eeglab"),
+}
 _TABLE_FORMATS = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".parquet")
 _ARRAY_FORMATS = (".npy", ".npz", ".mat")
 _HEADER_OF = {
@@ -83,10 +89,14 @@ def read_recording(
 def _read(path: Path, hints: Hints, stream: str | None, variable: str | None) -> Recording:
     """Readers are imported when needed: MNE and SciPy take longer than most files do."""
     suffix = path.suffix.lower()
+    if suffix in DIRECT_READERS:
+        module, name = DIRECT_READERS[suffix]
+        reader = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+        if content := map_file(path):
+            with unless_unfamiliar():
+                return reader(path, content, hints.stim_channel)
     if not (suffix in FOLDER_FORMATS and path.is_dir()):
         _require_recording(path)
-    if suffix in (".vhdr", ".ahdr"):
-        return read_brainvision(path, hints.stim_channel)
     if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
         from ssvep_fast.io.eeg._xdf import read_xdf
 
@@ -108,6 +118,11 @@ def header_of(path: Path) -> Path | None:
     """Where the header would be, if `path` is named like one part of a recording."""
     suffix = _HEADER_OF.get(path.suffix.lower())
     return path.with_suffix(suffix) if suffix else None
+
+
+def data_suffixes(suffix: str) -> list[str]:
+    """The suffixes of the files that may belong to a header with this one."""
+    return [part for part, header in _HEADER_OF.items() if header == suffix]
 
 
 def _require_recording(path: Path) -> None:

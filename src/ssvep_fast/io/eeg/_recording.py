@@ -1,6 +1,10 @@
 """What every reader returns: one recording, whatever its format."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+import struct
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -9,8 +13,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ssvep_fast._errors import InputError, warn
+from ssvep_kernels.layout import Layout
+
 if TYPE_CHECKING:
     import polars as pl
+
+_TRIPPED = (
+    ValueError,
+    TypeError,
+    LookupError,
+    ArithmeticError,
+    RecursionError,
+    struct.error,
+    zlib.error,
+)
 
 
 class Event(NamedTuple):
@@ -28,12 +45,49 @@ class Span(NamedTuple):
     reason: str
 
 
-class Stored(NamedTuple):
-    """Samples as they lie in memory or in a mapped file: `samples[c] * scales[c]` is volts."""
+class Stored:
+    """Samples as they lie in memory or in a mapped file: `value * scale + offset` is volts.
 
-    samples: NDArray[Any]
-    """(n_channels, n_times) of native int16, int32, float32 or float64, with any strides."""
-    scales: NDArray[np.float64]
+    `samples` is a layout, or an array of (n_channels, n_times) with any strides. Of the `coded`
+    channels only the 17 lowest bits count, as BioSemi reports the amplifier's state above them.
+    """
+
+    def __init__(
+        self,
+        samples: Layout | NDArray[Any],
+        scales: NDArray[np.float64],
+        offsets: NDArray[np.float64] | None = None,
+        coded: Sequence[int] = (),
+    ) -> None:
+        self.layout = samples if isinstance(samples, Layout) else Layout.of_array(samples[None])
+        self.scales, self.coded = scales, coded
+        self.offsets = np.zeros(len(scales)) if offsets is None else offsets
+
+    def to_volts(self, values: NDArray[Any], picks: Sequence[int]) -> NDArray[np.float64]:
+        """Calibrate stored values of shape (n_picks, n_times)."""
+        volts = values * self.scales[picks, None]
+        volts += self.offsets[picks, None]
+        for row in (row for row, pick in enumerate(picks) if pick in self.coded):
+            volts[row] = volts[row].astype(np.int64) & (2**17 - 1)
+        return volts
+
+
+class UnfamiliarError(Exception):
+    """A file holds something that its direct reader does not fully understand, so MNE gets it."""
+
+
+@contextmanager
+def unless_unfamiliar() -> Iterator[None]:
+    """End the block quietly if a direct reader gives up, or trips over a damaged header.
+
+    MNE then either reads the file, or says what is wrong with it.
+    """
+    try:
+        yield
+    except InputError:
+        raise
+    except (UnfamiliarError, *_TRIPPED):
+        return
 
 
 Fetch = Callable[[Sequence[int], int, int], NDArray[np.float64]]
@@ -73,6 +127,23 @@ class Recording:
         """Volts of shape (n_picks, n_times), for samples `start:stop`."""
         rows = list(range(len(self.ch_names)) if picks is None else picks)
         stop = self.n_times if stop is None else stop
-        if isinstance(self.source, Stored):
-            return self.source.samples[rows, start:stop] * self.source.scales[rows, None]
-        return self.source(rows, start, stop)
+        if not isinstance(self.source, Stored):
+            return self.source(rows, start, stop)
+        start, stop, _ = slice(start, stop).indices(self.n_times)
+        return self.source.to_volts(self.source.layout.values(rows, start, max(start, stop)), rows)
+
+
+def known_positions(
+    names: Iterable[str], places: Iterable[Sequence[float]]
+) -> dict[str, tuple[float, float, float]]:
+    """The places that are stated: formats give NaN or the origin to the others."""
+    return {
+        name: (x, y, z)
+        for name, (x, y, z) in zip(names, places, strict=True)
+        if (x or y or z) and math.isfinite(x + y + z)
+    }
+
+
+def warn_of_projectors(path: Path) -> None:
+    """For a FIF file with projectors that are not active."""
+    warn(f"{path} has projectors that were not applied. Its samples are used as stored.")

@@ -1,6 +1,7 @@
 """Units of voltage and rates of sampling, as files state them or leave them out."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from ssvep_fast._errors import InputError, warn
@@ -8,6 +9,7 @@ from ssvep_fast._errors import InputError, warn
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
 
 
+@lru_cache(maxsize=256)
 def volts_per(unit: str) -> float | None:
     """The volts in one `unit`; `None` if that is no voltage."""
     # "Âµ" is a UTF-8 micro sign that some program read as Windows-1252.

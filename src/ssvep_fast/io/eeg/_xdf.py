@@ -10,7 +10,7 @@ import pyxdf
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._marks import Mark, breaks, code_label, pulses, with_marks
-from ssvep_fast.io.eeg._matrix import Hints, guess_volts, kind_of, storable
+from ssvep_fast.io.eeg._matrix import Hints, guess_volts, kind_of
 from ssvep_fast.io.eeg._names import distinct_names, pick_channels
 from ssvep_fast.io.eeg._recording import Recording, Stored
 from ssvep_fast.io.eeg._units import volts_per
@@ -52,7 +52,7 @@ def read_xdf(path: Path, hints: Hints, wanted: str | None) -> Recording:
         ch_names=names,
         ch_types=tuple(kinds),
         n_times=values.shape[1],
-        source=Stored(storable(values), np.array(scales)),
+        source=Stored(values, np.array(scales)),
         spans=breaks(gaps, "gap in the stream"),
     )
     return with_marks(recording, marks)

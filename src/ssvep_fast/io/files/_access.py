@@ -1,13 +1,22 @@
 """Get at a file's bytes, or say why that cannot be done."""
 
+import mmap
+import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.files._limits import TEXT_BYTES, check_limit
+from ssvep_fast.io.files._stamps import note_stamp
+
+Content = bytes | mmap.mmap
 
 _LFS_POINTER = b"version https://git-lfs"
+_LEAST_MAPPED_BYTES = 2**17
+# Without O_NONBLOCK, opening a pipe would wait for ever.
+_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
 def folder_contents(folder: Path) -> str:
@@ -21,7 +30,7 @@ def folder_contents(folder: Path) -> str:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(path: Path | str) -> Iterator[None]:
     """Turn the system's refusal to read `path` into an `InputError`."""
     try:
         yield
@@ -75,7 +84,30 @@ def read_start(path: Path, n_bytes: int = 64) -> bytes:
 
 def read_bytes(path: str | Path, most: int = TEXT_BYTES) -> bytes:
     """A whole file, if it is no larger than `most` bytes."""
-    path = require_file(path)
-    with reading(path):
-        check_limit(path, path.stat().st_size, most, "bytes")
-        return path.read_bytes()
+    content = map_file(Path(path))
+    check_limit(path, len(content), most, "bytes")
+    return content[:]
+
+
+def map_file(path: Path) -> Content:
+    """A file's bytes, which are read only as they are touched. It is opened once."""
+    try:
+        descriptor = os.open(path, _FLAGS)
+        try:
+            status = os.fstat(descriptor)
+            if not stat.S_ISREG(status.st_mode):
+                raise OSError("it is no ordinary file")
+            content: Content = (
+                os.read(descriptor, status.st_size)
+                if status.st_size < _LEAST_MAPPED_BYTES
+                else mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
+            )
+        finally:
+            os.close(descriptor)
+    except (OSError, ValueError):
+        with reading(require_file(path)):
+            raise
+    if content[: len(_LFS_POINTER)] == _LFS_POINTER:
+        require_file(path)
+    note_stamp(path, status, content)
+    return content

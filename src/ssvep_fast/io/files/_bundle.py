@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +24,11 @@ def write_bundle(path: Path, header: Mapping[str, Any], tables: Mapping[str, pl.
             archive.writestr(name, content.getvalue())
 
 
-def read_bundle(
-    path: Path, is_current: Callable[[Mapping[str, Any]], bool]
-) -> tuple[dict[str, Any], dict[str, pl.DataFrame]] | None:
-    """The header and tables; `None` if the file is absent, damaged or not current."""
+def read_bundle(path: Path) -> tuple[dict[str, Any], dict[str, pl.DataFrame]] | None:
+    """The header and tables; `None` if the file is absent or damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read(_HEADER))
-            if not is_current(header):
-                return None
             names = [name for name in archive.namelist() if name != _HEADER]
             return header, {name: pl.read_ipc(archive.read(name)) for name in names}
     except (OSError, ValueError, KeyError, zipfile.BadZipFile, pl.exceptions.PolarsError):

@@ -35,7 +35,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+def staged(folder: Path, inputs: Iterable[Path | str] = ()) -> Iterator[Path]:
     """Yield a hidden folder whose files move into `folder` together, once all are written.
 
     A fault half-way thus never leaves one run's table beside another's report.
@@ -71,13 +71,21 @@ def _writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path | str]) -> None:
     """Raise if any output is one of the user's inputs."""
-    existing = [path for path in outputs if path.exists()]
+    existing = {identity: path for path in outputs if (identity := _identity(path))}
     for source in inputs if existing else ():
-        for path in existing:
-            if source.exists() and path.samefile(source):
-                raise InputError(f"{path} is an input, and would be overwritten. Change --out.")
+        if path := existing.get(_identity(source) or ()):
+            raise InputError(f"{path} is an input, and would be overwritten. Change --out.")
+
+
+def _identity(path: Path | str) -> tuple[int, ...] | None:
+    """Equal for two names of one file, and `None` if there is no such file."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 - thousands of inputs, which need no Path
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
 
 
 def write_text(text: str, path: Path) -> None:

@@ -1,19 +1,47 @@
 """Tell whether a file has changed, without reading all of it."""
 
+import mmap
+import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+Stamp = dict[str, Any]
+
 _END_BYTES = 2**18
+_noted: ContextVar[dict[str, Stamp] | None] = ContextVar("stamps", default=None)
 
 
-def stamp(path: Path) -> dict[str, Any]:
+@contextmanager
+def noting_stamps() -> Iterator[None]:
+    """Stamp the files that this thread opens, as they are then. `stamp` need not reopen those."""
+    token = _noted.set({})
+    try:
+        yield
+    finally:
+        _noted.reset(token)
+
+
+def note_stamp(path: Path, stat: os.stat_result, content: bytes | mmap.mmap) -> None:
+    """Called for each file that is opened whole."""
+    if (noted := _noted.get()) is not None and str(path) not in noted:
+        with memoryview(content) as view:
+            start = zlib.crc32(view[:_END_BYTES])
+            checksum = zlib.crc32(view[max(len(view) - _END_BYTES, _END_BYTES) :], start)
+        noted[str(path)] = _describe(path, [stat], checksum)
+
+
+def stamp(path: Path) -> Stamp:
     """Size, times, and a checksum of both ends.
 
     An edit that restores the modification time still shows in `changed_ns`; on Windows, where that
     is the time of creation, only in the checksum.
     """
+    if known := (_noted.get() or {}).get(str(path)):
+        return known
     try:
         files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
         stats = [file.stat() for file in files]
@@ -23,6 +51,15 @@ def stamp(path: Path) -> dict[str, Any]:
                 checksum = zlib.crc32(end, checksum)
     except OSError:
         return {"path": str(path), "bytes": None}
+    return _describe(path, stats, checksum)
+
+
+def is_unchanged(earlier: Mapping[str, Any]) -> bool:
+    """Whether a file still has this stamp."""
+    return stamp(Path(earlier["path"])) == earlier
+
+
+def _describe(path: Path, stats: list[os.stat_result], checksum: int) -> Stamp:
     return {
         "path": str(path),
         "bytes": sum(stat.st_size for stat in stats),
@@ -33,7 +70,8 @@ def stamp(path: Path) -> dict[str, Any]:
 
 
 def _ends(path: Path, size: int) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        yield file.read(_END_BYTES)
-        file.seek(max(size - _END_BYTES, _END_BYTES))
-        yield file.read(_END_BYTES)
+    with path.open("rb", buffering=0) as file:
+        yield file.read(min(size, _END_BYTES))
+        if size > _END_BYTES:
+            file.seek(max(size - _END_BYTES, _END_BYTES))
+            yield file.read(_END_BYTES)

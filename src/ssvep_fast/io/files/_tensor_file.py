@@ -34,6 +34,8 @@ def tensor_file(study: object) -> Path | None:
     if not isinstance(study, str | os.PathLike) or not os.path.isfile(study):  # noqa: PTH113 - never raises
         return None
     path = Path(study)
+    if path.suffix.lower() in (".toml", ".vhdr", ".fif", ".edf", ".bdf", ".set"):
+        return None
     with reading(path), path.open("rb") as file:
         start = file.read(64)
     return path if start.startswith(b"PK\x03\x04") and start.endswith(_PADDING, 0, 44) else None

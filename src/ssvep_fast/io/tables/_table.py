@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -79,10 +80,12 @@ def numbers(table: pl.DataFrame, name: str, source: object) -> pl.Series:
     return as_floats(table[find_column(table, name, source)], source)
 
 
+@lru_cache(maxsize=4096)
 def _fold(name: str) -> str:
     return re.sub(r"^# |[\s_.-]+", "", name.casefold())
 
 
+@lru_cache(maxsize=4096)
 def _fold_without_unit(name: str) -> str:
     """Only units that change no number: `onset (ms)` is not `onset`."""
     return _fold(re.sub(rf"(?i)[(\[]\s*({_PLAIN_UNITS})\s*[)\]]$|[\s_]hz$", "", name))

@@ -1,0 +1,110 @@
+"""The tags of a FIF file, as a tree of blocks.
+
+A tag is four big-endian integers (kind, type, size, next), then `size` bytes. The numbers are those
+of the FIFF standard, as MNE's `FIFF` constants name them.
+"""
+
+import html
+import re
+import struct
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssvep_fast.io.eeg._recording import UnfamiliarError
+from ssvep_fast.io.files._access import Content
+
+FILE_ID, DATA_BUFFER = 100, 300
+NUMBER_TYPES = {2: ">i2", 3: ">i4", 4: ">f4", 5: ">f8", 16: ">i2"}
+HEADER_BYTES = 16
+
+_BLOCK_START, _BLOCK_END = 104, 105
+_DEEPEST = 32
+_HEADER = struct.Struct(">iIii")
+_INTEGER = struct.Struct(">i")
+
+
+class Tag(NamedTuple):
+    """`n_alike` tags in a row with one header, as a recording's buffers are."""
+
+    type: int
+    offset: int
+    """Where the first one's bytes start."""
+    size: int
+    n_alike: int
+
+
+@dataclass
+class Block:
+    """The tags between a start and an end, by kind, and the blocks within them."""
+
+    content: Content
+    kind: int
+    tags: dict[int, list[Tag]] = field(default_factory=dict)
+    inner: list["Block"] = field(default_factory=list)
+
+    def find(self, *kinds: int) -> list["Block"]:
+        """The blocks of these kinds, at any depth."""
+        return [block for block in self.inner if block.kind in kinds]
+
+    def bytes_of(self, kind: int) -> list[bytes]:
+        """The content of each tag of this kind."""
+        return [self.content[at : at + size] for _, at, size, _ in self.tags.get(kind, ())]
+
+    def numbers(self, kind: int) -> NDArray[Any]:
+        """The last tag of this kind, which must be there."""
+        tag = self.tags[kind][-1]
+        return np.frombuffer(
+            self.content[tag.offset : tag.offset + tag.size], NUMBER_TYPES[tag.type]
+        )
+
+    def number(self, kind: int, default: Any = None) -> Any:
+        """A tag that holds one number."""
+        return self.numbers(kind).item() if kind in self.tags else default
+
+    def text(self, kind: int) -> str:
+        """Latin-1, in which MNE writes other characters as entities."""
+        text = self.bytes_of(kind)[-1].decode("latin-1") if kind in self.tags else ""
+        return html.unescape(text) if re.search("&#[0-9a-fA-F]{6};", text) else text
+
+    def names(self, kind: int) -> list[str]:
+        """A list that is separated by colons."""
+        text = self.text(kind)
+        return [name.replace("{COLON}", ":") for name in text.split(":")] if text else []
+
+
+def read_tags(content: Content) -> Block:
+    """The whole file, if its tags follow one another and every block ends."""
+    if _HEADER.unpack_from(content)[::2] != (FILE_ID, 20):
+        raise UnfamiliarError
+    blocks, at, link = [Block(content, 0)], 0, 0
+    while link == 0 and at < len(content):
+        kind, of_type, size, link = _HEADER.unpack_from(content, at)
+        at += HEADER_BYTES
+        if size < 0 or at + size > len(content) or link > 0 or len(blocks) > _DEEPEST:
+            raise UnfamiliarError
+        count = _count_alike(content, at - HEADER_BYTES, size) if kind == DATA_BUFFER else 1
+        if kind == _BLOCK_START:
+            block = Block(content, _INTEGER.unpack_from(content, at)[0])
+            for outer in blocks:
+                outer.inner.append(block)
+            blocks.append(block)
+        elif kind == _BLOCK_END:
+            if blocks.pop().kind != _INTEGER.unpack_from(content, at)[0]:
+                raise UnfamiliarError
+        else:
+            blocks[-1].tags.setdefault(kind, []).append(Tag(of_type, at, size, count))
+        at += count * (size + HEADER_BYTES) - HEADER_BYTES
+    (root,) = blocks
+    return root
+
+
+def _count_alike(content: Content, start: int, size: int) -> int:
+    """How many tags from `start` on have its header. Only the headers are looked at."""
+    stride, header = size + HEADER_BYTES, content[start : start + HEADER_BYTES]
+    end = start + stride
+    while content[end : end + HEADER_BYTES] == header and end + stride <= len(content):
+        end += stride
+    return (end - start) // stride

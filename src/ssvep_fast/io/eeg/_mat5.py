@@ -1,0 +1,121 @@
+"""Just enough of MATLAB's MAT-file format, level 5, to find a few fields and leave the rest unread.
+
+SciPy builds every value of a struct, and copies the samples. An element is a tag (type, size) and
+its bytes; a matrix is an element that holds flags, dimensions, a name and then its values.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssvep_fast.io.eeg._recording import UnfamiliarError
+from ssvep_fast.io.files._access import Content
+from ssvep_fast.io.files._limits import TEXT_BYTES
+
+_TAG = struct.Struct("<II")
+_START, _NO_NAME = struct.Struct("<8xI8xIIIQ"), 1
+_MATRIX, _COMPRESSED = 14, 15
+_STRUCT, _CHAR, _NUMERIC, _COMPLEX = 2, 4, range(6, 16), 0x800
+_NUMBERS = {1: "b", 2: "B", 3: "h", 4: "H", 5: "i", 6: "I", 7: "f", 9: "d", 12: "q", 13: "Q"}
+_CODECS = {1: "ascii", 2: "latin-1", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le"}
+_NAME_BYTES = 256  # of a matrix's start, which hold its name
+
+
+class Matrix(NamedTuple):
+    """A value of any class, not yet read."""
+
+    content: Content
+    start: int
+    stop: int
+
+    def describe(self) -> tuple[int, tuple[int, ...], str, int]:
+        """Its class with its flags, shape and name, and where its values start."""
+        content, start, stop = self
+        if start == stop:
+            return _NUMERIC[0], (0, 0), "", stop
+        flags, n_bytes, n_rows, n_columns, name_tag = _START.unpack_from(content, start)
+        if n_bytes == 8 and name_tag == _NO_NAME:  # as nearly every field of a struct
+            return flags & (0xFF | _COMPLEX), (n_rows, n_columns), "", start + _START.size
+        shape = struct.unpack_from(f"<{n_bytes // 4}I", content, start + 24)
+        _, at, size, after = _element(content, start + 24 + n_bytes + -n_bytes % 8)
+        return flags & (0xFF | _COMPLEX), shape, content[at : at + size].decode("latin-1"), after
+
+    def value(self) -> Any:
+        """Text, a number in its stored type, None if empty, or else a view of an array."""
+        kind, shape, _, at = self.describe()
+        if not (count := math.prod(shape)):
+            return None
+        of_type, at, size, _ = _element(self.content, at)
+        if at + size > self.stop:
+            raise UnfamiliarError
+        if kind == _CHAR and shape[0] == 1:
+            return self.content[at : at + size].decode(_CODECS[of_type])
+        code = "<" + _NUMBERS[of_type]
+        if kind not in _NUMERIC or size != count * struct.calcsize(code):
+            raise UnfamiliarError
+        if count == 1:
+            return struct.unpack_from(code, self.content, at)[0]
+        return np.ndarray(shape, code, self.content, at, order="F")
+
+    def records(self, wanted: Collection[str]) -> Iterator[dict[str, "Matrix"]]:
+        """The wanted fields of each struct in an array of them."""
+        kind, shape, _, at = self.describe()
+        if not (count := math.prod(shape)):
+            return
+        content = self.content
+        _, width_at, _, at = _element(content, at)
+        _, first, size, at = _element(content, at)
+        (width,) = struct.unpack_from("<I", content, width_at)
+        if kind != _STRUCT or not size or first + size > self.stop:
+            raise UnfamiliarError
+        cells = (content[i : i + width] for i in range(first, first + size, width))
+        names = [cell.partition(b"\0")[0].decode() for cell in cells]
+        for _ in range(count):
+            record = {}
+            for name in names:
+                of_type, size = _TAG.unpack_from(content, at)
+                at += 8 + size
+                if of_type != _MATRIX or at > self.stop:
+                    raise UnfamiliarError
+                if name in wanted:
+                    record[name] = Matrix(content, at - size, at)
+            yield record
+
+
+def read_variables(content: Content, wanted: Collection[str]) -> dict[str, Matrix]:
+    """The wanted variables of a little-endian file. Only these are decompressed."""
+    if content[124:128] != b"\x00\x01IM":
+        raise UnfamiliarError
+    found, at = {}, 128
+    while at < len(content):
+        of_type, size = _TAG.unpack_from(content, at)
+        start, at = at + 8, at + 8 + size
+        if at > len(content) or of_type not in (_MATRIX, _COMPRESSED):
+            raise UnfamiliarError
+        matrix = Matrix(content, start, at)
+        if of_type == _COMPRESSED:
+            head = zlib.decompressobj().decompress(content[start : start + 4096], _NAME_BYTES)
+            matrix = Matrix(head, 8, 8 + _TAG.unpack_from(head)[1])
+        if (name := matrix.describe()[2]) in wanted:
+            found[name] = _inflated(content[start:at], matrix) if of_type == _COMPRESSED else matrix
+    return found
+
+
+def _inflated(packed: bytes, head: Matrix) -> Matrix:
+    inflater = zlib.decompressobj()
+    content = inflater.decompress(packed, min(head.stop, TEXT_BYTES) + 1)
+    if len(content) != head.stop or not inflater.eof:
+        raise UnfamiliarError
+    return head._replace(content=content)
+
+
+def _element(content: Content, at: int) -> tuple[int, int, int, int]:
+    """Type, start, size, and the next element's place. Up to four bytes lie in the tag itself."""
+    of_type, size = _TAG.unpack_from(content, at)
+    if of_type >> 16:
+        return of_type & 0xFFFF, at + 4, of_type >> 16, at + 8
+    return of_type, at + 8, size, at + 8 + size + -size % 8

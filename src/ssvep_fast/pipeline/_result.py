@@ -1,0 +1,104 @@
+"""A job's outcome for a whole study: the batches' tables, back in the study's order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ssvep_fast._errors import listing
+from ssvep_fast.io.files._stamps import stamp
+from ssvep_fast.pipeline._job import OWNER, Part, Receipt
+from ssvep_fast.study._schema import Analysis, Factors, Study
+from ssvep_fast.study._trial_table import combine
+from ssvep_fast.study._trials import Rows
+
+
+@dataclass
+class Run:
+    """The parts that succeeded, in the order of their first recordings, and the failures."""
+
+    analysis: Analysis
+    statistics: Factors
+    parts: list[Part]
+    failures: list[Receipt]
+    study: Study | None = None
+    """`None` for a tensor."""
+    file: Path | None = None
+    """The study file, or the saved tensor."""
+    rows: Rows | None = None
+    """For a tensor, where in its frame the parts' trials are."""
+
+    @cached_property
+    def recordings(self) -> list[Receipt]:
+        """Those that were analysed, in order."""
+        return sorted((r for part in self.parts for r in part.receipts), key=lambda r: r.index)
+
+    @cached_property
+    def order(self) -> Rows | None:
+        """What puts the parts' trials in the study's order; `None` if they are in it."""
+        places = self.rows
+        if places is None:
+            counts = [(r.index, r.n_trials) for part in self.parts for r in part.receipts]
+            places = np.repeat(*np.array(counts).T)
+        return None if (places[1:] >= places[:-1]).all() else np.argsort(places, kind="stable")
+
+    @cached_property
+    def trials(self) -> pl.DataFrame:
+        """The trial table, without the job's results."""
+        table = combine([part.tables["trials"] for part in self.parts])
+        return table if self.order is None else table[self.order]
+
+    def scores(self, n_cells: int = 1) -> pl.DataFrame:
+        """The parts' "scores", which hold every trial for each cell in turn, as one such table."""
+        blocks = [part.tables["scores"] for part in self.parts]
+        table = pl.DataFrame([c for c in pl.concat(blocks).get_columns() if c.name != OWNER])
+        if self.order is None and 1 in (n_cells, len(blocks)):
+            return table
+        edges = np.cumsum([block.height for block in blocks])
+        rows = np.hstack(
+            [r.reshape(n_cells, -1) for r in np.split(np.arange(edges[-1]), edges[:-1])]
+        )
+        return table[(rows if self.order is None else rows[:, self.order]).ravel()]
+
+    def table(self, name: str) -> pl.DataFrame:
+        """One of the job's smaller tables, over all recordings."""
+        parts = [part for part in self.parts if name in part.tables]
+        if not parts:
+            return pl.DataFrame()
+        table = pl.concat([part.tables[name] for part in parts], how="diagonal_relaxed")
+        indices = np.concatenate(
+            [np.array([r.index for r in part.receipts])[part.owners(name)] for part in parts]
+        )
+        order = np.argsort(indices, kind="stable")
+        places = np.searchsorted([r.index for r in self.recordings], indices[order])
+        names = pl.Series("recording", [r.name for r in self.recordings])
+        return table.drop(OWNER, strict=False)[order].insert_column(0, names.gather(places))
+
+    @property
+    def title(self) -> str:
+        """What a report calls the study."""
+        if self.study and self.study.title:
+            return self.study.title
+        if self.file:
+            return self.file.name
+        return listing([entry.path for entry in self.study.recordings], 2) if self.study else ""
+
+    @property
+    def inputs(self) -> list[dict[str, Any]]:
+        """Every file that was read, with its stamp."""
+        stamps = [stamp(self.file.absolute())] if self.file else []
+        stamps += [file for receipt in self.recordings for file in receipt.facts.get("inputs", ())]
+        return list({file["path"]: file for file in stamps}.values())
+
+    @property
+    def input_paths(self) -> list[str]:
+        """Every file that was read, or that belongs to a recording that failed."""
+        unread = [file for receipt in self.failures for file in receipt.facts["files"]]
+        return [*(read["path"] for read in self.inputs), *unread]
+
+    def describe_failures(self) -> list[str]:
+        """A sentence for each recording that is missing from the results."""
+        return [f"{r.name} is missing from the results. {r.error}" for r in self.failures]

@@ -1,0 +1,83 @@
+"""Cut a study into batches, and work on one. The latter is all that a thread or a worker does."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import nullcontext
+
+from ssvep_fast._errors import InputError, collect_warnings
+from ssvep_fast.io.files._access import reading
+from ssvep_fast.io.files._stamps import noting_stamps, stamp
+from ssvep_fast.pipeline._job import Job, Part, Receipt
+from ssvep_fast.study._batch import Batch
+from ssvep_fast.study._checks import Seen
+from ssvep_fast.study._recorded import RecordedTrials, make_batch, open_trials
+from ssvep_fast.study._sources import Source
+from ssvep_kernels._threads import in_turn
+
+Share = Sequence[tuple[int, Source]]
+"""Some recordings, each with its place in the study."""
+
+_MOST_BATCH_BYTES = 2**27
+
+
+def share_out(pending: Share, most: int) -> Iterator[Share]:
+    """Runs of up to `most` recordings, and fewer where they are large or slow to read."""
+    first, n_bytes = 0, 0
+    for place, (_, source) in enumerate(pending):
+        n_bytes += source.weight
+        if place > first and (place - first == most or n_bytes > _MOST_BATCH_BYTES):
+            yield pending[first:place]
+            first, n_bytes = place, source.weight
+    if pending:
+        yield pending[first:]
+
+
+def work_on(job: Job, stamped: bool, share: Share, n_jobs: int) -> list[Part]:
+    """Open the recordings, and apply the job to those that are alike. `stamped` notes inputs."""
+    parts: list[Part] = []
+    alike: dict[Hashable, list[tuple[Receipt, RecordedTrials]]] = defaultdict(list)
+    with in_turn() if all(source.is_mapped for _, source in share) else nullcontext():
+        opened = [_open(index, source, stamped) for index, source in share]
+    for receipt, trials in opened:
+        if trials is None:
+            parts.append(Part([receipt]))
+        else:
+            alike[receipt.index if job.alone else trials.form].append((receipt, trials))
+    for group in alike.values():
+        receipts, members = zip(*group, strict=True)
+        parts += apply_job(job, make_batch(members), receipts, n_jobs)
+    return parts
+
+
+def _open(index: int, source: Source, stamped: bool) -> tuple[Receipt, RecordedTrials | None]:
+    receipt = Receipt(index, source.name)
+    with collect_warnings(receipt.warnings), noting_stamps() if stamped else nullcontext():
+        try:
+            with reading(source.path):
+                trials = open_trials(source)
+        except InputError as error:
+            receipt.error = str(error)
+            return receipt, None
+        receipt.n_trials = len(trials)
+        inputs = [stamp(file) for file in trials.files if stamped]
+        receipt.facts = {"inputs": inputs, "markers": Seen.of(trials)}
+    return receipt, trials
+
+
+def apply_job(
+    job: Job, batch: Batch, receipts: Sequence[Receipt], n_jobs: int | None
+) -> list[Part]:
+    """If the job refuses the batch, it gets each recording alone, to tell whose fault that is."""
+    with collect_warnings() as warnings:
+        try:
+            with reading(batch.name):
+                tables = {"trials": batch.table, **job(batch, n_jobs)}
+        except InputError as error:
+            tables, receipts[0].error = {}, str(error)
+    if not tables and len(receipts) > 1:
+        receipts[0].error = None
+        alone = ((batch.only(member), [receipt]) for member, receipt in enumerate(receipts))
+        return [part for one, receipt in alone for part in apply_job(job, one, receipt, n_jobs)]
+    for receipt, trials in zip(receipts, batch.members, strict=True):
+        receipt.warnings = list(dict.fromkeys([*receipt.warnings, *trials.warnings, *warnings]))
+    return [Part(list(receipts), tables)]
