@@ -12,6 +12,7 @@ from typing import Any
 
 from numba.core import config
 from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 
 _PACKAGE = Path(__file__).parent
 
@@ -29,7 +30,10 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba would first import all that it can compile, SciPy included, which takes half
+            # a second. Compiled code needs only the runtime.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError):
             self._forget()  # cut short, or it names a class that has since moved
             return None

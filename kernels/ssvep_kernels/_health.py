@@ -22,7 +22,7 @@ def judge(
     summaries: Floats, layout: Layout, starts: Indices, picks: Indices, n_times: int, n_lanes: int
 ) -> Health:
     """`summaries` is (n_groups, SUMMARY, 8), of `n_lanes` signals for each window."""
-    rows = summaries.swapaxes(0, 1).reshape(summaries.shape[1], summaries[:, 0].size)
+    rows: Floats = summaries.swapaxes(0, 1).reshape(summaries.shape[1], summaries[:, 0].size)
     rows = rows[:, : len(starts) * n_lanes].reshape(len(rows), len(starts), n_lanes)
     rows = rows[..., : len(picks)]
     low, high = rows[LOW], rows[HIGH]

@@ -1,12 +1,13 @@
 import polars as pl
 import pytest
 import xlsxwriter
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from ssvep_fast._errors import InputError, SsvepWarning
+from ssvep_fast._errors import InputError, SsvepWarning, collect_warnings
 from ssvep_fast.io.files._output import write_csv
+from ssvep_fast.io.tables import _table
 from ssvep_fast.io.tables._table import find_column, numbers, read_cells, read_table
 from ssvep_fast.io.tables._trial_log import read_trial_log
 
@@ -196,3 +197,27 @@ def test_real_psychopy_logs(shared, name):
 def test_real_trial_table_equals_polars(shared):
     path = shared("data/thesis/Experiment_1/processed_data_exp_1_pp2.csv")
     assert_frame_equal(read_table(path), pl.read_csv(path, infer_schema_length=None))
+
+
+CELLS = ["1", "-2", "03", "8.5", "1.234", "1e3", "13 Hz", "n/a", "", ".", "Hz", "s", "red", "total"]
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.lists(st.sampled_from([*CELLS, "a", "b"]), min_size=2, max_size=2), max_size=4),
+    st.sampled_from("\t,"),
+)
+def test_the_shortcut_for_plain_tables_changes_nothing(tmp_path_factory, rows, separator):
+    path = tmp_path_factory.getbasetemp() / "plain.txt"
+    path.write_text("".join(separator.join(row) + "\n" for row in [["a", "b"], *rows]))
+
+    def outcome():
+        with collect_warnings() as warnings:
+            table = _table.read_table(path)
+        return table.schema, table.rows(), warnings
+
+    if _table.plain_cells(path.read_bytes()):
+        quick = outcome()
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(_table, "plain_cells", lambda content: None)
+            assert outcome() == quick

@@ -111,3 +111,19 @@ def test_bounds_checking_does_not_reuse_unchecked_code(cache_folder, monkeypatch
 def test_a_helper_refuses_a_call_from_python():
     with pytest.raises(TypeError, match="only be called from a kernel"):
         helper(double)(1)
+
+
+def test_cached_kernels_run_without_numbas_compiler_being_loaded():
+    code = """
+import sys, numpy as np, polars as pl, ssvep_fast as sf
+eeg = np.random.default_rng(0).normal(size=(2, 2, 1024)).clip(-1, 1)
+study = pl.DataFrame({"eeg": eeg, "frequency": 12.0, "sfreq": 256.0})
+for method in "idw", "gaussian", "spatial":
+    sf.analyze(study, method=method, channels="all", l_freq=1, reference="average")
+psd, freqs = sf.welch_psd(eeg, 256, window="boxcar", average="median")
+sf.interpolate_idw(sf.snr_spectrum(psd), freqs, 12.5)
+sf.rasterize("triangle", 900), sf.frame_luminance(13, 60, gamma=2.2)
+print("numba.np.linalg" in sys.modules)
+"""
+    runs = [subprocess.check_output([sys.executable, "-c", code]) for _ in range(2)]
+    assert runs[1].strip() == b"False"

@@ -1,5 +1,7 @@
 """The `ssvep-fast` command: its subcommands, and how errors and warnings reach the terminal."""
 
+import atexit
+import gc
 import importlib
 import sys
 import warnings
@@ -57,6 +59,11 @@ def _build_app(only: str | None = None) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 when done, 1 for a finding or a partial result, 2 for bad input."""
+    if arguments is None:
+        # Imports make countless objects that stay. Looking for cycles among them takes a sixth
+        # of a command's time, and once more at exit.
+        gc.set_threshold(100_000, 50, 100)
+        atexit.register(gc.freeze)
     shown: set[str] = set()
     first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
     command = first if any(first in names for names in _PANELS.values()) else None

@@ -3,10 +3,11 @@
 import platform
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from ssvep_fast.pipeline._result import Run
+from ssvep_kernels import active
 
 FORMAT = 1
 _PACKAGES = ("ssvep-fast", "numpy", "numba", "scipy", "polars", "mne", "pingouin")
@@ -23,7 +24,8 @@ def record_run(
         "settings": run.analysis.model_dump(mode="json"),
         **more,
         "study": run.study and run.study.model_dump(mode="json", exclude_unset=True),
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _PACKAGES},
+        "versions": {"python": platform.python_version()} | {n: _version(n) for n in _PACKAGES},
+        "kernels": "numpy" if active.uses_twins() else "numba",
         "platform": platform.platform(),
         "inputs": run.inputs,
         "recordings": {
@@ -33,3 +35,10 @@ def record_run(
         },
         "warnings": list(warnings),
     }
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None

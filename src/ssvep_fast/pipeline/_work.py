@@ -17,7 +17,7 @@ from ssvep_kernels._threads import in_turn
 Share = Sequence[tuple[int, Source]]
 """Some recordings, each with its place in the study."""
 
-_MOST_BATCH_BYTES = 2**27
+_MOST_BATCH_BYTES = 48 * 2**20  # the pages that are mapped count as the process's memory
 
 
 def share_out(pending: Share, most: int) -> Iterator[Share]:
@@ -36,31 +36,32 @@ def work_on(job: Job, stamped: bool, share: Share, n_jobs: int) -> list[Part]:
     """Open the recordings, and apply the job to those that are alike. `stamped` notes inputs."""
     parts: list[Part] = []
     alike: dict[Hashable, list[tuple[Receipt, RecordedTrials]]] = defaultdict(list)
-    with in_turn() if all(source.is_mapped for _, source in share) else nullcontext():
-        opened = [_open(index, source, stamped) for index, source in share]
-    for receipt, trials in opened:
-        if trials is None:
-            parts.append(Part([receipt]))
-        else:
+    turn = in_turn if all(source.is_mapped for _, source in share) else nullcontext
+    with noting_stamps() if stamped else nullcontext():
+        with turn():
+            opened = [_open(index, source) for index, source in share]
+        for receipt, trials in opened:
+            if trials is None:
+                parts.append(Part([receipt]))
+                continue
+            receipt.facts["inputs"] = [stamp(file) for file in trials.files if stamped]
             alike[receipt.index if job.alone else trials.form].append((receipt, trials))
-    for group in alike.values():
-        receipts, members = zip(*group, strict=True)
-        parts += apply_job(job, make_batch(members), receipts, n_jobs)
+    with nullcontext() if job.alone else turn():
+        for group in alike.values():
+            receipts, members = zip(*group, strict=True)
+            parts += apply_job(job, make_batch(members), receipts, n_jobs)
     return parts
 
 
-def _open(index: int, source: Source, stamped: bool) -> tuple[Receipt, RecordedTrials | None]:
+def _open(index: int, source: Source) -> tuple[Receipt, RecordedTrials | None]:
     receipt = Receipt(index, source.name)
-    with collect_warnings(receipt.warnings), noting_stamps() if stamped else nullcontext():
-        try:
-            with reading(source.path):
-                trials = open_trials(source)
-        except InputError as error:
-            receipt.error = str(error)
-            return receipt, None
-        receipt.n_trials = len(trials)
-        inputs = [stamp(file) for file in trials.files if stamped]
-        receipt.facts = {"inputs": inputs, "markers": Seen.of(trials)}
+    try:
+        with collect_warnings(receipt.warnings), reading(source.path):
+            trials = open_trials(source)
+    except InputError as error:
+        receipt.error = str(error)
+        return receipt, None
+    receipt.n_trials, receipt.facts["markers"] = len(trials), Seen.of(trials)
     return receipt, trials
 
 

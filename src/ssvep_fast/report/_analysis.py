@@ -7,7 +7,6 @@ import polars as pl
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.report._factor_plots import plot_factor, plot_subjects, sample_of
 from ssvep_fast.report._findings import statistics_findings
-from ssvep_fast.report._gaze import add_gaze_section
 from ssvep_fast.report._methods import (
     analysis_methods,
     cleaning_methods,
@@ -66,7 +65,10 @@ def analysis_page(
             add_spectra_sections(page, spectra, positions)
         _add_scores(page, scored, subject, statistics, noise_level)
         add_dropped_frames(page, scored, "snr")
-    add_gaze_section(page, trials, heat_maps)
+    if "gaze_valid" in trials.columns:
+        from ssvep_fast.report._gaze import add_gaze_section  # which loads Numba
+
+        add_gaze_section(page, trials, heat_maps)
     methods = [cleaning_methods(clean)] if clean else []
     methods.append(analysis_methods(settings, sfreqs, noise_level))
     if "p_fdr" in scored.columns and scored["p_fdr"].count():

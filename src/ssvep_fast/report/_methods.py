@@ -190,5 +190,5 @@ def _tests(rows: str, units: set[str], statistics: Statistics | RatingStatistics
 def _software(alpha: float) -> str:
     return (
         f"The significance level was {alpha:g}. Statistics were computed by ssvep-fast "
-        f"{version('ssvep-fast')} with pingouin {version('pingouin')} and SciPy {version('scipy')}."
+        f"{version('ssvep-fast')} with SciPy {version('scipy')}."
     )

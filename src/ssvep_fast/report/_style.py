@@ -54,6 +54,9 @@ class _Axes(Axes):
 class _Figure(Figure):
     """A figure whose labels are plain text: a condition called `$x$` is no formula."""
 
+    is_laying_out = False
+    """Saving draws twice, and the first time serves only the layout."""
+
     def draw(self, renderer: RendererBase) -> None:
         for axis in (axis for ax in self.axes for axis in (ax.xaxis, ax.yaxis)):
             if isinstance(axis.get_major_formatter(), LogFormatter):
@@ -65,7 +68,11 @@ class _Figure(Figure):
                 artist.set_parse_math(False)
             elif isinstance(artist, Collection) and _count_marks(artist) > _MOST_VECTOR_MARKS:
                 artist.set_rasterized(True)
-        super().draw(renderer)
+        if self.is_laying_out and (engine := self.get_layout_engine()):
+            self.is_laying_out = False
+            engine.execute(self)
+        else:
+            super().draw(renderer)
 
     def _repr_svg_(self) -> str:
         return render(self, "svg").decode()
@@ -148,6 +155,8 @@ def render(figure: Figure, file_format: str) -> bytes:
     buffer = io.BytesIO()
     options: Any = {"svg.fonttype": "none", "svg.hashsalt": "ssvep-fast", "pdf.fonttype": 42}
     with _RENDERING, mpl.rc_context(options), warnings.catch_warnings():
+        if isinstance(figure, _Figure):
+            figure.is_laying_out = figure.get_layout_engine() is not None
         if file_format != "svg":
             figure.savefig(buffer, format=file_format, dpi=200)
             return buffer.getvalue()

@@ -43,7 +43,7 @@ def sum_harmonics(plan: Plan, values: list[Floats]) -> Floats:
 def noise_of(plan: Plan, values: Floats, n_jobs: int | None) -> Floats:
     """The neighbours' mean: (..., n_bins) to (n_cells, ..., n_bins − 2·reach)."""
     return active.snr.neighbor_means(
-        values, plan.reach, *plan.sizes, plan.measure.drop_extremes, n_jobs
+        values, plan.reach, *plan.sizes.pairs, plan.measure.drop_extremes, n_jobs
     )
 
 
@@ -58,7 +58,7 @@ def _power(plan: Plan, bins: Complexes) -> Floats:
 def _probed(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
     """The best of the comb's probes. Interpolation is linear, so it follows the channels' mean."""
     probes_hz, places, weights = plan.probes[comb]
-    sizes = plan.reach, *plan.sizes, plan.measure.drop_extremes
+    sizes = plan.reach, *plan.sizes.pairs, plan.measure.drop_extremes
     best, which = active.snr.probe_snr(
         _power(plan, bins), *sizes, places, weights, comb.span, n_jobs
     )
@@ -79,7 +79,9 @@ def _peak_fit(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tu
 
 
 def _spatial(plan: Plan, comb: Comb, bins: Complexes, n_jobs: int | None) -> tuple[Floats, Floats]:
-    snr = active.spatial.spatial_snr(bins, plan.reach, *plan.sizes, plan.measure.ridge, n_jobs)
+    snr = active.spatial.spatial_snr(
+        bins, plan.reach, *plan.sizes.pairs, plan.measure.ridge, n_jobs
+    )
     return snr, np.full_like(snr, comb.first_hz)
 
 

@@ -1,7 +1,7 @@
 """Which bins a score needs, and why some scores cannot be had. No samples are read here."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
@@ -76,8 +76,9 @@ class Sizes:
         """The measure's own neighbourhood."""
         return _size_grid((measure.n_neighbors,), (measure.n_skip,))
 
-    def __iter__(self) -> Iterator[NDArray[np.int64]]:
-        return iter((self.n_neighbors, self.n_skip))
+    @property
+    def pairs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        return self.n_neighbors, self.n_skip
 
     @cached_property
     def reaches(self) -> NDArray[np.int64]:

@@ -170,7 +170,7 @@ class _Power(_Summary):
         snr = np.full_like(psd, np.nan)
         if len(bins) > 2 * reach:
             (noise,) = active.snr.neighbor_means(
-                psd, reach, *sizes, measure.drop_extremes, self.n_jobs
+                psd, reach, *sizes.pairs, measure.drop_extremes, self.n_jobs
             )
             with np.errstate(all="ignore"):
                 snr[..., reach:-reach] = psd[..., reach:-reach] / noise

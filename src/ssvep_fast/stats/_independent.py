@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from ssvep_fast._errors import listing
-from ssvep_fast.stats._pingouin import one_way_anova
 from ssvep_fast.stats._range import range_isf, range_sf
 from ssvep_fast.stats._results import (
     ROUNDING,
@@ -29,14 +28,14 @@ def compare_groups(sample: pl.DataFrame, unit: str, alpha: float) -> Outcome:
     groups = [values.to_numpy() for values in grouped["value"]]
     if fault := level_count_fault(levels) or _group_fault(levels, groups, unit):
         return skipped("anova", unit, fault)
-    # Rounding makes Bartlett's statistic negative, and p NaN, when variances are exactly equal.
-    bartlett_p = float(stats.chi2.sf(max(stats.bartlett(*groups).statistic, 0), len(groups) - 1))
+    moments = np.array([(len(group), group.mean(), group.var(ddof=1)) for group in groups]).T
+    bartlett_p = _bartlett(moments)
     equal = bartlett_p >= _BARTLETT_ALPHA
-    test = one_way_anova(groups, welch=not equal)
+    test = _anova(moments, welch=not equal)
     n = sample.height
     test |= effect_interval(test["effect_size"], len(groups) - 1, n - len(groups), alpha)
     common = {"unit": unit, "status": "ok"}
-    pairs = pair_rows(levels, **_pairwise(groups, equal, alpha), **common)
+    pairs = pair_rows(levels, **_pairwise(moments, equal, alpha), **common)
     choice = {"test": "anova" if equal else "welch", "bartlett_p": bartlett_p}
     return Outcome({**test, **choice, **common, "n": n}, pairs)
 
@@ -50,12 +49,35 @@ def _group_fault(levels: list[str], groups: list[Floats], unit: str) -> str | No
     return None
 
 
-def _pairwise(groups: list[Floats], equal: bool, alpha: float) -> dict[str, Any]:
+def _bartlett(moments: Floats) -> float:
+    """The p-value of equal variances. `moments` are each group's count, mean and variance."""
+    df, variance = moments[0] - 1, moments[2]
+    pooled = df @ variance / df.sum()
+    correction = 1 + ((1 / df).sum() - 1 / df.sum()) / (3 * (len(df) - 1))
+    # Rounding makes the statistic negative when the variances are exactly equal.
+    return float(special.chdtrc(len(df) - 1, max(df @ np.log(pooled / variance), 0) / correction))
+
+
+def _anova(moments: Floats, *, welch: bool) -> dict[str, float]:
+    """Fisher's test, or Welch's (1951), with η²."""
+    n, mean, variance = moments
+    df1, df2 = len(n) - 1, n.sum() - len(n)
+    explained, residual = n @ (mean - n @ mean / n.sum()) ** 2, (n - 1) @ variance
+    f = explained / df1 / (residual / df2)
+    if welch:
+        weights = n / variance
+        shares = weights / weights.sum()
+        df2 = (len(n) ** 2 - 1) / (3 * ((1 - shares) ** 2 / (n - 1)).sum())
+        f = weights @ (mean - shares @ mean) ** 2 / df1 / (1 + 2 * (df1 - 1) / (3 * df2))
+    test = {"statistic": f, "df1": df1, "df2": df2, "p": special.fdtrc(df1, df2, f)}
+    test["effect_size"] = explained / (explained + residual)
+    return {name: float(value) for name, value in test.items()}
+
+
+def _pairwise(moments: Floats, equal: bool, alpha: float) -> dict[str, Any]:
     """Tukey-Kramer or Games-Howell: √2·|t| follows the studentized range. Hedges' g beside it."""
-    n = np.array([len(group) for group in groups], dtype=float)
-    mean = np.array([group.mean() for group in groups])
-    variance = np.array([group.var(ddof=1) for group in groups])
-    a, b = np.triu_indices(len(groups), 1)
+    n, mean, variance = moments
+    a, b = np.triu_indices(len(n), 1)
     if equal:
         df = np.full(len(a), (n - 1).sum())
         error = np.sqrt((n - 1) @ variance / df * (1 / n[a] + 1 / n[b]))
@@ -65,7 +87,7 @@ def _pairwise(groups: list[Floats], equal: bool, alpha: float) -> dict[str, Any]
         df = 1 / (share**2 / (n[a] - 1) + (1 - share) ** 2 / (n[b] - 1))
         error = np.sqrt(of_mean[a] + of_mean[b])
     difference = mean[a] - mean[b]
-    margin = range_isf(alpha, len(groups), df) * error / np.sqrt(2)
+    margin = range_isf(alpha, len(n), df) * error / np.sqrt(2)
     pair_df = n[a] + n[b] - 2
     pair_sd = np.sqrt(((n[a] - 1) * variance[a] + (n[b] - 1) * variance[b]) / pair_df)
     return {
@@ -75,6 +97,6 @@ def _pairwise(groups: list[Floats], equal: bool, alpha: float) -> dict[str, Any]
         "ci_high": difference + margin,
         "statistic": difference / error,
         "df": df,
-        "p": range_sf(np.sqrt(2) * np.abs(difference) / error, len(groups), df),
+        "p": range_sf(np.sqrt(2) * np.abs(difference) / error, len(n), df),
         "effect_size": difference / pair_sd * (1 - 3 / (4 * pair_df - 1)),
     }

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import special
 
 from ssvep_fast._errors import listing
 from ssvep_fast.stats._describe import subject_means
 from ssvep_fast.stats._independent import compare_groups
 from ssvep_fast.stats._levels import levels_of
-from ssvep_fast.stats._pingouin import holm
 from ssvep_fast.stats._results import (
     ROUNDING,
     Floats,
@@ -74,10 +73,7 @@ def _repeated(matrix: Floats, levels: list[str], alpha: float, note: str | None)
 
 
 def _rm_anova(matrix: Floats, alpha: float) -> dict[str, Any]:
-    """Greenhouse and Geisser's (1959) ε is tr(S)² / (df1·tr(S²)), S being the residuals' scatter.
-
-    pingouin's version divides by zero for two subjects and three levels.
-    """
+    """Greenhouse and Geisser's (1959) ε is tr(S)² / (df1·tr(S²)), for the residuals' scatter."""
     n_subjects, n_levels = matrix.shape
     within = matrix - matrix.mean(axis=1, keepdims=True)
     effects = within.mean(axis=0)
@@ -91,11 +87,11 @@ def _rm_anova(matrix: Floats, alpha: float) -> dict[str, Any]:
         "statistic": f,
         "df1": df1,
         "df2": df2,
-        "p": stats.f.sf(f, epsilon * df1, epsilon * df2),
+        "p": special.fdtrc(epsilon * df1, epsilon * df2, f),
         "effect_size": eta2,
         **effect_interval(eta2, epsilon * df1, epsilon * df2, alpha),
         "epsilon": epsilon,
-        "p_uncorrected": stats.f.sf(f, df1, df2),
+        "p_uncorrected": special.fdtrc(df1, df2, f),
     }
 
 
@@ -107,9 +103,9 @@ def _paired(matrix: Floats, alpha: float) -> dict[str, Any]:
     varies = np.ptp(changes, axis=0) > ROUNDING * np.abs(matrix).max()
     sd = np.where(varies, changes.std(axis=0, ddof=1), np.nan)
     t = difference / sd * np.sqrt(n)
-    margin = stats.t.isf(alpha / 2 / len(a), n - 1) * sd / np.sqrt(n)
+    margin = -special.stdtrit(n - 1, alpha / 2 / len(a)) * sd / np.sqrt(n)
     # A pair that cannot be tested still counts in the family.
-    raw_p = np.where(varies, 2 * stats.t.sf(np.abs(t), n - 1), 1.0)
+    raw_p = np.where(varies, 2 * special.stdtr(n - 1, -np.abs(t)), 1.0)
     return {
         "difference": difference,
         "ci_low": difference - margin,
@@ -120,3 +116,10 @@ def _paired(matrix: Floats, alpha: float) -> dict[str, Any]:
         "effect_size": difference / sd,
         "status": np.where(varies, "ok", "skipped: every subject has the same difference"),
     }
+
+
+def holm(p: Floats) -> Floats:
+    """Holm's step-down correction."""
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)).clip(max=1)
+    return adjusted

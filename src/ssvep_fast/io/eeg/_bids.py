@@ -1,6 +1,8 @@
 """BIDS data sets: find the recordings, and apply the sidecar files that belong to each."""
 
+import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +10,6 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._events import with_event_file
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._patterns import natural_key
-from ssvep_fast.io.tables._grid import read_grid
 from ssvep_fast.io.tables._table import match_column, read_table
 
 _DATA_FILE = re.compile(r"sub-[^_]+_(.*_)?(eeg|ieeg|meg)\.(vhdr|edf|bdf|set|fif|ds|mefd|con|sqd)")
@@ -59,9 +60,7 @@ def with_sidecars(recording: Recording, *, events: bool) -> Recording:
     if channels := _sidecar(recording.path, "channels.tsv"):
         recording = _with_channels(recording, channels)
     listed = _sidecar(recording.path, "events.tsv") if events else None
-    if listed and len(read_grid(listed)) > 1:
-        recording = with_event_file(recording, listed)
-    return recording
+    return with_event_file(recording, listed, unless_empty=True) if listed else recording
 
 
 def find_sidecars(path: Path) -> list[Path]:
@@ -79,7 +78,10 @@ def _sidecar(path: Path, ending: str) -> Path | None:
     """The nearest file whose entities are all the recording's: BIDS's inheritance principle."""
     own = _entities(path).items()
     for folder in path.absolute().parents[:4]:
-        named = [*folder.glob(f"*_{ending}"), *folder.glob(ending)]
+        names = []
+        with suppress(OSError):
+            names = os.listdir(folder)  # noqa: PTH208 - makes no Path of each entry
+        named = [folder / name for name in names if f"_{name}".endswith(f"_{ending}")]
         if fits := [file for file in sorted(named) if _entities(file).items() <= own]:
             return max(fits, key=lambda file: len(_entities(file)))
         if not re.match(r"(sub|ses)-|(i?eeg|meg)$", folder.name):
@@ -90,7 +92,7 @@ def _sidecar(path: Path, ending: str) -> Path | None:
 def _with_channels(recording: Recording, path: Path) -> Recording:
     table = read_table(path, required=["name"], text=True)
     types, statuses = (
-        {n: cell.upper() for n, cell in table.select("name", column).iter_rows() if cell}
+        {n: cell.upper() for n, cell in zip(table["name"], table[column], strict=True) if cell}
         if (column := match_column(table.columns, name, path))
         else {}
         for name in ("type", "status")

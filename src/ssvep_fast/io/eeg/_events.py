@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -29,19 +30,25 @@ _SECONDS_PER_UNIT = {"onset": 1.0, "onset_s": 1.0, "time": 1.0, "time_s": 1.0} |
 _MOST_SAMPLES = 2**53
 
 
-def with_event_file(recording: Recording, path: str | Path) -> Recording:
+def with_event_file(
+    recording: Recording, path: str | Path, *, unless_empty: bool = False
+) -> Recording:
     """Replace a recording's events by those of a file. Its own bad spans stay."""
     path, table = Path(path), None
     content = map_file(path)
     start = content[:64]
+    if unless_empty and not re.search(rb"[\r\n][\s\0,;]*[^\s\0,;]", content):
+        return recording
     if path.suffix.lower() in (".vmrk", ".amrk"):
         marks = read_markers(path)
     elif path.name.lower().endswith((".fif", ".fif.gz", ".edf")) or _are_annotations(start):
         marks = _mne_marks(path, content, recording)
-    elif not start.startswith(b"PAR1") and _is_headless(grid := read_grid(path)):
+    elif not re.match(rb"PAR1|[a-z]{2}", start) and _is_headless(
+        grid := read_grid(path, content=content)
+    ):
         marks = _listed_marks(grid, recording)
     else:
-        marks, table = _table_marks(path, recording.sfreq)
+        marks, table = _table_marks(path, content, recording.sfreq)
     if marks and not any(0 <= mark.onset < recording.n_times for mark in marks):
         raise InputError(
             f"Every event of {path} lies outside the {recording.n_times / recording.sfreq:g} s of "
@@ -85,9 +92,9 @@ def _listed_marks(grid: Grid, recording: Recording) -> list[Mark]:
     return marks
 
 
-def _table_marks(path: Path, sfreq: float) -> tuple[list[Mark], pl.DataFrame]:
+def _table_marks(path: Path, content: Content, sfreq: float) -> tuple[list[Mark], pl.DataFrame]:
     """A mark for each row, and the columns that say more than its time and label."""
-    table = read_table(path, text=["trial_type"])
+    table = read_table(path, text=["trial_type"], content=content)
     named = {name: match_column(table.columns, name, path) for name in _SECONDS_PER_UNIT}
     scales = {column: _SECONDS_PER_UNIT[name] * sfreq for name, column in named.items() if column}
     if sample := match_column(table.columns, "sample", path):
@@ -98,29 +105,37 @@ def _table_marks(path: Path, sfreq: float) -> tuple[list[Mark], pl.DataFrame]:
             f"It has: {listing(table.columns)}."
         )
     timed, scale = next(iter(scales.items()))
-    onsets = numbers(table, timed, path) * scale
-    known = (onsets.abs() < _MOST_SAMPLES).fill_null(False)
+    onsets = numbers(table, timed, path).to_numpy() * scale
+    known = np.abs(onsets) < _MOST_SAMPLES
     if not known.all():
-        warn(f"{path} has no onset in row {listing((~known).arg_true() + 1, 5)}: no event there.")
+        warn(
+            f"{path} has no onset in row {listing(np.flatnonzero(~known) + 1, 5)}: no event there."
+        )
     duration = match_column(table.columns, "duration", path)
-    lengths = numbers(table, duration, path) * scale if duration else onsets * 0
-    lengths = lengths.fill_nan(0).fill_null(0).clip(0, _MOST_SAMPLES)
-    rows = zip(onsets, _labels(table, path), lengths, known, strict=True)
-    marks = [Mark(onset, label, length) for onset, label, length, keep in rows if keep]
+    lengths = (
+        numbers(table, duration, path).to_numpy() * scale if duration else np.zeros(len(table))
+    )
+    lengths = np.nan_to_num(lengths).clip(0, _MOST_SAMPLES)
+    marks = map(Mark, onsets.tolist(), _labels(table, path), lengths.tolist())
     used = (*scales, duration, match_column(table.columns, "marker", path))
-    rest = [column for column in table.filter(known) if column.name not in used and column.count()]
-    return marks, pl.DataFrame(rest)
+    kept = table if known.all() else table.filter(known)
+    rest = [column for column in kept if column.name not in used and column.count()]
+    return list(compress(marks, known)), pl.DataFrame(rest)
 
 
-def _labels(table: pl.DataFrame, path: Path) -> pl.Series:
+def _labels(table: pl.DataFrame, path: Path) -> list[str]:
     found = [c for name in _LABEL_COLUMNS if (c := match_column(table.columns, name, path))]
-    texts = [as_labels(table[column]) for column in found]
-    return pl.select(pl.coalesce(*texts, pl.repeat("event", table.height))).to_series()
+    texts = [as_labels(table[column]).to_list() for column in found]
+    rows = zip(*texts, ["event"] * table.height, strict=True)
+    return [next(label for label in row if label is not None) for row in rows]
 
 
 def as_labels(column: pl.Series) -> pl.Series:
     """A column as marker labels, in which 2.0 is "2"."""
-    return column.cast(pl.String).str.replace(r"^(-?\d+)\.0$", "$1")
+    texts = column if column.dtype == pl.String else column.cast(pl.String)
+    if len(texts) < 1000 and not any(text and text.endswith(".0") for text in texts.to_list()):
+        return texts  # which spares a query
+    return texts.str.replace(r"^(-?\d+)\.0$", "$1")
 
 
 def with_label_file(recording: Recording, path: str | Path) -> Recording:

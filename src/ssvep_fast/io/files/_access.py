@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.files._limits import TEXT_BYTES, check_limit
-from ssvep_fast.io.files._stamps import note_stamp
+from ssvep_fast.io.files._stamps import note_opened
 
 Content = bytes | mmap.mmap
 
@@ -109,5 +109,5 @@ def map_file(path: Path) -> Content:
             raise
     if content[: len(_LFS_POINTER)] == _LFS_POINTER:
         require_file(path)
-    note_stamp(path, status, content)
+    note_opened(path, status, content)
     return content

@@ -12,12 +12,14 @@ from typing import Any
 Stamp = dict[str, Any]
 
 _END_BYTES = 2**18
-_noted: ContextVar[dict[str, Stamp] | None] = ContextVar("stamps", default=None)
+_noted: ContextVar[dict[str, tuple[os.stat_result, bytes | mmap.mmap]] | None] = ContextVar(
+    "stamps", default=None
+)
 
 
 @contextmanager
 def noting_stamps() -> Iterator[None]:
-    """Stamp the files that this thread opens, as they are then. `stamp` need not reopen those."""
+    """Remember the files that this thread opens, so that `stamp` need not open them again."""
     token = _noted.set({})
     try:
         yield
@@ -25,13 +27,10 @@ def noting_stamps() -> Iterator[None]:
         _noted.reset(token)
 
 
-def note_stamp(path: Path, stat: os.stat_result, content: bytes | mmap.mmap) -> None:
+def note_opened(path: Path, stat: os.stat_result, content: bytes | mmap.mmap) -> None:
     """Called for each file that is opened whole."""
-    if (noted := _noted.get()) is not None and str(path) not in noted:
-        with memoryview(content) as view:
-            start = zlib.crc32(view[:_END_BYTES])
-            checksum = zlib.crc32(view[max(len(view) - _END_BYTES, _END_BYTES) :], start)
-        noted[str(path)] = _describe(path, [stat], checksum)
+    if (noted := _noted.get()) is not None:
+        noted.setdefault(str(path), (stat, content))
 
 
 def stamp(path: Path) -> Stamp:
@@ -41,7 +40,10 @@ def stamp(path: Path) -> Stamp:
     is the time of creation, only in the checksum.
     """
     if known := (_noted.get() or {}).get(str(path)):
-        return known
+        with memoryview(known[1]) as view:
+            start = zlib.crc32(view[:_END_BYTES])
+            checksum = zlib.crc32(view[max(len(view) - _END_BYTES, _END_BYTES) :], start)
+        return _describe(path, [known[0]], checksum)
     try:
         files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
         stats = [file.stat() for file in files]

@@ -19,6 +19,7 @@ _PLAIN_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?")
 _PLAIN_WORD = re.compile(r"(?i)[^\W\dehzinfty]")  # a letter of neither 1e3, Hz nor infinity
 _TYPOGRAPHIC = dict(zip("−–－．０１２３４５６７８９", "---.0123456789", strict=True))
 _TO_ASCII = str.maketrans(_TYPOGRAPHIC)
+_MOST_BY_HAND = 500  # a cast by Polars costs as much as this many by Python
 _OTHER = {".": ",", ",": "."}
 
 
@@ -54,14 +55,21 @@ def typed(
 
 def _plain(column: pl.Series) -> pl.Series | None:
     """The column in its type if that is beyond doubt, as it mostly is. This is the fast path."""
-    cells = set(column.to_list()) - {None, ""}
+    texts = column.to_list()
+    cells = set(texts) - {None, "", "n/a"}
     if not cells:
-        return None
+        return pl.Series(column.name, [None] * len(texts), pl.String)
+
+    def converted(kind: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
+        if len(texts) > _MOST_BY_HAND:
+            return column.cast(dtype, strict=False)
+        return pl.Series(column.name, [kind(t) if t in cells else None for t in texts], dtype)
+
     if all(map(_PLAIN_INTEGER.fullmatch, cells)):
-        return column.cast(pl.Int64, strict=False)
+        return converted(int, pl.Int64)
     if all(map(_PLAIN_DECIMAL.fullmatch, cells)):
         proven = any("." in cell and not re.match(_grouped("."), cell) for cell in cells)
-        return column.cast(pl.Float64, strict=False) if proven else None
+        return converted(float, pl.Float64) if proven else None
     words = (cell for cell in cells if cell.lower() not in MISSING_NUMBER)
     return _words(column, False) if any(map(_PLAIN_WORD.search, words)) else None
 
@@ -70,6 +78,10 @@ def as_floats(
     column: pl.Series, source: object, place: Callable[[int], str] | None = None
 ) -> pl.Series:
     """A column as Float64; the error names the first cell that is no number."""
+    if column.dtype == pl.Float64:
+        return column
+    if column.dtype == pl.String and not column.count():
+        return pl.Series(column.name, [None] * len(column), pl.Float64)
     if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
         return column.cast(pl.Float64)
     if column.dtype.is_nested():
@@ -166,8 +178,11 @@ def _parse(
 
 
 def _words(column: pl.Series, keep_text: bool) -> pl.Series:
-    cells = set(column.to_list()) - {None}
-    words = column if cells.isdisjoint(_MISSING) else column.replace(_MISSING, None)
+    texts = column.to_list()
+    cells = set(texts) - {None}
+    words = column
+    if missing := cells.intersection(_MISSING):
+        words = pl.Series(column.name, [None if t in missing else t for t in texts], pl.String)
     levels = {cell.lower() for cell in cells.difference(_MISSING)}
     if not keep_text and levels and levels <= {"true", "false"}:
         return words.str.to_lowercase() == "true"

@@ -13,9 +13,9 @@ from typing import Self
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, warn
-from ssvep_fast.io.files._access import read_bytes, read_start, require_file
+from ssvep_fast.io.files._access import Content, map_file
 from ssvep_fast.io.files._limits import TEXT_BYTES, check_limit
-from ssvep_fast.io.files._text import read_text
+from ssvep_fast.io.files._text import decode
 
 # In order of preference: a file with semicolons has commas too, in its numbers.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -54,13 +54,15 @@ def extent(row: list[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
-def read_grid(path: str | Path, sheet: str | None = None) -> Grid:
+def read_grid(path: str | Path, sheet: str | None = None, content: Content | None = None) -> Grid:
     """Read a table's cells. Its content tells the format, since `.xls` is often text."""
-    path = require_file(path)
-    if read_start(path).startswith((_ZIP, _OLE)):
-        rows = _read_sheet(path, sheet)
+    path = Path(path)
+    content = map_file(path) if content is None else content
+    check_limit(path, len(content), TEXT_BYTES, "bytes")
+    if content[:4] in (_ZIP, _OLE):
+        rows = _read_sheet(path, content[:], sheet)
         return _tidy(Grid(path, rows, pl.int_range(1, len(rows) + 1, eager=True), None))
-    return split_text(read_text(path), path)
+    return split_text(decode(content[:], path), path)
 
 
 def split_text(text: str, path: Path) -> Grid:
@@ -152,10 +154,9 @@ def _split_quoted(text: str, separator: str, path: Path) -> tuple[pl.Series, pl.
     return pl.Series(rows, dtype=_ROWS), pl.Series(lines[:-1], dtype=pl.Int64)
 
 
-def _read_sheet(path: Path, sheet: str | None) -> pl.Series:
+def _read_sheet(path: Path, content: bytes, sheet: str | None) -> pl.Series:
     import fastexcel
 
-    content = read_bytes(path)
     try:
         if content.startswith(_ZIP):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -9,10 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
-from ssvep_fast.io.files._access import read_start, reading, require_file
+from ssvep_fast.io.files._access import Content, map_file, reading
 from ssvep_fast.io.files._limits import TABLE_COLUMNS, VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io.tables._cells import MISSING_NUMBER, NUMBER, as_floats, is_number, typed, unguard
 from ssvep_fast.io.tables._grid import Grid, extent, read_grid
+from ssvep_fast.io.tables._plain import plain_cells
 
 __all__ = ["find_column", "match_column", "numbers", "read_cells", "read_table", "typed"]
 
@@ -27,20 +28,28 @@ def read_table(
     required: Sequence[str] = (),
     text: Collection[str] | bool = (),
     sheet: str | None = None,
+    content: Content | None = None,
 ) -> pl.DataFrame:
     """Read a table with a header row, and give its columns their types.
 
     The `required` columns must be there, in any spelling that `find_column` accepts, and get the
-    spelling asked for. Columns named in `text` (all, if it is true) are not converted.
+    spelling asked for. Columns named in `text` (all, if it is true) are not converted. `content`
+    spares opening the file again.
     """
-    path = require_file(path)
-    if read_start(path).startswith(b"PAR1"):
+    path = Path(path)
+    content = map_file(path) if content is None else content
+    if content[:4] == b"PAR1":
         return _respell(_read_parquet(path), required, path)
-    grid = read_grid(path, sheet)
-    table = _respell(text_table(grid, required), required, path)
+    plain = plain_cells(content)
+    separator: str | None
+    if plain and {*required} <= {*plain[0].columns}:
+        table, separator = plain
+    else:
+        grid = read_grid(path, sheet, content)
+        table, separator = _respell(text_table(grid, required), required, path), grid.separator
     asked = (table.columns if text else ()) if isinstance(text, bool) else text
     kept = [found for name in asked if (found := match_column(table.columns, name, path))]
-    return typed(table, path, text=kept, separator=grid.separator)
+    return typed(table, path, text=kept, separator=separator)
 
 
 def read_cells(path: str | Path, *, sheet: str | None = None) -> list[list[str]]:
