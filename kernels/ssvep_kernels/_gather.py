@@ -14,7 +14,7 @@ from numba.core import cgutils, types
 from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
-from ssvep_kernels._jit import helper, inlined
+from ssvep_kernels._jit import helper
 from ssvep_kernels._simd import LANES
 from ssvep_kernels.layout import ENCODINGS, Layout
 
@@ -76,7 +76,8 @@ def read_tile(
     Tiles must be read in order. `cursors` (2, 8) keeps each signal's next address, and the samples
     left in its block. Past the window's end, a signal repeats its first sample.
     """
-    start, done = tile * TILE, 0
+    start = tile * TILE
+    done = start - start  # a literal 0 would compile `_copy` twice
     n_rows = TILE if start + TILE < signals.n_times else signals.n_times - start
     while done < n_rows:
         count = n_rows - done
@@ -94,7 +95,7 @@ def read_tile(
     _summarize(rows, n_rows, tile == 0, summary)
 
 
-@inlined
+@helper
 def _seek(signals: Signals, signal: int, row: int) -> tuple[int, int]:
     runs, sample = signals.runs, signals.origins[signal, 0] + row
     run = signals.origins[signal, 2]
@@ -107,7 +108,7 @@ def _seek(signals: Signals, signal: int, row: int) -> tuple[int, int]:
     return start + within * signals.step, length - within
 
 
-@inlined
+@helper
 def _copy(
     encoding: int, size: int, step: int, cursors: Indices, count: int, rows: Floats, row: int
 ) -> None:
@@ -121,14 +122,15 @@ def _copy(
         n += 1
     while step == size and n + LANES <= count:  # each signal's samples are consecutive
         _copy_square(encoding, cursors, n * size, rows, (row + n) * LANES)
-        simd.prefetch_address(cursors[0, n >> 3 & 7] + (n + TILE) * size)
+        for lane in range(LANES if (n * size) & 63 < LANES * size else 0):  # once a cache line
+            simd.prefetch_address(cursors[0, lane] + (n + TILE) * size)
         n += LANES
     while n < count:
         simd.store(rows, (row + n) * LANES, _load_each(encoding, cursors, n * step, 16 * step))
         n += 1
 
 
-@inlined
+@helper
 def _summarize(rows: Floats, n_rows: int, is_first: bool, summary: Floats) -> None:
     zero = simd.splat(0.0)
     if is_first:

@@ -8,12 +8,17 @@ import numba
 from numba.core import event
 
 from ssvep_kernels._cache import KernelCache
+from ssvep_kernels._helpers import HelperCompiler, HelperDispatcher
 from ssvep_kernels._notice import announce_compile
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Full fastmath would make isnan false; "contract" only allows fused multiply-adds.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: F) -> F:
@@ -30,22 +35,11 @@ def helper(function: F) -> F:
     It gets no Python wrapper, which saves compile time, and counts no references, which would
     be atomic operations on tables that all threads share.
     """
-    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiled: Any = numba.njit(**bare, **_OPTIONS)(function)
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
+    compiled: Any = numba.njit(pipeline_class=HelperCompiler, **bare, **_OPTIONS)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        compiled.__class__ = _Helper
+        compiled.__class__ = HelperDispatcher
     return cast(F, compiled)
-
-
-def inlined(function: F) -> F:
-    """A helper with one caller, into which it is pasted: that is quicker to compile."""
-    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
-
-
-class _Helper(numba.core.registry.CPUDispatcher):
-    def __call__(self, *arguments: Any) -> None:
-        # Numba would jump to the missing wrapper, and crash.
-        raise TypeError(f"{self.py_func.__name__} can only be called from a kernel")
 
 
 class _CompileListener(event.Listener):

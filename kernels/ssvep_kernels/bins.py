@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._gather import FIRST, SUMMARY, TILE, TOTAL, Signals, locate, read_tile
 from ssvep_kernels._health import judge
-from ssvep_kernels._jit import inlined, kernel
+from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._products import WIDTH, in_panels, multiply
 from ssvep_kernels._simd import LANES
 from ssvep_kernels._threads import run_chunks
@@ -136,7 +136,7 @@ def _run(
                 out[signal, k] = room[4 + group - first, k, lane] - mean * leak[k >> 1, k & 1]
 
 
-@inlined
+@helper
 def _fold(rows: Floats, base: Any, taper: Floats, tile: int, folded: Floats) -> None:
     """One tile's even half, then its odd half. Less its first sample, it has no DC offset."""
     for n in range(_HALF):
@@ -147,7 +147,7 @@ def _fold(rows: Floats, base: Any, taper: Floats, tile: int, folded: Floats) -> 
         simd.store(folded, (_HALF + n) * LANES, a - b)
 
 
-@inlined
+@helper
 def _add_turned(real: Floats, imag: Floats, turns: Floats, tile: int, sums: Floats) -> None:
     for k in range(turns.shape[1]):
         x, y, at = simd.load(real, k * LANES), simd.load(imag, k * LANES), 2 * k * LANES

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._gather import SUMMARY, TILE, Signals, locate, read_tile
 from ssvep_kernels._health import judge
-from ssvep_kernels._jit import helper, inlined, kernel
+from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._products import WIDTH, in_panels, multiply
 from ssvep_kernels._simd import LANES
 from ssvep_kernels._threads import run_chunks
@@ -160,7 +160,7 @@ def _prepare(
                 out[first + lane, n] = rows[n, lane]
 
 
-@inlined
+@helper
 def _subtract(reference: Floats, first: int, count: int, n_picks: int, rows: Floats) -> None:
     window = first // n_picks
     if window == (first + count - 1) // n_picks:
@@ -173,7 +173,7 @@ def _subtract(reference: Floats, first: int, count: int, n_picks: int, rows: Flo
                 rows[n, lane] -= reference[window, n]
 
 
-@inlined
+@helper
 def _remove_mean(rows: Floats) -> None:
     """Summed as differences from the first sample, so that a flat signal gives exactly zero."""
     base, total = simd.load(rows, 0), simd.splat(0.0)
@@ -184,7 +184,7 @@ def _remove_mean(rows: Floats) -> None:
         simd.store(rows, at, simd.load(rows, at) - mean)
 
 
-@inlined
+@helper
 def _remove_projection(rows: Floats, panels: Floats, amounts: Floats) -> None:
     multiply(rows, panels, amounts)
     for panel in range(len(panels)):
@@ -195,7 +195,7 @@ def _remove_projection(rows: Floats, panels: Floats, amounts: Floats) -> None:
             simd.store(rows, n * LANES, value)
 
 
-@inlined
+@helper
 def _filter_both_ways(room: Floats, pairs: Floats, n_padded: int) -> None:
     for edge, way in ((n_padded, 1), (len(room) - n_padded - 1, -1)):
         twice = simd.load(room, edge * LANES) * 2.0

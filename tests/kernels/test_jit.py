@@ -40,7 +40,7 @@ with on_compile(lambda: print("compiling")):
 def package(tmp_path):
     folder = tmp_path / "ssvep_kernels"
     folder.mkdir()
-    for name in "__init__", "_cache", "_jit", "_notice":
+    for name in "__init__", "_cache", "_helpers", "_jit", "_notice":
         shutil.copy(Path(ssvep_kernels.__file__).with_name(f"{name}.py"), folder)
     for name, text in FILES.items():
         (folder / f"{name}.py").write_text(text, encoding="utf-8")

@@ -93,7 +93,7 @@ def _run_on_tensor(
 
 def _run_on_files(job: Job, study: Study, execution: Execution) -> Run:
     sources = list_sources(study)
-    if job.is_light(study.analysis) and sum(s.weight for s in sources) <= _SMALL_STUDY_BYTES:
+    if job.is_light(study.analysis) and sum(s.n_bytes for s in sources) <= _SMALL_STUDY_BYTES:
         active.expect_small_job()
     outcomes = _finish(job, sources, execution)
     parts, failures = _gather(outcomes, len(sources), execution.progress, execution.skip_broken)

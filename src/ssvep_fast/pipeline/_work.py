@@ -21,13 +21,14 @@ _MOST_BATCH_BYTES = 48 * 2**20  # the pages that are mapped count as the process
 
 
 def share_out(pending: Share, most: int) -> Iterator[Share]:
-    """Runs of up to `most` recordings, and fewer where they are large or slow to read."""
+    """Up to `most` recordings, and fewer if they are large. One that is slow to read is alone."""
     first, n_bytes = 0, 0
     for place, (_, source) in enumerate(pending):
-        n_bytes += source.weight
+        weight = source.n_bytes if source.is_mapped else _MOST_BATCH_BYTES
+        n_bytes += weight
         if place > first and (place - first == most or n_bytes > _MOST_BATCH_BYTES):
             yield pending[first:place]
-            first, n_bytes = place, source.weight
+            first, n_bytes = place, weight
     if pending:
         yield pending[first:]
 

@@ -22,7 +22,9 @@ from ssvep_fast.spectral._tagging import across_trials, tagging_plan, z_score
 from ssvep_fast.spectral._welch_settings import make_taper
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
+from ssvep_kernels.reference import psd as reference
 
+_FEW_CHANNELS = 4
 _COUNT = {"n_trials": pl.Int64}
 _SPECTRA = dict.fromkeys(
     ("frequency", "bin_hz", "psd", "snr", "evoked_psd", "evoked_snr"), pl.Float64
@@ -163,7 +165,9 @@ class _Power(_Summary):
         stop = min(int(measure.fmax / step_hz) + reach + 2, (n_fft + 1) // 2)
         bins = range(max(min(int(measure.fmin / step_hz) - reach, stop - 1), 1), stop)
         taper = make_taper(measure.taper, n_per_seg)
-        psd = active.psd.welch(
+        # For a few channels, the kernel would take longer to compile than it ever saves.
+        welch = reference.welch if data.shape[-2] <= _FEW_CHANNELS else active.psd.welch
+        psd = welch(
             data, self.sfreq, taper, n_fft, starts.step, bins,
             average=measure.average, n_jobs=self.n_jobs,
         )  # fmt: skip

@@ -26,7 +26,6 @@ from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._rules import check_reach, select
 from ssvep_fast.study._schema import Analysis, Exclusion, RecordingSet, Study
 
-_UNBOUNDED = 2**62
 _READER_OPTIONS = {
     *("events", "labels", "sfreq", "ch_names", "unit", "stream", "variable", "stim_channel")
 }
@@ -56,18 +55,17 @@ class Source:
         return [self.path, *(Path(file) for file in others if file)]
 
     @cached_property
-    def weight(self) -> int:
-        """About how much work it is to read, in bytes of a file that is mapped."""
-        suffix = self.path.suffix.lower()
-        if self.entry.gaze or self.clean or suffix in FOLDER_FORMATS:
-            return _UNBOUNDED
-        stem = os.path.splitext(self.path)[0]  # noqa: PTH122 - five times as fast
-        return _size(self.path) + sum(_size(stem + other) for other in data_suffixes(suffix))
+    def n_bytes(self) -> int:
+        """Its size on disk, with the data file that lies beside a header."""
+        stem, suffix = os.path.splitext(self.path)  # noqa: PTH122 - five times as fast
+        if suffix.lower() in FOLDER_FORMATS:
+            return 2**40
+        return _size(self.path) + sum(_size(stem + end) for end in data_suffixes(suffix.lower()))
 
     @property
     def is_mapped(self) -> bool:
         """Whether opening it means little more than parsing a header."""
-        return self.path.suffix.lower() in DIRECT_READERS and self.weight < _UNBOUNDED
+        return self.path.suffix.lower() in DIRECT_READERS and not (self.entry.gaze or self.clean)
 
     def describe(self) -> str:
         """All that it says, as text."""

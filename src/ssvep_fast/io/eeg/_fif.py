@@ -98,7 +98,7 @@ def _parts(path: Path, content: Content) -> Iterator[tuple[Path, fif.Block]]:
 
 def _layout(root: fif.Block, first_info: fif.Block) -> Layout:
     (info,), (samples,) = root.find(_INFO), root.find(*_SAMPLES)
-    buffers, n_channels = samples.tags[fif.DATA_BUFFER], len(info.tags[_CHANNEL])
+    buffers, n_channels = samples.tags[fif.DATA_BUFFER], first_info.number(_N_CHANNELS)
     (encoding,) = {fif.NUMBER_TYPES[tag.type] for tag in buffers}
     row_bytes = n_channels * int(encoding[2])
     differs = info is not first_info and any(

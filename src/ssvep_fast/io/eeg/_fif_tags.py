@@ -21,6 +21,7 @@ NUMBER_TYPES = {2: ">i2", 3: ">i4", 4: ">f4", 5: ">f8", 16: ">i2"}
 HEADER_BYTES = 16
 
 _BLOCK_START, _BLOCK_END = 104, 105
+_MANY = {DATA_BUFFER, 203, 213}  # samples, channels and digitised points come in long rows
 _DEEPEST = 32
 _HEADER = struct.Struct(">iIii")
 _INTEGER = struct.Struct(">i")
@@ -51,7 +52,11 @@ class Block:
 
     def bytes_of(self, kind: int) -> list[bytes]:
         """The content of each tag of this kind."""
-        return [self.content[at : at + size] for _, at, size, _ in self.tags.get(kind, ())]
+        return [
+            self.content[at : at + size]
+            for _, first, size, count in self.tags.get(kind, ())
+            for at in range(first, first + count * (size + HEADER_BYTES), size + HEADER_BYTES)
+        ]
 
     def numbers(self, kind: int) -> NDArray[Any]:
         """The last tag of this kind, which must be there."""
@@ -85,7 +90,7 @@ def read_tags(content: Content) -> Block:
         at += HEADER_BYTES
         if size < 0 or at + size > len(content) or link > 0 or len(blocks) > _DEEPEST:
             raise UnfamiliarError
-        count = _count_alike(content, at - HEADER_BYTES, size) if kind == DATA_BUFFER else 1
+        count = _count_alike(content, at - HEADER_BYTES, size) if kind in _MANY else 1
         if kind == _BLOCK_START:
             block = Block(content, _INTEGER.unpack_from(content, at)[0])
             for outer in blocks:
