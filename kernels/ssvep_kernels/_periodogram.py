@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._fourier.band import MARGIN, Floats, Scratch, transform_band
-from ssvep_kernels._fourier.plan import Plan
+from ssvep_kernels._fourier.plan import FourierPlan
 from ssvep_kernels._fourier.rows import read_only
 from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._simd import LANES
 
 
-class Signals(NamedTuple):
+class SignalArrays(NamedTuple):
     """Signals where they lie. One of the two arrays is empty, so both types share one kernel."""
 
     doubles: NDArray[np.float64]
@@ -25,7 +25,7 @@ class Signals(NamedTuple):
     """Bytes between prefetches, so that the next segment arrives as this one is done."""
 
 
-class Segments(NamedTuple):
+class Segmenting(NamedTuple):
     """How a signal is cut and weighted. Its segments are summed in `n_runs` equal runs."""
 
     n_segments: int
@@ -42,9 +42,9 @@ class Segments(NamedTuple):
 
 @kernel
 def sum_runs(
-    signals: Signals,
-    segments: Segments,
-    plan: Plan,
+    signals: SignalArrays,
+    segments: Segmenting,
+    plan: FourierPlan,
     scratch: Scratch,
     copy: Floats,
     first: int,
@@ -80,7 +80,7 @@ def sum_runs(
 
 
 @helper
-def _copy_segment(samples: NDArray[Any], start: int, segments: Segments, copy: Floats) -> None:
+def _copy_segment(samples: NDArray[Any], start: int, segments: Segmenting, copy: Floats) -> None:
     """Convert to float64 and, unless the taper is flat, remove the mean and apply the taper."""
     taper, mean = segments.taper, 0.0
     whole = len(taper) // LANES * LANES
@@ -111,7 +111,7 @@ def _mean(samples: NDArray[Any], start: int, n: int) -> float:
 
 
 @helper
-def _accumulate(scratch: Scratch, segments: Segments, add: bool, out: Floats, row: int) -> None:
+def _accumulate(scratch: Scratch, segments: Segmenting, add: bool, out: Floats, row: int) -> None:
     """Write the scaled band to `out[row]`, or add it."""
     scales = segments.scales
     n_bins = len(scales)

@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from ssvep_kernels._fourier.band import make_scratch
-from ssvep_kernels._fourier.plan import Plan, plan_band
+from ssvep_kernels._fourier.plan import FourierPlan, plan_band
 from ssvep_kernels._median import median_of_rows
-from ssvep_kernels._periodogram import Segments, Signals, sum_runs
+from ssvep_kernels._periodogram import Segmenting, SignalArrays, sum_runs
 from ssvep_kernels._simd import aligned_empty
 from ssvep_kernels._threads import count_threads, run_chunks
 
@@ -37,7 +37,7 @@ def welch(
 ) -> NDArray[Any]:
     """One-sided density of (..., n_times) as (..., bins), or (..., bins, segments) unaveraged.
 
-    Segments of `len(taper)` samples start `step` apart, and are padded to `n_fft`. `bins` are
+    Segmenting of `len(taper)` samples start `step` apart, and are padded to `n_fft`. `bins` are
     consecutive, within 0 to `n_fft // 2`. Arithmetic is in float64; float32 input gives float32.
     A segment that holds NaN or infinity gives no finite bin, and nor does an average over it.
     """
@@ -53,7 +53,7 @@ def welch(
     if is_boxcar and remove_dc and bins.start == 0:
         scales[0] = 0
     options = bool(remove_dc), bool(is_boxcar and plan.n_samples == n_fft), output == "complex"
-    segments = Segments(int(count), int(step), int(n_runs), _frozen(taper), *options, scales)
+    segments = Segmenting(int(count), int(step), int(n_runs), _frozen(taper), *options, scales)
 
     def estimate(block: NDArray[Any], n_jobs: int | None) -> NDArray[Any]:
         runs = _sum_runs(block, segments, plan, n_jobs)
@@ -93,7 +93,9 @@ def _median_bias(count: int) -> float:
     return 1 - float(np.sum(1 / (even * (even + 1.0))))
 
 
-def _sum_runs(data: NDArray[Any], segments: Segments, plan: Plan, n_jobs: int | None) -> Any:
+def _sum_runs(
+    data: NDArray[Any], segments: Segmenting, plan: FourierPlan, n_jobs: int | None
+) -> Any:
     """(signals, runs, bins), for data that `_is_readable`."""
     n_signals = math.prod(data.shape[:-1])
     sums = np.empty((n_signals * segments.n_runs, plan.n_bins * (1 + segments.as_complex)))
@@ -117,7 +119,7 @@ def _is_readable(data: NDArray[Any]) -> bool:
     return data.dtype in _FLOATS and data.flags.aligned and data.strides[-1] == data.itemsize
 
 
-def _locate(data: NDArray[Any], plan: Plan) -> Signals:
+def _locate(data: NDArray[Any], plan: FourierPlan) -> SignalArrays:
     """One flat view over all signals and their places in it: every layout has the same type."""
     if data.flags.c_contiguous:
         flat, starts = data.reshape(-1), np.arange(0, data.size, data.shape[-1])
@@ -133,7 +135,7 @@ def _locate(data: NDArray[Any], plan: Plan) -> Signals:
     pace = (
         min(n_bytes // (plan.n_prefetches + 1) + 1, _LINE_BYTES) if n_bytes <= _CACHE_BYTES else 0
     )
-    return Signals(doubles, singles, starts, flat.ctypes.data, data.itemsize, pace)
+    return SignalArrays(doubles, singles, starts, flat.ctypes.data, data.itemsize, pace)
 
 
 def _frozen(values: NDArray[Any]) -> NDArray[Any]:

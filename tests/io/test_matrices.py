@@ -50,7 +50,7 @@ def test_every_layout_gives_the_matrix_and_asks_for_its_rate(tmp_path, name):
     recording = read_recording(tmp_path / name, sfreq=128)
     assert_allclose(eeg(recording), UV, rtol=1e-12)
     assert list(recording.ch_names[-3:]) == (NAMES if "named" in name else ["1", "2", "3"])
-    with pytest.raises(InputError, match="--sfreq"):
+    with pytest.raises(InputError, match="`sfreq`"):
         read_recording(tmp_path / name)
 
 
@@ -289,7 +289,7 @@ def test_real_mat_struct(shared):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("formats/labels/Stimulus_Subject1.csv", "--labels"),
+        ("formats/labels/Stimulus_Subject1.csv", "`labels`"),
         ("formats/psychopy/sub-_37.csv", "PsychoPy log"),
         ("formats/bids/sub-001/eeg/sub-001_task-unnamed_events.tsv", "lists events"),
         ("eyelink/fixation-report.txt", "eye tracker"),

@@ -8,7 +8,7 @@ from ssvep_fast._errors import InputError, SsvepWarning
 from ssvep_fast.cleaning import fit_wiener
 from ssvep_fast.decoding._mec import mec_power
 from ssvep_fast.live import SimulatedUser, Speller, SpellerSettings, run_speller
-from ssvep_fast.live._classifier import Classifier
+from ssvep_fast.live._classifier import WindowedMec
 from ssvep_fast.live._log import Selection, summarize
 from ssvep_fast.live._simulated import CHANNELS
 from ssvep_fast.live._sources import StreamLostError
@@ -32,7 +32,7 @@ def test_the_defaults_are_the_papers():
 
 def test_each_classifier_starts_when_it_has_its_data_and_longer_ones_weigh_more():
     settings, data = SpellerSettings.parse({}), flicker(14.2, 7, 0.2)
-    classifier = Classifier(256, 4, settings)
+    classifier = WindowedMec(256, 4, settings)
     for stop in range(64, data.shape[1] + 1, 64):
         scores = classifier.update(data[:, stop - 64 : stop])
         lengths = [n for n in (768, 1024, 1280, 1536) if n <= stop]

@@ -111,7 +111,7 @@ def test_oddball_markers_are_named_or_told_apart_by_rarity(speller):
         assert cut_epochs(oddball).flashes["target"].equals(flashes["target"])
     named = cut_epochs(oddball, P300Settings(target="2", nontarget="1"))
     assert named.flashes["target"].equals(~flashes["target"])
-    with pytest.raises(InputError, match=r'--target and --nontarget.*"start" \(1×\)'):
+    with pytest.raises(InputError, match=r'`target` and `nontarget`.*"start" \(1×\)'):
         cut_epochs(replace(oddball, events=(Event(0, "start"), *oddball.events)))
 
 

@@ -158,7 +158,7 @@ def test_gdf_scores_as_a_script_does(shared):
 
 def test_unnamed_channels_are_not_guessed():
     path, options = unnamed_rows(*simulate())
-    with pytest.raises(sf.InputError, match=r"have no names.*--ch-names"):
+    with pytest.raises(sf.InputError, match=r"have no names.*`ch_names`"):
         sf.analyze(path, markers=MARKERS, **options | {"channels": None})
 
 

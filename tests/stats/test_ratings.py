@@ -62,7 +62,7 @@ def test_the_long_layout_gives_the_same(read):
     assert_frame_equal(read(wide.rename(names).write_csv()), wide)
     own = wide.rename({"rating": "points"}).write_csv()
     assert_frame_equal(read(own, columns={"rating": "points"}), wide)
-    with pytest.raises(InputError, match="--column rating=NAME"):
+    with pytest.raises(InputError, match="`columns`, as rating=NAME"):
         read(own)
     assert set(read(wide.drop("category").write_csv())["category"]) == {"conditions"}
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._fourier import rows
 from ssvep_kernels._fourier.fft import transform
-from ssvep_kernels._fourier.plan import CHIRP, NARROW, WIDE, Plan, pad
+from ssvep_kernels._fourier.plan import CHIRP, NARROW, WIDE, FourierPlan, pad
 from ssvep_kernels._fourier.rows import ROW, read_only
 from ssvep_kernels._jit import helper
 from ssvep_kernels._simd import LANES
@@ -27,7 +27,7 @@ class Scratch(NamedTuple):
     spare: Floats
 
 
-def make_scratch(plan: Plan) -> Scratch:
+def make_scratch(plan: FourierPlan) -> Scratch:
     n_values = pad(plan.n_bins) + 2 * MARGIN
     n_rows = max(plan.along.n_rows, plan.across.n_rows)
     edges = [0, *accumulate([n_values, n_values, n_rows * ROW, plan.n_spare_rows * ROW])]
@@ -37,7 +37,13 @@ def make_scratch(plan: Plan) -> Scratch:
 
 @helper
 def transform_band(
-    plan: Plan, samples: Floats, start: int, level: float, scratch: Scratch, ahead: int, pace: int
+    plan: FourierPlan,
+    samples: Floats,
+    start: int,
+    level: float,
+    scratch: Scratch,
+    ahead: int,
+    pace: int,
 ) -> None:
     """The band of `samples[start : start + plan.n_samples] - level`, into the scratch."""
     spectra, spare, n_phases = scratch.spectra, scratch.spare, plan.n_phases
@@ -66,7 +72,7 @@ def transform_band(
 
 
 @helper
-def _add_phases(plan: Plan, group: int, scratch: Scratch) -> None:
+def _add_phases(plan: FourierPlan, group: int, scratch: Scratch) -> None:
     """NARROW: add one group's sixteen phases to each bin."""
     n_rows, n_blocks = plan.along.n_rows, (plan.n_bins + LANES - 1) // LANES
     row = plan.first_bin % n_rows
@@ -88,7 +94,9 @@ def _add_phases(plan: Plan, group: int, scratch: Scratch) -> None:
 
 
 @helper
-def _transpose_phases(plan: Plan, group: int, real: int, imag: int, scratch: Scratch) -> None:
+def _transpose_phases(
+    plan: FourierPlan, group: int, real: int, imag: int, scratch: Scratch
+) -> None:
     """WIDE: untangle and weight one group's phases, and file them with bins in the lanes.
 
     The first sixteen spare rows are a tile; then come P rows for each block of eight bins.
@@ -110,7 +118,7 @@ def _transpose_phases(plan: Plan, group: int, real: int, imag: int, scratch: Scr
 
 
 @helper
-def _place_bins(plan: Plan, block: int, scratch: Scratch) -> None:
+def _place_bins(plan: FourierPlan, block: int, scratch: Scratch) -> None:
     """WIDE: row j holds eight bins from jQ + 8·block, and so the conjugates of their mirrors."""
     for j in range(plan.n_phases):
         k = j * plan.along.n_rows + block * LANES
@@ -126,7 +134,7 @@ def _place_bins(plan: Plan, block: int, scratch: Scratch) -> None:
 
 
 @helper
-def _modulate(plan: Plan, samples: Floats, start: int, level: float, target: Floats) -> None:
+def _modulate(plan: FourierPlan, samples: Floats, start: int, level: float, target: Floats) -> None:
     """CHIRP: the samples times their chirp, padded with zeros."""
     n_inputs, zero = plan.n_samples // LANES, simd.splat(0.0)
     for row in range(n_inputs):
@@ -138,7 +146,7 @@ def _modulate(plan: Plan, samples: Floats, start: int, level: float, target: Flo
 
 
 @helper
-def _filter(plan: Plan, spectra: Floats) -> None:
+def _filter(plan: FourierPlan, spectra: Floats) -> None:
     """CHIRP: the convolution. Output phase m gets input phase p through kernel phase m − p."""
     for row in range(plan.along.n_rows):
         real = imag = simd.splat(0.0)
@@ -152,7 +160,7 @@ def _filter(plan: Plan, spectra: Floats) -> None:
 
 
 @helper
-def _demodulate(plan: Plan, source: Floats, scratch: Scratch) -> None:
+def _demodulate(plan: FourierPlan, source: Floats, scratch: Scratch) -> None:
     """CHIRP: the bins times their chirp. A second forward FFT is an inverse, read backwards."""
     for row in range((plan.n_bins + LANES - 1) // LANES):
         values = rows.load(source, plan.along.n_rows - row if row else 0)

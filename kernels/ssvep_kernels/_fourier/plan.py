@@ -27,7 +27,7 @@ from ssvep_kernels._simd import LANES, aligned_empty
 NARROW, WIDE, CHIRP = range(3)
 
 
-class Plan(NamedTuple):
+class FourierPlan(NamedTuple):
     """One type for all routes, so that one compiled kernel serves them all."""
 
     route: int
@@ -55,13 +55,13 @@ class Choice(NamedTuple):
     n_rows: int
 
 
-def plan_band(n_fft: int, n_per_seg: int, bins: range) -> Plan:
+def plan_band(n_fft: int, n_per_seg: int, bins: range) -> FourierPlan:
     """The plan for these bins of `n_per_seg` samples padded to `n_fft`."""
     planner = _small_plan if n_fft <= 2**16 else _large_plan
     return planner(n_fft, n_per_seg, bins)
 
 
-def build_plan(choice: Choice, n_fft: int, n_per_seg: int, bins: range) -> Plan:
+def build_plan(choice: Choice, n_fft: int, n_per_seg: int, bins: range) -> FourierPlan:
     """The tables for one of `list_choices`."""
     _, route, n_phases, n_rows = choice
     along = across = plan_fft(n_rows)
@@ -82,7 +82,7 @@ def build_plan(choice: Choice, n_fft: int, n_per_seg: int, bins: range) -> Plan:
         )
         weights, response = _chirp_tables(n_fft, n_samples, n_rows, bins)
     sizes = n_samples, bins.start, len(bins), n_phases
-    return Plan(
+    return FourierPlan(
         route, *sizes, along, across, as_rows(weights), response, n_spare_rows, n_prefetches
     )
 
@@ -105,7 +105,7 @@ def list_choices(n_fft: int, n_per_seg: int, bins: range) -> Iterator[Choice]:
         yield Choice(2 * _fft_cycles(n_rows) + 50 * n_rows, CHIRP, LANES, n_rows)
 
 
-def _best_plan(n_fft: int, n_per_seg: int, bins: range) -> Plan:
+def _best_plan(n_fft: int, n_per_seg: int, bins: range) -> FourierPlan:
     return build_plan(min(list_choices(n_fft, n_per_seg, bins)), n_fft, n_per_seg, bins)
 
 

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -68,10 +69,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
     command = first if any(first in names for names in _PANELS.values()) else None
 
+    def spell(message: object) -> str:
+        return re.sub(r"`(\w+)`", lambda m: "--" + m[1].replace("_", "-"), str(message))
+
     def show_once(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            stderr.print(f"Warning: {message}", style="yellow")
+            stderr.print(f"Warning: {spell(message)}", style="yellow")
 
     def say_compiling() -> None:
         stderr.print("Compiling the kernels for this machine. Later runs will reuse them.")
@@ -82,5 +86,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             _build_app(command)(arguments, prog_name="ssvep-fast")
         except InputError as error:
-            stderr.print(f"Error: {error}", style="red")
+            stderr.print(f"Error: {spell(error)}", style="red")
             sys.exit(2)

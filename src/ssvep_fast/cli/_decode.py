@@ -66,11 +66,11 @@ def decode(
     Example: ssvep-fast decode study.toml --decoder auto,fbcca --channels all --tmin 1 --tmax 5
     """
     from ssvep_fast.io.files._output import staged, write_csv, write_json
-    from ssvep_fast.pipeline._decode import Protocol, run_decoding
+    from ssvep_fast.pipeline._decode import DecodeSettings, run_decoding
     from ssvep_fast.pipeline._record import record_run
     from ssvep_fast.pipeline._run import Execution
 
-    protocol = Protocol.parse(
+    protocol = DecodeSettings.parse(
         {"cv": cv.value, "n_folds": folds, "pause": pause, "refit": save}
         | {"windows": parse_range(window, "--window")}
         | {"targets": parse_range(targets, "--targets") or ()}

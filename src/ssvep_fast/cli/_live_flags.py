@@ -13,7 +13,7 @@ from ssvep_fast.cli._console import split_list, stderr, stdout
 if TYPE_CHECKING:
     from ssvep_fast.io.eeg._recording import Recording
     from ssvep_fast.live._session import Ending
-    from ssvep_fast.live._sources import Source
+    from ssvep_fast.live._sources import EegSupply
     from ssvep_fast.live._speller import Speller, View
 
 DEMO_WORD = "BRAIN"
@@ -92,7 +92,7 @@ class SourceFlags:
             raise InputError("Markers are those of a recording. Give it with --replay.")
         return read_recording(self.replay, sfreq=self.sfreq, events=self.events, unit=self.unit)
 
-    def open(self, word: str, channels: Sequence[str] | None) -> "Source":
+    def open(self, word: str, channels: Sequence[str] | None) -> "EegSupply":
         """Connect, open or simulate. The simulated user is set to spell `word`."""
         from ssvep_fast.live import LslStream, Replay, SimulatedUser
         from ssvep_fast.live._simulated import CHANNELS
@@ -148,7 +148,7 @@ class SpellerFlags:
         """What the source has to give: the Wiener filter needs all that it was fitted on."""
         return self.wiener.ch_names if self.wiener else self.settings.channels
 
-    def build(self, source: "Source") -> "Speller":
+    def build(self, source: "EegSupply") -> "Speller":
         """A speller for this source."""
         from ssvep_fast.live import Speller
 
@@ -162,7 +162,7 @@ class SpellerLog:
     """Prints each selection and saves the log at once, so that not even a kill loses it."""
 
     def __init__(
-        self, speller: "Speller", source: "Source", out: Path, inputs: Sequence[Path | None]
+        self, speller: "Speller", source: "EegSupply", out: Path, inputs: Sequence[Path | None]
     ) -> None:
         from ssvep_fast.live._session_file import SessionFolder
 

@@ -15,7 +15,7 @@ from ssvep_fast.cli._console import DEFAULT_OUT, Out, split_list, stdout
 if TYPE_CHECKING:
     from ssvep_fast.live._session import Ending
     from ssvep_fast.live._session_file import SessionFolder
-    from ssvep_fast.live._sources import Source
+    from ssvep_fast.live._sources import EegSupply
     from ssvep_fast.live._stage import Stage
 
 
@@ -146,7 +146,7 @@ class _Screen:
         self.outlets = Outlets() if markers else None
 
     @contextmanager
-    def stage(self, recorded: "Source | None" = None) -> Iterator["Stage"]:
+    def stage(self, recorded: "EegSupply | None" = None) -> Iterator["Stage"]:
         from ssvep_fast.live._stage import Stage
         from ssvep_fast.live._tape import Tape
         from ssvep_fast.live._window import Window
@@ -253,7 +253,9 @@ def _p300(
     _close(stage, folder, ending, **summary, timing=timing.model_dump())
 
 
-def _in_real_time(origin: flags.SourceFlags, word: str, channels: Sequence[str] | None) -> "Source":
+def _in_real_time(
+    origin: flags.SourceFlags, word: str, channels: Sequence[str] | None
+) -> "EegSupply":
     from ssvep_fast.live._sources import Paced
 
     source = origin.open(word, channels)
@@ -263,7 +265,7 @@ def _in_real_time(origin: flags.SourceFlags, word: str, channels: Sequence[str] 
 
 def _recorded(
     origin: flags.SourceFlags, word: str, channels: Sequence[str] | None
-) -> "Source | None":
+) -> "EegSupply | None":
     return _in_real_time(origin, word, channels) if origin.stream or origin.simulate else None
 
 

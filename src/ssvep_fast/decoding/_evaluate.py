@@ -13,7 +13,7 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.decoding._auto import Auto
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._linalg import Floats
-from ssvep_fast.decoding._samples import Block, merge
+from ssvep_fast.decoding._samples import TrialBlock, merge
 from ssvep_fast.decoding._splits import rest_threshold, stratified_folds
 from ssvep_fast.study._trials import Rows
 
@@ -24,7 +24,7 @@ _REST = 0.0
 """The label of rest trials, whose targets are labelled with their frequency."""
 
 
-class Outcome(NamedTuple):
+class Predictions(NamedTuple):
     """A value for each row of the trial table; NaN where there is none."""
 
     predicted: Floats
@@ -55,7 +55,7 @@ class Outcome(NamedTuple):
 class Evaluation:
     """A study's trials, and how they are split. The arrays have a value for each table row."""
 
-    blocks: Sequence[Block]
+    blocks: Sequence[TrialBlock]
     hertz: Floats
     """NaN for rest."""
     subjects: Names
@@ -79,9 +79,9 @@ class Evaluation:
         """The sets of trials that may train each other's decoder."""
         return {"all": self.usable} if self.scheme == "subject" else self.by_subject()
 
-    def run(self, decoder: Decoder, seconds: float, *, rest: bool) -> Outcome:
+    def run(self, decoder: Decoder, seconds: float, *, rest: bool) -> Predictions:
         """Decode the first `seconds` of each trial; with `rest`, set thresholds too."""
-        outcome = Outcome.blank(len(self.hertz))
+        outcome = Predictions.blank(len(self.hertz))
         if hasattr(decoder, "threshold_"):
             self._apply_fitted(decoder, outcome)
         elif decoder.fewest_trials:
@@ -102,7 +102,7 @@ class Evaluation:
                 warn(f"No {type(decoder).__name__} was fitted for {name}. {error}")
         return fitted
 
-    def _select(self, rows: Rows) -> list[Block]:
+    def _select(self, rows: Rows) -> list[TrialBlock]:
         return [block.take(rows) for block in self.blocks if np.isin(block.rows, rows).any()]
 
     def _folds(self, rows: Rows) -> NDArray[np.generic]:
@@ -110,7 +110,7 @@ class Evaluation:
             return stratified_folds(self.hertz[rows], self.n_folds)
         return (self.recordings if self.scheme == "recording" else self.subjects)[rows]
 
-    def _fit(self, decoder: Decoder, block: Block, *, labelled: bool = True) -> Decoder:
+    def _fit(self, decoder: Decoder, block: TrialBlock, *, labelled: bool = True) -> Decoder:
         labels = np.nan_to_num(self.hertz[block.rows], nan=_REST) if labelled else None
         meanings: dict[float, float | None] = {hz: hz for hz in self.targets.tolist()}
         if labels is not None and _REST in labels:
@@ -121,7 +121,7 @@ class Evaluation:
         return fresh.fit(block.data, labels)
 
     def _train_and_test(
-        self, decoder: Decoder, seconds: float, rest: bool, outcome: Outcome
+        self, decoder: Decoder, seconds: float, rest: bool, outcome: Predictions
     ) -> None:
         for rows in self.pools().values():
             with outcome.attempt(rows):
@@ -135,10 +135,10 @@ class Evaluation:
                         fitted = self._fit(decoder, block.take(train))
                         _enter_fitted(fitted, rows[test], block.data[test], outcome)
 
-    def _decode_untrained(self, decoder: Decoder, seconds: float, outcome: Outcome) -> None:
+    def _decode_untrained(self, decoder: Decoder, seconds: float, outcome: Predictions) -> None:
         """Each recording keeps its own rate and channels. No label is looked at."""
         for rows in self.by_subject().values():
-            alike: dict[tuple[float, frozenset[str]], list[Block]] = {}
+            alike: dict[tuple[float, frozenset[str]], list[TrialBlock]] = {}
             for block in self._select(rows):
                 alike.setdefault((block.sfreq, frozenset(block.ch_names)), []).append(block)
             for blocks in alike.values():
@@ -151,7 +151,7 @@ class Evaluation:
                         scores = ready.target_scores(block.data)
                     outcome.enter(block.rows, scores, ready.frequencies_)
 
-    def _set_thresholds(self, outcome: Outcome) -> None:
+    def _set_thresholds(self, outcome: Predictions) -> None:
         for pool in self.pools().values():
             rows = pool[~np.isnan(outcome.score[pool])]
             folds, is_rest = self._folds(rows), np.isnan(self.hertz[rows])
@@ -161,7 +161,7 @@ class Evaluation:
                     cut = rest_threshold(outcome.score[rows[train]], is_rest[train])
                     outcome.threshold[rows[~train]] = cut
 
-    def _apply_fitted(self, decoder: Decoder, outcome: Outcome) -> None:
+    def _apply_fitted(self, decoder: Decoder, outcome: Predictions) -> None:
         for block in self.blocks:
             with outcome.attempt(block.rows):
                 n_times = round(block.data.shape[-1] * decoder.sfreq_ / block.sfreq)
@@ -181,7 +181,7 @@ _NOTHING_TO_TRAIN_ON = {
 }
 
 
-def _enter_fitted(decoder: Decoder, rows: Rows, data: Floats, outcome: Outcome) -> None:
+def _enter_fitted(decoder: Decoder, rows: Rows, data: Floats, outcome: Predictions) -> None:
     outcome.enter(rows, decoder.target_scores(data), decoder.frequencies_)
     if decoder.threshold_ is not None:
         outcome.threshold[rows] = decoder.threshold_

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ssvep_fast.decoding._linalg import Floats, whitener
-from ssvep_fast.decoding._tones import Reading, Tones
+from ssvep_fast.decoding._tones import Tones, TrialComponents
 
 # The prior of a response's energy, in units of the noise in one bin of one component.
 _ENERGIES = np.array([1, 2, 4, 8, 16, 64, 256.0])[:, None]
@@ -75,7 +75,7 @@ class History:
         idle_sums, idle_counts = np.zeros((2, n_targets, harmonics))
         return cls(0, response, noise, idle_sums, idle_counts)
 
-    def evidence(self, reading: Reading, tones: Tones, *, focused: bool) -> Floats:
+    def evidence(self, reading: TrialComponents, tones: Tones, *, focused: bool) -> Floats:
         """Log Bayes factors, for a response anywhere or, `focused`, where it was before."""
         usual = (self.idle_sums + _PRIOR_TRIALS) / (self.idle_counts + _PRIOR_TRIALS)
         white, ranks = reading.white, [reading.white.shape[-1]]
@@ -96,7 +96,7 @@ class History:
         """The weight of the focused evidence. A quarter stays with the rest, in case it errs."""
         return 0.75 * _confidence(self.n_seen)
 
-    def add(self, reading: Reading, tones: Tones, evidence: Floats) -> None:
+    def add(self, reading: TrialComponents, tones: Tones, evidence: Floats) -> None:
         """Learn from a trial. Its chance of being rest, whose evidence is 0, teaches no pattern."""
         belief = softmax(np.r_[evidence, 0])[np.nonzero(tones.used)[0]]
         ratios = power_ratios(np.sum(np.abs(reading.white) ** 2, axis=-1), tones)

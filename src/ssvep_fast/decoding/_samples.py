@@ -23,7 +23,7 @@ _HIGHEST_TARGET_HZ = 64
 """Recordings with no target above this lose nothing at `_RATE_HZ`."""
 
 
-class Block(NamedTuple):
+class TrialBlock(NamedTuple):
     """Trials that share a rate and channels."""
 
     rows: Rows
@@ -32,12 +32,12 @@ class Block(NamedTuple):
     sfreq: float
     ch_names: tuple[str, ...]
 
-    def take(self, rows: Rows) -> "Block":
+    def take(self, rows: Rows) -> "TrialBlock":
         """Those of its trials that are among `rows`."""
         kept = np.isin(self.rows, rows)
         return self._replace(rows=self.rows[kept], data=self.data[kept])
 
-    def first(self, seconds: float) -> "Block":
+    def first(self, seconds: float) -> "TrialBlock":
         """The start of each trial."""
         return self._replace(data=self.data[..., : round(seconds * self.sfreq)])
 
@@ -45,12 +45,12 @@ class Block(NamedTuple):
         """The samples of these channels, resampled to `n_times`."""
         picks = [match_channel(name, self.ch_names) for name in ch_names]
         if lacking := [name for name, pick in zip(ch_names, picks, strict=True) if pick is None]:
-            raise InputError(f"These trials lack {listing(lacking)}. Change --channels.")
+            raise InputError(f"These trials lack {listing(lacking)}. Change `channels`.")
         data = self.data[:, np.array(picks)]
         return data if data.shape[-1] == n_times else resample(data, n_times)
 
 
-def merge(blocks: Sequence[Block]) -> Block:
+def merge(blocks: Sequence[TrialBlock]) -> TrialBlock:
     """One block in the table's order, of the channels that all have, at the lowest rate."""
     slowest = min(blocks, key=lambda block: block.sfreq)
     ch_names = tuple(
@@ -63,10 +63,12 @@ def merge(blocks: Sequence[Block]) -> Block:
     rows = np.concatenate([block.rows for block in blocks])
     data = np.concatenate([block.conform(ch_names, slowest.data.shape[-1]) for block in blocks])
     order = np.argsort(rows)
-    return Block(rows[order], data[order], slowest.sfreq, ch_names)
+    return TrialBlock(rows[order], data[order], slowest.sfreq, ch_names)
 
 
-def read_block(trials: Batch, analysis: Analysis, n_jobs: int | None) -> tuple[pl.DataFrame, Block]:
+def read_block(
+    trials: Batch, analysis: Analysis, n_jobs: int | None
+) -> tuple[pl.DataFrame, TrialBlock]:
     """One recording's table, with each fault in `status`, and the trials that have none.
 
     They are re-referenced and filtered as `analysis` says. A high rate is lowered as they are
@@ -76,7 +78,7 @@ def read_block(trials: Batch, analysis: Analysis, n_jobs: int | None) -> tuple[p
     table = flag(trials.table, [unread.get(row) for row in range(len(trials))])
     rows, n_times = trials.rows_without(unread), analysis.n_times(trials.sfreq)
     if not len(rows):
-        return table, Block(rows, np.empty((0, 1, 1)), trials.sfreq, ())
+        return table, TrialBlock(rows, np.empty((0, 1, 1)), trials.sfreq, ())
     n_kept = n_times
     if trials.sfreq > 1.5 * _RATE_HZ and max(trials.targets, default=0) <= _HIGHEST_TARGET_HZ:
         n_kept = max(round(n_times * _RATE_HZ / trials.sfreq), 1)
@@ -98,7 +100,7 @@ def read_block(trials: Batch, analysis: Analysis, n_jobs: int | None) -> tuple[p
         reasons[rows[trial]] = reason
     sound = ~found.any(axis=1)
     data, sfreq = np.concatenate(parts)[sound][:, alive], trials.sfreq * n_kept / n_times
-    return flag(table, reasons.tolist()), Block(
+    return flag(table, reasons.tolist()), TrialBlock(
         rows[sound], data, sfreq, tuple(names[alive].tolist())
     )
 

@@ -8,7 +8,7 @@ import polars as pl
 from scipy import stats
 
 from ssvep_fast.decoding._base import Decoder
-from ssvep_fast.decoding._evaluate import Names, Outcome, Scheme
+from ssvep_fast.decoding._evaluate import Names, Predictions, Scheme
 from ssvep_fast.decoding._itr import itr
 from ssvep_fast.decoding._linalg import Floats
 
@@ -64,13 +64,13 @@ class Decoding:
 
 
 def summarize(
-    outcome: Outcome, hertz: Floats, subjects: Names, n_targets: int, seconds: float
+    outcome: Predictions, hertz: Floats, subjects: Names, n_targets: int, seconds: float
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The scores of all trials together, and of each subject."""
     each = []
     for name in dict.fromkeys(subjects.tolist()):
         own = subjects == name
-        part = Outcome(*(values[own] for values in outcome))
+        part = Predictions(*(values[own] for values in outcome))
         each.append({"subject": name} | _score(part, hertz[own], n_targets, seconds))
     accuracies = [row["accuracy"] for row in each if "accuracy" in row]
     return _score(outcome, hertz, n_targets, seconds) | _over_subjects(accuracies), each
@@ -85,7 +85,7 @@ def score_schema() -> dict[str, Any]:
     return schema | {"n_subjects": pl.Int64, **means, "status": pl.String}
 
 
-def _score(outcome: Outcome, hertz: Floats, n_targets: int, seconds: float) -> dict[str, Any]:
+def _score(outcome: Predictions, hertz: Floats, n_targets: int, seconds: float) -> dict[str, Any]:
     scored = ~np.isnan(outcome.predicted) & ~np.isnan(hertz)
     n_trials, n_correct = int(scored.sum()), int(np.sum(outcome.predicted == hertz))
     row: dict[str, Any] = {"n_trials": n_trials, "n_correct": n_correct, "status": "ok"}
@@ -102,7 +102,7 @@ def _score(outcome: Outcome, hertz: Floats, n_targets: int, seconds: float) -> d
     return row | _score_rest(outcome, hertz)
 
 
-def _score_rest(outcome: Outcome, hertz: Floats) -> dict[str, Any]:
+def _score_rest(outcome: Predictions, hertz: Floats) -> dict[str, Any]:
     tested, accepted = ~np.isnan(outcome.threshold), outcome.score >= outcome.threshold
     rest, flicker = tested & np.isnan(hertz), tested & ~np.isnan(hertz)
     if not rest.any() or not flicker.any():

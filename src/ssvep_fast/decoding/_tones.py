@@ -89,7 +89,7 @@ def _nuisance(frequencies: tuple[float, ...], sfreq: float, n_times: int) -> Flo
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class TrialComponents:
     """A trial in k principal components of unit variance."""
 
     unmixing: Floats
@@ -106,7 +106,7 @@ class Reading:
     """(n_tones, n_bins, k): every bin, whitened by a noise estimate that left it out."""
 
 
-def read_tones(trial: Floats, tones: Tones) -> Reading | None:
+def read_tones(trial: Floats, tones: Tones) -> TrialComponents | None:
     """Read one (n_channels, n_times) trial; None if it is flat."""
     samples = centre(trial) if trial.shape[1] == tones.n_times else resample(trial, tones.n_times)
     samples = samples[:, 1:] - np.exp(-2 * np.pi * _CORNER_HZ / tones.sfreq) * samples[:, :-1]
@@ -131,7 +131,7 @@ def read_tones(trial: Floats, tones: Tones) -> Reading | None:
     white = bins @ whiteners.mT
     leverage = tones.weights * np.sum(np.abs(white) ** 2, axis=-1) / (n_samples + n_prior)[:, 0]
     white /= np.sqrt(1 - leverage.clip(max=0.9))[..., None]
-    return Reading(unmixing, mixing, bins[:, 0], noise, whiteners, white)
+    return TrialComponents(unmixing, mixing, bins[:, 0], noise, whiteners, white)
 
 
 def _principal_components(samples: Floats) -> tuple[Floats, Floats]:

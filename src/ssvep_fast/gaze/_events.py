@@ -19,7 +19,7 @@ EVENT_COLUMNS = pl.Schema(
 )
 
 
-class Event(NamedTuple):
+class EyeEvent(NamedTuple):
     """A fixation has its mean position; a saccade its end point, and its amplitude in pixels."""
 
     kind: str
@@ -49,7 +49,7 @@ def detect_events(
     return pl.DataFrame(events, schema=EVENT_COLUMNS, orient="row")
 
 
-def find_events(x: Floats, y: Floats, sfreq: float, settings: GazeSettings) -> list[Event]:
+def find_events(x: Floats, y: Floats, sfreq: float, settings: GazeSettings) -> list[EyeEvent]:
     """`detect_events`, unchecked."""
     events = []
     for start, stop, is_valid in _runs(np.isfinite(x + y)):
@@ -59,7 +59,7 @@ def find_events(x: Floats, y: Floats, sfreq: float, settings: GazeSettings) -> l
         else:
             is_blink = not any(at_ends) and _lasts(stop - start, sfreq, *settings.blink_ms)
             kind = "blink" if is_blink else "gap"
-            events.append(Event(kind, start / sfreq, (stop - start) / sfreq))
+            events.append(EyeEvent(kind, start / sfreq, (stop - start) / sfreq))
     return events
 
 
@@ -70,7 +70,7 @@ def _movements(
     at_ends: tuple[bool, bool],
     sfreq: float,
     settings: GazeSettings,
-) -> list[Event]:
+) -> list[EyeEvent]:
     """The events in a stretch without lost samples, so that no filter reaches across a blink."""
     if len(x) < 3:
         return []
@@ -82,12 +82,12 @@ def _movements(
         times = (first + start) / sfreq, (stop - start) / sfreq
         is_eyelid = (start == 0 and not at_ends[0]) or (stop == len(x) and not at_ends[1])
         if not is_fast and _lasts(stop - start, sfreq, settings.min_fixation_ms, math.inf):
-            events.append(Event("fixation", *times, x[start:stop].mean(), y[start:stop].mean()))
+            events.append(EyeEvent("fixation", *times, x[start:stop].mean(), y[start:stop].mean()))
         elif is_fast and not is_eyelid and _lasts(stop - start, sfreq, *settings.saccade_ms):
             before, last = max(start - 1, 0), stop - 1
             amplitude = math.hypot(px[last] - px[before], py[last] - py[before])
             end = (round(float(value), 3) for value in (px[last], py[last], amplitude))
-            events.append(Event("saccade", *times, *end))
+            events.append(EyeEvent("saccade", *times, *end))
     return events
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast.gaze._events import Event
+from ssvep_fast.gaze._events import EyeEvent
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import GazeTarget, target_spans
 from ssvep_fast.gaze.eyelink._samples import GazeTrial
@@ -37,7 +37,7 @@ Floats = NDArray[np.float64]
 
 
 def describe_trial(
-    trial: GazeTrial, events: Sequence[Event], target: GazeTarget, screen: tuple[int, int]
+    trial: GazeTrial, events: Sequence[EyeEvent], target: GazeTarget, screen: tuple[int, int]
 ) -> tuple[dict[str, Any], tuple[NDArray[np.intp], Floats]]:
     """Metrics of the valid samples, without their prefix; cells looked at, and their seconds."""
     spans, centre = target_spans(target, screen), np.array(target[:2], float)
@@ -76,7 +76,7 @@ def _moments(sums: Floats, target: GazeTarget) -> dict[str, float]:
     return moments
 
 
-def _count(events: Sequence[Event]) -> dict[str, float | None]:
+def _count(events: Sequence[EyeEvent]) -> dict[str, float | None]:
     durations = [event.duration for event in events if event.kind == "fixation"]
     amplitudes = [event.amplitude or 0 for event in events if event.kind == "saccade"]
     return {

@@ -40,7 +40,7 @@ def probes_near(frequency: float, settings: SpellerSettings, sfreq: float) -> ND
     return grid[clear][np.argsort(np.abs(grid[clear] - frequency), kind="stable")[:_N_PROBES]]
 
 
-class Classifier:
+class WindowedMec:
     """MEC on several windows, averaged with weights in proportion to their lengths.
 
     A share of the power says which box, but not whether any: what noise alone reaches depends

@@ -15,7 +15,7 @@ import numpy as np
 from ssvep_fast._errors import InputError, choices, import_extra, listing, warn
 from ssvep_fast.io.eeg._names import distinct_names, pick_channels
 from ssvep_fast.io.eeg._units import volts_per
-from ssvep_fast.live._sources import Chunk, Source, StreamLostError
+from ssvep_fast.live._sources import Chunk, EegSupply, StreamLostError
 from ssvep_fast.live._speller import View
 
 MARKER_STREAM = "ssvep-fast-markers"
@@ -69,7 +69,7 @@ def connect(name: str, timeout: float) -> Any:
     return inlet
 
 
-class LslStream(Source):
+class LslStream(EegSupply):
     """The LSL stream with this name or type. Raises `InputError` if none appears in `timeout` s.
 
     `channels` default to those whose type is EEG or unstated. `unit` overrides the stream's own;
@@ -153,7 +153,7 @@ class LslStream(Source):
         elif now - self._heard_at > self._timeout:
             raise StreamLostError(
                 f"{self._subject} has stalled: no samples for {self._timeout:g} s. "
-                "Check the amplifier, or wait longer with --timeout."
+                "Check the amplifier, or wait longer with `timeout`."
             )
         elif now - self._heard_at > _STALL_WARNING_S:
             warn(f"{self._subject} has gone silent. Waiting up to {self._timeout:g} s for it.")

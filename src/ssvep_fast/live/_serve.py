@@ -9,7 +9,7 @@ import numpy as np
 
 from ssvep_fast.live._lsl import MARKER_STREAM, VIEW_STREAM, clock_lead, connect, library
 from ssvep_fast.live._session import POLL_S
-from ssvep_fast.live._sources import Source
+from ssvep_fast.live._sources import EegSupply
 from ssvep_fast.live._speller import View
 
 _CHUNK_S = 1 / 16
@@ -17,7 +17,7 @@ _CHUNK_S = 1 / 16
 _LEAD_S = 0.75
 
 
-def serve(source: Source, name: str, *, fast: bool = False, timeout: float = 10.0) -> float:
+def serve(source: EegSupply, name: str, *, fast: bool = False, timeout: float = 10.0) -> float:
     """Send `source` in µV until it ends or its reader leaves. Return the seconds sent.
 
     The loop is closed: the source is told what the reader's marker and view streams say.
@@ -54,7 +54,7 @@ def serve(source: Source, name: str, *, fast: bool = False, timeout: float = 10.
         return sent_s
 
 
-def _outlet(source: Source, name: str) -> Any:
+def _outlet(source: EegSupply, name: str) -> Any:
     lsl = library()
     shape = len(source.ch_names), source.sfreq
     info = lsl.StreamInfo(name, "EEG", *shape, "float32", uuid.uuid4().hex)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from ssvep_fast.live._sources import Source, StreamLostError
+from ssvep_fast.live._sources import EegSupply, StreamLostError
 from ssvep_fast.live._speller import Speller, View
 
 POLL_S = 0.005
@@ -23,7 +23,7 @@ STOPPED = Ending("stopped", "Stopped by the user.")
 
 def run_speller(
     speller: Speller,
-    source: Source,
+    source: EegSupply,
     *,
     duration: float | None = None,
     show: Callable[[View], None] = lambda view: None,

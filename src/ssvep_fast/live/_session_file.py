@@ -33,7 +33,7 @@ class SessionFolder:
             tempfile.TemporaryFile(dir=path).close()
         except OSError as error:
             raise InputError(
-                f"Cannot write in {path}: {error.strerror}. Choose another folder with --out."
+                f"Cannot write in {path}: {error.strerror}. Choose another folder with `out`."
             ) from error
 
     def write(self, name: str, table: pl.DataFrame) -> None:
@@ -67,6 +67,6 @@ class SessionFolder:
         except OSError as error:
             raise InputError(
                 f"{self.path} holds an earlier session, which cannot be moved aside: "
-                f"{error.strerror}. Close its files in other programs, or change --out."
+                f"{error.strerror}. Close its files in other programs, or change `out`."
             ) from error
         warn(f"{self.path} held an earlier session. Its files are now in {folder}.")

@@ -10,7 +10,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.decoding._itr import itr
 from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.live._session import Ending
-from ssvep_fast.live._sources import Source
+from ssvep_fast.live._sources import EegSupply
 from ssvep_fast.live._stage import FINISHED, Stage
 from ssvep_fast.live._tape import Tape
 from ssvep_fast.live._window import BLACK, BLUE, GREY, WHITE, Window
@@ -114,10 +114,10 @@ class P300Show:
                 window.write(letter, x, 0.24 + row * 0.135, 0.13, shades[code in codes_of(letter)])
 
 
-def check_model(model: "P300Model", source: Source | None) -> None:
+def check_model(model: "P300Model", source: EegSupply | None) -> None:
     """Raise unless there is a source, and it has the model's rate and channels."""
     if source is None:
-        raise InputError("A model needs EEG to score. Give --stream NAME, or --simulate.")
+        raise InputError("A model needs EEG to score. Give `stream`, or `simulate`.")
     pick_channels(source.ch_names, model.ch_names, source.name)
     if not np.isclose(model.sfreq, source.sfreq, rtol=5e-3):
         raise InputError(

@@ -13,7 +13,7 @@ import polars as pl
 
 from ssvep_fast.cleaning._protocol import END_MARKER
 from ssvep_fast.live._session import Ending, run_speller
-from ssvep_fast.live._sources import Source
+from ssvep_fast.live._sources import EegSupply
 from ssvep_fast.live._speller import Speller, View
 from ssvep_fast.live._stage import FINISHED, Stage
 from ssvep_fast.live._window import BLACK, BLUE, GREEN, GREY, ORANGE, WHITE, Window
@@ -29,7 +29,7 @@ _SHOWN_CHARACTERS = 18
 def show_speller(
     stage: Stage,
     speller: Speller,
-    source: Source,
+    source: EegSupply,
     *,
     duration: float | None = None,
     show: Callable[[View], None] = lambda view: None,

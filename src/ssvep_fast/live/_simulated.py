@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.live._sources import Chunk, Source
+from ssvep_fast.live._sources import Chunk, EegSupply
 from ssvep_fast.live._speller import MAX_CHANNELS, MAX_SFREQ, View
 from ssvep_fast.live._tree import UNDO, box_toward
 from ssvep_fast.p300._schedule import codes_of
@@ -20,7 +20,7 @@ CHANNELS = (
 _MICROVOLT = 1e-6
 
 
-class SimulatedUser(Source):
+class SimulatedUser(EegSupply):
     """Looks at the box, or attends to the letter, that leads to `word`. Without one, rests.
 
     The EEG is 1/f noise that neighbouring channels share, alpha, mains and an offset. Looking

@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
     """Seconds. A source that runs in real time uses the clock of `time.perf_counter`."""
 
 
-class Source(ABC):
+class EegSupply(ABC):
     """A supply of EEG."""
 
     name: str
@@ -44,7 +44,7 @@ class Source(ABC):
         """Drop what piled up before the session began. Only a stream does not wait to be read."""
 
 
-class Replay(Source):
+class Replay(EegSupply):
     """A recording, as fast as it is read. `channels` default to its good EEG channels."""
 
     def __init__(self, recording: Recording, *, channels: Sequence[str] | None = None) -> None:
@@ -68,10 +68,10 @@ class Replay(Source):
         return Chunk(samples, np.arange(start, stop) / self.sfreq)
 
 
-class Paced(Source):
+class Paced(EegSupply):
     """A replay or a simulated user, held to real time from the first read."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: EegSupply) -> None:
         self._source = source
         self._started: float | None = None
         self._n_given = 0

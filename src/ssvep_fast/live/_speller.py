@@ -11,7 +11,7 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._filter import WienerFilter
 from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.io.eeg._names import pick_channels
-from ssvep_fast.live._classifier import Classifier, Scores, calibrated_threshold
+from ssvep_fast.live._classifier import Scores, WindowedMec, calibrated_threshold
 from ssvep_fast.live._filters import StreamFilter, design
 from ssvep_fast.live._log import Selection, selection_table, summarize
 from ssvep_fast.live._settings import SpellerSettings
@@ -74,7 +74,7 @@ class Speller:
         self._filter = StreamFilter(design(sfreq, self.settings.band, self.settings.mains), wiener)
         # Past the band-pass, four samples to its fastest cycle are plenty.
         self._stride = max(1, int(sfreq / (4 * self.settings.band[1])))
-        self._classifier = Classifier(sfreq / self._stride, len(self._picks), self.settings)
+        self._classifier = WindowedMec(sfreq / self._stride, len(self._picks), self.settings)
         self.block_size = self._stride * max(4, round(self.settings.block_s * sfreq / self._stride))
 
         self._tree = LetterTree()
@@ -171,7 +171,7 @@ class Speller:
             return self._filter.process(inputs)[self._picks, :: self._stride]
         warn(
             "Samples are missing (a gap, NaN or flat channels), so the buffers were emptied. "
-            "If a channel is dead, leave it out with --channels."
+            "If a channel is dead, leave it out with `channels`."
         )
         self._filter.reset()
         self._forget()

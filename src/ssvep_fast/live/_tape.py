@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast.io.eeg._recording import Event, Recording, Stored
-from ssvep_fast.live._sources import Source, StreamLostError
+from ssvep_fast.live._sources import EegSupply, StreamLostError
 
 _NEAR_S = 2.0
 
@@ -15,7 +15,7 @@ _NEAR_S = 2.0
 class Tape:
     """What a source has given so far, as float32 volts."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: EegSupply) -> None:
         self.source = source
         self._samples = [np.empty((len(source.ch_names), 0), np.float32)]
         self._times = [np.empty(0)]

@@ -92,13 +92,13 @@ def _guess_markers(recording: Recording) -> list[str]:
     if len(ranked) == 2 and 2 * counts[ranked[0]] <= counts[ranked[1]]:
         warn(
             f'Marker "{ranked[0]}" is taken as the target, being rarer than "{ranked[1]}". '
-            "If that is wrong, name them with --target and --nontarget."
+            "If that is wrong, name them with `target` and `nontarget`."
         )
         return ranked
     present = listing(f'"{label}" ({count}×)' for label, count in counts.items())
     raise InputError(
         f"{recording.path} has no speller markers (p300/1 to p300/12). Name the two markers of an "
-        f"oddball task with --target and --nontarget. Its markers: {present}."
+        f"oddball task with `target` and `nontarget`. Its markers: {present}."
     )
 
 

@@ -14,10 +14,10 @@ from ssvep_fast._errors import InputError, collect_warnings, listing, naming, wa
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._settings import Settings
 from ssvep_fast.decoding._base import Decoder
-from ssvep_fast.decoding._evaluate import Evaluation, Outcome, Scheme
+from ssvep_fast.decoding._evaluate import Evaluation, Predictions, Scheme
 from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.decoding._registry import DECODERS, make_decoder
-from ssvep_fast.decoding._samples import Block, read_block
+from ssvep_fast.decoding._samples import TrialBlock, read_block
 from ssvep_fast.decoding._scores import SUBJECT_SCHEMA, Decoding, score_schema, summarize
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
@@ -36,7 +36,7 @@ _SHARED_SETTINGS = ("harmonics", "n_neighbors", "n_skip")
 """Given beside the study, these also set the options of that name in the named decoders."""
 
 
-class Protocol(Settings):
+class DecodeSettings(Settings):
     """How decoders are evaluated; see `decode`."""
 
     cv: Scheme = "within"
@@ -87,7 +87,7 @@ def decode(
         Called with the number of steps done, and their total.
     """
     choices = {"cv": cv, "n_folds": n_folds, "windows": windows, "targets": targets}
-    protocol = Protocol.parse(choices | {"pause": pause, "refit": refit})
+    protocol = DecodeSettings.parse(choices | {"pause": pause, "refit": refit})
     how = Execution(n_jobs, skip_broken=skip_broken, progress=progress)
     run, decoding = run_decoding(study, decoders, protocol, settings, how)
     warn_of_failures(run)
@@ -97,7 +97,7 @@ def decode(
 def run_decoding(
     study: Describable | pl.DataFrame,
     decoders: Decoders,
-    protocol: Protocol,
+    protocol: DecodeSettings,
     settings: Mapping[str, Any],
     how: Execution,
 ) -> tuple[Run, Decoding]:
@@ -200,7 +200,7 @@ def _name_decoders(
     return dict(pairs)
 
 
-def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: Protocol) -> Evaluation:
+def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: DecodeSettings) -> Evaluation:
     blocks = _gather_blocks(run, trials.height)
     hertz = trials["frequency"].cast(pl.Float64).to_numpy()
     looked_at = np.concatenate([[], *(hertz[block.rows] for block in blocks)])
@@ -211,7 +211,7 @@ def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: Protocol) -> Eval
     if len(targets) < 2:
         raise InputError(
             f"Every trial is at {targets[0]:g} Hz, so there is nothing to tell apart. "
-            "Name the other frequencies on the screen with --targets."
+            "Name the other frequencies on the screen with `targets`."
         )
     recordings = trials.get_column("recording", default=pl.repeat("all", trials.height, eager=True))
     if column := subject_column(run, trials):
@@ -244,14 +244,14 @@ def _warn_of_confounds(evaluation: Evaluation, named: Mapping[str, Decoder]) -> 
         )
 
 
-def _gather_blocks(run: Run, n_rows: int) -> list[Block]:
+def _gather_blocks(run: Run, n_rows: int) -> list[TrialBlock]:
     places = np.arange(n_rows) if run.order is None else np.argsort(run.order)
     blocks, first = [], 0
     for part in run.parts:
         samples, (sfreq, ch_names) = part.tables["samples"], part.tables["layout"].row(0)
         if samples.height:
             rows = places[first + samples["row"].to_numpy()]
-            blocks.append(Block(rows, eeg_array(samples), sfreq, tuple(ch_names)))
+            blocks.append(TrialBlock(rows, eeg_array(samples), sfreq, tuple(ch_names)))
         first += part.tables["trials"].height
     return blocks
 
@@ -268,7 +268,7 @@ def _window_lengths(whole: float, asked: Sequence[float] | None) -> list[float]:
     return [whole, *sorted(shorter, reverse=True)]
 
 
-def _tabulate(trials: pl.DataFrame, name: str, outcome: Outcome) -> pl.DataFrame:
+def _tabulate(trials: pl.DataFrame, name: str, outcome: Predictions) -> pl.DataFrame:
     predicted, score, threshold = (pl.Series(values, nan_to_null=True) for values in outcome[:3])
     results: dict[str, pl.Expr | pl.Series] = {
         "decoder": pl.lit(name),

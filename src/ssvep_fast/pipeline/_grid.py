@@ -42,7 +42,7 @@ def refuse_large(n_cells: int) -> None:
 _Axis = BeforeValidator(_as_axis)
 
 
-class Grid(Settings):
+class SweepGrid(Settings):
     """An empty axis has one value: the study's own."""
 
     methods: Annotated[tuple[Method, ...], _Axis] = ()

@@ -9,7 +9,7 @@ from ssvep_fast._errors import InputError, import_extra
 from ssvep_kernels._threads import count_threads
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Result = TypeVar("Result")
 
 _MOST_WORKERS = 4
 """Further cores go to each batch's kernels, so that memory does not grow with them."""
@@ -22,8 +22,8 @@ def count_workers(n_jobs: int | None) -> int:
 
 
 def on_threads(
-    work: Callable[[Item, int], Outcome], items: Sequence[Item], n_jobs: int | None
-) -> Iterator[Outcome]:
+    work: Callable[[Item, int], Result], items: Sequence[Item], n_jobs: int | None
+) -> Iterator[Result]:
     """Yield `work(item, n_threads)` for each item, as they finish."""
     n_threads, n_workers = count_threads(n_jobs), min(count_workers(n_jobs), len(items))
     if n_workers <= 1:
@@ -38,8 +38,8 @@ def on_threads(
 
 
 def on_cluster(
-    work: Callable[[Item, int], Outcome], items: Sequence[Item], n_jobs: int | None, scheduler: Any
-) -> Iterator[tuple[Item, Outcome | None]]:
+    work: Callable[[Item, int], Result], items: Sequence[Item], n_jobs: int | None, scheduler: Any
+) -> Iterator[tuple[Item, Result | None]]:
     """Yield each item with its outcome, from a Dask client, cluster or address.
 
     Dask gives the work of a lost worker to another. An item that keeps killing workers gives None.
@@ -72,5 +72,5 @@ def _connect(distributed: Any, scheduler: Any) -> Any:
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f'No Dask scheduler answers at "{scheduler}" ({error}). Start one with '
-            '"dask scheduler" and give its address, or leave out --scheduler.'
+            '"dask scheduler" and give its address, or leave out `scheduler`.'
         ) from error

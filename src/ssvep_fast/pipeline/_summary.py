@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast.io.tables._table import find_column, match_column
-from ssvep_fast.pipeline._grid import Grid
+from ssvep_fast.pipeline._grid import SweepGrid
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.spectral._noise import noise_grid
 from ssvep_fast.study._rules import OK
@@ -17,7 +17,7 @@ def subject_column(run: Run, trials: pl.DataFrame) -> str | None:
     return match_column(trials.columns, "subject")
 
 
-def summarize_sweep(run: Run, grid: Grid, table: pl.DataFrame) -> pl.DataFrame:
+def summarize_sweep(run: Run, grid: SweepGrid, table: pl.DataFrame) -> pl.DataFrame:
     """The mean of the subjects' mean SNR, its 95 % t interval, and the noise level.
 
     Without a subject column, each recording counts as a subject.
@@ -67,7 +67,7 @@ def _designs(run: Run) -> pl.DataFrame:
     return designs.group_by(pl.exclude("n_trials"), maintain_order=True).sum()
 
 
-def _noise_by_cell(run: Run, grid: Grid) -> pl.Series:
+def _noise_by_cell(run: Run, grid: SweepGrid) -> pl.Series:
     """Averaged over the study's frequencies, rates and channel counts, weighted by their trials."""
     sheets = list(grid.sheets(run.analysis))
     sums = np.zeros((2, len(sheets), len(grid.windows), len(grid.n_neighbors) * len(grid.n_skip)))
@@ -101,5 +101,5 @@ def _noise_by_cell(run: Run, grid: Grid) -> pl.Series:
 
 def mean_noise_level(run: Run) -> float | None:
     """What pure noise scores in an analysis, averaged over its trials."""
-    grid = Grid().completed(run.analysis)
+    grid = SweepGrid().completed(run.analysis)
     return _noise_by_cell(run, grid).item()

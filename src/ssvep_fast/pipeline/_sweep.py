@@ -12,7 +12,7 @@ import polars as pl
 from ssvep_fast._errors import InputError
 from ssvep_fast._fork import survives_fork
 from ssvep_fast.pipeline._cells import describe_design, score_cells, with_scores
-from ssvep_fast.pipeline._grid import Grid
+from ssvep_fast.pipeline._grid import SweepGrid
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
@@ -81,12 +81,12 @@ def run_sweep(
     axes: Mapping[str, Any],
     settings: Mapping[str, Any],
     how: Execution,
-) -> tuple[Run, Grid, pl.DataFrame]:
+) -> tuple[Run, SweepGrid, pl.DataFrame]:
     """`sweep`, with the run behind it and the grid that was used."""
     axes, settings = dict(axes), respell(settings)
     if axes.get("windows") is not None and axes.get("tmins") is None:
         axes["tmins"] = settings.pop("tmin", None)  # so that it may lie past the study's tmax
-    grid = Grid.parse({name: axis for name, axis in axes.items() if axis is not None})
+    grid = SweepGrid.parse({name: axis for name, axis in axes.items() if axis is not None})
     if grid.channel_sets:
         settings["channels"] = grid.channel_sets[0]  # as for analyze, they replace any override
     run = run_job(_Sweep(grid), study, settings, how)
@@ -99,7 +99,7 @@ def run_sweep(
 
 @dataclass(frozen=True)
 class _Sweep(Job):
-    grid: Grid
+    grid: SweepGrid
     kind: ClassVar[str] = "sweep"
 
     def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
@@ -119,7 +119,7 @@ class _Sweep(Job):
 
 
 def _score_sheet(
-    batch: Batch, sheet: Sequence[Analysis], grid: Grid, n_jobs: int | None
+    batch: Batch, sheet: Sequence[Analysis], grid: SweepGrid, n_jobs: int | None
 ) -> pl.DataFrame:
     lengths = [analysis.n_times(batch.sfreq) for analysis in sheet]
     faults = [(n, batch.faults(methodcaller("faults", sheet[0], n))) for n in lengths]

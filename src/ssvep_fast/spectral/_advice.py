@@ -42,7 +42,7 @@ def warn_about_design(
         return
     _warn_of_grid(plans)
     _warn_of_hum(measure, plans)
-    clashing = [(plan.combs[0].target_hz, _clashes(plan, targets)[0]) for plan in plans]
+    clashing = [(plan.bands[0].target_hz, _clashes(plan, targets)[0]) for plan in plans]
     if found := [f"for {hz:g} Hz, {clashes[0]}" for hz, clashes in clashing if clashes]:
         warn(
             f"Noise bins hold other stimulus frequencies: {listing(found, most=3)}. That lowers "
@@ -64,8 +64,8 @@ def warn_about_design(
 def _warn_of_grid(plans: list[Plan]) -> None:
     if not plans[0].measure.on_grid:
         return
-    segments, step_hz = plans[0].segments, plans[0].combs[0].step_hz
-    targets = [plan.combs[0].target_hz for plan in plans]
+    segments, step_hz = plans[0].segments, plans[0].bands[0].step_hz
+    targets = [plan.bands[0].target_hz for plan in plans]
     misses = [abs(hz / step_hz - round(hz / step_hz)) for hz in targets]
     least, most = min(misses), max(misses)
     if (most - least) * segments.n_per_seg / segments.n_fft > _UNEVEN_BINS:
@@ -80,7 +80,7 @@ def _warn_of_grid(plans: list[Plan]) -> None:
 
 def _warn_of_hum(measure: Measure, plans: list[Plan]) -> None:
     resolution_hz = plans[0].sfreq / plans[0].segments.n_per_seg
-    scored = distinct(comb.target_hz for plan in plans for comb in plan.combs)
+    scored = distinct(band.target_hz for plan in plans for band in plan.bands)
     for name, hz in (("mains", measure.mains), ("notch", measure.notch or 0)):
         if hit := [f for f in scored if at_mains(f, hz, resolution_hz)]:
             warn(f"With {name} = {hz:g} Hz, the score at {_hertz(hit)} is not the response alone.")
@@ -93,11 +93,11 @@ def _warn_of_hum(measure: Measure, plans: list[Plan]) -> None:
 
 
 def _left_out(plan: Plan, used: Sequence[bool]) -> list[str]:
-    kept = {comb.harmonic for comb, is_used in zip(plan.combs, used, strict=True) if is_used}
+    kept = {band.harmonic for band, is_used in zip(plan.bands, used, strict=True) if is_used}
     resolution_hz = plan.sfreq / plan.segments.n_per_seg
     reasons: dict[str, list[float]] = {}
     for harmonic in sorted(set(range(1, plan.measure.harmonics + 1)) - kept):
-        hz = harmonic * plan.combs[0].target_hz
+        hz = harmonic * plan.bands[0].target_hz
         hum = hz < plan.sfreq / 2 and at_mains(hz, plan.measure.mains, resolution_hz)
         reasons.setdefault("mains" if hum else "Nyquist", []).append(hz)
     return [f"{_hertz(values)} left out ({reason})" for reason, values in reasons.items()]
@@ -106,18 +106,18 @@ def _left_out(plan: Plan, used: Sequence[bool]) -> list[str]:
 @lru_cache(maxsize=256)
 def _clashes(plan: Plan, targets: tuple[float, ...]) -> list[list[str]]:
     """For each cell, the targets' harmonics whose nearest bin is one of its noise bins."""
-    sources = distinct([*targets, plan.combs[0].target_hz])
+    sources = distinct([*targets, plan.bands[0].target_hz])
     lines_hz = np.outer(sources, np.arange(1, plan.measure.harmonics + 1))
     found: list[list[str]] = [[] for _ in plan.cells]
-    for comb, used in zip(plan.combs, plan.used, strict=True):
-        places = np.round((lines_hz - comb.first_hz) / comb.step_hz)
-        near = (places >= -plan.reach) & (places < comb.span + plan.reach)
-        for source, order in np.argwhere(near & (lines_hz != comb.target_hz)):
+    for band, used in zip(plan.bands, plan.used, strict=True):
+        places = np.round((lines_hz - band.first_hz) / band.step_hz)
+        near = (places >= -plan.reach) & (places < band.span + plan.reach)
+        for source, order in np.argwhere(near & (lines_hz != band.target_hz)):
             place = places[source, order]
-            distances = np.abs(place - np.arange(comb.span))[:, None]
+            distances = np.abs(place - np.arange(band.span))[:, None]
             held = ((distances > plan.sizes.n_skip) & (distances <= plan.sizes.reaches)).any(axis=0)
             name = f"{order + 1} × " * bool(order) + f"{sources[source]:g} Hz"
-            text = f"noise bin {comb.first_hz + place * comb.step_hz:.2f} Hz holds {name}"
+            text = f"noise bin {band.first_hz + place * band.step_hz:.2f} Hz holds {name}"
             for cell in np.flatnonzero(held & used):
                 found[cell].append(text)
     return found

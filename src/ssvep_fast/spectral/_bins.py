@@ -18,7 +18,7 @@ from ssvep_kernels import active
 from ssvep_kernels.layout import Health
 
 Coefficients = list[NDArray[np.complex128]]
-"""For each comb, (n_trials, n_segments, n_channels, n_bins): amplitude and phase, in volts."""
+"""For each band, (n_trials, n_segments, n_channels, n_bins): amplitude and phase, in volts."""
 
 _CHUNK_VALUES = 2**21
 _DROPOUT_S = 0.5
@@ -34,7 +34,7 @@ class Fault(IntEnum):
     LARGE = 4
 
 
-class Reading(NamedTuple):
+class ReadBins(NamedTuple):
     """Some trials after one pass over their samples."""
 
     windows: Windows
@@ -82,7 +82,7 @@ class Ready(NamedTuple):
 
     windows: Windows
     faults: NDArray[np.int8] | None = None
-    """As in `Reading`. `None` without preprocessing: the transform then finds them."""
+    """As in `ReadBins`. `None` without preprocessing: the transform then finds them."""
     ch_names: tuple[str, ...] = ()
 
     def take(self, rows: NDArray[np.int64], n_times: int | None = None) -> "Ready":
@@ -110,7 +110,7 @@ def read_bins(
     segments: Segments,
     bins_hz: Sequence[NDArray[np.float64]],
     n_jobs: int | None,
-) -> Reading:
+) -> ReadBins:
     """Prepare the trials unless they are ready, evaluate their DFT, and find their faults."""
     ready = trials if isinstance(trials, Ready) else make_ready(trials, measure, n_jobs)
     windows, faults, ch_names = ready
@@ -125,7 +125,7 @@ def read_bins(
     if measure.reject_uv:
         swing_uv = (health.high - health.low) * np.abs(windows.channels.scales) * 1e6
         own[(own == Fault.NONE) & (swing_uv > measure.reject_uv)] = Fault.LARGE
-    return Reading(windows, coefficients, faults, ch_names or windows.ch_names)
+    return ReadBins(windows, coefficients, faults, ch_names or windows.ch_names)
 
 
 def transform(

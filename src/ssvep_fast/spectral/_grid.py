@@ -174,6 +174,6 @@ def stimulus_frequencies(windows: Windows, frequencies: ArrayLike) -> Floats:
 
 def values_per_trial(plan: Plan, windows: Windows) -> int:
     """About how many numbers are held at once for each trial that is scored."""
-    spans = sum(comb.span for comb in plan.combs)
-    n_bins = 2 * len(plan.segments.starts) * (spans + 2 * plan.reach * len(plan.combs))
+    spans = sum(band.span for band in plan.bands)
+    n_bins = 2 * len(plan.segments.starts) * (spans + 2 * plan.reach * len(plan.bands))
     return len(windows.ch_names) * (n_bins + len(plan.cells) * spans)

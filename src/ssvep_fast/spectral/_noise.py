@@ -76,7 +76,7 @@ def _mean_score(plan: Plan, n_times: int, n_channels: int) -> Floats:
         return n_noise / (n_noise - 1)
     in_time = not has_independent_bins(plan)
     # Harmonics and segments are further draws, so they allow fewer trials.
-    n_draws = n_channels * len(plan.combs) * (1 if in_time else len(plan.segments.starts))
+    n_draws = n_channels * len(plan.bands) * (1 if in_time else len(plan.segments.starts))
     n_trials = max((_N_SIGNALS_IN_TIME if in_time else _N_SIGNALS) // n_draws, _FEWEST_TRIALS)
     n_bins = sum(map(len, plan.bins_hz()))
     n_values = n_channels * (n_bins * (2 * len(plan.segments.starts) + 1) + in_time * n_times)

@@ -95,14 +95,14 @@ def _size_grid(n_neighbors: tuple[int, ...], n_skip: tuple[int, ...]) -> Sizes:
 
 
 class Probes(NamedTuple):
-    """Where a comb's SNR is read: probe i is Σ weights[i]·SNR[bins[i]], among the signal's bins."""
+    """Where a band's SNR is read: probe i is Σ weights[i]·SNR[bins[i]], among the signal's bins."""
 
     frequencies: NDArray[np.float64]
     bins: NDArray[np.int64]
     weights: NDArray[np.float64]
 
 
-class Comb(NamedTuple):
+class HarmonicBand(NamedTuple):
     """Evenly spaced bins around one harmonic. `span` of them, from `first_hz`, hold the signal."""
 
     harmonic: int
@@ -132,7 +132,7 @@ class Plan:
     cells: NDArray[np.int64]
     """Which of the sizes asked for are possible; `sizes` holds just these."""
     sizes: Sizes
-    combs: tuple[Comb, ...]
+    bands: tuple[HarmonicBand, ...]
     """The fundamental, then the harmonics that some cell uses."""
     used: NDArray[np.bool_]
     """(n_combs, n_cells): a harmonic is left out where its noise bins reach Nyquist."""
@@ -143,33 +143,33 @@ class Plan:
         return int(self.sizes.reaches.max())
 
     def bins_hz(self, below: int = 0, above: int = 0) -> list[NDArray[np.float64]]:
-        """For each comb, the frequencies to evaluate, with that many to spare on each side."""
+        """For each band, the frequencies to evaluate, with that many to spare on each side."""
         if below == above == 0:
             return self._bins_hz
-        return [comb.bins_hz(self.reach + below, self.reach + above) for comb in self.combs]
+        return [band.bins_hz(self.reach + below, self.reach + above) for band in self.bands]
 
     @cached_property
     def _bins_hz(self) -> list[NDArray[np.float64]]:
-        return [comb.bins_hz(self.reach, self.reach) for comb in self.combs]
+        return [band.bins_hz(self.reach, self.reach) for band in self.bands]
 
     @cached_property
-    def probes(self) -> dict[Comb, Probes]:
+    def probes(self) -> dict[HarmonicBand, Probes]:
         """For the methods that read the SNR of bins."""
-        return {comb: _probes(self.measure, comb) for comb in self.combs}
+        return {band: _probes(self.measure, band) for band in self.bands}
 
 
-def _probes(measure: Measure, comb: Comb) -> Probes:
+def _probes(measure: Measure, band: HarmonicBand) -> Probes:
     """`idw` has three, with the weights of `interpolate_idw`. Other methods have their one bin."""
     if measure.method != "idw":
-        return Probes(np.array([comb.first_hz]), np.zeros((1, 1), np.int64), np.ones((1, 1)))
-    count = min(measure.idw_bins, comb.span)
-    frequencies = [comb.target_hz + measure.idw_offset * side for side in (-1.0, 0.0, 1.0)]
+        return Probes(np.array([band.first_hz]), np.zeros((1, 1), np.int64), np.ones((1, 1)))
+    count = min(measure.idw_bins, band.span)
+    frequencies = [band.target_hz + measure.idw_offset * side for side in (-1.0, 0.0, 1.0)]
     bins, weights = [], []
-    for place in ((hz - comb.first_hz) / comb.step_hz for hz in frequencies):
+    for place in ((hz - band.first_hz) / band.step_hz for hz in frequencies):
         if (nearest := abs(place - round(place))) <= ON_BIN:
             own, shares = [round(place)] * count, [1.0] * count
         else:  # of two bins at one distance, the lower comes first
-            first = min(max(math.ceil(place - count / 2 - ON_BIN), 0), comb.span - count)
+            first = min(max(math.ceil(place - count / 2 - ON_BIN), 0), band.span - count)
             own = list(range(first, first + count))
             shares = [(nearest / abs(k - place)) ** measure.idw_power for k in own]
         bins.append(own)
@@ -200,14 +200,14 @@ def make_plan(
     if not len(cells):
         return None, faults
     sizes = Sizes(sizes.n_neighbors[cells], sizes.n_skip[cells])
-    combs = [fundamental] + [
-        comb
-        for comb in overtones
-        if not at_mains(comb.target_hz, measure.mains, sfreq / segments.n_per_seg)
-        and sizes.reaches.min() <= comb.room(sfreq)[1]
+    bands = [fundamental] + [
+        band
+        for band in overtones
+        if not at_mains(band.target_hz, measure.mains, sfreq / segments.n_per_seg)
+        and sizes.reaches.min() <= band.room(sfreq)[1]
     ]
-    used = np.array([sizes.reaches <= comb.room(sfreq)[1] for comb in combs])
-    return Plan(measure, sfreq, segments, cells, sizes, tuple(combs), used), faults
+    used = np.array([sizes.reaches <= band.room(sfreq)[1] for band in bands])
+    return Plan(measure, sfreq, segments, cells, sizes, tuple(bands), used), faults
 
 
 def at_mains(frequency: float, mains: float, resolution_hz: float) -> bool:
@@ -218,10 +218,10 @@ def at_mains(frequency: float, mains: float, resolution_hz: float) -> bool:
     return distance < max(resolution_hz, _MAINS_DRIFT_HZ) * (1 - ON_BIN)
 
 
-def _comb(measure: Measure, frequency: float, harmonic: int, step_hz: float) -> Comb:
+def _comb(measure: Measure, frequency: float, harmonic: int, step_hz: float) -> HarmonicBand:
     target_hz = harmonic * frequency
     if not measure.on_grid:
-        return Comb(harmonic, target_hz, target_hz, step_hz, 1)
+        return HarmonicBand(harmonic, target_hz, target_hz, step_hz, 1)
     if measure.method == "idw":
         spare = (measure.idw_bins - 1) // 2
         first = math.floor((target_hz - measure.idw_offset) / step_hz + ON_BIN) - spare
@@ -229,7 +229,7 @@ def _comb(measure: Measure, frequency: float, harmonic: int, step_hz: float) -> 
     else:
         # Halfway between two bins, take the lower, as an argmin over the distances does.
         first = last = math.ceil(target_hz / step_hz - 0.5 - ON_BIN)
-    return Comb(harmonic, target_hz, first * step_hz, step_hz, last - first + 1)
+    return HarmonicBand(harmonic, target_hz, first * step_hz, step_hz, last - first + 1)
 
 
 def _check_frequency(measure: Measure, sfreq: float, frequency: float) -> None:
@@ -246,7 +246,7 @@ def _check_frequency(measure: Measure, sfreq: float, frequency: float) -> None:
 
 
 def _size_fault(
-    measure: Measure, comb: Comb, room: tuple[int, int], n_neighbors: int, n_skip: int
+    measure: Measure, band: HarmonicBand, room: tuple[int, int], n_neighbors: int, n_skip: int
 ) -> str:
     fewest = 2 if measure.drop_extremes else 1
     if n_neighbors < fewest:
@@ -257,7 +257,7 @@ def _size_fault(
         skip = min(n_skip, most - fewest)
         remedy = f"n_neighbors = {most - skip} with n_skip = {skip}, or {remedy}"
     return (
-        f"With bins {comb.step_hz:.3g} Hz apart, n_neighbors = {n_neighbors} and n_skip = {n_skip} "
-        f"around {comb.target_hz:g} Hz reach {'0 Hz' if most == room[0] else 'Nyquist'}. "
+        f"With bins {band.step_hz:.3g} Hz apart, n_neighbors = {n_neighbors} and n_skip = {n_skip} "
+        f"around {band.target_hz:g} Hz reach {'0 Hz' if most == room[0] else 'Nyquist'}. "
         f"Use {remedy}."
     )

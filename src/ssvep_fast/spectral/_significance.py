@@ -99,7 +99,7 @@ def _controls(
     plan: Plan, cell: int, n_channels: int, targets: Sequence[float]
 ) -> NDArray[np.int64]:
     """The nearest moves, in bins, that lead to noise alone; none if they are too few."""
-    step_hz = plan.combs[0].step_hz
+    step_hz = plan.bands[0].step_hz
     # Padding puts bins closer together than the window resolves, and then they repeat each other.
     resolution_hz = plan.sfreq / plan.segments.n_per_seg
     stride = int(np.ceil(resolution_hz / step_hz - 1e-9))
@@ -109,17 +109,17 @@ def _controls(
     if not level[n_each_way]:
         return shifts[:0]
     shifts = shifts[level]
-    sources = {*targets, plan.combs[0].target_hz, plan.measure.mains} - {0.0}
+    sources = {*targets, plan.bands[0].target_hz, plan.measure.mains} - {0.0}
     # A dense design would leave no control, so other targets count only as far as is measured.
     orders = np.arange(1, max(plan.measure.harmonics, 2) + 1)
     lines_hz = np.outer(sorted(sources), orders).ravel()
-    for comb in (comb for comb, used in zip(plan.combs, plan.used[:, cell], strict=True) if used):
-        middles_hz = comb.bins_hz().mean() + shifts * step_hz
-        clearance_hz = (comb.span - 1) / 2 * step_hz + 0.99 * resolution_hz
+    for band in (band for band, used in zip(plan.bands, plan.used[:, cell], strict=True) if used):
+        middles_hz = band.bins_hz().mean() + shifts * step_hz
+        clearance_hz = (band.span - 1) / 2 * step_hz + 0.99 * resolution_hz
         shifts = shifts[np.abs(middles_hz[:, None] - lines_hz).min(axis=1) > clearance_hz]
     count = min((len(shifts) + 1) // 20 * 20 - 1, _MOST_CONTROLS)
     nearest_first = shifts[np.argsort(np.abs(shifts), kind="stable")]
-    fewest = max(_FEWEST_CONTROLS, _CONTROLS_PER_BIN * plan.combs[0].span / stride)
+    fewest = max(_FEWEST_CONTROLS, _CONTROLS_PER_BIN * plan.bands[0].span / stride)
     return nearest_first[: count if count >= fewest else 0]
 
 
@@ -130,19 +130,19 @@ def _is_level(
     measure = plan.measure
     reach = plan.sizes.reaches[cell]
     distances = np.arange(plan.sizes.n_skip[cell] + 1, reach + 1)
-    combs = [comb for comb, used in zip(plan.combs, plan.used[:, cell], strict=True) if used]
+    bands = [band for band, used in zip(plan.bands, plan.used[:, cell], strict=True) if used]
     fits, bias = np.ones(len(shifts), bool), np.zeros(len(shifts))
-    for comb in combs:
-        room_below, room_above = comb.room(plan.sfreq)
+    for band in bands:
+        room_below, room_above = band.room(plan.sfreq)
         fits &= (shifts >= reach - room_below) & (shifts <= room_above - reach)
-        low_hz = comb.first_hz + (shifts - reach) * comb.step_hz
-        high_hz = low_hz + (2 * reach + comb.span - 1) * comb.step_hz
+        low_hz = band.first_hz + (shifts - reach) * band.step_hz
+        high_hz = low_hz + (2 * reach + band.span - 1) * band.step_hz
         # The Butterworth filters are level, to about 1 %, from an octave inside their edges.
         fits &= (low_hz >= 2 * (measure.l_freq or 0)) & (high_hz <= (measure.h_freq or np.inf) / 2)
         if measure.notch:
             width_hz = 2 * plan.sfreq / plan.segments.n_per_seg
             fits &= (low_hz - width_hz) // measure.notch == (high_hz + width_hz) // measure.notch
-        centres = comb.target_hz / comb.step_hz + shifts[fits, None]
-        bias[fits] += (distances**2 / (centres**2 - distances**2)).mean(axis=1) / len(combs)
-    n_averaged = n_channels * len(combs) * len(plan.segments.starts)
+        centres = band.target_hz / band.step_hz + shifts[fits, None]
+        bias[fits] += (distances**2 / (centres**2 - distances**2)).mean(axis=1) / len(bands)
+    n_averaged = n_channels * len(bands) * len(plan.segments.starts)
     return fits & (bias <= _MOST_BIAS / np.sqrt(n_averaged))

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from ssvep_fast.spectral._bins import Reading, chunks, read_bins, transform
+from ssvep_fast.spectral._bins import ReadBins, chunks, read_bins, transform
 from ssvep_fast.spectral._grid import stimulus_frequencies, values_per_trial
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Complexes, Floats, evaluate, noise_of
@@ -50,12 +50,12 @@ class Group(NamedTuple):
     owners: NDArray[np.uint32]
 
 
-class _Chunk(NamedTuple):
+class _ReadTrials(NamedTuple):
     """Trials of one frequency, once read. Rest has neither frequency nor plan."""
 
     frequency: float | None
     plan: Plan | None
-    reading: Reading
+    reading: ReadBins
     owners: NDArray[np.uint32]
 
 
@@ -74,7 +74,9 @@ def summarize_spectra(
     groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
 ) -> Spectra:
     """All three tables, from one reading of the trials."""
-    power, channels, locking = (kind(measure, n_jobs) for kind in (_Power, _Channels, _Locking))
+    power, channels, locking = (
+        kind(measure, n_jobs) for kind in (_Power, _ChannelScores, _Locking)
+    )
     for chunk in _read(groups, measure, n_jobs, copies=True):
         for summary in power, channels, locking:
             summary.add(chunk)
@@ -85,7 +87,7 @@ def channel_scores(
     groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
 ) -> pl.DataFrame:
     """The `channels` table alone, which needs no spectra and so is cheap for a whole cap."""
-    channels = _Channels(measure, n_jobs)
+    channels = _ChannelScores(measure, n_jobs)
     for chunk in _read(groups, measure, n_jobs, copies=False):
         channels.add(chunk)
     return channels.table()
@@ -93,7 +95,7 @@ def channel_scores(
 
 def _read(
     groups: Iterable[Group], measure: Measure, n_jobs: int | None, *, copies: bool
-) -> Iterator[_Chunk]:
+) -> Iterator[_ReadTrials]:
     for windows, frequencies, owners in groups:
         stimuli = stimulus_frequencies(windows, frequencies)
         segments = Segments.of(measure, windows.n_times)
@@ -109,7 +111,7 @@ def _read(
             bins_hz = plan.bins_hz() if plan else [np.empty(0)]
             for part in chunks(rows, n_values):
                 reading = read_bins(windows.take(part), measure, segments, bins_hz, n_jobs)
-                yield _Chunk(None if np.isnan(hz) else hz, plan, reading, owners[part])
+                yield _ReadTrials(None if np.isnan(hz) else hz, plan, reading, owners[part])
 
 
 class _Summary:
@@ -125,7 +127,7 @@ class _Summary:
         for first, stop in pairwise(edges):
             yield self.sums[int(owners[first]), *key], slice(first, stop)
 
-    def add(self, chunk: _Chunk) -> None:
+    def add(self, chunk: _ReadTrials) -> None:
         raise NotImplementedError
 
     def table(self) -> pl.DataFrame:
@@ -133,7 +135,7 @@ class _Summary:
 
 
 class _Power(_Summary):
-    def add(self, chunk: _Chunk) -> None:
+    def add(self, chunk: _ReadTrials) -> None:
         sound = np.flatnonzero(chunk.reading.usable().all(axis=1))
         if not len(sound):
             return
@@ -181,8 +183,8 @@ class _Power(_Summary):
         return np.array(bins) * step_hz, psd.mean(axis=-2), snr.mean(axis=-2)
 
 
-class _Channels(_Summary):
-    def add(self, chunk: _Chunk) -> None:
+class _ChannelScores(_Summary):
+    def add(self, chunk: _ReadTrials) -> None:
         frequency, plan, reading, owners = chunk
         if plan is None:
             return
@@ -208,16 +210,16 @@ class _Channels(_Summary):
 
 
 class _Locking(_Summary):
-    def add(self, chunk: _Chunk) -> None:
+    def add(self, chunk: _ReadTrials) -> None:
         windows, measure = chunk.reading.windows, self.measure
         plan = chunk.plan and tagging_plan(chunk.plan, windows.n_times, chunk.plan.sizes)
         if plan is None:
             return
-        combs, _ = transform(windows, plan.segments, measure.taper, plan.bins_hz(), self.n_jobs)
+        bands, _ = transform(windows, plan.segments, measure.taper, plan.bins_hz(), self.n_jobs)
         usable = chunk.reading.usable()
-        for comb, bins in zip(plan.combs, combs, strict=True):
+        for band, bins in zip(plan.bands, bands, strict=True):
             at_target = np.where(usable, bins[:, 0, :, plan.reach] * 1e6, np.nan)
-            for sums, own in self.shares(chunk.owners, chunk.frequency, comb.harmonic):
+            for sums, own in self.shares(chunk.owners, chunk.frequency, band.harmonic):
                 sums["plan"], sums["channel"] = plan, windows.ch_names
                 sums["bins_uv"] += bins[own, 0].sum(axis=0, where=usable[own, :, None]) * 1e6
                 sums.setdefault("z_uv", []).append(at_target[own])

@@ -15,7 +15,7 @@ from ssvep_fast.spectral._windows import Windows
 def tagging_plan(plan: Plan, n_times: int, sizes: Sizes) -> Plan | None:
     """The bins for this module, at the frequency and with the harmonics of a score's plan."""
     measure = plan.measure.replace(method="exact", n_fft=None, n_per_seg=None, n_overlap=0)
-    return make_plan(measure, plan.sfreq, n_times, plan.combs[0].target_hz, sizes)[0]
+    return make_plan(measure, plan.sfreq, n_times, plan.bands[0].target_hz, sizes)[0]
 
 
 def trial_measures(plan: Plan, windows: Windows, n_jobs: int | None) -> dict[str, Floats]:

@@ -19,7 +19,7 @@ from ssvep_fast.stats._design import (
 from ssvep_fast.stats._independent import compare_groups
 from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._repeated import compare_subjects
-from ssvep_fast.stats._results import MOST_LEVELS, Keyed, Outcome, tabulate
+from ssvep_fast.stats._results import MOST_LEVELS, FactorTest, Keyed, tabulate
 
 MOST_FACTORS = 12
 MOST_PARTS = 2000
@@ -96,7 +96,9 @@ def compare(
             f"{MOST_PARTS} parts. Split by a column of conditions."
         )
     warn_of_repeated_trials(kept, (by, subject))
-    run = _Run(value, factors, by, subject, alpha, drop_incomplete, kept.drop_nulls(by or value))
+    run = _Comparison(
+        value, factors, by, subject, alpha, drop_incomplete, kept.drop_nulls(by or value)
+    )
     anova, posthoc = tabulate(run.within_parts(), ["part", "factor"])
     between, between_posthoc = tabulate(run.between_parts(), ["factor", "level"])
     return Statistics(
@@ -135,7 +137,7 @@ def _split(table: pl.DataFrame, column: str | None) -> Iterator[tuple[str | None
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Comparison:
     """The steps of `compare`. Columns get fixed names here, so that no user's name can clash."""
 
     value: str
@@ -153,7 +155,7 @@ class _Run:
             list(keys)
         )
 
-    def tests(self, trials: pl.DataFrame, factor: str) -> list[Outcome]:
+    def tests(self, trials: pl.DataFrame, factor: str) -> list[FactorTest]:
         sample = self.sample(trials, level=factor)
         pooled = [compare_groups(sample, "trial", self.alpha)]
         if self.subject in (None, factor):
@@ -225,7 +227,7 @@ def _stack(tables: list[pl.DataFrame], first: list[str]) -> pl.DataFrame:
     return pl.concat([head, *tables], how="diagonal")
 
 
-def _left_out(reasons: pl.Series, kept: pl.DataFrame, run: _Run) -> pl.DataFrame:
+def _left_out(reasons: pl.Series, kept: pl.DataFrame, run: _Comparison) -> pl.DataFrame:
     """How many rows each reason took, and from which tests."""
     counts = reasons.alias("reason").value_counts(name="n").sort("reason")
     rows = [(reason, n, "all tests") for reason, n in counts.iter_rows()]

@@ -10,8 +10,8 @@ from ssvep_fast._errors import listing
 from ssvep_fast.stats._range import range_isf, range_sf
 from ssvep_fast.stats._results import (
     ROUNDING,
+    FactorTest,
     Floats,
-    Outcome,
     effect_interval,
     level_count_fault,
     pair_rows,
@@ -21,7 +21,7 @@ from ssvep_fast.stats._results import (
 _BARTLETT_ALPHA = 0.05
 
 
-def compare_groups(sample: pl.DataFrame, unit: str, alpha: float) -> Outcome:
+def compare_groups(sample: pl.DataFrame, unit: str, alpha: float) -> FactorTest:
     """Test whether `value` differs by `level`, taking each row, a `unit`, as independent."""
     grouped = sample.group_by("level").agg(pl.col("value").sort()).sort("level")
     levels = grouped["level"].to_list()
@@ -37,7 +37,7 @@ def compare_groups(sample: pl.DataFrame, unit: str, alpha: float) -> Outcome:
     common = {"unit": unit, "status": "ok"}
     pairs = pair_rows(levels, **_pairwise(moments, equal, alpha), **common)
     choice = {"test": "anova" if equal else "welch", "bartlett_p": bartlett_p}
-    return Outcome({**test, **choice, **common, "n": n}, pairs)
+    return FactorTest({**test, **choice, **common, "n": n}, pairs)
 
 
 def _group_fault(levels: list[str], groups: list[Floats], unit: str) -> str | None:

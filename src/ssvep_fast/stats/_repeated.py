@@ -12,8 +12,8 @@ from ssvep_fast.stats._independent import compare_groups
 from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._results import (
     ROUNDING,
+    FactorTest,
     Floats,
-    Outcome,
     effect_interval,
     level_count_fault,
     pair_rows,
@@ -21,7 +21,7 @@ from ssvep_fast.stats._results import (
 )
 
 
-def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) -> list[Outcome]:
+def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) -> list[FactorTest]:
     """Test whether each `subject`'s mean `value` differs by `level`.
 
     Where each subject has one level (patients and controls), nothing is repeated, and the subjects'
@@ -42,13 +42,13 @@ def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) 
     if note and n_complete < 2:
         return [_skip(f"fewer than two subjects have every level: {note}")]
     if note and not drop_incomplete:
-        remedy = f"Set drop_incomplete (--drop-incomplete) to test the other {n_complete} subjects"
+        remedy = f"Set `drop_incomplete` to test the other {n_complete} subjects"
         return [_skip(f"{note}. {remedy}")]
     matrix = complete.sort("subject", "level")["value"].to_numpy().reshape(n_complete, len(levels))
     return [_repeated(matrix, levels, alpha, note and f"without incomplete subjects: {note}")]
 
 
-def _skip(reason: str) -> Outcome:
+def _skip(reason: str) -> FactorTest:
     return skipped("rm_anova", "subject", reason)
 
 
@@ -62,14 +62,14 @@ def _missing_cells(means: pl.DataFrame, levels: list[str]) -> str:
     return "; ".join(gaps[:3]) + (f"; so for {len(gaps) - 3} more" if len(gaps) > 3 else "")
 
 
-def _repeated(matrix: Floats, levels: list[str], alpha: float, note: str | None) -> Outcome:
+def _repeated(matrix: Floats, levels: list[str], alpha: float, note: str | None) -> FactorTest:
     """`matrix` is (n_subjects, n_levels)."""
     changes = matrix - matrix[:, :1]
     if np.ptp(changes, axis=0).max() <= ROUNDING * np.abs(matrix).max():
         return _skip("the levels differ alike in every subject, so there is no error variance")
     test = _rm_anova(matrix, alpha) | {"test": "rm_anova", "n": len(matrix), "note": note}
     pairs = pair_rows(levels, test="paired_t", unit="subject", **_paired(matrix, alpha))
-    return Outcome(test | {"unit": "subject", "status": "ok"}, pairs)
+    return FactorTest(test | {"unit": "subject", "status": "ok"}, pairs)
 
 
 def _rm_anova(matrix: Floats, alpha: float) -> dict[str, Any]:

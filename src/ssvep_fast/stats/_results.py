@@ -34,14 +34,14 @@ PAIR_SCHEMA: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FactorTest:
     """A row of `TEST_SCHEMA`, and the rows of `PAIR_SCHEMA` that follow it up."""
 
     test: dict[str, Any]
     pairs: list[dict[str, Any]] = field(default_factory=list)
 
 
-Keyed = list[tuple[dict[str, Any], Outcome]]
+Keyed = list[tuple[dict[str, Any], FactorTest]]
 
 
 def tabulate(outcomes: Keyed, keys: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -52,9 +52,9 @@ def tabulate(outcomes: Keyed, keys: list[str]) -> tuple[pl.DataFrame, pl.DataFra
     return pl.DataFrame(tests, head | TEST_SCHEMA), pl.DataFrame(pairs, head | PAIR_SCHEMA)
 
 
-def skipped(test: str, unit: str, reason: str) -> Outcome:
+def skipped(test: str, unit: str, reason: str) -> FactorTest:
     """A test that cannot be made."""
-    return Outcome({"test": test, "unit": unit, "status": f"skipped: {reason}"})
+    return FactorTest({"test": test, "unit": unit, "status": f"skipped: {reason}"})
 
 
 def level_count_fault(levels: list[str]) -> str | None:

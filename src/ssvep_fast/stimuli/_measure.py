@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.stimuli._design import COLORS
 from ssvep_fast.stimuli._raster import SHAPES, shape_spans
-from ssvep_fast.stimuli._regions import Pixels, Region, find_regions
+from ssvep_fast.stimuli._regions import FlickerPatch, Pixels, find_regions
 from ssvep_fast.stimuli._waves import Frames, fit_wave, held_frames, renumber_frames, strongest_step
 from ssvep_fast.stimuli.video._reader import Video
 
@@ -29,7 +29,7 @@ class Footage:
     """A video's targets, and the frames in which they flicker."""
 
     video: Video
-    regions: list[Region]
+    regions: list[FlickerPatch]
     rate: float
     n_frames: int
     flickering: slice

@@ -32,7 +32,7 @@ Pixels = NDArray[np.intp]  # (2, n): rows and columns
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class FlickerPatch:
     """Connected pixels that flicker in step or, where it `reverses`, also in opposite phase."""
 
     pixels: Pixels
@@ -43,7 +43,7 @@ class Region:
     """RGB of its interior in each frame: (n_frames, 3)."""
 
 
-def find_regions(video: Video) -> tuple[list[Region], NDArray[np.float64]]:
+def find_regions(video: Video) -> tuple[list[FlickerPatch], NDArray[np.float64]]:
     """The regions in reading order, and each frame's time in seconds (NaN if it states none)."""
     swings, times = _swings(video)
     pixels, planes = _changing_pixels(swings)
@@ -63,7 +63,7 @@ def find_regions(video: Video) -> tuple[list[Region], NDArray[np.float64]]:
     in_step = [sketches[group] @ sketches[group[len(group) // 2]] > 0 for group in groups]
     interiors = [_interior(pixels[:, g[same]]) for g, same in zip(groups, in_step, strict=True)]
     return [
-        Region(
+        FlickerPatch(
             pixels=pixels[:, group],
             reverses=bool(0.2 < same.mean() < 0.8),
             is_coarse=bool(planes[group[0]] and video.chroma_step > 1),

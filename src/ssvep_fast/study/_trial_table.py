@@ -42,7 +42,7 @@ def match_markers(source: Source, recording: Recording) -> dict[str, str]:
     if not labels:
         raise InputError(
             f"{recording.path} has no markers. If they are in a file of their own, "
-            "name it with --events, or with --labels if it has a label for each sample."
+            "name it with `events`, or with `labels` if it has a label for each sample."
         )
     found: dict[str, str] = {}
     for marker in source.entry.markers:
@@ -221,8 +221,8 @@ def _no_frequency(source: Source, labels: list[str], columns: Sequence[str]) -> 
         )
     return (
         f"Nothing gives the stimulus frequencies of {source.path}. Its markers: "
-        f'{count_markers(labels)}. Say what each means, as in --marker "{labels[0]}=13", '
-        "or give --frequency or a --log."
+        f'{count_markers(labels)}. Say what each means with `markers`, as "{labels[0]}=13", '
+        "or give `frequency` or a `log`."
     )
 
 

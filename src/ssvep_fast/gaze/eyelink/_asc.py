@@ -34,7 +34,7 @@ _COLUMNS = ["time", *(f"{eye}_{part}" for eye in ("left", "right") for part in (
 
 
 @dataclass
-class _Block:
+class _Stretch:
     """The lines from a START to its END."""
 
     start: int
@@ -47,7 +47,7 @@ class _Block:
 class _Outline:
     """All but the samples. Each message has its line, its time in ms and its text."""
 
-    blocks: list[_Block] = field(default_factory=list)
+    blocks: list[_Stretch] = field(default_factory=list)
     messages: list[tuple[int, float, str]] = field(default_factory=list)
     fixations: list[tuple[str, float, float]] = field(default_factory=list)
 
@@ -101,7 +101,7 @@ def _outline(lines: pl.DataFrame, path: Path) -> _Outline:
             block.stop = line
         if kind == "START":
             eyes = [eye for eye in ("left", "right") if eye.upper() in words]
-            outline.blocks.append(_Block(line, eyes))
+            outline.blocks.append(_Stretch(line, eyes))
             if not eyes:
                 raise InputError(f"{path}, line {line + 1}: START names no eye. Convert it again.")
         elif kind == "SAMPLES" and words[:1] in (["HREF"], ["PUPIL"], ["RAW"]):
@@ -118,7 +118,7 @@ def _outline(lines: pl.DataFrame, path: Path) -> _Outline:
     return outline
 
 
-def _samples(lines: pl.DataFrame, block: _Block, path: Path) -> pl.DataFrame:
+def _samples(lines: pl.DataFrame, block: _Stretch, path: Path) -> pl.DataFrame:
     """Time, then x, y and pupil of each eye. Velocities and flags may follow."""
     names = [name for name in _COLUMNS if name.partition("_")[0] in ("time", *block.eyes)]
     cell = r"(\.|-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)"

@@ -47,7 +47,7 @@ _OTHER_REPORTS = {
 _EXPORT = "In Data Viewer, choose Analysis > Reports > Sample Report"
 
 
-class _Run(NamedTuple):
+class _SameText(NamedTuple):
     """The text that the rows have from `row` on."""
 
     row: int
@@ -57,7 +57,7 @@ class _Run(NamedTuple):
     message: str | None = None
 
 
-_Content = tuple[dict[str, Floats], list[_Run]]
+_Content = tuple[dict[str, Floats], list[_SameText]]
 
 
 def read_sample_report(path: Path, eye: str, n_jobs: int | None) -> GazeRecording:
@@ -86,7 +86,7 @@ def read_sample_report(path: Path, eye: str, n_jobs: int | None) -> GazeRecordin
     return GazeRecording(path, trials)
 
 
-def _trial(path: Path, spans: list[tuple[_Run, int]], arrays: list[Floats]) -> GazeTrial:
+def _trial(path: Path, spans: list[tuple[_SameText, int]], arrays: list[Floats]) -> GazeTrial:
     messages = [(float(arrays[0][run.row]), run.message) for run, _ in spans if run.message]
     shown = [span for span in spans if span[0].video] or spans
     first, stop = shown[0][0], shown[-1][1]
@@ -161,14 +161,16 @@ def _line_end(text: Units, offset: int) -> int:
     return len(text)
 
 
-def _plain_run(row: int, line: str, watched: dict[str, int]) -> _Run | None:
+def _plain_run(row: int, line: str, watched: dict[str, int]) -> _SameText | None:
     cells = line.split("\t")
     texts = {name: cells[column].strip() for name, column in watched.items()}
     trial = texts.pop("trial")
     is_odd = any(text.startswith('"') or "\ufffd" in text for text in texts.values())
     if is_odd or not re.fullmatch("[0-9]{1,9}", trial):
         return None
-    return _Run(row, int(trial), **{name: text for name, text in texts.items() if text.strip(".")})
+    return _SameText(
+        row, int(trial), **{name: text for name, text in texts.items() if text.strip(".")}
+    )
 
 
 def _read_any_dialect(path: Path) -> _Content:
@@ -187,7 +189,7 @@ def _read_any_dialect(path: Path) -> _Content:
             ours: numbers(table, theirs, path).to_numpy(writable=True)
             for ours, theirs in found.items()
         },
-        [_Run(**run) for run in runs.iter_rows(named=True)],
+        [_SameText(**run) for run in runs.iter_rows(named=True)],
     )
 
 

@@ -75,10 +75,7 @@ def _choose(variables: dict[str, NDArray[Any]], wanted: str | None, path: Path) 
         raise InputError(f"{path} holds no matrix of real numbers. It has: {listing(variables)}.")
     if len(large) > 1:
         shapes = listing(f"{name} {variables[name].shape}" for name in large)
-        raise InputError(
-            f"{path} holds several matrices: {shapes}. "
-            "Name one as variable in the study file (for inspect, with --variable)."
-        )
+        raise InputError(f"{path} holds several matrices: {shapes}. Name one with `variable`.")
     return large[0]
 
 

@@ -16,7 +16,7 @@ from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._limits import CHANNELS, VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io.files._text import read_text
 from ssvep_fast.io.tables._cells import MISSING_NUMBER, as_floats, is_number, typed
-from ssvep_fast.io.tables._grid import Grid, extent, read_grid, split_text
+from ssvep_fast.io.tables._rows import TextRows, extent, read_rows, split_text
 from ssvep_fast.io.tables._table import read_table, text_table
 
 
@@ -31,7 +31,7 @@ def read_delimited(path: Path, hints: Hints) -> Recording:
         from ssvep_fast.io.eeg._mne_formats import read_with_mne
 
         return read_with_mne(path, hints.stim_channel)
-    grid = read_grid(path)
+    grid = read_rows(path)
     if not len(grid):
         raise InputError(f"{path} is empty. Copy it again from the recording computer.")
     if len(last := grid.rows[-1]) > len(grid) and _is_numeric(last[1:]):
@@ -52,7 +52,7 @@ def _is_numeric(row: pl.Series) -> bool:
     return all(is_number(cell) or cell.lower() in MISSING_NUMBER for cell in row[:CHANNELS])
 
 
-def _without_titles(grid: Grid) -> Grid:
+def _without_titles(grid: TextRows) -> TextRows:
     """A title is text that fills at most half of a row, or a comment that does not fit one."""
     width = extent(grid.rows[-1].to_list())
     for index, row in enumerate(grid.rows[:100]):
@@ -62,7 +62,7 @@ def _without_titles(grid: Grid) -> Grid:
     return grid
 
 
-def _without_cut_end(grid: Grid) -> Grid:
+def _without_cut_end(grid: TextRows) -> TextRows:
     """A recorder that is stopped abruptly leaves half a line."""
     if len(grid) > 2 and not grid.ends_in_newline and len(grid.rows[-1]) < len(grid.rows[-2]):
         warn(f"{grid.path} was cut short in line {grid.lines[-1]}. The lines before it are used.")
@@ -70,7 +70,7 @@ def _without_cut_end(grid: Grid) -> Grid:
     return grid
 
 
-def _warn_of_blank_rows(grid: Grid, recording: Recording) -> None:
+def _warn_of_blank_rows(grid: TextRows, recording: Recording) -> None:
     steps = np.diff(grid.lines[1:].to_numpy())
     timed = any(kind_of(name) == "time" for name in recording.ch_names)
     if not timed and len(steps) and steps.max() > steps.min():
@@ -80,7 +80,7 @@ def _warn_of_blank_rows(grid: Grid, recording: Recording) -> None:
         )
 
 
-def _from_rows(grid: Grid, hints: Hints) -> Recording:
+def _from_rows(grid: TextRows, hints: Hints) -> Recording:
     """A row for each channel, which may start with its name."""
     firsts = grid.rows.list.first()
     named = not _is_numeric(firsts[-1:])
@@ -92,7 +92,7 @@ def _from_rows(grid: Grid, hints: Hints) -> Recording:
     return matrix_recording(grid.path, values, names, hints)
 
 
-def _numbers(grid: Grid) -> tuple[NDArray[np.float64], Grid]:
+def _numbers(grid: TextRows) -> tuple[NDArray[np.float64], TextRows]:
     """The cells as a matrix, without the row and column numbers that pandas writes around it."""
     header = grid.rows[0].to_list()
     indexed = header[:1] == [""]
@@ -150,7 +150,7 @@ def _from_columns(
     if words and not (sfreq or hints.sfreq or "time" in map(kind_of, rows)):
         raise InputError(
             f"{path} has columns of text ({listing(words, 4)}) and no timestamps. If it is a "
-            "trial log, give it with --log; if it is a recording, give its rate with --sfreq."
+            "trial log, give it with `log`; if it is a recording, give its rate with `sfreq`."
         )
     values = np.stack(list(rows.values()))
     return matrix_recording(path, values, list(rows), hints, sfreq=sfreq, marks=marks)
@@ -160,9 +160,9 @@ def _refuse_other_tables(columns: list[str], path: Path) -> None:
     """Other tables of a study are columns of numbers too, and must not pass for EEG."""
     names = {name.lower() for name in columns}
     if any(name.endswith((".thisn", ".thistrialn")) for name in names):
-        raise InputError(f"{path} is a PsychoPy log, not a recording. Give it with --log.")
+        raise InputError(f"{path} is a PsychoPy log, not a recording. Give it with `log`.")
     if {"onset", "duration"} <= names:
-        raise InputError(f"{path} lists events, and is no recording. Give it with --events.")
+        raise InputError(f"{path} lists events, and is no recording. Give it with `events`.")
     if "trial_index" in names and any(name.endswith(("_gaze_x", "_fix_x")) for name in names):
         raise InputError(f'{path} is an eye tracker\'s report, not EEG. Use "ssvep-fast gaze".')
 
@@ -213,7 +213,7 @@ def _read_openbci(path: Path, hints: Hints) -> Recording:
     return replace(recording, spans=lost)
 
 
-def _with_openbci_header(grid: Grid, n_channels: int | None) -> Grid:
+def _with_openbci_header(grid: TextRows, n_channels: int | None) -> TextRows:
     """Before version 5 there were no names: counter, EEG, three accelerations, and clocks."""
     width = len(grid.rows[0])
     n_channels = n_channels or max((n for n in (4, 8, 16) if n + 4 <= width), default=width)
@@ -225,7 +225,7 @@ def _with_openbci_header(grid: Grid, n_channels: int | None) -> Grid:
     return replace(grid, rows=rows, lines=pl.concat([grid.lines[:1], grid.lines]))
 
 
-def _require_full_rows(grid: Grid, width: int) -> None:
+def _require_full_rows(grid: TextRows, width: int) -> None:
     odd = grid.lines.filter(grid.rows.list.len() != width)
     if len(odd):
         raise InputError(

@@ -32,7 +32,7 @@ _TIME = r"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14"
 _ANNOTATED = re.compile(_TIME + r"(\x14*[^\x00\x14][^\x00]*)\x14\x00")
 
 
-class _Header:
+class _EdfHeader:
     """The fields that place the samples. Whatever is wrong with them, MNE would misread too."""
 
     def __init__(self, path: Path, content: Content) -> None:
@@ -84,7 +84,7 @@ class _Header:
 
 def read_edf(path: Path, content: Content, stim_channel: str | None) -> Recording:
     """Map a recording whose channels all have one rate."""
-    header = _Header(path, content)
+    header = _EdfHeader(path, content)
     labels = [label.strip().decode("latin-1") for label in header.column("label")]
     notes = [i for i, label in enumerate(labels) if label in ("EDF Annotations", "BDF Annotations")]
     if notes and content[195:197] == b"+D":
@@ -119,7 +119,7 @@ def read_edf(path: Path, content: Content, stim_channel: str | None) -> Recordin
 
 
 def _calibration(
-    header: _Header, signals: list[int], triggers: list[int]
+    header: _EdfHeader, signals: list[int], triggers: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Volts in a step and volts at zero, for each channel."""
     names = ("physical_min", "physical_max", "digital_min", "digital_max")
@@ -136,7 +136,7 @@ def _calibration(
     return scales * volts, offsets * volts
 
 
-def _date(header: _Header) -> datetime | None:
+def _date(header: _EdfHeader) -> datetime | None:
     """EDF+ gives the year in full. The older field has two digits, for 1985 to 2084."""
     with suppress(ValueError, OverflowError):
         if full := re.fullmatch(r"\S+ (\d+)-(\w{3})-(\d{4})( \S+){3} *", header.text(88, 80)):
@@ -179,7 +179,7 @@ def _annotations(content: bytes, recording: Recording) -> list[Mark]:
     return annotation_marks(np.array(onsets) - start_s, durations, names, recording)
 
 
-def _refuse_pauses(path: Path, header: _Header, signal: int) -> None:
+def _refuse_pauses(path: Path, header: _EdfHeader, signal: int) -> None:
     """Each record of an EDF+D file starts with its time. Most such files have no real pause."""
     times_s = []
     for record in (0, header.n_records - 1):

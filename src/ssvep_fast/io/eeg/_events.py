@@ -17,7 +17,7 @@ from ssvep_fast.io.eeg._marks import Mark, run_ends, runs, with_marks
 from ssvep_fast.io.eeg._recording import Recording, unless_unfamiliar
 from ssvep_fast.io.files._access import Content, map_file, require_file
 from ssvep_fast.io.tables._cells import as_floats, is_number
-from ssvep_fast.io.tables._grid import Grid, extent, read_grid
+from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 from ssvep_fast.io.tables._table import match_column, numbers, read_table
 
 _LABEL_COLUMNS = (
@@ -44,7 +44,7 @@ def with_event_file(
     elif path.name.lower().endswith((".fif", ".fif.gz", ".edf")) or _are_annotations(start):
         marks = _mne_marks(path, content, recording)
     elif not re.match(rb"PAR1|[a-z]{2}", start) and _is_headless(
-        grid := read_grid(path, content=content)
+        grid := read_rows(path, content=content)
     ):
         marks = _listed_marks(grid, recording)
     else:
@@ -71,11 +71,11 @@ def _are_annotations(start: bytes) -> bool:
     return bool(re.match(rb"# MNE-Annotations|onset,duration,description\S*\s+\d{4}-\d\d-", start))
 
 
-def _is_headless(grid: Grid) -> bool:
+def _is_headless(grid: TextRows) -> bool:
     return len(grid) > 0 and all(is_number(cell) for cell in grid.rows[0] if cell)
 
 
-def _listed_marks(grid: Grid, recording: Recording) -> list[Mark]:
+def _listed_marks(grid: TextRows, recording: Recording) -> list[Mark]:
     """MNE's text events: sample, (seconds,) previous code, code. Samples include `first_samp`."""
     marks = []
     for line, row in zip(grid.lines, grid.rows.to_list(), strict=True):
@@ -85,7 +85,7 @@ def _listed_marks(grid: Grid, recording: Recording) -> list[Mark]:
             raise InputError(
                 f"{grid.path}, line {line}: without column names, each row must be an MNE event: "
                 'sample, 0, code. Else add the names "onset" (seconds) or "sample", and "marker". '
-                "A file with a label for every sample goes in --labels."
+                "A file with a label for every sample goes in `labels`."
             )
         if int(whole[1][1]):  # old files open with a row of code 0 that is no event
             marks.append(Mark(int(whole[0][1]) - recording.first_samp, str(int(whole[1][1]))))
@@ -159,7 +159,7 @@ def _read_labels(path: Path, n_times: int) -> NDArray[Any]:
         from ssvep_fast.io.eeg._arrays import read_vector
 
         return read_vector(path)
-    grid = read_grid(path)
+    grid = read_rows(path)
     wide = grid.filter(grid.rows.list.slice(1).list.join("") != "")
     if len(wide) == 1 and extent(row := wide.rows[0].to_list()) > len(grid):
         cells = pl.Series(row[: extent(row)], dtype=pl.String)

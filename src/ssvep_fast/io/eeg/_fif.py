@@ -82,7 +82,7 @@ def read_fif_events(content: Content, first_samp: int) -> list[Mark]:
     return [Mark(sample - first_samp, str(code)) for sample, _, code in rows]
 
 
-def _parts(path: Path, content: Content) -> Iterator[tuple[Path, fif.Block]]:
+def _parts(path: Path, content: Content) -> Iterator[tuple[Path, fif.TagBlock]]:
     seen = set()
     while path not in seen:
         seen.add(path)
@@ -96,7 +96,7 @@ def _parts(path: Path, content: Content) -> Iterator[tuple[Path, fif.Block]]:
     raise UnfamiliarError
 
 
-def _layout(root: fif.Block, first_info: fif.Block) -> Layout:
+def _layout(root: fif.TagBlock, first_info: fif.TagBlock) -> Layout:
     (info,), (samples,) = root.find(_INFO), root.find(*_SAMPLES)
     buffers, n_channels = samples.tags[fif.DATA_BUFFER], first_info.number(_N_CHANNELS)
     (encoding,) = {fif.NUMBER_TYPES[tag.type] for tag in buffers}
@@ -120,7 +120,7 @@ def _type_of(kind: int, coil: int, unit: int) -> str:
     return _MEG_TYPES_BY_UNIT[unit] if kind == _MEG else _TYPES[kind]
 
 
-def _date(root: fif.Block, measurement: fif.Block, info: fif.Block) -> datetime | None:
+def _date(root: fif.TagBlock, measurement: fif.TagBlock, info: fif.TagBlock) -> datetime | None:
     """The stated date, or else that of the nearest identifier."""
     if _DATE in info.tags:
         stamp = (*info.numbers(_DATE).tolist(), 0)[:2]
@@ -136,7 +136,7 @@ def _moment(seconds: float, microseconds: float = 0) -> datetime:
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(0, seconds, microseconds)
 
 
-def _annotations(root: fif.Block, recording: Recording) -> list[Mark]:
+def _annotations(root: fif.TagBlock, recording: Recording) -> list[Mark]:
     block = next(iter(root.find(_ANNOTATIONS)), None)
     if block is None or not (labels := block.names(_COMMENT)):
         return []

@@ -38,15 +38,15 @@ class Tag(NamedTuple):
 
 
 @dataclass
-class Block:
+class TagBlock:
     """The tags between a start and an end, by kind, and the blocks within them."""
 
     content: Content
     kind: int
     tags: dict[int, list[Tag]] = field(default_factory=dict)
-    inner: list["Block"] = field(default_factory=list)
+    inner: list["TagBlock"] = field(default_factory=list)
 
-    def find(self, *kinds: int) -> list["Block"]:
+    def find(self, *kinds: int) -> list["TagBlock"]:
         """The blocks of these kinds, at any depth."""
         return [block for block in self.inner if block.kind in kinds]
 
@@ -80,11 +80,11 @@ class Block:
         return [name.replace("{COLON}", ":") for name in text.split(":")] if text else []
 
 
-def read_tags(content: Content) -> Block:
+def read_tags(content: Content) -> TagBlock:
     """The whole file, if its tags follow one another and every block ends."""
     if _HEADER.unpack_from(content)[::2] != (FILE_ID, 20):
         raise UnfamiliarError
-    blocks, at, link = [Block(content, 0)], 0, 0
+    blocks, at, link = [TagBlock(content, 0)], 0, 0
     while link == 0 and at < len(content):
         kind, of_type, size, link = _HEADER.unpack_from(content, at)
         at += HEADER_BYTES
@@ -92,7 +92,7 @@ def read_tags(content: Content) -> Block:
             raise UnfamiliarError
         count = _count_alike(content, at - HEADER_BYTES, size) if kind in _MANY else 1
         if kind == _BLOCK_START:
-            block = Block(content, _INTEGER.unpack_from(content, at)[0])
+            block = TagBlock(content, _INTEGER.unpack_from(content, at)[0])
             for outer in blocks:
                 outer.inner.append(block)
             blocks.append(block)

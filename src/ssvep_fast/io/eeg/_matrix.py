@@ -63,7 +63,7 @@ def require_length(shape: tuple[int, ...], path: Path) -> None:
     if not n_channels or n_times < max(2 * n_channels, 32):
         raise InputError(
             f"{path} holds {n_channels} × {n_times} numbers, too few for a recording, or to tell "
-            "channels from samples. A trial log goes in --log, and a list of events in --events."
+            "channels from samples. A trial log goes in `log`, and a list of events in `events`."
         )
 
 
@@ -92,7 +92,7 @@ def matrix_recording(
     if "eeg" not in kinds:
         raise InputError(
             f"{path} holds no EEG, only times, counters or codes. A file with a label for each "
-            "sample goes in --labels, and a list of events in --events, beside the recording."
+            "sample goes in `labels`, and a list of events in `events`, beside the recording."
         )
     volts = guess_volts(values[kinds.index("eeg")], hints.unit)
     scales = [

@@ -107,7 +107,7 @@ def _open_fif(path: Path) -> Any:
             return mne.read_epochs(path)
         if kind in ("raw", "unknown"):
             raise
-    remedy = "Give it with --events, beside its recording." if kind == "events" else ""
+    remedy = "Give it with `events`, beside its recording." if kind == "events" else ""
     raise InputError(
         f"{path} holds {kind}, not a recording. {remedy or 'Give raw data or epochs.'}"
     )

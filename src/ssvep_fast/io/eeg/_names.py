@@ -60,7 +60,7 @@ def pick_channels(
         if index is None and all(own.isdigit() for own in names):
             raise InputError(
                 f'{source} has no channel "{name}", as its channels have no names. Name them all '
-                f"with --ch-names, or give --channels all, or choose from: {listing(names)}."
+                f"with `ch_names`, or set `channels` to all, or choose from: {listing(names)}."
             )
         if index is None:
             lookalike = re.sub(r"0(?=[\dz])", "O", name)  # 01 for O1
@@ -131,7 +131,7 @@ def require_marker(wanted: str | int, recording: Recording) -> str:
     label = match_marker(wanted, counts, recording.path)
     if label is None:
         present = listing(f'"{name}" ({count}×)' for name, count in counts.items())
-        remedy = "" if counts else " If they are in a file of their own, name it with --events."
+        remedy = "" if counts else " If they are in a file of their own, name it with `events`."
         raise InputError(
             f'{recording.path} has no marker "{wanted}". Its markers: {present}.{remedy}'
         )

@@ -24,7 +24,7 @@ def settle_rate(path: Path, given: float | None, estimated: float | None) -> flo
         if estimated is None:
             raise InputError(
                 f"{path} does not state its sampling rate, and has no timestamps that tell it. "
-                "Give it in Hz with --sfreq, or as sfreq in the study file."
+                "Give it in Hz with `sfreq`."
             )
         return estimated
     if estimated is not None and abs(given / estimated - 1) > 0.01:

@@ -82,10 +82,7 @@ def _choose(streams: list[Stream], wanted: str | None, path: Path) -> Stream:
         raise InputError(f"{path} has no stream with samples. Was the amplifier's stream selected?")
     present = listing(f'"{_text(s["info"], "name")}" (number {_id(s)})' for s in signals)
     fault = f'has no one stream "{wanted}"' if wanted else "has several streams that may be the EEG"
-    raise InputError(
-        f"{path} {fault}: {present}. "
-        "Name one as stream in the study file (for inspect, with --stream)."
-    )
+    raise InputError(f"{path} {fault}: {present}. Name one with `stream`.")
 
 
 def _id(stream: Stream) -> str:
@@ -102,11 +99,11 @@ def _rate(stream: Stream, given: float | None, path: Path) -> float:
     if nominal > 0 and (times[-1] - times[0] < 10 or abs(measured / nominal - 1) < 0.005):
         return nominal
     if given is None and nominal <= 0:
-        raise InputError(f"{path}: its EEG stream states no sampling rate. Give it with --sfreq.")
+        raise InputError(f"{path}: its EEG stream states no sampling rate. Give it with `sfreq`.")
     if given is None:
         warn(
             f"{path} states {nominal:g} Hz, but its samples arrived at {measured:.5g} Hz: some "
-            "were lost, or the rate is wrong and every frequency with it. --sfreq sets another."
+            "were lost, or the rate is wrong and every frequency with it. `sfreq` sets another."
         )
     return given or nominal
 

@@ -76,7 +76,7 @@ def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path | str]) -
     existing = {identity: path for path in outputs if (identity := _identity(path))}
     for source in inputs if existing else ():
         if path := existing.get(_identity(source) or ()):
-            raise InputError(f"{path} is an input, and would be overwritten. Change --out.")
+            raise InputError(f"{path} is an input, and would be overwritten. Change `out`.")
 
 
 def _identity(path: Path | str) -> tuple[int, ...] | None:

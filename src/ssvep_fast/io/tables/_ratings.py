@@ -9,7 +9,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing
 from ssvep_fast.io.tables._cells import as_floats, is_number, unguard
-from ssvep_fast.io.tables._grid import extent
+from ssvep_fast.io.tables._rows import extent
 from ssvep_fast.io.tables._table import match_column, read_cells, read_table
 
 KEYS = ("subject", "category", "level", "item")
@@ -77,7 +77,7 @@ def _read_long(
         if name is None and (role != "category" or role in named):
             raise InputError(
                 f"{path} has no column for the {role} ({listing(spellings[role])}). "
-                f"Name it with --column {role}=NAME. Its columns are: {listing(table.columns)}."
+                f"Name it with `columns`, as {role}=NAME. It has: {listing(table.columns)}."
             )
     chosen = pl.DataFrame({role: table[name] for role, name in found.items() if name})
     return chosen.with_columns(as_floats(chosen["rating"], path))
@@ -153,7 +153,7 @@ def _is_mean_of(column: pl.Series, others: list[pl.Series]) -> bool:
 
 def _check(ratings: pl.DataFrame, scale: tuple[float, float], path: Path) -> None:
     low, high = scale
-    off_scale = f"is off the scale of {low:g} to {high:g}. Correct it, or give --scale LOW:HIGH"
+    off_scale = f"is off the scale of {low:g} to {high:g}. Correct it, or change `scale`"
     faults = {
         f"has no {key}. Fill it in": pl.col(key).is_null() & pl.col("rating").is_not_null()
         for key in KEYS

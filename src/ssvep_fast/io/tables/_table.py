@@ -12,8 +12,8 @@ from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.files._access import Content, map_file, reading
 from ssvep_fast.io.files._limits import TABLE_COLUMNS, VALUES_IN_MEMORY, check_limit
 from ssvep_fast.io.tables._cells import MISSING_NUMBER, NUMBER, as_floats, is_number, typed, unguard
-from ssvep_fast.io.tables._grid import Grid, extent, read_grid
 from ssvep_fast.io.tables._plain import plain_cells
+from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 
 __all__ = ["find_column", "match_column", "numbers", "read_cells", "read_table", "typed"]
 
@@ -45,7 +45,7 @@ def read_table(
     if plain and {*required} <= {*plain[0].columns}:
         table, separator = plain
     else:
-        grid = read_grid(path, sheet, content)
+        grid = read_rows(path, sheet, content)
         table, separator = _respell(text_table(grid, required), required, path), grid.separator
     asked = (table.columns if text else ()) if isinstance(text, bool) else text
     kept = [found for name in asked if (found := match_column(table.columns, name, path))]
@@ -54,7 +54,7 @@ def read_table(
 
 def read_cells(path: str | Path, *, sheet: str | None = None) -> list[list[str]]:
     """Every row that is not blank, as trimmed text padded to one length: for odd layouts."""
-    rows = read_grid(path, sheet).rows.to_list()
+    rows = read_rows(path, sheet).rows.to_list()
     width = max(map(extent, rows), default=0)
     check_limit(path, width * len(rows), VALUES_IN_MEMORY, "cells")
     return [(row + [""] * width)[:width] for row in rows]
@@ -113,7 +113,7 @@ def _read_parquet(path: Path) -> pl.DataFrame:
         raise InputError(f"{path} is a damaged Parquet file: {error}. Write it again.") from None
 
 
-def text_table(grid: Grid, required: Sequence[str] = ()) -> pl.DataFrame:
+def text_table(grid: TextRows, required: Sequence[str] = ()) -> pl.DataFrame:
     """The rows below the header as columns of text."""
     if not len(grid):
         raise InputError(f"{grid.path} is empty. It needs a row of column names, then the data.")
@@ -145,7 +145,7 @@ def text_table(grid: Grid, required: Sequence[str] = ()) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _find_header(head: Grid, required: Sequence[str]) -> int:
+def _find_header(head: TextRows, required: Sequence[str]) -> int:
     """The index of the row of names, below any titles and notes."""
     rows: list[list[str]] = head.rows.to_list()
     wanted = set(map(_fold_without_unit, required))
@@ -184,7 +184,7 @@ def _is_title(rows: list[list[str]], lines: list[int]) -> bool:
     )
 
 
-def _without_units(body: Grid, header: list[str]) -> tuple[Grid, list[str]]:
+def _without_units(body: TextRows, header: list[str]) -> tuple[TextRows, list[str]]:
     """Move a row of units into the names, except for those units that go without saying."""
     if len(body) < 2 or len(header) < 2:
         return body, header
@@ -199,7 +199,7 @@ def _without_units(body: Grid, header: list[str]) -> tuple[Grid, list[str]]:
     ]
 
 
-def _without_total(body: Grid) -> Grid:
+def _without_total(body: TextRows) -> TextRows:
     last = body.rows[-1][0] if len(body) > 1 else ""
     summary = re.fullmatch(r"(?i)(?:((?:grand )?total)|sum|mean|average):?", last)
     if summary is None:
@@ -211,7 +211,7 @@ def _without_total(body: Grid) -> Grid:
     return body
 
 
-def _check_row_lengths(body: Grid, header: list[str]) -> None:
+def _check_row_lengths(body: TextRows, header: list[str]) -> None:
     """A row with too many or too few cells has its values under the wrong names."""
     lengths, n_named = body.rows.list.len(), extent(header)
     # A spreadsheet pads its header, so a column without a name is no fault there.

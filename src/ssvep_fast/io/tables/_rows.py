@@ -26,7 +26,7 @@ _ROWS = pl.List(pl.String)
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class TextRows:
     """The rows of a file that are not blank."""
 
     path: Path
@@ -54,18 +54,20 @@ def extent(row: list[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
-def read_grid(path: str | Path, sheet: str | None = None, content: Content | None = None) -> Grid:
+def read_rows(
+    path: str | Path, sheet: str | None = None, content: Content | None = None
+) -> TextRows:
     """Read a table's cells. Its content tells the format, since `.xls` is often text."""
     path = Path(path)
     content = map_file(path) if content is None else content
     check_limit(path, len(content), TEXT_BYTES, "bytes")
     if content[:4] in (_ZIP, _OLE):
         rows = _read_sheet(path, content[:], sheet)
-        return _tidy(Grid(path, rows, pl.int_range(1, len(rows) + 1, eager=True), None))
+        return _tidy(TextRows(path, rows, pl.int_range(1, len(rows) + 1, eager=True), None))
     return split_text(decode(content[:], path), path)
 
 
-def split_text(text: str, path: Path) -> Grid:
+def split_text(text: str, path: Path) -> TextRows:
     """Cut text at the separator that it declares, or else at the one that fits its lines best."""
     if re.match(r"\s*<(!doctype|html|table|\?xml)", text, re.IGNORECASE):
         raise InputError(f"{path} is a web page or XML, not a table. Save it as CSV or .xlsx.")
@@ -83,12 +85,12 @@ def split_text(text: str, path: Path) -> Grid:
             else whole.str.split(separator)
         )
         lines = pl.int_range(1, len(rows) + 1, eager=True)
-    return _tidy(Grid(path, rows, lines, separator, text.endswith("\n")))
+    return _tidy(TextRows(path, rows, lines, separator, text.endswith("\n")))
 
 
-def _tidy(grid: Grid) -> Grid:
-    rows = grid.rows.list.eval(pl.element().fill_null("").str.strip_chars(" \t\n\xa0\u200b\ufeff"))
-    return replace(grid, rows=rows).filter(rows.list.eval(pl.element() != "").list.any())
+def _tidy(text: TextRows) -> TextRows:
+    rows = text.rows.list.eval(pl.element().fill_null("").str.strip_chars(" \t\n\xa0\u200b\ufeff"))
+    return replace(text, rows=rows).filter(rows.list.eval(pl.element() != "").list.any())
 
 
 def _find_separator(text: str) -> str:
