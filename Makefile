@@ -4,7 +4,7 @@ OUT ?= results
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: demo analyze test lint bounds wheel guard bench lock
+.PHONY: demo analyze test lint bounds wheel guard bench generate lock
 
 demo: .venv/base.stamp  ## simulate a study and analyse it
 	$(BIN)/ssvep-fast demo --out demo
@@ -33,6 +33,9 @@ guard: .venv/dev.stamp  ## fail if a kernel has slowed against its reference
 
 bench: .venv/dev.stamp  ## the side-by-side, into bench_results/
 	$(BIN)/python -m benchmarks
+
+generate: .venv/dev.stamp  ## after a change to a setting: its typed keyword and its row in the manual
+	$(BIN)/python tools/generate.py
 
 lock:  ## needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_kernels._jit import helper, kernel
-
-SINE, SQUARE, SAWTOOTH = 0, 1, 2
+from ssvep_kernels.codes import SINE, SQUARE_WAVE
 
 # A frame that falls exactly on a half level or on an edge must not be decided by rounding
 # error, or the cycles of one clip would differ.
@@ -40,7 +39,7 @@ def _fill_levels(waves: Floats, exponent: float, levels: NDArray[np.uint8]) -> N
                     cycles = phase + (start + j) * step
                     cycles -= np.floor(cycles + _TIE_CYCLES)
                     square = 1.0 if cycles + _TIE_CYCLES < duty else -1.0
-                    wave[j] = square if kind == SQUARE else 2 * cycles - 1
+                    wave[j] = square if kind == SQUARE_WAVE else 2 * cycles - 1
             _quantize(wave, depth, exponent, out)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_kernels._jit import helper, kernel
+from ssvep_kernels.codes import CIRCLE, TRIANGLE
 
-CIRCLE, SQUARE, TRIANGLE = 0, 1, 2
 _FRACTION_BITS = 16  # OpenCV walks a polygon's edges in fixed point
 
 Ints = NDArray[np.int64]

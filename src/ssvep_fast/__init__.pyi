@@ -1,3 +1,13 @@
+from . import alpha as alpha
+from . import cleaning as cleaning
+from . import decoding as decoding
+from . import gaze as gaze
+from . import live as live
+from . import p300 as p300
+from . import report as report
+from . import stats as stats
+from . import stimuli as stimuli
+from . import workflows as workflows
 from ._errors import InputError as InputError
 from ._errors import SsvepWarning as SsvepWarning
 from .io.eeg._mne import from_raw as from_raw

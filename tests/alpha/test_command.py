@@ -35,8 +35,8 @@ def test_a_broken_recording_costs_only_its_row(cli, resting, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--band", "8"), "two frequencies"),
-        (("--region", "O1,O2"), "a name and channels"),
+        (("--band", "8"), "two numbers, as in --band LOW,HIGH"),
+        (("--region", "O1,O2"), "as in --region NAME=A,B"),
         (("--channels", "Cz"), 'no channel "Cz"'),
         (("--clean",), "no channel near the eyes"),
     ],

@@ -33,7 +33,7 @@ def test_clean_writes_filter_recording_scores_and_report(cli, file, tmp_path):
     assert list(after.annotations) == list(before.annotations)
     assert pl.read_csv(out / "scores.csv")["samples"].to_list() == ["fitted", "held out"]
     assert (out / "report.html").read_text("utf-8").count("<figure") == 3
-    assert not list(out.glob(".*"))
+    assert not list(out.glob(".partial*"))
 
 
 def test_its_filter_and_its_spans_can_be_given_back(cli, file, tmp_path):

@@ -52,7 +52,12 @@ def test_a_second_run_says_what_it_skipped(cli, pattern, tmp_path):
     assert "unchanged" not in cli(*command).out
     assert "(3 unchanged since the last run)" in cli(*command).out
     assert "unchanged" not in cli(*command, "--no-cache").out
-    assert set(contents(tmp_path / "out")) == {"trials.csv", "trials.parquet", "run.json"}
+    assert set(contents(tmp_path / "out")) == {
+        "trials.csv",
+        "trials.parquet",
+        "run.json",
+        ".ssvep-fast.json",
+    }
 
 
 def test_one_broken_recording(cli, pattern, tmp_path):
@@ -73,7 +78,7 @@ def test_one_broken_recording(cli, pattern, tmp_path):
         (("--tmax", "400"), "lasts 31 s"),
         (("--log", "absent.txt"), "absent.txt"),
         (("--set", "tapir=hann"), 'Did you mean "taper"'),
-        (("--exclude", "block"), "--exclude block=1"),
+        (("--exclude", "block"), "--exclude COL=A,B"),
         (("--marker", "2=13"), "two meanings"),
     ],
 )

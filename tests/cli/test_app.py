@@ -5,9 +5,8 @@ import sys
 
 import pytest
 
-from ssvep_fast.cli._app import _PANELS
+from ssvep_fast.cli._commands import COMMANDS
 
-COMMANDS = [name for names in _PANELS.values() for name in names]
 HEAVY = {"numba", "mne", "pingouin", "scipy", "matplotlib", "sklearn", "pandas", "cv2", "av"}
 EXTRAS = {"distributed", "mne_lsl", "pygame", "pyriemann"}
 

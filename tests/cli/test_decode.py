@@ -59,7 +59,7 @@ def test_a_saved_decoder_is_applied_again(cli, matrix, tmp_path):
 def test_exits_1_if_one_decoder_fails_and_2_if_all_do(cli, matrix, tmp_path):
     flags = *matrix, "--cv", "recording", "--window", 5, "--out", tmp_path
     failed = cli("decode", *flags, "--decoder", "knn")
-    assert (failed.code, list(tmp_path.iterdir())) == (2, [])
+    assert (failed.code, [p.name for p in tmp_path.iterdir()]) == (2, [".cache"])
     assert "only one recording" in failed.err
     assert cli("decode", *flags, "--decoder", "knn,cca").code == 1
     assert "only one recording" in (tmp_path / "report.html").read_text(encoding="utf-8")

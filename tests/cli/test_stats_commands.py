@@ -45,7 +45,7 @@ def test_a_file_named_twice_counts_once(cli, pattern, tmp_path):
     [
         ("--factors colour", 'pp01 [a].csv has no column "colour"'),
         ("--factors block --value size", '"small" is not a number'),
-        ("--factors size --exclude block", "--exclude BLOCK=1"),
+        ("--factors size --exclude block", "--exclude COL=VALUE"),
         ("--factors size --exclude block=3", "Choose from: 1, 2"),
         ("--factors size --exclude block=1 --exclude BLOCK=2", "No trial is left"),
         ("--factors ,", "names no column"),

@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ssvep_kernels import luminance
+from ssvep_kernels import codes, luminance
 from ssvep_kernels.reference import luminance as reference
 
 wave = st.tuples(
-    st.sampled_from([luminance.SINE, luminance.SQUARE, luminance.SAWTOOTH]),
+    st.sampled_from([codes.SINE, codes.SQUARE_WAVE, codes.SAWTOOTH]),
     st.integers(0, 299).map(lambda tenths: tenths / 600),
     st.integers(-16, 16).map(lambda eighths: eighths / 8),
     st.sampled_from([1, -1, 0.3]),

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
-from ssvep_fast.pipeline import _cache, _work
+from ssvep_fast.pipeline import _cache, _job
 
 LOG = "frequency\n12\n20\n12\n20\n12\n"
 
@@ -17,7 +17,7 @@ def run(make_recording, tmp_path, monkeypatch):
     for subject in range(3):
         make_recording(f"pp{subject}", seed=subject)
         (tmp_path / f"pp{subject}.txt").write_text(LOG)
-    opened, open_trials = [], _work.open_trials
+    opened, open_trials = [], _job.open_trials
 
     def spy(source):
         opened.append(source.fields["n"])
@@ -33,7 +33,7 @@ def run(make_recording, tmp_path, monkeypatch):
         assert_frame_equal(trials, expected, check_exact=True)
         return "".join(opened)
 
-    monkeypatch.setattr(_work, "open_trials", spy)
+    monkeypatch.setattr(_job, "open_trials", spy)
     return analyze
 
 

@@ -163,7 +163,7 @@ def test_a_refitted_decoder_applies_to_another_window_only_if_it_can(study):
         (["cca", "cca"], {}, "distinct names"),
         ("cca", {"windows": [3]}, "longer than the 2 s"),
         ("cca", {"cv": "subjects"}, 'Did you mean "subject"'),
-        ("cca", {"markers": {1: 9}}, "--targets"),
+        ("cca", {"markers": {1: 9}}, "`targets`"),
         ("cca", {"markers": {1: 9, 2: 70}}, "below 64 Hz"),
         ("knn", {"cv": "subject", "exclude": {"subject": 2}}, "only one subject"),
         ("maxbin:picks=Cz", {}, "O1, O2, Oz, Pz"),

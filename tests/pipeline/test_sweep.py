@@ -43,7 +43,7 @@ def test_every_cell_equals_analyze(pattern):
         expected = sf.analyze(
             pattern, markers=MARKERS, method=method, channels=channels, tmin=tmin, **sizes
         )
-        assert_frame_equal(cell, expected, rel_tol=1e-9)
+        assert_frame_equal(cell.rename({"scored_channels": "channels"}), expected, rel_tol=1e-9)
 
 
 def test_a_tensor_sweeps_as_its_files_do(exoskeleton):

@@ -35,7 +35,7 @@ def test_columns_come_in_the_documented_order(study):
     trials = sf.analyze(study(LOGGED + "columns = { experiment = 1 }"))
     assert trials.columns == [
         *("subject", "recording", "trial", "onset", "marker", "frequency", "experiment", "block"),
-        *("snr", "snr_db", "peak_frequency", "p", "p_fdr", "status", "note"),
+        *("snr", "snr_db", "peak_frequency", "p", "p_fdr", "status", "note", "channels"),
     ]
     assert trials.row(2)[:8] == ("1", "pp1.vhdr", 3, 16.0, "Stimulus/S  2", 12.0, 1, 2)
 

@@ -1,11 +1,12 @@
 """The settings of the alpha estimate, and the published choices."""
 
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
-from pydantic import Field, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from ssvep_fast._errors import InputError, choices
-from ssvep_fast._settings import Settings
+from ssvep_fast._keywords import AlphaKeywords
+from ssvep_fast._settings import Names, Settings, as_names, setting
 
 FMIN_HZ = 1.0
 _CMIN = 3
@@ -18,10 +19,10 @@ _PUBLISHED: dict[str, dict[str, Any]] = {
 
 
 class Region(Settings):
-    """Channels that are averaged, and how many of them an estimate needs."""
+    """Channels that are averaged."""
 
-    channels: tuple[str, ...] = Field(min_length=1)
-    cmin: int = Field(ge=1)
+    channels: Names = setting(..., "Their names.", min_length=1)
+    cmin: int = setting(..., "How many of them an estimate needs.", ge=1)
 
 
 def _benda_regions() -> dict[str, Region]:
@@ -32,25 +33,42 @@ def _benda_regions() -> dict[str, Region]:
     }
 
 
-class AlphaSettings(Settings):
-    """The flags of `ssvep-fast alpha`. The defaults are those of Corcoran et al. (2018)."""
+class AlphaSettings(Settings, title="Alpha frequency"):
+    """How the peak is found. The defaults are those of Corcoran et al. (2018)."""
 
-    band: tuple[float, float] = (7.0, 13.0)
-    """Where to look for the peak, in Hz."""
-    fmax: float = 40.0
-    """Where the spectrum ends to which the noise floor is fitted, in Hz: below any low-pass."""
-    width: int = Field(11, ge=3)
-    """Bins in the Savitzky–Golay window."""
-    order: int = Field(5, ge=2)
-    """Degree of its polynomial."""
-    cmin: int | None = Field(None, ge=1)
-    """Channels that a recording's estimate needs. Default: 3, or all if fewer are named."""
-    channels: tuple[str, ...] | None = Field(None, min_length=1)
-    """Default: the EEG channels that are not marked bad."""
-    regions: dict[str, Region] = Field(default_factory=_benda_regions)
-    tmin: float = Field(0.0, ge=0)
-    tmax: float | None = None
-    """The part of the recording to use, in seconds from its first sample."""
+    band: tuple[float, float] = setting((7.0, 13.0), "Where to look, in Hz.", "--band LOW,HIGH")
+    fmax: float = setting(40.0, "Where the spectrum ends. Keep it below any low-pass.", "--fmax HZ")
+    width: int = setting(11, "Bins in the Savitzky–Golay window.", "--width N", ge=3)
+    order: int = setting(5, "The degree of its polynomial.", "--order N", ge=2)
+    cmin: int | None = setting(
+        None, "Channels that an estimate needs: 3, or all if fewer are named.", "--cmin N", ge=1
+    )
+    channels: Names | None = setting(
+        None,
+        "By default, the good EEG channels. Regions use only these.",
+        "--channels A,B",
+        min_length=1,
+    )
+    regions: dict[str, Region] = setting(
+        _benda_regions,
+        "In place of the published regions: back=O1,Oz,O2:2 needs two of its channels.",
+        "--region NAME=A,B[:CMIN]...",
+        accepts="Mapping[str, Any]",
+    )
+    tmin: float = setting(0.0, "The start of the part to use, in seconds.", "--tmin S", ge=0)
+    tmax: float | None = setting(None, "Its end; by default, the recording's.", "--tmax S")
+
+    @field_validator("regions", mode="before")
+    @classmethod
+    def _read_regions(cls, regions: Any, others: ValidationInfo) -> Any:
+        def read(text: str) -> dict[str, Any]:
+            names, _, count = text.partition(":")
+            usual = min(others.data.get("cmin") or _CMIN, len(as_names(names)))
+            return {"channels": names, "cmin": count or usual}
+
+        if not isinstance(regions, dict):
+            return regions
+        return {name: read(r) if isinstance(r, str) else r for name, r in regions.items()}
 
     @property
     def n_needed(self) -> int:
@@ -63,11 +81,23 @@ class AlphaSettings(Settings):
         return self.regions != _benda_regions()
 
     @classmethod
-    def published(cls, name: str, **changes: Any) -> Self:
-        """The setting "corcoran", "benda" (Benda and Volosyak 2019) or "benda-flicker"."""
+    def published(cls, name: str, **changes: Unpack[AlphaKeywords]) -> Self:
+        """A published choice of band, width and order.
+
+        Parameters
+        ----------
+        name
+            "corcoran", "benda" (Benda and Volosyak 2019, at rest) or "benda-flicker".
+        **changes
+            Settings of this class, in place of the published ones.
+
+        Returns
+        -------
+        The settings.
+        """
         if name not in _PUBLISHED:
             raise InputError(f'There is no setting "{name}". {choices(name, _PUBLISHED)}')
-        return cls.parse(_PUBLISHED[name] | changes)
+        return cls.parse({**_PUBLISHED[name], **changes})
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -24,7 +24,8 @@ class SessionFolder:
     """
 
     def __init__(self, path: Path, names: Sequence[str], inputs: Sequence[Path | None]) -> None:
-        self.path = path
+        self.path, self.files = path, list[str]()
+        self.tables: dict[str, pl.DataFrame] = {}
         self._started = datetime.now().astimezone()
         self._earlier = [path / name for name in (*names, _DESCRIPTION)]
         refuse_to_overwrite(self._earlier, [file for file in inputs if file])
@@ -38,22 +39,25 @@ class SessionFolder:
 
     def write(self, name: str, table: pl.DataFrame) -> None:
         """Write a CSV file, or bring it up to date."""
-        self._move_earlier_aside()
-        write_csv(table, self.path / name)
+        write_csv(table, self._claim(name))
+        self.tables[name.removesuffix(".csv")] = table
 
     def write_recording(self, recording: Recording) -> None:
         """Write FIF, at the recording's own path."""
         from ssvep_fast.io.eeg._fif_writer import write_fif  # MNE is slow to import
 
-        self._move_earlier_aside()
-        write_fif(recording, recording.path)
+        write_fif(recording, self._claim(recording.path.name))
 
     def describe(self, facts: Mapping[str, Any]) -> None:
         """Write session.json."""
-        self._move_earlier_aside()
         started = self._started.isoformat(timespec="seconds")
         head = {"format": _FORMAT, "version": version("ssvep-fast"), "started": started}
-        write_json({**head, **facts}, self.path / _DESCRIPTION)
+        write_json({**head, **facts}, self._claim(_DESCRIPTION))
+
+    def _claim(self, name: str) -> Path:
+        self._move_earlier_aside()
+        self.files += [name] * (name not in self.files)
+        return self.path / name
 
     def _move_earlier_aside(self) -> None:
         found, self._earlier = [file for file in self._earlier if file.exists()], []

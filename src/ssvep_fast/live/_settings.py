@@ -5,39 +5,52 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Names, Settings, setting
 
 MIN_CALIBRATION_S = 30.0
 
 _Hertz = Annotated[float, Field(ge=4)]
 
 
-class SpellerSettings(Settings):
-    """Build with `SpellerSettings.parse({...})`, or pass the names to `Speller`."""
+class SpellerSettings(Settings, title="SSVEP speller"):
+    """How the online speller decides."""
 
-    frequencies: tuple[_Hertz, ...] = Field((14.0, 14.2, 14.4, 14.6), min_length=3, max_length=4)
-    """Of the boxes, in reading order. With three, there is no box that undoes."""
-    decoys: tuple[_Hertz, ...] | None = Field(None, max_length=40)
-    """Scored, but never selected. Default: two thirds of the way from each box to the next."""
-    channels: tuple[str, ...] | None = Field(None, min_length=1)
-    """Default: all that the source gives."""
-    threshold: float = Field(4.5, gt=0)
-    """The z-score against the neighbouring noise that a selection needs."""
-    min_percent: float = Field(0.0, ge=0, lt=100)
-    """The share of the power that a selection needs too."""
-    calibration_s: float = Field(0.0, ge=0, le=3600)
-    """Begin with this much rest, and set the threshold from it."""
-    windows_s: tuple[Annotated[float, Field(ge=1, le=30)], ...] = Field(
-        (3.0, 4.0, 5.0, 6.0), min_length=1, max_length=4
+    frequencies: tuple[_Hertz, ...] = setting(
+        (14.0, 14.2, 14.4, 14.6),
+        "Of the boxes in reading order, in Hz. With three, no box undoes.",
+        "--frequencies A,B,C,D",
+        min_length=3,
+        max_length=4,
     )
-    block_s: float = Field(0.25, ge=0.02, le=1)
-    pause_s: float = Field(2.0, ge=0, le=60)
-    harmonics: int = Field(2, ge=1, le=8)
-    noise_share: float = Field(0.1, gt=0, le=1)
-    """MEC keeps the quietest channel combinations, up to this share of the noise."""
-    band: tuple[float, float] = (2.0, 60.0)
-    mains: float | None = Field(50.0, ge=10)
-    """The notch reaches 5 Hz to either side."""
+    decoys: tuple[_Hertz, ...] | None = setting(
+        None, "Scored, but never selected. By default, two thirds on from each box.", max_length=40
+    )
+    channels: Names | None = setting(
+        None, "The channels to decode. By default, all EEG.", "--channels A,B", min_length=1
+    )
+    threshold: float = setting(4.5, "The z-score that a selection needs.", "--threshold Z", gt=0)
+    min_percent: float = setting(0.0, "The share of the power that it needs too.", ge=0, lt=100)
+    calibration_s: float = setting(
+        0.0,
+        "Begin with this much rest, and set the threshold from it.",
+        "--calibrate S",
+        ge=0,
+        le=3600,
+    )
+    windows_s: tuple[Annotated[float, Field(ge=1, le=30)], ...] = setting(
+        (3.0, 4.0, 5.0, 6.0), "The classifiers' windows.", min_length=1, max_length=4
+    )
+    block_s: float = setting(0.25, "The time between decisions.", ge=0.02, le=1)
+    pause_s: float = setting(2.0, "The pause for the gaze to shift.", ge=0, le=60)
+    harmonics: int = setting(2, "Those that are scored.", ge=1, le=8)
+    noise_share: float = setting(
+        0.1,
+        "The quietest channel combinations are kept, up to this share of the noise.",
+        gt=0,
+        le=1,
+    )
+    band: tuple[float, float] = setting((2.0, 60.0), "The pass band, in Hz.")
+    mains: float | None = setting(50.0, "The centre of a notch of ± 5 Hz.", ge=10)
 
     @property
     def all_decoys(self) -> tuple[float, ...]:

@@ -1,13 +1,15 @@
 """The speller's engine: samples in, selections out. It knows no screen and no stream."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError, warn
+from ssvep_fast._keywords import SpellerKeywords
+from ssvep_fast._settings import takes
 from ssvep_fast.cleaning._filter import WienerFilter
 from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.io.eeg._names import pick_channels
@@ -53,6 +55,7 @@ class Speller:
     marked right or wrong. `settings` are those of `SpellerSettings`.
     """
 
+    @takes(SpellerSettings)
     def __init__(
         self,
         sfreq: float,
@@ -60,7 +63,7 @@ class Speller:
         *,
         word: str = "",
         wiener: WienerFilter | None = None,
-        **settings: Any,
+        **settings: Unpack[SpellerKeywords],
     ) -> None:
         self.settings = SpellerSettings.parse(settings)
         self.sfreq, self.ch_names, self.word = sfreq, tuple(ch_names), spellable(word)

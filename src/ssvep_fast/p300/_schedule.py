@@ -2,10 +2,9 @@
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
 from ssvep_fast._errors import InputError
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Settings, setting
 
 GRID = ("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_")
 """The rows, from the top. "_" is the space."""
@@ -15,14 +14,16 @@ N_CODES = 2 * SIDE
 MAX_CHARACTERS = 10_000
 
 
-class FlashTiming(Settings):
-    """Durations in seconds. The defaults make a character last 64.8 s."""
+class FlashTiming(Settings, title="P300 speller"):
+    """The pace of the flashes, in seconds. The defaults make a character last 64.8 s."""
 
-    flash: float = Field(0.2, gt=0)
-    pause: float = Field(0.6, ge=0)
-    repetitions: int = Field(6, ge=1, le=100)
-    repetition_pause: float = Field(0.8, ge=0)
-    character_pause: float = Field(2.4, ge=0)
+    flash: float = setting(0.2, "How long a flash lasts.", "--flash S", gt=0)
+    pause: float = setting(0.6, "The pause after a flash.", "--pause S", ge=0)
+    repetitions: int = setting(
+        6, "Rounds of flashes for a character.", "--repetitions N", ge=1, le=100
+    )
+    repetition_pause: float = setting(0.8, "The pause after a round.", ge=0)
+    character_pause: float = setting(2.4, "The pause after a character.", ge=0)
 
     @property
     def repetition_duration(self) -> float:

@@ -2,27 +2,38 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Names, Settings, setting
 
 Classifier = Literal["auto", "riemann", "lda"]
 
 
-class P300Settings(Settings):
-    """The flags of `ssvep-fast p300`."""
+class P300Settings(Settings, title="Flashes"):
+    """How flashes are found and cut."""
 
-    channels: tuple[str, ...] | None = Field(None, min_length=1)
-    """Default: the EEG channels that are not marked bad, without a Muse's auxiliary input."""
-    target: str | None = None
-    nontarget: str | None = None
-    """The two markers of an oddball task. A speller's markers need no naming."""
-    duration: float = Field(0.8, ge=0.2, le=5)
-    """Seconds in an epoch, from the onset of the flash."""
-    band: tuple[float, float] = (1.0, 30.0)
-    """The classifier's pass band, in Hz."""
-    reject_uv: float | None = Field(None, gt=0)
-    """Leave out an epoch whose filtered peak-to-peak amplitude exceeds this on any channel."""
+    channels: Names | None = setting(
+        None,
+        "By default, the good EEG channels, without a Muse's AUX.",
+        "--channels A,B",
+        min_length=1,
+    )
+    target: str | None = setting(
+        None,
+        "The marker of an oddball task's rare stimulus. A speller needs none.",
+        "--target MARKER",
+    )
+    nontarget: str | None = setting(None, "The marker of its other stimulus.", "--nontarget MARKER")
+    duration: float = setting(
+        0.8, "Seconds in an epoch, from the flash.", "--duration S", ge=0.2, le=5
+    )
+    band: tuple[float, float] = setting((1.0, 30.0), "The pass band, in Hz.", "--band LOW,HIGH")
+    reject_uv: float | None = setting(
+        None,
+        "Reject an epoch above this peak-to-peak size, after filtering.",
+        "--reject-uv UV",
+        gt=0,
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import polars as pl
 
 from ssvep_fast._errors import naming
 from ssvep_fast._fork import survives_fork
+from ssvep_fast._keywords import StudyKeywords
+from ssvep_fast._settings import takes
 from ssvep_fast.pipeline._cells import describe_design, score_cells, with_scores
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
@@ -19,10 +21,12 @@ from ssvep_fast.spectral._score import check_measure
 from ssvep_fast.spectral._spectra import Spectra
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._schema import STUDY_SETTINGS, Analysis
+from ssvep_fast.study._trial_table import SCORED
 
 
 @survives_fork
+@takes(*STUDY_SETTINGS)
 def analyze(
     study: Describable | pl.DataFrame,
     *,
@@ -31,7 +35,7 @@ def analyze(
     cache: str | Path | None = None,
     skip_broken: bool = False,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[StudyKeywords],
 ) -> pl.DataFrame:
     """Score every trial of a study. Recordings are streamed, so their size does not matter.
 
@@ -55,22 +59,45 @@ def analyze(
 
     Returns
     -------
-    A row a trial. `snr` is a linear power ratio; where it is null, `status` gives the reason.
+    A row a trial. `snr` is a linear power ratio of the `channels`; where it is null, `status` gives
+    the reason.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> study = sf.simulate_study("simulated", n_subjects=1)
+    >>> trials = sf.analyze(study, method="exact", channels=["O1", "O2"])
+    >>> trials.drop_nulls("snr")["snr"].mean() > 2  # noise alone gives about 1.2
+    True
     """
-    how = Execution(n_jobs, scheduler, cache, skip_broken, progress)
-    run, trials = run_analysis(study, settings, how)
+    execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
+    run, trials = run_analysis(study, settings, execution)
     warn_of_failures(run)
     return trials
 
 
 @survives_fork
+@takes(*STUDY_SETTINGS)
 def mean_spectra(
-    study: Describable | pl.DataFrame, *, n_jobs: int | None = None, **settings: Any
+    study: Describable | pl.DataFrame,
+    *,
+    n_jobs: int | None = None,
+    **settings: Unpack[StudyKeywords],
 ) -> Spectra:
     """Each recording's mean spectra, SNR by channel and frequency-tagging measures.
 
-    These are the tables `spectra`, `channels` and `tagging` that the plots of `ssvep_fast.report`
-    take. The parameters are those of `analyze`.
+    Parameters
+    ----------
+    study
+        A study file, a BIDS root, recordings (paths or a pattern), or a study tensor.
+    n_jobs
+        Threads; by default one for each core.
+    **settings
+        Keys of the study file, which they override.
+
+    Returns
+    -------
+    The tables `spectra`, `channels` and `tagging`, which the plots of `ssvep_fast.report` take.
     """
     return gather_spectra(run_analysis(study, settings, Execution(n_jobs), spectra=True)[0])
 
@@ -98,7 +125,9 @@ def run_analysis(
         warn_about_design(
             run.analysis, sfreq, run.analysis.n_times(sfreq), frequencies, max(counts)
         )
-    return run, with_scores(run.trials.get_columns(), run.scores(), 1)
+    scores = run.scores()
+    scores.columns = ["channels" if name == SCORED else name for name in scores.columns]
+    return run, with_scores(run.trials.get_columns(), scores, 1)
 
 
 @dataclass(frozen=True)

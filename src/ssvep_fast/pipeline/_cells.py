@@ -14,6 +14,7 @@ from ssvep_fast.spectral._grid import ScoreGrid
 from ssvep_fast.spectral._significance import false_discovery
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._trial_table import SCORED
 from ssvep_fast.study._trials import Faults, Rows
 
 _DESIGN = {
@@ -47,7 +48,8 @@ def score_cells(
         for windows, chunk in batch.windows(rows, analysis, max(lengths[page] for page in pages)):
             grid.score(windows, batch.frequencies[chunk], chunk, pages, targets, n_jobs)
     owners = np.tile(batch.owners, len(lengths) * len(n_neighbors) * len(n_skip))
-    return pl.DataFrame([*grid.columns(), pl.Series(OWNER, owners)])
+    names = pl.Series(SCORED, [",".join(own.names(analysis.channels)) for own in batch.members])
+    return pl.DataFrame([*grid.columns(), names.gather(owners), pl.Series(OWNER, owners)])
 
 
 def _alike(

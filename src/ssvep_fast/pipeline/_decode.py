@@ -4,15 +4,16 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Any, ClassVar
+from pathlib import Path
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
 from ssvep_fast._errors import InputError, collect_warnings, listing, naming, warn
 from ssvep_fast._fork import survives_fork
-from ssvep_fast._settings import Settings
+from ssvep_fast._keywords import DecodeKeywords
+from ssvep_fast._settings import takes
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._evaluate import Evaluation, Predictions, Scheme
 from ssvep_fast.decoding._references import check_frequencies
@@ -22,32 +23,21 @@ from ssvep_fast.decoding._scores import SUBJECT_SCHEMA, Decoding, score_schema, 
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
+from ssvep_fast.pipeline._settings import DECODER_OPTIONS, UNUSED, DecodeSettings
 from ssvep_fast.pipeline._summary import subject_column
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._rules import flag
+from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._tensor import eeg_array, with_eeg
 
 Decoders = str | Decoder | Sequence[str | Decoder] | Mapping[str, Decoder]
 
-_Positive = Annotated[float, Field(gt=0)]
 _USUAL_WINDOWS_S = (0.5, 1, 2, 3, 4, 8, 16)
-_SHARED_SETTINGS = ("harmonics", "n_neighbors", "n_skip")
-"""Given beside the study, these also set the options of that name in the named decoders."""
-
-
-class DecodeSettings(Settings):
-    """How decoders are evaluated; see `decode`."""
-
-    cv: Scheme = "within"
-    n_folds: int = Field(5, ge=2, le=10_000)
-    windows: Annotated[tuple[_Positive, ...], Field(max_length=200)] | None = None
-    targets: Annotated[tuple[_Positive, ...], Field(max_length=1000)] = ()
-    pause: float = Field(0.0, ge=0)
-    refit: bool = False
 
 
 @survives_fork
+@takes(*STUDY_SETTINGS, without=UNUSED["decode"])
 def decode(
     study: Describable | pl.DataFrame,
     decoders: Decoders = "auto",
@@ -61,14 +51,17 @@ def decode(
     n_jobs: int | None = None,
     skip_broken: bool = False,
     progress: Progress | None = None,
-    **settings: Any,
+    scheduler: Any = None,
+    cache: str | Path | None = None,
+    **settings: Unpack[DecodeKeywords],
 ) -> Decoding:
     """Tell which target each trial shows, and score that on trials that were not trained on.
 
     Parameters
     ----------
-    study, n_jobs, skip_broken, **settings
-        As for `analyze`, but all EEG channels are used unless some are named.
+    study
+        A study file, a BIDS root, recordings (paths or a pattern), or a study tensor. All good EEG
+        channels are used, unless it or `channels` names some.
     decoders
         Names such as "fbcca" or "knn:picks=O2", "all", estimators of `ssvep_fast.decoding`, or a
         mapping of names to estimators. One that is already fitted is applied as it is.
@@ -85,11 +78,26 @@ def decode(
         Also fit each decoder on all trials, for later use: `Decoding.fitted`.
     progress
         Called with the number of steps done, and their total.
+    n_jobs, skip_broken, scheduler, cache
+        How the recordings are read, as for `analyze`.
+    **settings
+        Keys of the study file, which they override.
+
+    Returns
+    -------
+    Each trial's prediction, and the scores of each decoder and window.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> study = sf.simulate_study("simulated", n_subjects=1)
+    >>> sf.decode(study, "fbcca", windows=[]).scores["accuracy"][0] > 0.5  # chance is 0.25
+    True
     """
     choices = {"cv": cv, "n_folds": n_folds, "windows": windows, "targets": targets}
     protocol = DecodeSettings.parse(choices | {"pause": pause, "refit": refit})
-    how = Execution(n_jobs, skip_broken=skip_broken, progress=progress)
-    run, decoding = run_decoding(study, decoders, protocol, settings, how)
+    execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
+    run, decoding = run_decoding(study, decoders, protocol, settings, execution)
     warn_of_failures(run)
     return decoding
 
@@ -99,11 +107,13 @@ def run_decoding(
     decoders: Decoders,
     protocol: DecodeSettings,
     settings: Mapping[str, Any],
-    how: Execution,
+    execution: Execution,
 ) -> tuple[Run, Decoding]:
     """`decode`, and the run behind it."""
-    named = _name_decoders(decoders, settings, how.n_jobs)
-    run = run_job(_Read(), study, settings, how)
+    _name_decoders(decoders, {}, execution.n_jobs)  # a wrong name is told before anything is read
+    run = run_job(_Read(), study, settings, execution)
+    stated = run.analysis.model_dump(include=DECODER_OPTIONS, exclude_unset=True)
+    named = _name_decoders(decoders, stated, execution.n_jobs)
     trials = run.trials
     evaluation = _plan_evaluation(run, trials, protocol)
     _warn_of_confounds(evaluation, named)
@@ -129,8 +139,8 @@ def run_decoding(
         subjects += [key | row for row in each]
         if seconds == whole:
             predictions.append(_tabulate(trials, name, outcome))
-        if how.progress:
-            how.progress(done, len(steps))
+        if execution.progress:
+            execution.progress(done, len(steps))
     if not any(row["n_trials"] for row in scores if row["window"] == whole):
         raise InputError(f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}")
 
@@ -162,9 +172,7 @@ class _Read(Job):
     alone: ClassVar[bool] = True
 
     def __call__(self, trials: Batch, n_jobs: int | None) -> Tables:
-        analysis = trials.analysis
-        if "channels" not in analysis.model_fields_set:
-            analysis = analysis.replace(channels="all")
+        analysis = trials.analysis.replace(channels=trials.analysis.named_channels or "all")
         with naming(trials.name):
             check_frequencies(trials.targets, trials.sfreq)
         table, block = read_block(trials, analysis, n_jobs)
@@ -181,11 +189,10 @@ def _name_decoders(
     if isinstance(decoders, Mapping):
         pairs = list(decoders.items())
     else:
-        shared = {key: settings[key] for key in _SHARED_SETTINGS if key in settings}
         items = decoders if isinstance(decoders, list | tuple) else [decoders]
         items = [each for item in items for each in (DECODERS if item == "all" else [item])]
         pairs = [
-            (item, make_decoder(item, n_jobs=n_jobs, **shared))
+            (item, make_decoder(item, n_jobs=n_jobs, **settings))
             if isinstance(item, str)
             else (type(item).__name__.lower(), item)
             for item in items

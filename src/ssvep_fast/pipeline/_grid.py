@@ -10,9 +10,9 @@ import polars as pl
 from pydantic import BeforeValidator, Field, model_validator
 
 from ssvep_fast._errors import InputError
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Names, Settings, setting
 from ssvep_fast.spectral._measure import MOST_NEIGHBORS, Method
-from ssvep_fast.study._schema import LONGEST_SECONDS, Analysis, Names
+from ssvep_fast.study._schema import LONGEST_SECONDS, Analysis
 from ssvep_fast.study._trial_table import CELL
 
 MOST_CELLS = 100_000
@@ -40,17 +40,29 @@ def refuse_large(n_cells: int) -> None:
 
 
 _Axis = BeforeValidator(_as_axis)
+_Length = Annotated[float, Field(gt=0, le=LONGEST_SECONDS)]
+_Bins = Annotated[int, Field(ge=0, le=MOST_NEIGHBORS)]
 
 
-class SweepGrid(Settings):
+class SweepGrid(Settings, title="Grid"):
     """An empty axis has one value: the study's own."""
 
-    methods: Annotated[tuple[Method, ...], _Axis] = ()
-    channel_sets: Annotated[tuple[Annotated[Names, Field(min_length=1)], ...], _Axis] = ()
-    tmins: Annotated[tuple[float, ...], _Axis] = ()
-    windows: Annotated[tuple[Annotated[float, Field(gt=0, le=LONGEST_SECONDS)], ...], _Axis] = ()
-    n_neighbors: Annotated[tuple[Annotated[int, Field(ge=1, le=MOST_NEIGHBORS)], ...], _Axis] = ()
-    n_skip: Annotated[tuple[Annotated[int, Field(ge=0, le=MOST_NEIGHBORS)], ...], _Axis] = ()
+    methods: Annotated[tuple[Method, ...], _Axis] = setting((), "The methods.", "--method A,B")
+    channel_sets: Annotated[tuple[Annotated[Names, Field(min_length=1)], ...], _Axis] = setting(
+        (), "Sets of channels, or all.", "--channels SET..."
+    )
+    tmins: Annotated[tuple[float, ...], _Axis] = setting(
+        (), "Starts, in seconds after the marker.", "--tmin RANGE"
+    )
+    windows: Annotated[tuple[_Length, ...], _Axis] = setting(
+        (), "Lengths in seconds. Each runs from the start.", "--window RANGE"
+    )
+    n_neighbors: Annotated[tuple[Annotated[_Bins, Field(ge=1)], ...], _Axis] = setting(
+        (), "Noise bins on each side.", "--neighbors RANGE"
+    )
+    n_skip: Annotated[tuple[_Bins, ...], _Axis] = setting(
+        (), "Bins between the signal and its noise bins.", "--skip RANGE"
+    )
 
     @model_validator(mode="after")
     def _refuse_large(self) -> Self:

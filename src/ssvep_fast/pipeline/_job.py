@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast.study._batch import Batch
+from ssvep_fast.study._recorded import RecordedTrials, open_trials, open_whole
+from ssvep_fast.study._sources import Source
 
 Tables = dict[str, pl.DataFrame]
 
@@ -23,12 +25,43 @@ class Job(ABC):
     alone: ClassVar[bool] = False
     """Whether it takes one recording at a time. Then its tables need no `OWNER`."""
 
+    def open(self, source: Source) -> RecordedTrials:
+        """A recording, as this job takes it."""
+        return open_trials(source)
+
     @abstractmethod
     def __call__(self, batch: Batch, n_jobs: int | None) -> Tables: ...
 
     def is_light(self, analysis: Any) -> bool:
         """Whether its arithmetic takes about as long as reading the trials once."""
         return False
+
+
+class RecordingJob(Job):
+    """A function of one whole recording, which is skipped if the study excludes that."""
+
+    alone: ClassVar[bool] = True
+
+    def open(self, source: Source) -> RecordedTrials:
+        return open_whole(source)
+
+    def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
+        return {} if batch.left_out else self.apply(cast(RecordedTrials, batch.members[0]))
+
+    @abstractmethod
+    def apply(self, whole: RecordedTrials) -> Tables: ...
+
+
+def pack(**values: Any) -> pl.DataFrame:
+    """Arrays, sequences of names and scalars as a table of one row, which the cache can hold."""
+    cells = {n: v[None] if isinstance(v, np.ndarray) and v.size else [v] for n, v in values.items()}
+    return pl.DataFrame([pl.Series(name, cell) for name, cell in cells.items()])
+
+
+def unpack(table: pl.DataFrame) -> list[Any]:
+    """What `pack` was given, in order."""
+    cells = (c.to_numpy()[0] if c.dtype == pl.Array else c[0] for c in table)
+    return [tuple(cell) if isinstance(cell, pl.Series) else cell for cell in cells]
 
 
 @dataclass

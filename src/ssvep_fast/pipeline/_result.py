@@ -1,5 +1,6 @@
 """A job's outcome for a whole study: the batches' tables, back in the study's order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from ssvep_fast._errors import listing
 from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.pipeline._job import OWNER, Part, Receipt
 from ssvep_fast.study._schema import Analysis, Factors, Study
+from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import combine
 from ssvep_fast.study._trials import Rows
 
@@ -26,6 +28,7 @@ class Run:
     failures: list[Receipt]
     study: Study | None = None
     """`None` for a tensor."""
+    sources: Sequence[Source] = ()
     file: Path | None = None
     """The study file, or the saved tensor."""
     rows: Rows | None = None

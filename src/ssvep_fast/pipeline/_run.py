@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import InputError, warn
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast._fork import refuse_lost_pool
 from ssvep_fast.io.files._tensor_file import tensor_file
-from ssvep_fast.pipeline._job import Job, Part, Receipt
+from ssvep_fast.pipeline._job import Job, Part, Receipt, RecordingJob
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._schedulers import count_workers, on_cluster, on_threads
-from ssvep_fast.pipeline._work import Share, apply_job, share_out, work_on
-from ssvep_fast.study._checks import Seen, check_study
+from ssvep_fast.pipeline._settings import UNUSED
+from ssvep_fast.pipeline._work import Share, apply_job, share_out, with_same_code, work_on
+from ssvep_fast.study._checks import Seen, check_exclusions, check_study
 from ssvep_fast.study._describe import Describable, describe, study_file
 from ssvep_fast.study._load import load_study
 from ssvep_fast.study._schema import Factors, Study
@@ -51,6 +52,12 @@ def run_job(
     refuse_lost_pool()
     if isinstance(study, pl.LazyFrame):
         study = study.collect()
+    if unused := [key for key in UNUSED[job.kind] if settings.get(key) is not None]:
+        warn(f"{job.kind} has no use for {listing(sorted(unused))}.")
+    if isinstance(job, RecordingJob) and (isinstance(study, pl.DataFrame) or tensor_file(study)):
+        raise InputError(
+            f"{job.kind} takes whole recordings, and a loaded study holds only trials."
+        )
     if saved := tensor_file(study):
         run = _run_on_tensor(job, load_study(saved), settings, execution)
         run.file = saved
@@ -99,7 +106,10 @@ def _run_on_files(job: Job, study: Study, execution: Execution) -> Run:
     parts, failures = _gather(outcomes, len(sources), execution.progress, execution.skip_broken)
     for receipt in failures:
         receipt.facts["files"] = list(map(str, sources[receipt.index].named_files))
-    run = Run(study.analysis, study.statistics, parts, failures, study)
+    run = Run(study.analysis, study.statistics, parts, failures, study, sources)
+    if isinstance(job, RecordingJob):
+        check_exclusions(study, run.trials)
+        return run
     read = [sources[receipt.index] for receipt in run.recordings]
     seen = [Seen(*receipt.facts["markers"]) for receipt in run.recordings]
     try:
@@ -165,6 +175,9 @@ def _compute(job: Job, pending: Share, execution: Execution) -> Iterator[Part]:
         for parts in on_threads(work, list(share_out(pending, most)), execution.n_jobs):
             yield from parts
         return
+    from ssvep_fast.pipeline._cache import code_digest
+
+    work = partial(with_same_code, code_digest(), work)
     shares = list(share_out(pending, 1 if job.alone else min(len(pending) // 64 + 1, 16)))
     while shares:
         lost: list[Share] = []

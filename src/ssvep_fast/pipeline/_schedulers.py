@@ -14,6 +14,10 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 4
 """Further cores go to each batch's kernels, so that memory does not grow with them."""
 _CONNECT_SECONDS = 10
+OTHER_CODE = (
+    "A Dask worker has another version of ssvep-fast or of MNE than this machine. Install the same "
+    "on all, and start the workers again."
+)
 
 
 def count_workers(n_jobs: int | None) -> int:
@@ -58,6 +62,8 @@ def on_cluster(
                 outcome = future.result()
             except distributed.KilledWorker:
                 outcome = None
+            except (ImportError, AttributeError) as error:  # it cannot even unpack the task
+                raise InputError(f"{OTHER_CODE} ({error})") from error
             except (OSError, distributed.CancelledError) as error:
                 raise InputError(
                     f"The Dask cluster was lost ({error}). Run again: finished recordings are kept."

@@ -4,22 +4,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import methodcaller
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
 from ssvep_fast._fork import survives_fork
+from ssvep_fast._keywords import SweepKeywords
+from ssvep_fast._settings import takes
 from ssvep_fast.pipeline._cells import describe_design, score_cells, with_scores
 from ssvep_fast.pipeline._grid import SweepGrid
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
+from ssvep_fast.pipeline._settings import UNUSED
 from ssvep_fast.pipeline._summary import summarize_sweep
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._schema import STUDY_SETTINGS, Analysis
 from ssvep_fast.study._spelling import respell
 
 MOST_ROWS = 50_000_000
@@ -27,6 +30,7 @@ MOST_ROWS = 50_000_000
 
 
 @survives_fork
+@takes(*STUDY_SETTINGS, without=UNUSED["sweep"])
 def sweep(
     study: Describable | pl.DataFrame,
     windows: Iterable[float] | float | None = None,
@@ -42,25 +46,39 @@ def sweep(
     cache: str | Path | None = None,
     skip_broken: bool = False,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SweepKeywords],
 ) -> pl.DataFrame:
     """`analyze` for every cell of a grid, with one spectrum a window for all neighbourhoods.
 
     Parameters
     ----------
+    study
+        A study file, a BIDS root, recordings (paths or a pattern), or a study tensor.
     windows
         Lengths in seconds. Each runs from `tmin`.
-    n_neighbors, n_skip, tmins, methods, channel_sets
-        The other axes. One that is left out keeps the study's own value.
+    n_neighbors, n_skip
+        Noise bins on each side, and bins left out before them.
+    tmins, methods, channel_sets
+        Starts in seconds, SNR methods, and sets of channels. An axis that is left out keeps the
+        study's own value.
     summary
         Return a row a cell instead: its mean SNR and 95 % interval over subjects, and what pure
         noise scores there. Choose by `mean_over_noise`: the mean alone rewards few neighbours.
-
-    The other parameters are those of `analyze`.
+    n_jobs, scheduler, cache, skip_broken, progress
+        How the work is done, as for `analyze`.
+    **settings
+        Keys of the study file, which they override.
 
     Returns
     -------
     A row for each cell and trial. An impossible cell is null, with its reason in `status`.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> study = sf.simulate_study("simulated", n_subjects=2)
+    >>> sf.sweep(study, windows=[1, 2, 3], n_neighbors=[2, 3], summary=True).height
+    6
     """
     axes = {
         "windows": windows,
@@ -70,8 +88,8 @@ def sweep(
         "methods": methods,
         "channel_sets": channel_sets,
     }
-    how = Execution(n_jobs, scheduler, cache, skip_broken, progress)
-    run, grid, table = run_sweep(study, axes, settings, how)
+    execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
+    run, grid, table = run_sweep(study, axes, settings, execution)
     warn_of_failures(run)
     return summarize_sweep(run, grid, table) if summary else table
 
@@ -80,7 +98,7 @@ def run_sweep(
     study: Describable | pl.DataFrame,
     axes: Mapping[str, Any],
     settings: Mapping[str, Any],
-    how: Execution,
+    execution: Execution,
 ) -> tuple[Run, SweepGrid, pl.DataFrame]:
     """`sweep`, with the run behind it and the grid that was used."""
     axes, settings = dict(axes), respell(settings)
@@ -89,7 +107,7 @@ def run_sweep(
     grid = SweepGrid.parse({name: axis for name, axis in axes.items() if axis is not None})
     if grid.channel_sets:
         settings["channels"] = grid.channel_sets[0]  # as for analyze, they replace any override
-    run = run_job(_Sweep(grid), study, settings, how)
+    run = run_job(_Sweep(grid), study, settings, execution)
     grid, n_trials = grid.completed(run.analysis), run.trials.height
     trials = run.trials.drop("status")[np.tile(np.arange(n_trials, dtype=np.uint32), grid.n_cells)]
     cells = grid.cells()[np.repeat(np.arange(grid.n_cells, dtype=np.uint32), n_trials)]

@@ -1,16 +1,17 @@
 """Cut a study into batches, and work on one. The latter is all that a thread or a worker does."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import nullcontext
 
 from ssvep_fast._errors import InputError, collect_warnings
 from ssvep_fast.io.files._access import reading
 from ssvep_fast.io.files._stamps import noting_stamps, stamp
 from ssvep_fast.pipeline._job import Job, Part, Receipt
+from ssvep_fast.pipeline._schedulers import OTHER_CODE
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._checks import Seen
-from ssvep_fast.study._recorded import RecordedTrials, make_batch, open_trials
+from ssvep_fast.study._recorded import RecordedTrials, make_batch
 from ssvep_fast.study._sources import Source
 from ssvep_kernels._threads import in_turn
 
@@ -40,7 +41,7 @@ def work_on(job: Job, stamped: bool, share: Share, n_jobs: int) -> list[Part]:
     turn = in_turn if all(source.is_mapped for _, source in share) else nullcontext
     with noting_stamps() if stamped else nullcontext():
         with turn():
-            opened = [_open(index, source) for index, source in share]
+            opened = [_open(job, index, source) for index, source in share]
         for receipt, trials in opened:
             if trials is None:
                 parts.append(Part([receipt]))
@@ -54,11 +55,11 @@ def work_on(job: Job, stamped: bool, share: Share, n_jobs: int) -> list[Part]:
     return parts
 
 
-def _open(index: int, source: Source) -> tuple[Receipt, RecordedTrials | None]:
+def _open(job: Job, index: int, source: Source) -> tuple[Receipt, RecordedTrials | None]:
     receipt = Receipt(index, source.name)
     try:
         with collect_warnings(receipt.warnings), reading(source.path):
-            trials = open_trials(source)
+            trials = job.open(source)
     except InputError as error:
         receipt.error = str(error)
         return receipt, None
@@ -83,3 +84,14 @@ def apply_job(
     for receipt, trials in zip(receipts, batch.members, strict=True):
         receipt.warnings = list(dict.fromkeys([*receipt.warnings, *trials.warnings, *warnings]))
     return [Part(list(receipts), tables)]
+
+
+def with_same_code(
+    digest: str, work: Callable[[Share, int], list[Part]], share: Share, n_jobs: int
+) -> list[Part]:
+    """On a worker. Results of other code would be recorded and cached as the client's."""
+    from ssvep_fast.pipeline._cache import code_digest
+
+    if code_digest() != digest:
+        raise InputError(OTHER_CODE)
+    return work(share, n_jobs)

@@ -1,11 +1,12 @@
 """The `.ssvep` namespace of Polars expressions. Importing this loads Polars and nothing else."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import polars as pl
 
 from ssvep_fast._errors import InputError
+from ssvep_fast._keywords import MeasureKeywords
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -83,7 +84,7 @@ class SsvepExpressions:
         *,
         n_times: PerRow | None = None,
         ch_names: Sequence[str] = (),
-        **settings: Any,
+        **settings: Unpack[MeasureKeywords],
     ) -> pl.Expr:
         """The score of each (n_channels, n_times) trial, as a struct column "score".
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from ssvep_fast._settings import Settings, as_names
+from ssvep_fast._settings import Settings, as_names, setting
 from ssvep_fast.spectral._welch_settings import MOST_FFT_POINTS
 
 Method = Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]
@@ -17,48 +17,65 @@ _Positive = Annotated[float, Field(gt=0)]
 _Samples = Annotated[int, Field(ge=2, le=MOST_FFT_POINTS)]
 
 
-class Measure(Settings):
+class Measure(Settings, title="Analysis"):
     """How a trial is scored. The defaults are those of van Vliet (2023); see docs/snr.md."""
 
-    method: Method = "idw"
-    n_neighbors: int = Field(3, ge=1, le=MOST_NEIGHBORS)
-    """Noise bins on each side."""
-    n_skip: int = Field(1, ge=0, le=MOST_NEIGHBORS)
-    """Bins left out between the signal and its noise bins."""
-    drop_extremes: bool = False
-    """Leave out the largest and the smallest noise bin."""
-    harmonics: int = Field(1, ge=1, le=200)
-    mains: float = Field(50.0, ge=0)
-    """Hz. Harmonics at its multiples are left out; 0 keeps them."""
+    method: Method = setting(
+        "idw",
+        "How SNR is read: idw, nearest, parabolic, gaussian, exact or spatial.",
+        "--method NAME",
+    )
+    n_neighbors: int = setting(
+        3, "Noise bins on each side.", "--neighbors N", ge=1, le=MOST_NEIGHBORS
+    )
+    n_skip: int = setting(
+        1, "Bins between the signal and its noise bins.", "--skip N", ge=0, le=MOST_NEIGHBORS
+    )
+    drop_extremes: bool = setting(False, "Leave out the largest and the smallest noise bin.")
+    harmonics: int = setting(1, "Average over this many harmonics.", "--harmonics N", ge=1, le=200)
+    mains: float = setting(
+        50.0,
+        "Harmonics at multiples of this many Hz are left out; 0 keeps them.",
+        "--mains HZ",
+        ge=0,
+    )
 
-    n_fft: _Samples | None = None
-    n_per_seg: _Samples | None = None
-    n_overlap: int = Field(0, ge=0)
-    taper: Taper = "boxcar"
-    average: Literal["mean", "median"] = "mean"
-    fmin: float = Field(1.0, ge=0)
-    """Hz. With `fmax`, the band of the reported spectra. Neither changes a score."""
-    fmax: _Positive = 90.0
+    n_fft: _Samples | None = setting(None, "Samples in the transform; by default, the window's.")
+    n_per_seg: _Samples | None = setting(None, "Samples in a segment. Below `n_fft`, zeros pad it.")
+    n_overlap: int = setting(0, "Samples that Welch's segments share.", ge=0)
+    taper: Taper = setting(
+        "boxcar", "A segment's taper. One that widens a peak needs more `n_skip`."
+    )
+    average: Literal["mean", "median"] = setting("mean", "Over segments: mean or median.")
+    fmin: float = setting(1.0, "Where the reported spectra start, in Hz. No score changes.", ge=0)
+    fmax: _Positive = setting(90.0, "Where they end, in Hz.")
 
-    idw_offset: float = Field(0.15, ge=0)
-    """Hz. `idw` looks at the frequency, and this far below and above it."""
-    idw_power: float = Field(1.0, gt=0, le=100)
-    idw_bins: int = Field(2, ge=2, le=100)
-    ridge: _Positive = 1e-4
-    """The share of its mean diagonal that `spatial` adds to the noise covariance."""
+    idw_offset: float = setting(0.15, "idw also looks this many Hz below and above.", ge=0)
+    idw_power: float = setting(1.0, "idw weighs by 1 / distance to this power.", gt=0, le=100)
+    idw_bins: int = setting(2, "The nearest bins that idw weighs.", ge=2, le=100)
+    ridge: _Positive = setting(
+        1e-4, "The share of its mean diagonal that a noise covariance gains."
+    )
 
-    p_values: Literal["theory", "control", "none"] = "theory"
-    """`theory` fills `p` where a formula holds; `control` ranks among other frequencies."""
-    tagging: tuple[Tagging, ...] = ()
-    """Frequency-tagging measures to add as columns, or "all"."""
+    p_values: Literal["theory", "control", "none"] = setting(
+        "theory",
+        "theory fills p where a formula holds; control ranks among other frequencies; none.",
+    )
+    tagging: tuple[Tagging, ...] = setting(
+        (), "Frequency-tagging measures to add as columns, or all.", accepts="Sequence[str]"
+    )
 
-    reference: tuple[str, ...] = ()
-    """Channels whose mean is subtracted, or "average"."""
-    l_freq: _Positive | None = None
-    h_freq: _Positive | None = None
-    notch: _Positive | None = None
-    reject_uv: _Positive | None = None
-    """The largest peak-to-peak amplitude allowed, after re-referencing and filtering."""
+    reference: tuple[str, ...] = setting(
+        (), "Channels whose mean is subtracted, or average for all good EEG.", "--reference A,B"
+    )
+    l_freq: _Positive | None = setting(None, "The edge of a high-pass filter, in Hz.")
+    h_freq: _Positive | None = setting(None, "The edge of a low-pass filter, in Hz.")
+    notch: _Positive | None = setting(
+        None, "Remove sines at the first five multiples of this, in Hz."
+    )
+    reject_uv: _Positive | None = setting(
+        None, "Reject a trial above this peak-to-peak size, after filtering.", "--reject-uv UV"
+    )
 
     @field_validator("tagging", "reference", mode="before")
     @classmethod

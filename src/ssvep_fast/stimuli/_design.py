@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ssvep_fast._errors import InputError, choices
-from ssvep_fast._settings import Settings
+from ssvep_fast._settings import Settings, setting
 from ssvep_fast.stimuli._luminance import exact_rate
 from ssvep_fast.stimuli._raster import MAX_AREA, MAX_SIDE, shape_name
 
@@ -62,17 +62,28 @@ class Target(Settings):
     goes through its cycle at half that rate.
     """
 
-    pixel_surface: int = Field(20_000, ge=1, le=MAX_AREA)
-    color_mode: Color = "white"
-    frequency: Annotated[float, BeforeValidator(_without_unit)] = Field(gt=0)
-    shape: Annotated[str, BeforeValidator(shape_name)] = "square"
-    position: tuple[Coordinate, Coordinate]
-    phase: float = 0.0
-    waveform: Literal["sine", "square", "sawtooth"] = "sine"
-    duty: float = Field(0.5, gt=0, lt=1)
-    depth: float = Field(1.0, gt=0, le=1)
-    off_color: Color = "black"
-    check_size: int = Field(0, ge=0, le=MAX_SIDE)
+    pixel_surface: int = setting(20_000, "The area in pixels.", ge=1, le=MAX_AREA)
+    color_mode: Color = setting("white", "The bright end: a name, #rrggbb or [r, g, b].")
+    frequency: Annotated[float, BeforeValidator(_without_unit)] = setting(
+        ..., "In Hz, below half the refresh rate.", gt=0
+    )
+    shape: Annotated[str, BeforeValidator(shape_name)] = setting(
+        "square", "Or circle, or triangle."
+    )
+    position: tuple[Coordinate, Coordinate] = setting(
+        ..., "[x, y] in pixels from the top left. By default, the centre."
+    )
+    phase: float = setting(0.0, "In radians.")
+    waveform: Literal["sine", "square", "sawtooth"] = setting("sine", "Or square, or sawtooth.")
+    duty: float = setting(0.5, "The share of its cycle that a square wave is on.", gt=0, lt=1)
+    depth: float = setting(1.0, "The modulation depth, up to 1.", gt=0, le=1)
+    off_color: Color = setting("black", "The dark end; the background, if that is set.")
+    check_size: int = setting(
+        0,
+        "Above 0, a checkerboard of such checks, whose `frequency` counts reversals.",
+        ge=0,
+        le=MAX_SIDE,
+    )
 
     @property
     def flicker_frequency(self) -> float:
@@ -88,13 +99,21 @@ class Target(Settings):
 class Schedule(Settings):
     """The `[schedule]` table. A block is one repeat, unless `block_size` says otherwise."""
 
-    repeats: int = Field(1, ge=1, le=10_000)
-    block_size: int | None = Field(None, ge=1)
-    practice: int = Field(0, ge=0, le=10_000)
-    pause: float = Field(1.0, ge=0)
+    repeats: int = setting(1, "How often each condition is shown.", ge=1, le=10_000)
+    block_size: int | None = setting(None, "Trials in a block.", ge=1)
+    practice: int = setting(0, "Trials before the first block.", ge=0, le=10_000)
+    pause: float = setting(1.0, "Seconds between trials.", ge=0)
 
 
-class Design(Settings):
+class PresetChoice(Settings, title="Design"):
+    """The key of a design file that is gone once it has been read."""
+
+    preset: str | None = setting(
+        None, "Start from a built-in design: single, grid or speller40.", "--preset NAME"
+    )
+
+
+class Design(Settings, title="Design"):
     """A design file. Every combination of the `factors` is a condition.
 
     A factor named after a field of `Target` changes the stimulus; any other is a label.
@@ -102,27 +121,35 @@ class Design(Settings):
     all of those are shown together, and each is cued in turn.
     """
 
-    format: int = Field(FORMAT, ge=1)
-    size: tuple[Side, Side] = (1920, 1080)
-    refresh_rate: Annotated[Fraction, BeforeValidator(exact_rate)] = Fraction(60)
-    duration: float = Field(4.0, gt=0, le=3600)
-    background: Color = "black"
-    gamma: float = Field(1.0, ge=0.2, le=4)
-    exact_area: bool = False
-    cue_radius: int | None = Field(None, ge=0, le=1000)
-    cue_color: Color = "blue"
-    seed: int = Field(0, ge=0)
-    encoder: Literal["auto", "lossless", "x264"] = "auto"
-    matrix: Literal["bt601", "bt709"] = "bt601"
-    viewing_distance_cm: float = Field(68.0, gt=0)
-    screen_width_cm: float = Field(53.1, gt=0)
-    mains: float = Field(50.0, gt=0)
-    analysis_window: float | None = Field(None, gt=0)
-    harmonics: int = Field(3, ge=1, le=20)
-    factors: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
-    neighbors: tuple[float, ...] = ()
-    targets: tuple[dict[str, Any], ...] = Field((), max_length=_MAX_TARGETS)
-    schedule: Schedule = Field(default_factory=lambda: Schedule.parse({}))
+    format: int = setting(FORMAT, "The version of the file's format.", ge=1)
+    size: tuple[Side, Side] = setting((1920, 1080), "The screen in pixels. Sides must be even.")
+    refresh_rate: Annotated[Fraction, BeforeValidator(exact_rate)] = setting(
+        Fraction(60), "Such as 144, or 59.94 for 60000/1001.", "--refresh-rate HZ", accepts="Any"
+    )
+    duration: float = setting(4.0, "Of a clip, in seconds.", "--duration S", gt=0, le=3600)
+    background: Color = setting("black", "A name, #rrggbb or [r, g, b].", accepts="Any")
+    gamma: float = setting(1.0, "The display's gamma, to be corrected for.", ge=0.2, le=4)
+    exact_area: bool = setting(False, "Give every shape exactly its stated area.", "--exact-area")
+    cue_radius: int | None = setting(None, "Of the dot: 10, or 0 for one target.", ge=0, le=1000)
+    cue_color: Color = setting("blue", "Of the dot.", accepts="Any")
+    seed: int = setting(0, "For the schedule and the neighbours.", "--seed N", ge=0)
+    encoder: Literal["auto", "lossless", "x264"] = setting("auto", "How the videos are encoded.")
+    matrix: Literal["bt601", "bt709"] = setting("bt601", "The videos' colour matrix.")
+    viewing_distance_cm: float = setting(68.0, "For sizes in degrees.", gt=0)
+    screen_width_cm: float = setting(53.1, "For sizes in degrees.", gt=0)
+    mains: float = setting(50.0, "Hz. The checks warn of a target on it.", gt=0)
+    analysis_window: float | None = setting(None, "For the checks: the duration less 0.5 s.", gt=0)
+    harmonics: int = setting(3, "Those that the checks look at.", ge=1, le=20)
+    factors: dict[str, tuple[Any, ...]] = setting(
+        dict, "The levels of each factor.", accepts="Mapping[str, Any]"
+    )
+    neighbors: tuple[float, ...] = setting(
+        (), "Offsets in Hz, for the positions that are not cued."
+    )
+    targets: tuple[dict[str, Any], ...] = setting(
+        (), "Targets that are shown together, and cued in turn.", max_length=_MAX_TARGETS
+    )
+    schedule: Schedule = setting(Schedule, "The order of the trials.")
 
     @property
     def n_frames(self) -> int:

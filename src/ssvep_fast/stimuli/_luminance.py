@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError, choices
-from ssvep_kernels import luminance
+from ssvep_kernels import codes
 
-WAVEFORMS = {"sine": luminance.SINE, "square": luminance.SQUARE, "sawtooth": luminance.SAWTOOTH}
+WAVEFORMS = {"sine": codes.SINE, "square": codes.SQUARE_WAVE, "sawtooth": codes.SAWTOOTH}
 _MAX_LEVELS = 1_000_000_000
 
 
@@ -58,6 +58,8 @@ def frame_luminance(
             raise InputError(f"{name} is {np.ravel(value)[np.argmin(valid)]:g}. Give {rule}.")
     kinds = np.full(len(hz), WAVEFORMS[waveform])
     waves = np.stack([kinds, hz / rate, radians / math.tau, depths, duties], axis=1)
+    from ssvep_kernels import luminance  # Numba is slow to import
+
     levels = luminance.frame_levels(waves, int(n_frames), gamma)
     return levels.reshape(*given.shape[1:], int(n_frames))
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ssvep_fast._errors import InputError, choices, naming
+from ssvep_fast._keywords import DesignKeywords
+from ssvep_fast._settings import takes
 from ssvep_fast.io.files._text import read_json, read_toml
 from ssvep_fast.stimuli._conditions import list_conditions
-from ssvep_fast.stimuli._design import FORMAT, Design
+from ssvep_fast.stimuli._design import FORMAT, Design, PresetChoice
 
 _THESIS_FACTORS = {
     "pixel_surface": [10_000, 20_000, 30_000],
@@ -46,7 +48,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 DesignLike = Design | Mapping[str, Any] | str | Path
 
 
-def load_design(design: DesignLike, **changes: Any) -> Design:
+@takes(Design, PresetChoice)
+def load_design(design: DesignLike, **changes: Unpack[DesignKeywords]) -> Design:
     """A design from a TOML or JSON file, a mapping, or a preset: "single", "grid", "speller40".
 
     `changes` replace its top-level settings, as in `load_design("single", refresh_rate=120)`.
@@ -63,7 +66,7 @@ def load_design(design: DesignLike, **changes: Any) -> Design:
         read = read_json if Path(design).suffix.lower() == ".json" else read_toml
         source, values = design, read(Path(design))
     with naming(source):
-        loaded = Design.parse(_expand(values | changes))
+        loaded = Design.parse(_expand({**values, **changes}))
         list_conditions(loaded)
     return loaded
 

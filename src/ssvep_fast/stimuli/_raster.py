@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, choices
-from ssvep_kernels import raster
+from ssvep_kernels import codes
 
 MAX_SIDE = 16_384
 MAX_AREA = MAX_SIDE**2
 _MAX_EXACT_AREA = 10_000_000
-SHAPES = {"circle": raster.CIRCLE, "square": raster.SQUARE, "triangle": raster.TRIANGLE}
+SHAPES = {"circle": codes.CIRCLE, "square": codes.SQUARE, "triangle": codes.TRIANGLE}
 
 Placed = tuple[str, float, int, int]  # shape, area, x, y
 
@@ -42,6 +42,8 @@ def rasterize(
         raise InputError(f"center is {center}. Give (x, y), each within ±{4 * MAX_SIDE} pixels.")
     placed = shape, area, round(center[0]), round(center[1])
     image = np.zeros((height, width), np.uint16)
+    from ssvep_kernels import raster  # Numba is slow to import
+
     raster.paint_spans(image, shape_spans([placed], (width, height), exact_area)[0], 1)
     return image.astype(bool)
 
@@ -64,16 +66,16 @@ def shape_spans(
             raise InputError(f"A shape's area is {area}. Give 1 to {most:,} pixels.")
     if exact_area:
         return np.stack([_exact_spans(*placed, size) for placed in shapes])
+    from ssvep_kernels import raster
+
     return raster.shape_spans(np.array([geometry(*placed) for placed in shapes]), *size)
 
 
 def geometry(shape: str, area: float, x: int, y: int) -> list[int]:
     """A shape as the kernel takes it: its kind and six whole numbers."""
     kind = SHAPES[shape_name(shape)]
-    if kind != raster.TRIANGLE:
-        half = (
-            int(math.sqrt(area / math.pi)) if kind == raster.CIRCLE else int(math.sqrt(area)) // 2
-        )
+    if kind != codes.TRIANGLE:
+        half = int(math.sqrt(area / math.pi)) if kind == codes.CIRCLE else int(math.sqrt(area)) // 2
         return [kind, x, y, half, 0, 0, 0]
     side = math.sqrt(4 * area / math.sqrt(3))
     half_height = int(side * math.sqrt(3) / 2 // 2)
@@ -85,7 +87,7 @@ def geometry(shape: str, area: float, x: int, y: int) -> list[int]:
 def bounds(shape: str, area: float, x: int, y: int) -> tuple[int, int, int, int]:
     """Left, top, right and bottom pixel of a shape, on screen or not."""
     kind, *numbers = geometry(shape, area, x, y)
-    if kind == raster.TRIANGLE:
+    if kind == codes.TRIANGLE:
         return numbers[0], numbers[5], numbers[2], numbers[1]
     return x - numbers[2], y - numbers[2], x + numbers[2], y + numbers[2]
 

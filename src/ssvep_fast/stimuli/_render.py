@@ -49,7 +49,7 @@ def render_stimuli(
     for message in (SEIZURE_WARNING, *check_design(design)):
         warn(message)
     schedules = ["schedule.csv", *(f"schedule_{k + 1}.csv" for k in range(1, n_schedules))]
-    _warn_of_leftovers(out, [] if dry_run else [*schedules, *(c.video_clip for c in conditions)])
+    warn_of_leftovers(out, [] if dry_run else [*schedules, *(c.video_clip for c in conditions)])
     if not dry_run:
         write_clips(design, conditions, out, progress)
         write_png(encode_png(contact_sheet(design, conditions)), out / "contact_sheet.png")
@@ -61,7 +61,7 @@ def render_stimuli(
     return manifest
 
 
-def _warn_of_leftovers(out: Path, written: Sequence[str]) -> None:
+def warn_of_leftovers(out: Path, written: Sequence[str]) -> None:
     """An old schedule beside new videos would run the wrong experiment."""
     present = {path.name for pattern in ("*.mp4", "schedule*.csv") for path in out.glob(pattern)}
     if leftovers := sorted(present.difference(written)):

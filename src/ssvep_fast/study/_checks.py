@@ -47,6 +47,18 @@ def check_study(
         _warn_of_missed_recordings(table, exclusion.where, sources)
 
 
+def check_exclusions(study: Study, table: pl.DataFrame) -> None:
+    """For whole recordings. A rule on a log's column is meant for commands that read the log."""
+    for exclusion in study.exclude:
+        try:
+            check_reach(table, exclusion.where, "The rule to exclude")
+        except InputError:
+            warn(
+                f"The rule to exclude where {spell(exclusion.where)} does not apply: here, a rule "
+                f"can name {listing(table.drop('frequency', 'status', strict=False).columns)}."
+            )
+
+
 def _warn_of_missed_recordings(
     table: pl.DataFrame, where: Where, sources: Sequence[Source]
 ) -> None:

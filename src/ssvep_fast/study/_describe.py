@@ -6,8 +6,18 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ssvep_fast._errors import InputError, choices, naming, warn
+from ssvep_fast._settings import declared
+from ssvep_fast.cleaning._settings import OF_THE_FIT, CleanSettings
 from ssvep_fast.io.files._text import read_toml
-from ssvep_fast.study._schema import FORMAT, Analysis, Factors, RecordingSet, Study
+from ssvep_fast.study._schema import (
+    FORMAT,
+    STUDY_SETTINGS,
+    Amendments,
+    Analysis,
+    Factors,
+    RecordingSet,
+    Study,
+)
 from ssvep_fast.study._spelling import respell, respell_study
 
 StudyPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -17,14 +27,13 @@ COMPANIONS = ("events", "labels", "log", "gaze")
 """The settings of a recording that are patterns of other files."""
 
 _RECORDING_KEYS = RecordingSet.model_fields.keys() - {"path"}
-_KEYS = sorted({*_RECORDING_KEYS, *Analysis.model_fields, *Factors.model_fields, "exclude"})
+_KEYS = sorted(declared(*STUDY_SETTINGS))
 
 
 def describe(study: Describable, **settings: Any) -> Study:
     """Parse a study file, a mapping of the same shape, a BIDS root or recordings.
 
-    `settings` are keys of `[[recordings]]`, `[analysis]` or `[statistics]`, and override the
-    file's. `exclude`, a mapping of columns to values or a list of such, adds to the file's.
+    `settings` are those of `STUDY_SETTINGS`, and override the file's.
     """
     settings = respell(settings)
     for name in settings:
@@ -39,12 +48,14 @@ def describe(study: Describable, **settings: Any) -> Study:
 
     analysis, statistics = content.pop("analysis", {}), content.pop("statistics", {})
     parsed = Study.parse(content, file)
+    more = Amendments.parse(_only(settings, Amendments.model_fields))
     return parsed.replace(
         root=((file.parent if file else Path()) / parsed.root).absolute(),
         recordings=[entry.replace(**flags) for entry in parsed.recordings],
         analysis=_overlay(Analysis, analysis, settings, file),
         statistics=_overlay(Factors, statistics, settings, file),
-        exclude=[*parsed.exclude, *({"where": where} for where in _listed(settings, "exclude"))],
+        exclude=[*parsed.exclude, *({"where": where} for where in more.exclude)],
+        **({} if more.clean is None else {"clean": _cleaning(parsed.clean, more.clean)}),
         overrides=_without_channels(parsed) if "channels" in settings else parsed.overrides,
     )
 
@@ -128,6 +139,17 @@ def _overlay(
     return table.parse({**stated, **flags}, f"{file}, with the flags" if file and flags else file)
 
 
+def _cleaning(stated: CleanSettings | None, asked: bool | dict[str, Any]) -> CleanSettings | None:
+    if isinstance(asked, bool):
+        return (stated or CleanSettings()) if asked else None
+    own = stated.model_dump(exclude_unset=True) if stated else {}
+    kept = {
+        key: value for key, value in own.items() if not asked.get("filter") or key not in OF_THE_FIT
+    }
+    paths = {key: _absolute(key, asked[key]) for key in ("filter", "spans") if asked.get(key)}
+    return CleanSettings.parse(kept | asked | paths)
+
+
 def _listed(settings: Mapping[str, Any], name: str) -> Sequence[Any]:
     value = settings.get(name, ())
     return value if isinstance(value, list | tuple) else [value]
@@ -139,4 +161,4 @@ def _without_channels(study: Study) -> list[Any]:
             "The channels that were asked for replace those of the study's [[overrides]]. "
             'To keep a dead channel out of every choice, list it there under "bads".'
         )
-    return [override.replace(channels=None) for override in study.overrides]
+    return [override.model_dump(exclude={"channels"}) for override in study.overrides]

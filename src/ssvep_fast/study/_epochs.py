@@ -28,11 +28,23 @@ def from_epochs(
 
     Parameters
     ----------
+    epochs
+        MNE's epochs, loaded or not.
     frequencies
         Hz for each event name, tag ("13Hz" in "left/13Hz") or code; other events are rest. Or one
         frequency for all, or one for each epoch. By default, the metadata's `frequency` column.
 
-    `trial` counts the epochs that MNE has dropped too, so it still lines up with a trial log.
+    Returns
+    -------
+    A row an epoch. `trial` counts those that MNE has dropped too, so it lines up with a trial log.
+
+    Examples
+    --------
+    >>> import mne, numpy as np, ssvep_fast as sf
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (6, 2, 1000))
+    >>> epochs = mne.EpochsArray(noise, mne.create_info(["O1", "O2"], 250, "eeg"), verbose=False)
+    >>> sf.analyze(sf.from_epochs(epochs, frequencies=12)).height
+    6
     """
     import mne
 
@@ -72,7 +84,9 @@ def from_epochs(
         [
             pl.Series("trial", selected[epochs.selection], pl.Int64),
             # Decimating epochs changes sfreq, but not the events' sample numbers.
-            pl.Series("onset", epochs.events[:, 0] / float(getattr(epochs, "_raw_sfreq", sfreq))),
+            pl.Series(
+                "onset", epochs.events[:, 0] / np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0]
+            ),
             pl.Series("marker", markers, pl.String),
             hertz.fill_nan(None).replace(0.0, None).alias("frequency"),
             *(pl.Series(name, column) for name, column in columns.items()),

@@ -1,7 +1,7 @@
 """Read a study's trials into one tensor."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
@@ -9,20 +9,24 @@ from numpy.typing import DTypeLike, NDArray
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast._fork import survives_fork
+from ssvep_fast._keywords import StudyKeywords
+from ssvep_fast._settings import takes
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.io.files._tensor_file import read_tensor, tensor_file, write_tensor
 from ssvep_fast.study._checks import Seen, check_study
 from ssvep_fast.study._describe import Describable, StudyPaths, describe
 from ssvep_fast.study._recorded import RecordedTrials, cut_windows, make_batch, open_trials
 from ssvep_fast.study._rules import flag
+from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._sources import list_sources
 from ssvep_fast.study._tensor import allocate, eeg_array, layout_columns, with_eeg
 from ssvep_fast.study._trial_table import combine
 
 
 @survives_fork
+@takes(*STUDY_SETTINGS)
 def load_study(
-    study: Describable, *, dtype: DTypeLike = np.float64, **settings: Any
+    study: Describable, *, dtype: DTypeLike = np.float64, **settings: Unpack[StudyKeywords]
 ) -> pl.DataFrame:
     """Read every trial of a study into a frame whose `eeg` column is (channels, samples) volts.
 
@@ -38,8 +42,17 @@ def load_study(
         Keys of the study file, which they override. `channels`, `tmin` and `tmax` say what is
         loaded; the rest travel with the frame as the defaults of `analyze` and `sweep`.
 
-    Channels line up by name. Where a recording lacks one, has a lower rate than the others, or
-    ends within a trial, the samples are NaN, and `ch_names`, `n_times` or `status` says so.
+    Returns
+    -------
+    A row a trial. Channels line up by name. Where a recording lacks one, has a lower rate than the
+    others, or ends within a trial, the samples are NaN; `ch_names`, `n_times` or `status` says so.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> study = sf.load_study(sf.simulate_study("simulated", n_subjects=1), tmax=2.5)
+    >>> study.filter(frequency=13)["eeg"].to_numpy().shape[1:]  # O1 and O2, for 2 s at 250 Hz
+    (2, 500)
     """
     if saved := tensor_file(study):
         if settings:
@@ -76,7 +89,15 @@ def load_study(
 
 @survives_fork
 def save_study(study: pl.DataFrame, path: StudyPaths) -> None:
-    """Save a study tensor as one file, which `load_study` memory-maps back."""
+    """Save a study tensor as one file, which `load_study` memory-maps back.
+
+    Parameters
+    ----------
+    study
+        A frame from `load_study` or `from_epochs`.
+    path
+        The file, by convention an `.npz`. On Windows it cannot be the one that a loaded study maps.
+    """
     if "eeg" not in study.columns:
         raise InputError('The frame has no column "eeg". Save other tables with write_parquet.')
     write_tensor(study.drop("eeg"), eeg_array(study), path)

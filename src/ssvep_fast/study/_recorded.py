@@ -42,9 +42,9 @@ class RecordedTrials(Trials):
     """Its rows of the trial table, but for `status`."""
     onsets: Rows
     """In samples, in order."""
-    duration_s: float
+    duration_s: float = 0.0
     """How long the file says that a stimulus lasts (the median), or 0."""
-    markers: tuple[str, ...]
+    markers: tuple[str, ...] = ()
     """Those of the study's markers that this recording has."""
     files: tuple[Path, ...]
     """Everything that was read."""
@@ -80,6 +80,15 @@ class RecordedTrials(Trials):
             self.warn(f"{self.name} marks {listing(bad)} as bad. It is used, as it was named.")
         self._picks[tuple(channels)] = picks
         return picks
+
+    def names(self, channels: Sequence[str]) -> list[str]:
+        return [self.recording.ch_names[pick] for pick in self.pick(channels)]
+
+    @property
+    def named_channels(self) -> list[str] | None:
+        """Those that the study chose for this recording, if it chose any."""
+        named = self.analysis.named_channels
+        return self.names(named) if named else None
 
     def faults(self, analysis: Analysis, n_times: int) -> Faults:
         starts = self.onsets + round(analysis.tmin * self.sfreq)
@@ -161,7 +170,6 @@ def open_trials(source: Source) -> RecordedTrials:
     entry, recording = source.entry, source.open()
     markers = match_markers(source, recording)
     columns, rows = build_columns(source, recording, markers)
-    dead = pick_channels(recording, source.bads) if source.bads else []
     stimuli = [row for row, hz in zip(rows, columns["frequency"], strict=True) if hz is not None]
     durations = [recording.durations[i] for i in stimuli] if recording.durations else []
     onsets = np.array([recording.events[i].sample for i in rows], dtype=np.int64)
@@ -177,9 +185,34 @@ def open_trials(source: Source) -> RecordedTrials:
         duration_s=median(durations or [0]) / recording.sfreq,
         markers=tuple(markers.values()),
         files=(*recording.files, *(Path(file) for file in (entry.log, entry.gaze) if file)),
-        dead=tuple(recording.ch_names[i] for i in dead),
+        dead=_dead_channels(source, recording),
     )
     return _with_cleaning(_with_gaze(trials, source), source)
+
+
+def open_whole(source: Source, recording: Recording | None = None) -> RecordedTrials:
+    """A recording as one trial, with the channels marked bad that the study calls so."""
+    recording = recording or source.open()
+    dead = _dead_channels(source, recording)
+    own = {**source.fields, **source.entry.columns, "recording": source.name, "frequency": None}
+    cleaning = (source.clean.filter, source.clean.spans) if source.clean else ()
+    return RecordedTrials(
+        name=source.name,
+        sfreq=recording.sfreq,
+        analysis=source.analysis,
+        onsets_s=np.zeros(1),
+        source=source,
+        recording=replace(recording, bads=(*recording.bads, *dead)),
+        columns={name: [value] for name, value in own.items() if name != "status"},
+        onsets=np.zeros(1, np.int64),
+        files=(*recording.files, *filter(None, cleaning)),
+        dead=dead,
+    )
+
+
+def _dead_channels(source: Source, recording: Recording) -> tuple[str, ...]:
+    picks = pick_channels(recording, source.bads) if source.bads else []
+    return tuple(recording.ch_names[pick] for pick in picks)
 
 
 def make_batch(members: Sequence[RecordedTrials]) -> Batch:

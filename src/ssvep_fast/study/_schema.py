@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ssvep_fast._settings import Settings, as_names
+from ssvep_fast._settings import ONE_OR_MORE, Names, Settings, setting
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.spectral._measure import Measure
@@ -15,22 +15,24 @@ FORMAT = 1
 LONGEST_SECONDS = 1e6
 
 
-def _as_tuple(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value,)
-
-
 Value = bool | int | float | str
-Names = Annotated[tuple[str, ...], BeforeValidator(as_names)]
-Where = dict[str, Annotated[tuple[Value, ...], BeforeValidator(_as_tuple)]]
+Where = dict[str, Annotated[tuple[Value, ...], ONE_OR_MORE]]
 """Columns, each with the values that it may have."""
+
+_Seconds = Annotated[float, Field(ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)]
 
 
 class Analysis(Measure):
     """`[analysis]`: which samples of a trial are scored, and how."""
 
-    channels: Names = Field(("O1", "O2"), min_length=1)
-    tmin: float = Field(0.5, ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)
-    tmax: float = Field(4.0, ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)
+    channels: Names = setting(
+        ("O1", "O2"),
+        "The channels to use, or all: the good EEG ones.",
+        "--channels A,B",
+        min_length=1,
+    )
+    tmin: _Seconds = setting(0.5, "The window's start, in seconds after the marker.", "--tmin S")
+    tmax: _Seconds = setting(4.0, "The window's end, in seconds after the marker.", "--tmax S")
 
     @model_validator(mode="after")
     def _refuse_empty_window(self) -> Self:
@@ -46,37 +48,77 @@ class Analysis(Measure):
         """Whether `channels` is "all": each recording's EEG channels that are not bad."""
         return [name.casefold() for name in self.channels] == ["all"]
 
+    @property
+    def named_channels(self) -> tuple[str, ...] | None:
+        """Those that the user chose, for a job whose own default is every channel."""
+        named = "channels" in self.model_fields_set and not self.all_channels
+        return self.channels if named else None
+
     def n_times(self, sfreq: float) -> int:
         """The window's length in samples."""
         return round((self.tmax - self.tmin) * sfreq)
 
 
-class RecordingSet(Settings):
-    """`[[recordings]]`: files that share a pattern, and what their markers mean."""
+class FileSettings(Settings, title="Reading the files"):
+    """What a recording does not say of itself."""
 
-    path: str = Field(min_length=1)
-    events: str | None = None
-    labels: str | None = None
-    log: str | None = None
-    gaze: str | None = None
-    markers: dict[str, dict[str, Value]] = Field(default_factory=dict)
-    """The columns that each marker gives its trials. Empty: every marker starts a trial."""
-    frequency: float | None = Field(None, gt=0)
-    rename: dict[str, str] = Field(default_factory=dict)
-    columns: dict[str, Value] = Field(default_factory=dict)
-    sfreq: float | None = Field(None, gt=0)
-    ch_names: dict[str, str] | Names | None = None
-    unit: str | None = None
-    stream: str | None = None
-    variable: str | None = None
-    stim_channel: str | None = None
+    events: str | None = setting(
+        None, "A file of events, in place of the recording's own markers.", "--events PATTERN"
+    )
+    labels: str | None = setting(
+        None,
+        "A file with a label for each sample. Each run of a label is a marker.",
+        "--labels PATTERN",
+    )
+    sfreq: float | None = setting(None, "The rate, for files that state none.", "--sfreq HZ", gt=0)
+    ch_names: dict[str, str] | Names | None = setting(
+        None, "Channel names for files that have none, or new names by old.", "--ch-names A,B"
+    )
+    unit: str | None = setting(None, "V, mV or uV, where the file states none or a wrong one.")
+    stream: str | None = setting(None, "The EEG stream of an XDF file.", "--stream NAME")
+    variable: str | None = setting(None, "The matrix of a MAT or NPZ file.", "--variable NAME")
+    stim_channel: str | None = setting(
+        None, "The channel with the triggers.", "--stim-channel NAME"
+    )
+
+
+class TrialSettings(Settings, title="Trials"):
+    """Which markers start a trial, and what else is known of each."""
+
+    markers: dict[str, dict[str, Value]] = setting(
+        dict,
+        "The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a "
+        "log has the frequencies. By default, all.",
+        "--marker NAME=HZ...",
+        accepts="Mapping[Any, Any] | Sequence[str | int] | int",
+    )
+    frequency: float | None = setting(
+        None,
+        "One stimulus frequency for all trials. It overrides any other.",
+        "--frequency HZ",
+        gt=0,
+    )
+    log: str | None = setting(
+        None,
+        "A table with a row for each trial, in order. Its columns join the result.",
+        "--log PATTERN",
+    )
+    gaze: str | None = setting(None, "An EyeLink sample report or .asc file.", "--gaze PATTERN")
+    rename: dict[str, str] = setting(dict, "New names for columns of the log, or of BIDS events.")
+    columns: dict[str, Value] = setting(dict, "Constants to add to these trials.")
 
     @field_validator("markers", mode="before")
     @classmethod
     def _spell_out_markers(cls, markers: Any) -> Any:
         if not isinstance(markers, dict):
-            return {str(marker): {} for marker in _as_tuple(markers)}
+            markers = dict.fromkeys(markers if isinstance(markers, list | tuple) else [markers])
         return {str(marker): _marker_columns(meaning) for marker, meaning in markers.items()}
+
+
+class RecordingSet(FileSettings, TrialSettings):
+    """`[[recordings]]`: files that share a pattern, and what their markers mean."""
+
+    path: str = setting(..., "A file, a pattern or a BIDS root.", min_length=1)
 
 
 def _marker_columns(meaning: Any) -> Any:
@@ -95,44 +137,79 @@ def _marker_columns(meaning: Any) -> Any:
 class Exclusion(Settings):
     """`[[exclude]]`: trials that keep their row, but get no score."""
 
-    where: Where = Field(min_length=1)
-    reason: str | None = None
+    where: Where = setting(..., "Any columns of the trial table, with their values.", min_length=1)
+    reason: str | None = setting(None, "What `status` then says.")
 
 
 class Override(Settings):
     """`[[overrides]]`: other channels for some recordings."""
 
-    where: Where = Field(min_length=1)
-    channels: Names | None = Field(None, min_length=1)
-    bads: Names = ()
+    where: Where = setting(
+        ...,
+        "The pattern's names, recording, or the entry's `columns`, with their values.",
+        min_length=1,
+    )
+    channels: Names | None = setting(
+        None,
+        "In place of those of `[analysis]`, unless a flag or keyword names some.",
+        min_length=1,
+    )
+    bads: Names = setting((), "Channels that are kept out of every choice.")
 
 
-class Factors(Settings):
-    """`[statistics]`: the arguments of `ssvep_fast.stats.compare`."""
+class Factors(Settings, title="Statistics"):
+    """`[statistics]`: what is compared with what."""
 
-    value: str = "snr"
-    factors: Names | None = None
-    by: str | None = None
-    subject: str | None = None
-    alpha: float = Field(0.05, gt=0, lt=1)
-    drop_incomplete: bool = False
+    value: str = setting("snr", "The measured column.", "--value COL")
+    factors: Names | None = setting(
+        None, "The columns to test. By default, those that look like a design.", "--factors A,B..."
+    )
+    by: str | None = setting(
+        None, "Analyse each of its values apart, then compare them.", "--by COL"
+    )
+    subject: str | None = setting(None, "The column that tells subjects apart.", "--subject COL")
+    alpha: float = setting(
+        0.05, "The significance level. Intervals cover 1 − alpha.", "--alpha P", gt=0, lt=1
+    )
+    drop_incomplete: bool = setting(
+        False,
+        "Leave a subject who lacks a level out of that test, and do not skip it.",
+        "--drop-incomplete",
+    )
+
+
+class Amendments(Settings, title="Trials"):
+    """Flags and keywords that stand for whole tables of the study file."""
+
+    exclude: Annotated[tuple[dict[str, Any], ...], ONE_OR_MORE] = setting(
+        (),
+        "Leave out what has one of these values in that column. It adds to the file's rules.",
+        "--exclude COL=A,B...",
+        accepts="Mapping[str, Any] | Sequence[Mapping[str, Any]]",
+    )
+    clean: bool | dict[str, Any] | None = setting(
+        None,
+        "First remove artefacts with a Wiener filter. It takes the keys of `[clean]`.",
+        "--clean",
+    )
 
 
 class Study(Settings):
     """A whole study. Once described, each path in it is absolute or relative to `root`."""
 
-    format: int = FORMAT
-    title: str | None = None
-    root: Path = Path()
-    recordings: tuple[RecordingSet, ...] = Field(min_length=1)
-    analysis: Analysis = Field(default_factory=Analysis)
-    exclude: tuple[Exclusion, ...] = ()
-    overrides: tuple[Override, ...] = ()
-    statistics: Factors = Field(default_factory=Factors)
-    gaze: GazeSettings = Field(default_factory=GazeSettings)
-    clean: CleanSettings | None = None
+    format: int = setting(FORMAT, "The version of the file's format.")
+    title: str | None = setting(None, "What heads the report.")
+    root: Path = setting(Path, "The folder that paths start from; by default, the file's own.")
+    recordings: Annotated[tuple[RecordingSet, ...], ONE_OR_MORE] = setting(
+        ..., "An entry for each kind of recording.", min_length=1
+    )
+    analysis: Analysis = setting(Analysis, "Which samples are scored, and how.")
+    exclude: Annotated[tuple[Exclusion, ...], ONE_OR_MORE] = setting((), "Trials to leave out.")
+    overrides: Annotated[tuple[Override, ...], ONE_OR_MORE] = setting((), "Channels by recording.")
+    statistics: Factors = setting(Factors, "What is compared with what.")
+    gaze: GazeSettings = setting(GazeSettings, "The target, and what counts as looking away.")
+    clean: CleanSettings | None = setting(None, "Remove artefacts before scoring.")
 
-    @field_validator("recordings", "exclude", "overrides", mode="before")
-    @classmethod
-    def _allow_single_brackets(cls, tables: Any) -> Any:
-        return _as_tuple(tables)
+
+STUDY_SETTINGS = (TrialSettings, Amendments, FileSettings, Analysis, Factors)
+"""The groups whose settings may stand beside a study, as flags or keywords, and override it."""

@@ -24,11 +24,7 @@ from ssvep_fast.io.files._access import folder_contents
 from ssvep_fast.io.files._patterns import expand, fill
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._rules import check_reach, select
-from ssvep_fast.study._schema import Analysis, Exclusion, RecordingSet, Study
-
-_READER_OPTIONS = {
-    *("events", "labels", "sfreq", "ch_names", "unit", "stream", "variable", "stim_channel")
-}
+from ssvep_fast.study._schema import Analysis, Exclusion, FileSettings, RecordingSet, Study
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,7 @@ class Source:
 
     def open(self) -> Recording:
         """The recording, read as its entry says."""
-        options = {name: getattr(self.entry, name) for name in _READER_OPTIONS}
+        options = {name: getattr(self.entry, name) for name in FileSettings.model_fields}
         return read_recording(self.path, markers=self.entry.markers, **options)
 
 
@@ -184,7 +180,7 @@ def _warn_of_shared_files(sources: list[Source]) -> None:
     for name in COMPANIONS:
         pairs = dict.fromkeys((getattr(source.entry, name), source.path) for source in sources)
         for file, count in Counter(file for file, _ in pairs if file).most_common(1):
-            if count > 1:
+            if count > 1 and Path(file).exists():
                 warn(
                     f"{file} serves as the {name} of {count} recordings. If each has its own, "
                     "name them with a pattern that has the {name}s of the recordings' pattern."
@@ -202,8 +198,7 @@ def _apply_overrides(sources: list[Source], study: Study) -> list[Source]:
         check_reach(table, override.where, "[[overrides]]")
         for index in select(table, override.where).arg_true():
             source = sources[index]
-            analysis = source.analysis.replace(
-                channels=override.channels or source.analysis.channels
-            )
+            chosen = {"channels": override.channels} if override.channels else {}
+            analysis = source.analysis.replace(**chosen)
             sources[index] = replace(source, analysis=analysis, bads=source.bads + override.bads)
     return sources

@@ -102,6 +102,9 @@ class TensorTrials(Trials):
         picks = pick_channels(list(present.values()), channels, "The loaded study")
         return [list(present)[pick] for pick in picks]
 
+    def names(self, channels: Sequence[str]) -> list[str]:
+        return [str(self.ch_names[pick]) for pick in self.pick(channels)]
+
     def pick_reference(self, analysis: Analysis) -> list[int]:
         if analysis.reference == ("average",) and not self.cap:
             raise InputError(

@@ -27,9 +27,10 @@ Columns = dict[str, Column]
 
 HEAD = ("recording", "trial", "onset", "marker", "frequency")
 CELL = ("method", "channels", "tmin", "window", "n_neighbors", "n_skip")
+SCORED = "scored_channels"
 SCORES = (
     *("snr", "snr_db", "peak_frequency", "p", "p_fdr", *get_args(Tagging), "n_harmonics"),
-    *("status", "note"),
+    *("status", "note", SCORED),
 )
 TENSOR = ("sfreq", "tmin", "n_times", "ch_names", "settings", "eeg")
 RESERVED = frozenset({*HEAD, *CELL, *SCORES, *TENSOR})

@@ -42,6 +42,10 @@ class Trials(ABC):
         """Indices of channels by name; "all" is the good EEG channels."""
 
     @abstractmethod
+    def names(self, channels: Sequence[str]) -> list[str]:
+        """What the recording calls the channels that `pick` chooses."""
+
+    @abstractmethod
     def faults(self, analysis: Analysis, n_times: int) -> Faults:
         """Where `n_times` samples from `analysis.tmin` cannot be used."""
 

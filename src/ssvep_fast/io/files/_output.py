@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,58 +12,50 @@ import polars as pl
 
 from ssvep_fast._errors import InputError
 
+PARTIAL = ".partial-"
 # A spreadsheet runs a cell that starts like this, unless it is a plain number.
 _FORMULA = r"^[=+\-@\t\r]"
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic(path: Path, if_held: str = "") -> Iterator[Path]:
     """Yield a hidden sibling to write to, and give it the name `path` only on success.
 
-    The sibling keeps the suffix, for libraries that choose a format by it.
+    The sibling keeps the suffix, for libraries that choose a format by it. `if_held` explains
+    a file that cannot be replaced: Windows refuses that while one is open or mapped.
     """
-    partial = path.with_name(_partial_name() + path.suffix)
+    partial = path.with_name(partial_name() + path.suffix)
     try:
-        with _writing(path):
+        with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield partial
-            partial.replace(path)
+            _replace(partial, path, if_held)
     finally:
         if os.path.lexists(partial):
             partial.unlink()
 
 
-@contextmanager
-def staged(folder: Path, inputs: Iterable[Path | str] = ()) -> Iterator[Path]:
-    """Yield a hidden folder whose files move into `folder` together, once all are written.
-
-    A fault half-way thus never leaves one run's table beside another's report.
-    """
-    stage = folder / _partial_name()
+def _replace(partial: Path, path: Path, if_held: str) -> None:
     try:
-        with _writing(folder):
-            stage.mkdir(parents=True)
-            yield stage
-        moves = {p: folder / p.relative_to(stage) for p in stage.rglob("*") if p.is_file()}
-        refuse_to_overwrite(moves.values(), inputs)
-        for written, final in moves.items():
-            with _writing(final):
-                final.parent.mkdir(exist_ok=True)
-                written.replace(final)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        partial.replace(path)
+    except PermissionError as error:
+        if not if_held:
+            raise
+        raise InputError(f"Cannot replace {path}, which is unchanged. {if_held}") from error
 
 
-def _partial_name() -> str:
-    return f".partial-{uuid.uuid4().hex[:8]}"
+def partial_name() -> str:
+    """With the process's number, so that a later run can tell what a killed one left."""
+    return f"{PARTIAL}{os.getpid()}-{uuid.uuid4().hex[:8]}"
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
+    """Turn a fault of the disk into an error that names the file."""
     try:
         yield
     except OSError as error:
-        final = Path(*(part for part in path.parts if not part.startswith(".partial-")))
+        final = Path(*(part for part in path.parts if not part.startswith(PARTIAL)))
         raise InputError(
             f"Cannot write {final}: {error.strerror or error}. "
             "Free some space, close the file in other programs, or choose another folder."
@@ -73,13 +64,13 @@ def _writing(path: Path) -> Iterator[None]:
 
 def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path | str]) -> None:
     """Raise if any output is one of the user's inputs."""
-    existing = {identity: path for path in outputs if (identity := _identity(path))}
+    existing = {identity: path for path in outputs if (identity := file_identity(path))}
     for source in inputs if existing else ():
-        if path := existing.get(_identity(source) or ()):
+        if path := existing.get(file_identity(source) or ()):
             raise InputError(f"{path} is an input, and would be overwritten. Change `out`.")
 
 
-def _identity(path: Path | str) -> tuple[int, ...] | None:
+def file_identity(path: Path | str) -> tuple[int, ...] | None:
     """Equal for two names of one file, and `None` if there is no such file."""
     try:
         status = os.stat(path)  # noqa: PTH116 - thousands of inputs, which need no Path

@@ -25,6 +25,10 @@ _EEG, _TRIALS, _HEADER = "eeg.npy", "trials.parquet", "ssvep_fast.json"
 _LOCAL_HEADER = struct.Struct("<4s22xHH")  # signature, then the lengths of the name and the extras
 # An extra field that brings the first member's header to 64 bytes, which aligns the samples.
 _PADDING = struct.pack("<HH3x", 0xD935, 3)
+_IF_MAPPED = (
+    "Windows keeps a file while a study that was loaded from it is in memory, since that maps its "
+    "samples. Save under another name."
+)
 
 
 def tensor_file(study: object) -> Path | None:
@@ -47,7 +51,7 @@ def write_tensor(table: pl.DataFrame, eeg: NDArray[Any], path: Any) -> None:
     table.write_parquet(trials)
     member = zipfile.ZipInfo(_EEG)
     member.extra = _PADDING
-    with atomic(Path(path)) as partial, zipfile.ZipFile(partial, "w") as archive:
+    with atomic(Path(path), _IF_MAPPED) as partial, zipfile.ZipFile(partial, "w") as archive:
         with archive.open(member, "w", force_zip64=True) as file:
             np.lib.format.write_array(file, eeg, version=(1, 0), allow_pickle=False)
         archive.writestr(_TRIALS, trials.getvalue())

@@ -1,14 +1,15 @@
-"""What `inspect` prints."""
+"""What is in a recording, and a study file to start from."""
 
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ssvep_fast._errors import InputError, listing
-from ssvep_fast.cli._console import stderr, stdout
+from ssvep_fast._keywords import InspectCommand
+from ssvep_fast._settings import setting, takes
 from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
 from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.io.eeg._recording import Recording
@@ -16,14 +17,37 @@ from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._output import write_text
 from ssvep_fast.io.files._patterns import expand, fill, natural_key
 from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
+from ssvep_fast.study._schema import FileSettings
+from ssvep_fast.workflows._settings import Caller
+from ssvep_fast.workflows._work import Results, Work
 
 _MOST_ROWS = 60
 
 
-def show_recordings(
-    pattern: str, companions: dict[str, str | None], options: Mapping[str, Any], out: Path | None
-) -> bool:
-    """Describe the first recording, list the others, and draft a study. False if one is broken."""
+class DraftOutput(Caller):
+    """Where the draft goes."""
+
+    out: Path | None = setting(None, "Also write the draft there, as study.toml.", "--out DIR")
+
+
+@takes(FileSettings, DraftOutput)
+def inspect(file: str | Path, **settings: Unpack[InspectCommand]) -> Results:
+    """Show a recording's channels, rate, length and markers, and draft a study file.
+
+    Parameters
+    ----------
+    file
+        A recording, a pattern, or a BIDS root. The first is described, and the others are listed.
+    **settings
+        Those below, which are the flags of the command.
+
+    Returns
+    -------
+    All of that as the `summary`. The exit code is 1 if some of the recordings cannot be read.
+    """
+    work, pattern = Work(inspect, settings), os.fspath(file)
+    options = work.take(FileSettings).model_dump(mode="json", exclude_unset=True)
+    companions = {name: options.pop(name, None) for name in ("events", "labels")}
     found = find_recordings(pattern) if is_bids_root(pattern) else expand(pattern)
     single = found[0][0] == Path(pattern)
     first, summaries, labels = None, [], Counter[str]()
@@ -34,22 +58,22 @@ def show_recordings(
                 companions = companions | {"events": str(beside)}
                 recording = _read(path, fields, companions, options)
         except InputError as error:
-            if first is None and path == found[-1][0]:
-                raise
-            stderr.print(f"Error: {error}", style="red")
+            work.results.errors.append(str(error))
+            work.results.exit_code = 1
             continue
         first = first or recording
         summaries.append(_summarize(recording))
         labels.update(event.label for event in recording.events)
-    assert first is not None  # or the last error was raised
-    stdout.print("\n".join(_describe(first)))
+    if first is None:
+        raise InputError(work.results.errors[0])
+    work.say(*_describe(first))
     if len(found) > 1:
-        stdout.print(f"\n{len(summaries)} of {len(found)} recordings", *summaries, sep="\n")
+        work.say("", f"{len(summaries)} of {len(found)} recordings", *summaries)
     log = find_log(first) if single else None
     paths = {"path": pattern, **companions, "log": log.path if log else None}
-    entry = {key: _seen_from(out, path) for key, path in paths.items() if path} | dict(options)
-    _show_draft(draft_study(first, entry, _ordered(labels), log), out)
-    return len(summaries) == len(found)
+    entry = {key: _seen_from(work.out, path) for key, path in paths.items() if path} | options
+    _show_draft(work, draft_study(first, entry, _ordered(labels), log))
+    return work.results
 
 
 def _read(
@@ -134,13 +158,14 @@ def _seen_from(folder: Path | None, path: str | Path) -> str:
         return Path(path).absolute().as_posix()
 
 
-def _show_draft(draft: str, out: Path | None) -> None:
-    if out is None:
-        stdout.print(f"\n# A draft: save it here as study.toml, or add --out .\n{draft}", end="")
+def _show_draft(work: Work, draft: str) -> None:
+    if (out := work.results.folder) is None:
+        work.say("", "# A draft: save it here as study.toml, or give `out`.", *draft.splitlines())
         return
     # A study file that is already there holds the user's work.
     content = draft.encode("utf-8")
     names = (out / ("study.toml" if n == 1 else f"study-{n}.toml") for n in count(1))
     path = next(p for p in names if not p.exists() or read_start(p, len(content) + 1) == content)
     write_text(draft, path)
-    stdout.print(f'\n{draft}\nWrote {path}. Complete it, then run: ssvep-fast analyze "{path}"')
+    work.results.files.append(path.name)
+    work.say(f'\n{draft}\nWrote {path}. Complete it, then run: ssvep-fast analyze "{path}"')

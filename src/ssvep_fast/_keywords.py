@@ -1,0 +1,653 @@
+"""The settings as typed keywords, for editors. `make generate` writes this file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+
+class _MeasureMethod(TypedDict, total=False):
+    method: Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"] | None
+    """How SNR is read: idw, nearest, parabolic, gaussian, exact or spatial. Default: idw."""
+    drop_extremes: bool | None
+    """Leave out the largest and the smallest noise bin."""
+    n_fft: int | None
+    """Samples in the transform; by default, the window's."""
+    n_per_seg: int | None
+    """Samples in a segment. Below `n_fft`, zeros pad it."""
+    n_overlap: int | None
+    """Samples that Welch's segments share. Default: 0."""
+    taper: (
+        Literal["boxcar", "hann", "hamming", "blackman", "blackmanharris", "bartlett", "flattop"]
+        | None
+    )
+    """A segment's taper. One that widens a peak needs more `n_skip`. Default: boxcar."""
+    average: Literal["mean", "median"] | None
+    """Over segments: mean or median. Default: mean."""
+    idw_offset: float | None
+    """idw also looks this many Hz below and above. Default: 0.15."""
+    idw_power: float | None
+    """idw weighs by 1 / distance to this power. Default: 1."""
+    idw_bins: int | None
+    """The nearest bins that idw weighs. Default: 2."""
+    ridge: float | None
+    """The share of its mean diagonal that a noise covariance gains. Default: 0.0001."""
+    p_values: Literal["theory", "control", "none"] | None
+    """theory fills p where a formula holds; control ranks among other frequencies; none. Default:
+    theory."""
+    tagging: Sequence[str] | None
+    """Frequency-tagging measures to add as columns, or all."""
+
+
+class _MeasureNNeighbors(TypedDict, total=False):
+    n_neighbors: int | None
+    """Noise bins on each side. Default: 3."""
+    n_skip: int | None
+    """Bins between the signal and its noise bins. Default: 1."""
+
+
+class _MeasureHarmonics(TypedDict, total=False):
+    harmonics: int | None
+    """Average over this many harmonics. Default: 1."""
+    mains: float | None
+    """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
+    reference: Sequence[str] | None
+    """Channels whose mean is subtracted, or average for all good EEG."""
+    l_freq: float | None
+    """The edge of a high-pass filter, in Hz."""
+    h_freq: float | None
+    """The edge of a low-pass filter, in Hz."""
+    notch: float | None
+    """Remove sines at the first five multiples of this, in Hz."""
+    reject_uv: float | None
+    """Reject a trial above this peak-to-peak size, after filtering."""
+
+
+class _MeasureFmin(TypedDict, total=False):
+    fmin: float | None
+    """Where the reported spectra start, in Hz. No score changes. Default: 1."""
+    fmax: float | None
+    """Where they end, in Hz. Default: 90."""
+
+
+class _AlphaSettingsBand(TypedDict, total=False):
+    band: Sequence[float] | None
+    """Where to look, in Hz. Default: 7, 13."""
+    fmax: float | None
+    """Where the spectrum ends. Keep it below any low-pass. Default: 40."""
+    width: int | None
+    """Bins in the Savitzky–Golay window. Default: 11."""
+    order: int | None
+    """The degree of its polynomial. Default: 5."""
+    cmin: int | None
+    """Channels that an estimate needs: 3, or all if fewer are named."""
+    channels: Sequence[str] | None
+    """By default, the good EEG channels. Regions use only these."""
+    regions: Mapping[str, Any] | None
+    """In place of the published regions: back=O1,Oz,O2:2 needs two of its channels."""
+    tmin: float | None
+    """The start of the part to use, in seconds. Default: 0."""
+    tmax: float | None
+    """Its end; by default, the recording's."""
+
+
+class _SpellerSettingsFrequencies(TypedDict, total=False):
+    frequencies: Sequence[float] | None
+    """Of the boxes in reading order, in Hz. With three, no box undoes. Default: 14, 14.2, 14.4,
+    14.6."""
+    decoys: Sequence[float] | None
+    """Scored, but never selected. By default, two thirds on from each box."""
+    channels: Sequence[str] | None
+    """The channels to decode. By default, all EEG."""
+    threshold: float | None
+    """The z-score that a selection needs. Default: 4.5."""
+    min_percent: float | None
+    """The share of the power that it needs too. Default: 0."""
+    calibration_s: float | None
+    """Begin with this much rest, and set the threshold from it. Default: 0."""
+    windows_s: Sequence[float] | None
+    """The classifiers' windows. Default: 3, 4, 5, 6."""
+    block_s: float | None
+    """The time between decisions. Default: 0.25."""
+    pause_s: float | None
+    """The pause for the gaze to shift. Default: 2."""
+    harmonics: int | None
+    """Those that are scored. Default: 2."""
+    noise_share: float | None
+    """The quietest channel combinations are kept, up to this share of the noise. Default: 0.1."""
+    band: Sequence[float] | None
+    """The pass band, in Hz. Default: 2, 60."""
+    mains: float | None
+    """The centre of a notch of ± 5 Hz. Default: 50."""
+
+
+class _DesignFormat(TypedDict, total=False):
+    format: int | None
+    """The version of the file's format. Default: 1."""
+    size: Sequence[int] | None
+    """The screen in pixels. Sides must be even. Default: 1920, 1080."""
+    refresh_rate: Any
+    """Such as 144, or 59.94 for 60000/1001. Default: 60."""
+    duration: float | None
+    """Of a clip, in seconds. Default: 4."""
+    background: Any
+    """A name, #rrggbb or [r, g, b]. Default: black."""
+    gamma: float | None
+    """The display's gamma, to be corrected for. Default: 1."""
+    exact_area: bool | None
+    """Give every shape exactly its stated area."""
+    cue_radius: int | None
+    """Of the dot: 10, or 0 for one target."""
+    cue_color: Any
+    """Of the dot. Default: blue."""
+    seed: int | None
+    """For the schedule and the neighbours. Default: 0."""
+    encoder: Literal["auto", "lossless", "x264"] | None
+    """How the videos are encoded. Default: auto."""
+    matrix: Literal["bt601", "bt709"] | None
+    """The videos' colour matrix. Default: bt601."""
+    viewing_distance_cm: float | None
+    """For sizes in degrees. Default: 68."""
+    screen_width_cm: float | None
+    """For sizes in degrees. Default: 53.1."""
+    mains: float | None
+    """Hz. The checks warn of a target on it. Default: 50."""
+    analysis_window: float | None
+    """For the checks: the duration less 0.5 s."""
+    harmonics: int | None
+    """Those that the checks look at. Default: 3."""
+    factors: Mapping[str, Any] | None
+    """The levels of each factor."""
+    neighbors: Sequence[float] | None
+    """Offsets in Hz, for the positions that are not cued."""
+    targets: Sequence[Mapping[str, Any]] | None
+    """Targets that are shown together, and cued in turn."""
+    schedule: Any
+    """The order of the trials."""
+    preset: str | None
+    """Start from a built-in design: single, grid or speller40."""
+
+
+class _TrialSettingsMarkers(TypedDict, total=False):
+    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
+    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
+    has the frequencies. By default, all."""
+    frequency: float | None
+    """One stimulus frequency for all trials. It overrides any other."""
+    log: str | PathLike[str] | None
+    """A table with a row for each trial, in order. Its columns join the result."""
+    gaze: str | PathLike[str] | None
+    """An EyeLink sample report or .asc file."""
+    rename: Mapping[str, str] | None
+    """New names for columns of the log, or of BIDS events."""
+    columns: Mapping[str, bool | int | float | str] | None
+    """Constants to add to these trials."""
+    channels: Sequence[str] | None
+    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
+    tmin: float | None
+    """The window's start, in seconds after the marker. Default: 0.5."""
+    tmax: float | None
+    """The window's end, in seconds after the marker. Default: 4."""
+
+
+class _AmendmentsExclude(TypedDict, total=False):
+    exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+    """Leave out what has one of these values in that column. It adds to the file's rules."""
+
+
+class _AmendmentsClean(TypedDict, total=False):
+    clean: bool | Mapping[str, Any] | None
+    """First remove artefacts with a Wiener filter. It takes the keys of `[clean]`."""
+
+
+class _FileSettingsEvents(TypedDict, total=False):
+    events: str | PathLike[str] | None
+    """A file of events, in place of the recording's own markers."""
+    labels: str | PathLike[str] | None
+    """A file with a label for each sample. Each run of a label is a marker."""
+    sfreq: float | None
+    """The rate, for files that state none."""
+    ch_names: Mapping[str, str] | Sequence[str] | None
+    """Channel names for files that have none, or new names by old."""
+    unit: str | None
+    """V, mV or uV, where the file states none or a wrong one."""
+    stream: str | None
+    """The EEG stream of an XDF file."""
+    variable: str | None
+    """The matrix of a MAT or NPZ file."""
+    stim_channel: str | None
+    """The channel with the triggers."""
+
+
+class _FactorsValue(TypedDict, total=False):
+    value: str | None
+    """The measured column. Default: snr."""
+    factors: Sequence[str] | None
+    """The columns to test. By default, those that look like a design."""
+    by: str | None
+    """Analyse each of its values apart, then compare them."""
+
+
+class _FactorsSubject(TypedDict, total=False):
+    subject: str | None
+    """The column that tells subjects apart."""
+
+
+class _FactorsAlpha(TypedDict, total=False):
+    alpha: float | None
+    """The significance level. Intervals cover 1 − alpha. Default: 0.05."""
+    drop_incomplete: bool | None
+    """Leave a subject who lacks a level out of that test, and do not skip it."""
+
+
+class _CallerSettingsFile(TypedDict, total=False):
+    settings_file: str | PathLike[str] | None
+    """A TOML file of further settings. Flags and keywords override it."""
+    echo: Callable[[str], object] | None
+    """Called with each line of the summary as it arises, as `print` can be."""
+    progress: Callable[[int, int], object] | None
+    """Called with the number of steps done, and their total."""
+
+
+class _OutputOut(TypedDict, total=False):
+    out: str | PathLike[str] | None
+    """The folder for the results. Default: results."""
+
+
+class _ReportingReport(TypedDict, total=False):
+    report: bool | None
+    """Write report.html."""
+    figures: Literal["svg", "png", "pdf"] | None
+    """Also save each figure of the report in figures/, as svg, png or pdf."""
+
+
+class _RunningNJobs(TypedDict, total=False):
+    n_jobs: int | None
+    """Threads; by default, one for each core."""
+    scheduler: Any
+    """The Dask cluster to run on."""
+    cache: bool | None
+    """Keep each recording's result in .cache/, and use it."""
+
+
+class _SpellingWord(TypedDict, total=False):
+    word: str | None
+    """What to spell. It gives accuracy and ITR."""
+    duration: float | None
+    """Seconds of EEG after which to stop; or of a calibration task."""
+    filter: str | PathLike[str] | None
+    """A Wiener filter, from ssvep-fast clean."""
+    stream: str | None
+    """An LSL stream's name or type."""
+    replay: str | PathLike[str] | None
+    """A recording to replay."""
+    simulate: bool | None
+    """A simulated user."""
+    sfreq: float | None
+    """The rate, for a file that states none."""
+    unit: str | None
+    """V, mV or uV, if it is stated wrongly."""
+    timeout: float | None
+    """How long to wait for a stream. Default: 10."""
+    mistakes: Sequence[int] | None
+    """The selections at which the simulated user errs."""
+    seed: int | None
+    """For random orders and simulated EEG."""
+
+
+class MeasureKeywords(
+    _MeasureMethod, _MeasureNNeighbors, _MeasureHarmonics, _MeasureFmin, total=False
+):
+    pass
+
+
+class AlphaKeywords(_AlphaSettingsBand, total=False):
+    pass
+
+
+class SpellerKeywords(_SpellerSettingsFrequencies, total=False):
+    pass
+
+
+class DesignKeywords(_DesignFormat, total=False):
+    pass
+
+
+class StudyKeywords(
+    _MeasureMethod,
+    _MeasureNNeighbors,
+    _MeasureHarmonics,
+    _MeasureFmin,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _FactorsValue,
+    _FactorsSubject,
+    _FactorsAlpha,
+    total=False,
+):
+    pass
+
+
+class DecodeKeywords(
+    _MeasureNNeighbors,
+    _MeasureHarmonics,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _FactorsSubject,
+    total=False,
+):
+    pass
+
+
+class SweepKeywords(
+    _MeasureMethod,
+    _MeasureHarmonics,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _FactorsSubject,
+    total=False,
+):
+    pass
+
+
+class AlphaCommand(
+    _AlphaSettingsBand,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    preset: str | None
+    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
+    subject: str | None
+    """One person's name, or the pattern's field that names people."""
+    filter: str | PathLike[str] | None
+    """First apply this saved Wiener filter."""
+
+
+class AnalyzeCommand(
+    _MeasureMethod,
+    _MeasureNNeighbors,
+    _MeasureHarmonics,
+    _MeasureFmin,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _FactorsValue,
+    _FactorsSubject,
+    _FactorsAlpha,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    pass
+
+
+class CleanCommand(
+    _AmendmentsExclude,
+    _FileSettingsEvents,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    filter: str | PathLike[str] | None
+    """A saved filter. Without one, a filter is fitted on each recording."""
+    artefacts: Literal["auto", "blinks", "protocol", "marked"] | None
+    """What to fit on: marked, protocol, blinks, or auto for the first of these that is there.
+    Default: auto."""
+    spans: str | PathLike[str] | None
+    """A table of artefacts, with onset and duration in seconds."""
+    marker: str | None
+    """The markers, or the BAD_ annotations, that mark artefacts."""
+    margin: float | None
+    """Seconds either side of a blink or a marker. Default: 0.4."""
+    blink_channel: str | None
+    """Where blinks are sought; by default, nearest the eyes."""
+    blink_threshold_uv: float | None
+    """A blink's least size in µV, of either sign, at 1–10 Hz. Default: 100."""
+    channels: Sequence[str] | None
+    """The channels to clean, and to clean with. By default, the good EEG and EOG."""
+    n_lags: int | None
+    """Samples that the filter sees on either side. Default: 4."""
+    rank: int | Literal["auto"] | None
+    """Remove only so many components, or with auto those above chance."""
+    highpass: float | None
+    """Ignore drift below this, in Hz, when fitting and scoring."""
+
+
+class DecodeCommand(
+    _MeasureNNeighbors,
+    _MeasureHarmonics,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _FactorsSubject,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    decoders: Any
+    """auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, or all. Options follow
+    a colon, as in knn:picks=O1+O2."""
+    load: str | PathLike[str] | None
+    """A saved decoder, which is not fitted again."""
+    cv: Literal["within", "recording", "subject"] | None
+    """What is tested: a part within each subject's trials, a recording, or a subject. Default:
+    within."""
+    n_folds: int | None
+    """The parts of a subject's trials. Default: 5."""
+    windows: Sequence[float] | None
+    """Shorter lengths to score too, in seconds."""
+    targets: Sequence[float] | None
+    """Other frequencies that were on the screen."""
+    pause: float | None
+    """Seconds between selections, for the ITR. Default: 0."""
+    refit: bool | None
+    """Also fit on all trials, and save the decoders."""
+
+
+class DemoCommand(_CallerSettingsFile, _ReportingReport, total=False):
+    out: str | PathLike[str] | None
+    """The folder for the study and its results. Default: demo."""
+    n_subjects: int | None
+    """How many to simulate. Default: 6."""
+    seed: int | None
+    """The same seed gives the same study. Default: 0."""
+
+
+class GazeCommand(_CallerSettingsFile, _OutputOut, _ReportingReport, total=False):
+    log: str | PathLike[str] | None
+    """A row a trial, with x, y, shape, pixel_surface."""
+    target: Sequence[float] | None
+    """The target's centre, for trials that state none."""
+    shape: Literal["circle", "square", "triangle"] | None
+    """Its shape: circle, square or triangle."""
+    pixel_surface: float | None
+    """Its area."""
+    screen: Sequence[int] | None
+    """The screen's size. By default the file's, or 1920,1080."""
+    eye: Literal["auto", "left", "right"] | None
+    """left, right, or auto: the tracker's average, else the eyes' mean. Default: auto."""
+    session: str | None
+    """One RECORDING_SESSION_LABEL of several."""
+    start_message: str | None
+    """Text in the message at time 0. By default, a trial starts there."""
+    tmin: float | None
+    """The start in seconds, whatever the EEG's window. Default: 0."""
+    tmax: float | None
+    """The end; by default, the trial's."""
+    median_ms: float | None
+    """The length of the positions' median filter. Default: 100."""
+    smooth_ms: float | None
+    """The length over which speed is smoothed. Default: 20."""
+    saccade_speed: float | None
+    """A saccade's least speed. Default: 2000."""
+    min_fixation_ms: float | None
+    """The shortest fixation. Default: 40."""
+    saccade_ms: Sequence[float] | None
+    """The shortest and longest saccade. Default: 10, 150."""
+    blink_ms: Sequence[float] | None
+    """The shortest and longest blink. Default: 20, 500."""
+    min_valid: float | None
+    """The least share of valid samples."""
+    min_on_target: float | None
+    """The least share of them on the shape."""
+    max_distance: float | None
+    """The greatest mean distance from the target."""
+
+
+class InspectCommand(_FileSettingsEvents, _CallerSettingsFile, total=False):
+    out: str | PathLike[str] | None
+    """Also write the draft there, as study.toml."""
+
+
+class P300Command(
+    _AmendmentsExclude,
+    _FileSettingsEvents,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    test: Sequence[str] | None
+    """Test on these recordings, and train on the others."""
+    model: str | PathLike[str] | None
+    """Score with this saved model; fit nothing."""
+    classifier: Literal["auto", "riemann", "lda"] | None
+    """riemann, lda, or auto: riemann if the p300 extra is installed. Default: auto."""
+    features: bool | None
+    """Also score AR and phase-locking features."""
+    channels: Sequence[str] | None
+    """By default, the good EEG channels, without a Muse's AUX."""
+    target: str | None
+    """The marker of an oddball task's rare stimulus. A speller needs none."""
+    nontarget: str | None
+    """The marker of its other stimulus."""
+    duration: float | None
+    """Seconds in an epoch, from the flash. Default: 0.8."""
+    band: Sequence[float] | None
+    """The pass band, in Hz. Default: 1, 30."""
+    reject_uv: float | None
+    """Reject an epoch above this peak-to-peak size, after filtering."""
+
+
+class PresentCommand(
+    _SpellerSettingsFrequencies, _CallerSettingsFile, _OutputOut, _SpellingWord, total=False
+):
+    display: int | None
+    """Which screen, from 1. Default: 1."""
+    windowed: bool | None
+    """Not full screen: for a try."""
+    wait: bool | None
+    """Wait for a key at the warning and in breaks."""
+    send_markers: bool | None
+    """Send markers over LSL."""
+    schedule: str | PathLike[str] | None
+    """The trials. By default, from `seed`."""
+    model: str | PathLike[str] | None
+    """Spell, with this P300 model."""
+    characters: int | None
+    """Those to train a P300 model on. Default: 24."""
+    flash: float | None
+    """How long a flash lasts. Default: 0.2."""
+    pause: float | None
+    """The pause after a flash. Default: 0.6."""
+    repetitions: int | None
+    """Rounds of flashes for a character. Default: 6."""
+    repetition_pause: float | None
+    """The pause after a round. Default: 0.8."""
+    character_pause: float | None
+    """The pause after a character. Default: 2.4."""
+
+
+class QuestionnaireCommand(
+    _FactorsAlpha, _CallerSettingsFile, _OutputOut, _ReportingReport, total=False
+):
+    scale: Sequence[float] | None
+    """Others are refused. Default: 1, 5."""
+    columns: Mapping[str, str] | None
+    """A long table's own name for a column, as in rating=points."""
+
+
+class SpellerCommand(
+    _SpellerSettingsFrequencies, _CallerSettingsFile, _OutputOut, _SpellingWord, total=False
+):
+    markers: Mapping[str | int, float] | None
+    """Score the trials at these markers, as in 2=13 or 1=rest."""
+    events: str | PathLike[str] | None
+    """The recording's markers, if kept apart."""
+    serve: str | None
+    """Be the LSL stream of this name."""
+    fast: bool | None
+    """Serve as fast as the speller keeps up."""
+
+
+class StatsCommand(
+    _FactorsValue,
+    _FactorsSubject,
+    _FactorsAlpha,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    total=False,
+):
+    exclude: Mapping[str, Any] | None
+    """Leave out the rows with this value, or with one of several."""
+
+
+class StimuliCommand(_DesignFormat, _CallerSettingsFile, _OutputOut, total=False):
+    n_schedules: int | None
+    """Orders of the trials, one for each participant. Default: 1."""
+    dry_run: bool | None
+    """Only check the design, and write stimuli.csv."""
+
+
+class SweepCommand(
+    _MeasureMethod,
+    _MeasureHarmonics,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _FactorsSubject,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    methods: Sequence[Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]] | None
+    """The methods."""
+    channel_sets: Sequence[Sequence[str]] | None
+    """Sets of channels, or all."""
+    tmins: Sequence[float] | None
+    """Starts, in seconds after the marker."""
+    windows: Sequence[float] | None
+    """Lengths in seconds. Each runs from the start."""
+    n_neighbors: Sequence[int] | None
+    """Noise bins on each side."""
+    n_skip: Sequence[int] | None
+    """Bins between the signal and its noise bins."""
+
+
+class VerifyCommand(_CallerSettingsFile, _OutputOut, total=False):
+    manifest: str | PathLike[str] | None
+    """The videos' design. By default, the stimuli.csv beside each."""

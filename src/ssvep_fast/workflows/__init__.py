@@ -1,0 +1,5 @@
+"""What each command does, as one call: run, write the report, save the folder."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

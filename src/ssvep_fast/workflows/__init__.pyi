@@ -1,0 +1,16 @@
+from ._alpha import alpha as alpha
+from ._analyze import analyze as analyze
+from ._analyze import demo as demo
+from ._clean import clean as clean
+from ._decode import decode as decode
+from ._gaze import gaze as gaze
+from ._inspect import inspect as inspect
+from ._p300 import p300 as p300
+from ._present import present as present
+from ._speller import speller as speller
+from ._stats import questionnaire as questionnaire
+from ._stats import stats as stats
+from ._stimuli import stimuli as stimuli
+from ._sweep import sweep as sweep
+from ._verify import verify as verify
+from ._work import Results as Results
