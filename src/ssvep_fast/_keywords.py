@@ -266,7 +266,7 @@ class _RunningNJobs(TypedDict, total=False):
     scheduler: Any
     """The Dask cluster to run on."""
     cache: bool | None
-    """Keep each recording's result in .cache/, and use it."""
+    """Keep and use each recording's result in .cache/."""
 
 
 class _SpellingWord(TypedDict, total=False):

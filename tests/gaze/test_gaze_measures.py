@@ -196,7 +196,7 @@ def test_the_command_writes_its_tables(shared, cli, tmp_path):
     assert (table["gaze_samples"].sum(), table["target_x"].to_list()) == (1834, [512] * 4)
     assert (tmp_path / "report.html").is_file()
     result = cli("gaze", path, "--target", "512", "--out", tmp_path)
-    assert (result.code, "960,540" in result.err) == (2, True)
+    assert (result.code, "--target X,Y" in result.err) == (2, True)
 
 
 def test_a_window_beyond_the_trial_is_not_passed_over(tmp_path):

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
-from ssvep_fast.pipeline import _schedulers
+from ssvep_fast.pipeline import _cache, _schedulers
 
 MARKERS = {2: 12, 3: 20}
 
@@ -72,3 +72,27 @@ def test_an_address_where_nothing_listens(make_recording, monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(sf.InputError, match="No Dask scheduler answers"):
             sf.analyze(make_recording(), frequency=12, scheduler=address)
+
+
+def test_a_worker_with_other_code_is_refused_and_caches_nothing(client, pattern, monkeypatch):
+    monkeypatch.setattr(_cache, "code_digest", lambda: "that of another version")
+    with pytest.raises(sf.InputError, match="worker has another version"):
+        sf.analyze(pattern, markers=MARKERS, scheduler=client, cache=pattern.parent / "cache")
+    assert not list(pattern.parent.glob("cache/*"))
+
+
+@pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
+@pytest.mark.parametrize(
+    ("command", "own"),
+    [
+        ("alpha", {}),
+        ("decode", {"markers": MARKERS, "decoders": "cca"}),
+        ("p300", {"target": "2", "nontarget": "3", "classifier": "lda", "features": False}),
+    ],
+)
+def test_other_jobs_give_the_same_tables_on_the_cluster(client, make_recording, command, own):
+    path, workflow = make_recording(codes=[2, 3, 3] * 8), getattr(sf.workflows, command)
+    own = own | {"out": path.parent / "out", "report": False, "cache": False}
+    here, there = workflow(path, **own).tables, workflow(path, **own, scheduler=client).tables
+    for name, table in here.items():
+        assert_frame_equal(there[name], table)

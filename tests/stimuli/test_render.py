@@ -108,7 +108,11 @@ def test_the_command_writes_every_file(cli, tmp_path):
     assert log.equals(make_schedule(load_design(out / "design.json")))
     assert "'=1+1" in (out / "schedule.csv").read_text(encoding="utf-8")
     tables = {"stimuli.csv", "schedule.csv", "schedule_2.csv", "design.json", "contact_sheet.png"}
-    assert {path.name for path in out.iterdir()} == {*log["video_clip"], *log["cue_image"], *tables}
+    assert {path.name for path in out.glob("[!.]*")} == {
+        *log["video_clip"],
+        *log["cue_image"],
+        *tables,
+    }
     for name, x in log.select("cue_image", "x").iter_rows():
         cue = cv2.imread(str(out / name))[..., ::-1]
         dot = cv2.circle(np.zeros((240, 320), np.uint8), (x, 120), 10, 1, -1)
@@ -130,7 +134,7 @@ def test_a_dry_run_writes_the_manifest_alone(cli, tmp_path, preset, n_rows):
 
 def test_the_command_needs_a_design(cli):
     result = cli("stimuli")
-    assert (result.code, "single|grid|speller40" in result.err) == (2, True)
+    assert (result.code, "--preset: single, grid or speller40" in result.err) == (2, True)
 
 
 def test_the_library_warns_of_seizures_too(tmp_path):

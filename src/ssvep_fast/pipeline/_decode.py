@@ -65,7 +65,7 @@ def decode(
     decoders
         Names such as "fbcca" or "knn:picks=O2", "all", estimators of `ssvep_fast.decoding`, or a
         mapping of names to estimators. One that is already fitted is applied as it is.
-    cv
+    cv, n_folds
         What is left out for testing: one of `n_folds` parts of a subject's trials ("within"),
         one of a subject's recordings ("recording"), or a subject ("subject").
     windows

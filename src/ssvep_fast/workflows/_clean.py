@@ -28,7 +28,8 @@ def clean(recording: Describable, **settings: Unpack[CleanCommand]) -> Results:
 
     Returns
     -------
-    The tables "scores", "channels" and "artefacts", beside cleaned_raw.fif and filter.json.
+    The tables "scores", "channels" and "artefacts", beside cleaned_raw.fif and filter.json; and
+    "recordings", whose `status` says which the study excludes.
     """
     from ssvep_fast.pipeline._clean import CleanJob
 
@@ -43,8 +44,7 @@ def clean(recording: Describable, **settings: Unpack[CleanCommand]) -> Results:
         folders = dict(zip(names, file_stems(names), strict=True)) if len(names) > 1 else {}
         for name, result in job.results(run):
             _save(work, name, result, f"{folders[name]}/" if folders else "")
-        for name, status in run.trials.select("recording", "status").rows():
-            work.say(*[f"Left out {name} ({status})."] * (status != "ok"))
+        work.save({"recordings": run.trials.drop("frequency")})
     return work.results
 
 

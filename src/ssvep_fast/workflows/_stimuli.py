@@ -40,11 +40,10 @@ def stimuli(design: str | Path | None = None, **settings: Unpack[StimuliCommand]
     from ssvep_fast.stimuli import load_design, render_stimuli
     from ssvep_fast.stimuli._render import warn_of_leftovers
 
-    # A dry run has a record of its own, so that it never removes the videos of a real one.
     with Work(stimuli, settings) as work:
         rendering = work.take(Rendering)
-        work.command += " (dry run)" * rendering.dry_run
-        if design is None and "preset" not in work.settings:
+        work.replaces_last_run = not rendering.dry_run
+        if design is None and not work.settings.keys() & {"preset", "factors", "targets"}:
             raise InputError("Name a design file, or give `preset`: single, grid or speller40.")
         loaded = load_design(Path(design) if design else {}, **work.settings)
         work.note_settings(design=loaded.model_dump(mode="json"))

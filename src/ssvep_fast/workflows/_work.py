@@ -82,6 +82,7 @@ class Work:
         self._echo = output.echo
         self.reporting, self._running = self._parse(Reporting), self._parse(Running)
         self.results = Results(self.out)
+        self.replaces_last_run = True
         self._run: Run | None = None
 
     def take(self, group: type[Group]) -> Group:
@@ -175,7 +176,9 @@ class Work:
             more = self._more | {"changed": changes}
             record = record_run(self._run, self.command, results.warnings, more)
             write_json(record, self.path("run.json"))
-        results.files = self._folder.commit(self.inputs, self._used)
+        results.files = self._folder.commit(self.inputs)
+        if self.replaces_last_run:
+            self._folder.tidy(results.files, self.inputs, self._used)
         if changes:
             self.say(f"Changed since the last run in {self.out}: {listing(changes, 12)}.")
         tops = dict.fromkeys(name.partition("/")[0] for name in results.files)

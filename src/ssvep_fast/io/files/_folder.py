@@ -28,8 +28,11 @@ class ResultFolder:
 
     def __init__(self, path: Path, command: str) -> None:
         self.path, self._command, self._stage = path, command, path / partial_name()
-        ledger = _read(path / _LEDGER)
-        self._runs: dict[str, Any] = ledger["runs"] if ledger.get("format") == _FORMAT else {}
+        self._runs: dict[str, Any] = {}
+        with suppress(KeyError, TypeError, ValueError, AttributeError):  # absent, or damaged
+            ledger = _read(path / _LEDGER)
+            for name, run in ledger["runs"].items() if ledger["format"] == _FORMAT else ():
+                self._runs[name] = {key: dict(run[key]) for key in ("files", "settings")}
 
     @property
     def stage(self) -> Path:
@@ -41,19 +44,25 @@ class ResultFolder:
     def earlier_settings(self) -> Mapping[str, Any] | None:
         """Those of this command's last run here."""
         if self._command in self._runs:
-            return dict(self._runs[self._command]["settings"])
+            return self._runs[self._command]["settings"]
         record = _read(self.path / "run.json")
-        return {"settings": record["settings"]} if record.get("command") == self._command else None
+        return (
+            {"settings": record.get("settings")} if record.get("command") == self._command else None
+        )
 
-    def commit(self, inputs: Iterable[Path | str], settings: Mapping[str, Any]) -> list[str]:
-        """Move the staged files into place and remove the last run's others. Return the former."""
-        stage, inputs = self.stage, list(inputs)
+    def commit(self, inputs: Iterable[Path | str]) -> list[str]:
+        """Move the staged files into place, and return their names."""
+        stage = self.stage
         names = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
         refuse_to_overwrite([self.path / name for name in names], inputs)
         for name in names:
             with writing(self.path / name):
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 (stage / name).replace(self.path / name)
+        return names
+
+    def tidy(self, names: list[str], inputs: list[Path | str], settings: Mapping[str, Any]) -> None:
+        """Remove what the command's last run and any killed one left, and note this run."""
         self._remove_stale(names, inputs)
         files = {name: _mark(self.path / name) for name in names}
         self._runs[self._command] = {"files": files, "settings": settings}
@@ -61,7 +70,6 @@ class ResultFolder:
         for leftover in (*self.path.glob(f"{PARTIAL}*"), *self.path.glob(f".cache/{PARTIAL}*")):
             if not _is_being_written(leftover):
                 _remove(leftover)
-        return names
 
     def discard(self) -> None:
         """Remove the stage, with whatever was not committed."""
