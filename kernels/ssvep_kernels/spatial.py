@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._jit import helper, kernel
+from ssvep_kernels._matrices import add_outer, clear, factorise, substitute, weighted_dot
 from ssvep_kernels._rows import order_sizes
 from ssvep_kernels._simd import LANES
 from ssvep_kernels._threads import run_chunks
@@ -67,63 +68,21 @@ def _score_group(
             size, count = sizes[i, 0], sizes[i, 1]
             if sizes[i, 2] != skip:
                 skip = distance = sizes[i, 2]
-                for index in range(0, scatter.size, LANES):
-                    simd.store(scatter, index, simd.splat(0.0))
+                clear(scatter)
             while distance < skip + count:
                 distance += 1
-                _add_outer(
-                    parts[reach + place - distance], parts[reach + place + distance], scatter
-                )
-            _factorise(scatter, ridge, factor)
+                add_outer(parts[reach + place - distance], parts[reach + place + distance], scatter)
+            factorise(scatter, ridge, factor)
             whitened = _whitened_power(parts[reach + place], factor, scatter[n_channels])
             scale = 2 * count / n_channels
             simd.store(out, (size * out.shape[1] + place) * LANES, whitened * scale)
 
 
 @helper
-def _add_outer(below: Floats, above: Floats, scatter: Floats) -> None:
-    """Add each observation's outer product, of two bins, to the lower triangle."""
-    n = below.shape[1]
-    for row in range(0, len(below) * n, n):
-        for i in range(n):
-            a, b = simd.load(below, (row + i) * LANES), simd.load(above, (row + i) * LANES)
-            for j in range(i + 1):
-                at, other = (i * n + j) * LANES, (row + j) * LANES
-                added = a * simd.load(below, other) + b * simd.load(above, other)
-                simd.store(scatter, at, simd.load(scatter, at) + added)
-
-
-@helper
-def _factorise(scatter: Floats, ridge: float, factor: Floats) -> None:
-    """scatter + ridge = L·D·Lᵀ. `factor` gets L below its diagonal, and 1/D on it."""
-    n = scatter.shape[1]
-    trace = simd.splat(0.0)
-    for i in range(n):
-        trace += simd.load(scatter, (i * n + i) * LANES)
-    row_ld = factor[n]
-    for i in range(n):
-        diagonal = simd.load(scatter, (i * n + i) * LANES) + trace * (ridge / n)
-        for j in range(i):
-            value = simd.load(scatter, (i * n + j) * LANES)
-            for k in range(j):
-                value -= simd.load(row_ld, k * LANES) * simd.load(factor, (j * n + k) * LANES)
-            simd.store(row_ld, j * LANES, value)
-            scaled = value * simd.load(factor, (j * n + j) * LANES)
-            simd.store(factor, (i * n + j) * LANES, scaled)
-            diagonal -= value * scaled
-        simd.store(factor, (i * n + i) * LANES, 1.0 / diagonal)
-
-
-@helper
 def _whitened_power(observations: Floats, factor: Floats, solved: Floats) -> Any:
     """The sum over observations x of xᵀ(L·D·Lᵀ)⁻¹x."""
-    n = observations.shape[1]
     power = simd.splat(0.0)
-    for row in range(0, len(observations) * n, n):
-        for i in range(n):
-            value = simd.load(observations, (row + i) * LANES)
-            for k in range(i):
-                value -= simd.load(factor, (i * n + k) * LANES) * simd.load(solved, k * LANES)
-            simd.store(solved, i * LANES, value)
-            power += value * value * simd.load(factor, (i * n + i) * LANES)
+    for row in range(len(observations)):
+        substitute(factor, observations[row], solved)
+        power += weighted_dot(factor, solved, solved)
     return power
