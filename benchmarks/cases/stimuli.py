@@ -1,8 +1,10 @@
-"""Shapes, levels and whole clips, against NumPy and against drawing each frame with OpenCV."""
+"""Shapes, levels and whole clips, against NumPy, OpenCV and x264."""
 
 import math
 import tracemalloc
+import zlib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from benchmarks import Bench, Figure, Race, Rival, case, close_to
 
 @case(kernel=True)
 def raster(bench: Bench) -> Race:
-    """The 684 shapes of both thesis presets, at 1920 × 1080."""
+    """The 684 shapes of the single and grid presets, at 1920 × 1080."""
     from ssvep_fast.stimuli._raster import geometry
     from ssvep_kernels.raster import shape_spans
     from ssvep_kernels.reference import raster as reference
@@ -46,6 +48,57 @@ def render_single(bench: Bench) -> Race:
 def render_grid(bench: Bench) -> Race:
     """Four clips of the grid preset that share no outline, with their cue images."""
     return _rendering(bench, "grid", [4, 57, 110, 143])
+
+
+@case()
+def encoders(bench: Bench) -> Race:
+    """A white square, a red circle and a green grid: our H.264 encoder against x264 through PyAV.
+
+    A level error is the largest in any pixel that is 3 or more from an edge, decoded by OpenCV.
+    """
+    from ssvep_fast.stimuli._scene import patch_colors, patch_map
+    from ssvep_fast.stimuli.video._writer import PatchVideoWriter
+
+    clips = []
+    for preset, row in [("single", 39), ("single", 103), ("grid", 69)][: bench.size(3, 1)]:
+        design, conditions = _preset(preset, duration=bench.size(4, 0.1))
+        targets = conditions[row].targets
+        clips.append((patch_map(design, targets), patch_colors(design, targets, design.n_frames)))
+
+    def product(encoder: str, patches: Any, colors: Any, path: Path) -> None:
+        writer = PatchVideoWriter(patches, colors.shape[1], design.refresh_rate, "bt601", encoder)
+        writer.write([colors], path)
+
+    writers = {
+        "lossless": partial(product, "lossless"),
+        "x264 as shipped": partial(product, "x264"),
+        "x264 ultrafast, qp 1": partial(_x264, "ultrafast", "qp=1:ipratio=1"),
+        "x264 medium, qp 0": partial(_x264, "medium", "qp=0"),
+        "x264 defaults": partial(_x264, "medium", "crf=23"),
+    }
+
+    def write(name: str) -> list[Path]:
+        paths = [bench.folder / f"{name} {k}.mp4" for k in range(len(clips))]
+        for clip, path in zip(clips, paths, strict=True):
+            writers[name](*clip, path)
+        return paths
+
+    def figures() -> list[Figure]:
+        found = []
+        for name in writers:
+            paths = write(name)
+            files = [path.read_bytes() for path in paths]
+            errors = np.max([_level_errors(*c, p) for c, p in zip(clips, paths, strict=True)], 0)
+            found += [
+                Figure(f"{name}: size", sum(map(len, files)) / 1e6, "MB"),
+                Figure(f"{name}: zipped", sum(len(zlib.compress(f)) for f in files) / 1e6, "MB"),
+                Figure(f"{name}: error in the shapes", float(errors[0]), "levels"),
+                Figure(f"{name}: error in the background", float(errors[1]), "levels"),
+            ]
+        return found
+
+    rivals = [Rival(name, partial(write, name), 5, None) for name in list(writers)[1:]]
+    return Race(partial(write, "lossless"), rivals, figures=figures)
 
 
 @case(timed=False)
@@ -127,6 +180,44 @@ def _draw_and_write(condition: Any, n_frames: int, folder: Path) -> None:
             cv2.imwrite(str(folder / condition.cue_image), frame)
         writer.write(frame)
     writer.release()
+
+
+def _x264(preset: str, parameters: str, patches: Any, colors: Any, path: Path) -> None:
+    """x264 gets the same samples as our encoder, in one reused frame."""
+    import av
+
+    from ssvep_fast.stimuli.video._yuv import split_planes
+
+    picture = split_planes(patches, colors.shape[1])
+    luma, *chroma = picture.planes
+    indices = np.concatenate([luma[:1080], *(plane[:540] for plane in chroma)], axis=None)
+    changing = np.flatnonzero(picture.changing[indices])
+    sources, rows = indices[changing], picture.samples(colors, "bt601")
+    image = rows[0][indices]
+    options = {"preset": preset, "x264-params": f"keyint=60:scenecut=0:{parameters}"}
+    with av.open(path, "w") as file:
+        stream = file.add_stream("libx264", 60, options=options, width=1920, height=1080)
+        for index, row in enumerate(rows):
+            image[changing] = row[sources]
+            frame = av.VideoFrame.from_numpy_buffer(image.reshape(-1, 1920), format="yuv420p")
+            frame.pts = index
+            file.mux(stream.encode(frame))
+        file.mux(stream.encode())
+
+
+def _level_errors(patches: Any, colors: Any, path: Path) -> list[float]:
+    """In the shapes, and in the black around them."""
+    import cv2
+
+    flat = cv2.erode(patches, np.ones((7, 7))) == cv2.dilate(patches, np.ones((7, 7)))
+    near = cv2.dilate(patches, np.ones((65, 65))) > 0
+    pixels = np.nonzero(flat & near)
+    capture, owners = cv2.VideoCapture(str(path)), patches[pixels]
+    worst = np.zeros(len(owners))
+    for designed in colors.astype(float):
+        shown = capture.read()[1][pixels][:, ::-1]
+        worst = np.maximum(worst, abs(shown - designed[owners]).max(axis=1))
+    return [worst[owners > 0].max(), worst[owners == 0].max()]
 
 
 def _centres(folder: Path, condition: Any) -> Any:

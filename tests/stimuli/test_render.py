@@ -41,8 +41,8 @@ def test_opencv_decodes_the_levels_of_the_formula(tmp_path, encoder):
         tolerance = 2 if color == "white" else 4
         whole = frames[:, mask > 0].mean(axis=1) - np.outer(levels, colors[color])
         assert abs(whole).max() <= tolerance
+        assert abs(error).max() <= tolerance
         if encoder == "lossless":
-            assert abs(error).max() <= tolerance
             assert not frames[:, ~around].any()
 
 

@@ -12,7 +12,7 @@ from ssvep_fast.io.files._text import read_json, read_toml
 from ssvep_fast.stimuli._conditions import list_conditions
 from ssvep_fast.stimuli._design import FORMAT, Design, PresetChoice
 
-_THESIS_FACTORS = {
+_SHARED_FACTORS = {
     "pixel_surface": [10_000, 20_000, 30_000],
     "color_mode": ["red", "green", "white"],
     "frequency": [8, 13, 19, 25],
@@ -20,11 +20,11 @@ _THESIS_FACTORS = {
 PRESETS: dict[str, dict[str, Any]] = {
     # The two experiments of van Vliet (2023).
     "single": {
-        "factors": _THESIS_FACTORS | {"shape": ["circle", "square", "triangle"]},
+        "factors": _SHARED_FACTORS | {"shape": ["circle", "square", "triangle"]},
         "schedule": {"repeats": 3, "block_size": 54, "practice": 4},
     },
     "grid": {
-        "factors": _THESIS_FACTORS
+        "factors": _SHARED_FACTORS
         | {"position": [[x, y] for x in (480, 1440) for y in (270, 810)]},
         "neighbors": [-0.3, 0.3, 0.6],
         "schedule": {"repeats": 3, "block_size": 72, "practice": 4},

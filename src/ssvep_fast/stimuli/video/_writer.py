@@ -21,8 +21,9 @@ _MOST_LOSSLESS_BIT_RATE = 50e6
 _MOST_X264_BIT_RATE = 240e6  # that of level 5.1
 _HIGHEST_USUAL_LEVEL = 52
 _LIMITED_RANGE = 1
-# A quantiser of 6, said as a floor: with a constant one, x264 ignores the limit on the bit rate.
-_X264_PARAMETERS = "crf=1:qpmin=6:aq-mode=0:mbtree=0:bframes=0:chromaloc=1:scenecut=0"
+# The finest quantiser, which costs flat patches few bytes. It is said as a floor: a constant one
+# ignores the limit on the bit rate, and at 0 gives High 4:4:4, which Windows does not decode.
+_X264_PARAMETERS = "crf=1:qpmin=0:aq-mode=0:mbtree=0:bframes=0:chromaloc=1:scenecut=0"
 
 
 class PatchVideoWriter:
