@@ -1,3 +1,4 @@
+import re
 from fractions import Fraction
 
 import av
@@ -9,6 +10,7 @@ from scipy import signal
 
 from ssvep_fast import InputError, SsvepWarning
 from ssvep_fast.stimuli import render_stimuli, verify_video
+from ssvep_fast.stimuli._changes import explain_rhythm
 from ssvep_fast.stimuli._waves import renumber_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
@@ -267,3 +269,122 @@ def test_a_raised_frame_rate_shows_as_repeats(tmp_path, hold):
 def test_a_frequency_in_any_name_is_checked(tmp_path, name, stated_by, differs):
     table = verify_video(write(tmp_path / f"{name}.mp4", square_clip(sine(7.5, range(60)))))
     assert (table["stated_by"].item(), table["differences"].count()) == (stated_by, differs)
+
+
+def gamma_sine(angle):
+    return 2 * ((1 + np.sin(angle)) / 2) ** 0.45 - 1
+
+
+def stepped(frequencies, wave=np.sin, phase=0.1):
+    """Levels with a frequency for each frame, and no break in phase."""
+    return 127.5 * (1 + wave(2 * np.pi * np.r_[0, np.cumsum(frequencies)[:-1]] / 60 + phase))
+
+
+def numbers_in(pattern, text):
+    return [float(part) for part in re.fullmatch(pattern, text).groups()]
+
+
+CHANGE = r"the frequency changes from (\S+) to (\S+) Hz at (\S+) s \(near frame \d+\)"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "frame", "wave"),
+    [
+        (10, 15, 120, np.sin),
+        (15, 10, 120, np.sin),
+        (10, 15, 210, np.sin),
+        (10, 20, 120, np.sin),
+        (10, 10.2, 120, np.sin),
+        (10, 15, 60, gamma_sine),
+        (10, 15, 120, signal.square),
+        (12, 8.57, 150, signal.sawtooth),
+    ],
+)
+def test_a_change_of_frequency_is_named_and_blames_no_frames(tmp_path, old, new, frame, wave):
+    levels = stepped(np.where(np.arange(240) < frame, old, new), wave)
+    row = verify_video(write(tmp_path / f"{old}Hz.mp4", square_clip(levels))).row(named=True)
+    assert numbers_in(CHANGE, row["differences"]) == pytest.approx([old, new, frame / 60], abs=0.11)
+    assert (row["repeated_frames"], row["missing_frames"]) == (0, 0)
+    assert row["frequency"] == pytest.approx(old, abs=0.02)
+
+
+def test_a_change_is_the_only_difference_from_a_manifest(tmp_path):
+    factors = {"frequency": 10, "pixel_surface": 2500}
+    name = render_stimuli({"size": [160, 120], "factors": factors}, tmp_path)["video_clip"][0]
+    write(tmp_path / name, square_clip(stepped(np.repeat([10, 15], 120), phase=0)))
+    row = verify_video(tmp_path / name).row(named=True)
+    assert row["stated_by"] == "manifest"
+    assert numbers_in(CHANGE, row["differences"]) == [10, 15, 2]
+
+
+def test_only_the_target_that_changes_is_blamed(tmp_path):
+    frames = square_clip(stepped(np.repeat([10, 15], 120)))
+    frames[:, 40:80, 5:45] = sine(13, range(240))[:, None, None, None]
+    changing, steady = verify_video(write(tmp_path / "a.mp4", frames))["differences"]
+    assert (numbers_in(CHANGE, changing), steady) == ([10, 15, 2], None)
+
+
+def test_a_change_is_found_across_a_pause(tmp_path):
+    levels = np.r_[np.zeros(30), sine(10, range(90)), np.zeros(60), sine(15, range(90), 1)]
+    row = verify_video(write(tmp_path / "a.mp4", square_clip(levels))).row(named=True)
+    assert numbers_in(CHANGE, row["differences"]) == pytest.approx([10, 15, 3], abs=0.02)
+
+
+@pytest.mark.parametrize("frequencies", [np.repeat(range(8, 24, 2), 30), np.linspace(8, 22, 240)])
+def test_a_sweep_is_flicker_that_keeps_changing(tmp_path, frequencies):
+    table = verify_video(write(tmp_path / "a.mp4", square_clip(stepped(frequencies))))
+    first, _, more, last = table["differences"].item().split("; ")
+    assert more.endswith("more changes follow")
+    ends = numbers_in(CHANGE, first)[0], numbers_in(CHANGE, last)[1]
+    assert ends == pytest.approx((8, 22), abs=1.5)  # means over the first and last stretch
+
+
+@pytest.mark.parametrize(("frequency", "jump"), [(13, np.pi / 2), (13, 3), (10, 0.5), (8, -2)])
+def test_a_jump_in_phase_is_named(tmp_path, frequency, jump):
+    levels = sine(frequency, range(240), 1 + jump * (np.arange(240) >= 90))
+    row = verify_video(write(tmp_path / "a.mp4", square_clip(levels))).row(named=True)
+    found = numbers_in(r"the phase jumps by (\S+) rad at (\S+) s \(.*\d\)", row["differences"])
+    assert found == pytest.approx([jump, 1.5], abs=0.03)
+    assert (row["frequency"], row["phase"]) == pytest.approx((frequency, 1), abs=0.02)
+    assert (row["repeated_frames"], row["missing_frames"]) == (0, 0)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_gap_that_looks_like_a_jump_in_phase_is_named_as_both(tmp_path, timed):
+    shown = np.delete(np.arange(242), [100, 101])
+    path = write(tmp_path / "a.mp4", square_clip(sine(10, shown)), times=shown if timed else None)
+    doubt = "" if timed else ", or the phase jumps there by 2.09 rad, which looks the same"
+    assert verify_video(path)["differences"].item() == f"frames are missing before 100{doubt}"
+
+
+def test_a_change_is_found_at_any_frequency_and_time():
+    rng, frames = np.random.default_rng(3), np.arange(240)
+    for _ in range(15):
+        old, frame = rng.uniform(7, 23), rng.integers(40, 200)
+        new = old + rng.choice([-1, 1]) * rng.uniform(0.5, 4)
+        levels = stepped(np.where(frames < frame, old, new), phase=rng.uniform(0, 6))
+        numbers, [course] = explain_rhythm(frames, levels + rng.normal(0, 0.6, (1, 240)), [0])
+        [change] = course.changes
+        assert (numbers == frames).all()
+        assert (60 * change.before, 60 * change.after) == pytest.approx((old, new), abs=0.05)
+        assert change.frame == pytest.approx(frame, abs=4)
+
+
+@pytest.mark.parametrize("wave", [np.sin, gamma_sine, signal.square, signal.sawtooth])
+def test_no_change_is_imagined_in_distortion_noise_or_a_fade(wave):
+    rng, frames = np.random.default_rng(4), np.arange(240)
+    for frequency in [*rng.uniform(2, 29, 5), 10.02, 12, 14.9, 19.8]:
+        levels = stepped(np.full(240, frequency), wave, rng.uniform(0, 6)) - 127.5
+        signals = [levels, levels + rng.normal(0, 15, 240), levels * np.minimum(frames / 30, 1)]
+        courses = explain_rhythm(frames, np.array(signals), [])[1]
+        assert [course.changes for course in courses] == [()] * 3, frequency
+
+
+def test_slips_are_not_taken_for_changes():
+    rng, frames = np.random.default_rng(5), np.arange(240)
+    for n_slips in [1, 1, 2, 2, 5, 12]:
+        steps = np.ones(239, int)
+        steps[rng.choice(np.arange(4, 235, 10), n_slips, replace=False)] = rng.choice([0, 2])
+        levels = sine(rng.uniform(6, 26), np.r_[0, steps.cumsum()]) + rng.normal(0, 0.6, (1, 240))
+        numbers, [course] = explain_rhythm(frames, levels, [0])
+        assert (course.changes, (np.diff(numbers) != 1).sum()) == ((), n_slips)

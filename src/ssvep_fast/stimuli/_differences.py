@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssvep_fast._errors import InputError, listing
+from ssvep_fast.stimuli._changes import FlickerChange
 from ssvep_fast.stimuli._design import Design, Target, color_name, rgb
 from ssvep_fast.stimuli._measure import Footage, measure_flicker, measure_outline, same_hue
 from ssvep_fast.stimuli._raster import MAX_AREA, shape_spans
@@ -25,17 +26,42 @@ Differences = list[tuple[int | None, str]]
 """Each with the number of its measured row, or `None` if it concerns the whole video."""
 
 
-def timing_faults(footage: Footage) -> Differences:
+def timing_faults(footage: Footage, rows: Sequence[Row]) -> Differences:
     """What is wrong whatever the design was."""
     faults = [] if footage.regions else ["nothing flickers"]
     if len(footage.repeated):
         faults.append(f"frames are repeated at {listing(footage.repeated, 8)}")
     if len(footage.missing):
-        faults.append(f"frames are missing before {listing(np.unique(footage.missing), 8)}")
+        gaps = np.unique(footage.missing)
+        faults.append(f"frames are missing before {listing(gaps, 8)}")
+        # Only timestamps, or a second target that skips too, tell one gap from a jump in phase.
+        if len(gaps) == len(rows) == 1 and not (footage.has_gaps or len(footage.repeated)):
+            step = rows[0]["frequency"] / footage.rate / (1 + rows[0]["reverses"])
+            jump = math.tau * math.remainder(step * len(footage.missing), 1)
+            faults[-1] += f", or the phase jumps there by {jump:.2f} rad, which looks the same"
     # An edit list hides a few frames of an intact file.
     if footage.n_frames < footage.video.stated_frames - 2:
         faults.append(f"only {footage.n_frames} of {footage.video.stated_frames} frames decode")
-    return [(None, fault) for fault in faults]
+    found: Differences = [(None, fault) for fault in faults]
+    for at, course in enumerate(footage.courses):
+        texts = [_describe(footage, change, rows[at]["reverses"]) for change in course.changes]
+        if len(texts) > 4:
+            texts[2:-1] = [f"{len(texts) - 3} more changes follow"]
+        found += [(at, text) for text in texts]
+    return found
+
+
+def _describe(footage: Footage, change: FlickerChange, reverses: bool) -> str:
+    frame = footage.flickering.start + change.frame
+    where = f"at {frame / footage.rate:.1f} s (near frame {frame})"
+    if change.jump is None:
+        old, new = np.array([change.before, change.after]) * footage.rate * (1 + reverses)
+        return f"the frequency changes from {old:.2f} to {new:.2f} Hz {where}"
+    n_frames = change.jump / math.tau / change.before
+    text = f"the phase jumps by {change.jump:.2f} rad {where}"
+    if len(footage.regions) == 1 and abs(n_frames - round(n_frames)) < 0.05:
+        text += f", or frames are {'missing' if n_frames > 0 else 'repeated'}, which looks the same"
+    return text
 
 
 def against_manifest(
@@ -69,10 +95,11 @@ def against_manifest(
         errors = abs(designed - footage.regions[at].colors[footage.flickering, None]).max(axis=2)
         patch = errors.mean(axis=0).argmin() if target.check_size else 0
         rate, reverses = float(design.refresh_rate), bool(target.check_size)
-        stated |= measure_flicker(designed[:, patch], footage.numbers, rate, reverses)
+        course = footage.courses[at]
+        stated |= measure_flicker(designed[:, patch], footage.numbers, course, rate, reverses)
         rows[at]["level_error"] = round(errors[:, patch].max(), 1)
         texts = list(_compare(rows[at], stated, footage.regions[at].is_coarse))
-        if not texts and rows[at]["level_error"] > _LEVELS:
+        if not texts and not course.changes and rows[at]["level_error"] > _LEVELS:
             texts = [f"levels are off by up to {rows[at]['level_error']:.0f} of 255"]
         found += [(at, text) for text in texts]
     return found + [(at, "this target is not in the design") for at in sorted(unmatched)]

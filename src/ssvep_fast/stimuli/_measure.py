@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
+from ssvep_fast.stimuli._changes import LEAST_CYCLES, Course, explain_rhythm, follow_course
 from ssvep_fast.stimuli._design import COLORS
 from ssvep_fast.stimuli._raster import SHAPES, shape_spans
 from ssvep_fast.stimuli._regions import FlickerPatch, Pixels, find_regions
-from ssvep_fast.stimuli._waves import Frames, fit_wave, held_frames, renumber_frames, strongest_step
+from ssvep_fast.stimuli._waves import Frames, fit_wave, held_frames, strongest_step
 from ssvep_fast.stimuli.video._reader import Video
 
 _LEAST_COVERED = 0.93  # a square covers 0.91 of a circle
 _HUES = ("white", "red", "green", "blue", "yellow", "cyan", "magenta")
 _SAME_HUE = 0.98  # a cosine; the wrong colour matrix leaves 0.99
 _SINE_DISTORTION = 0.05
-_LEAST_CYCLES = 1.5
 _LEAST_PERIODIC = 0.15  # share of the variance in the fundamental
 _MOST_UNEXPLAINED = 0.25  # share of the variance; a sawtooth's highest harmonics hold less
 _STILL_LEVELS = 1.5
@@ -37,6 +37,10 @@ class Footage:
     """For each frame in `flickering`, the frame of the flicker that it shows."""
     held: Frames
     """The frames in `flickering` that repeat a picture and yet keep time."""
+    courses: list[Course]
+    """For each region, where in `flickering` its frequency or phase changes."""
+    has_gaps: bool
+    """Whether the timestamps skip frames."""
 
     @property
     def repeated(self) -> NDArray[np.intp]:
@@ -68,15 +72,16 @@ def watch(video: Video) -> Footage:
     regions = [region for region in found if _is_periodic(numbers, strongest(region.colors))]
     if len(regions) < len(found):
         warn(f"{video.path}: {len(found) - len(regions)} region(s) change, but not periodically.")
-    flickering, held = slice(0, len(times)), np.empty(0, np.int64)
-    if regions:
-        largest = sorted(regions, key=lambda region: -region.pixels.size)[:_MOST_TRACKED]
-        flickering = _flickering(numbers, np.array([strongest(r.colors) for r in regions]))
-        signals = np.array([strongest(region.colors)[flickering] for region in largest])
-        numbers, held = numbers[flickering] - numbers[flickering.start], held_frames(signals)
-        if not len(held):
-            numbers = renumber_frames(numbers, signals)
-    return Footage(video, regions, rate, len(times), flickering, numbers, held)
+    has_gaps = bool(numbers[-1] >= len(times))
+    if not regions:
+        return Footage(video, [], rate, len(times), slice(0, None), numbers, numbers[:0], [], False)
+    signals = np.array([strongest(region.colors) for region in regions])
+    flickering = _flickering(numbers, signals)
+    signals, numbers = signals[:, flickering], numbers[flickering] - numbers[flickering.start]
+    largest = sorted(range(len(regions)), key=lambda k: -regions[k].pixels.size)[:_MOST_TRACKED]
+    held = held_frames(signals[largest])
+    numbers, courses = explain_rhythm(numbers, signals, [] if len(held) else largest)
+    return Footage(video, regions, rate, len(times), flickering, numbers, held, courses, has_gaps)
 
 
 def strongest(colors: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -95,9 +100,13 @@ def measure_outline(pixels: Pixels) -> dict[str, Any]:
 
 
 def measure_flicker(
-    colors: NDArray[np.float64], numbers: Frames, rate: float, reverses: bool
+    colors: NDArray[np.float64], numbers: Frames, course: Course, rate: float, reverses: bool
 ) -> dict[str, Any]:
-    """Colour, frequency (Hz), phase (radians), depth and distortion of RGB (n_frames, 3)."""
+    """Colour, frequency (Hz), phase (radians), depth and distortion of RGB (n_frames, 3).
+
+    Flicker that changes part-way is measured up to its first change.
+    """
+    colors, numbers = colors[course.opening], numbers[course.opening]
     levels = strongest(colors)
     wave = fit_wave(numbers, levels)
     distortion = wave.distortion(numbers, levels)
@@ -149,7 +158,8 @@ def _is_periodic(numbers: Frames, levels: NDArray[np.float64]) -> bool:
         return False
     wave = fit_wave(numbers, levels)
     is_strong = wave.amplitude**2 / 2 > _LEAST_PERIODIC * levels.var()
-    return bool(is_strong and wave.step * numbers[-1] >= _LEAST_CYCLES)
+    is_single = is_strong and wave.step * numbers[-1] >= LEAST_CYCLES
+    return bool(is_single or follow_course(numbers, levels).changes)
 
 
 def _flickering(numbers: Frames, signals: NDArray[np.float64]) -> slice:
@@ -160,4 +170,4 @@ def _flickering(numbers: Frames, signals: NDArray[np.float64]) -> slice:
         for ordered in (signals, signals[:, ::-1])
     )
     start, stop = before * (before > period + 1), len(numbers) - after * (after > period + 1)
-    return slice(start, stop) if stop - start > period * _LEAST_CYCLES else slice(0, len(numbers))
+    return slice(start, stop) if stop - start > period * LEAST_CYCLES else slice(0, len(numbers))

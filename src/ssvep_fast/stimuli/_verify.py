@@ -62,16 +62,20 @@ def check_video(path: Path, screens: Mapping[str, Screen]) -> pl.DataFrame:
     rows = [
         measure_outline(region.pixels)
         | measure_flicker(
-            region.colors[footage.flickering], footage.numbers, footage.rate, region.reverses
+            region.colors[footage.flickering],
+            footage.numbers,
+            course,
+            footage.rate,
+            region.reverses,
         )
-        for region in footage.regions
+        for region, course in zip(footage.regions, footage.courses, strict=True)
     ]
     if not footage.video.is_tagged and any(row["color"] != "white" for row in rows):
         warn(
             "A coloured video names no colour matrix. It is measured as BT.601, but many players "
             "take HD video as BT.709, and will show other colours."
         )
-    differences, stated_by = timing_faults(footage), None
+    differences, stated_by = timing_faults(footage, rows), None
     if path.name in screens:
         differences += against_manifest(footage, rows, *screens[path.name])
         stated_by = "manifest"

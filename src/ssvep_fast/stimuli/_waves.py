@@ -8,13 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
-_HARMONICS = 9
 _PADDING = 8
 _MOST_SLIP = 64  # frames by which a video may run ahead of, or behind, its flicker
 _JUMPS = np.array([0, -1, 1, 2, 3, 4, 5, 6])  # -1 repeats a frame; n leaves n out
 _SLIP_COST = 40  # in variances of the noise
 _LEAST_NOISE = 0.02  # of a signal's standard deviation
-_MOST_DISTORTION = 0.35  # above that of a gamma-corrected sine, below that of a sawtooth
+MOST_DISTORTION = 0.35  # above that of a gamma-corrected sine, below that of a sawtooth
 _SEEDS = 6
 _MOST_REPEAT_ERROR = 0.25  # of a signal's standard deviation; compression alters a repeat a little
 
@@ -60,14 +59,14 @@ def strongest_step(frames: Frames, levels: Floats) -> float:
     return float((power[1:].argmax() + 1) / len(filled))
 
 
-def fit_wave(frames: Frames, levels: Floats) -> Wave:
+def fit_wave(frames: Frames, levels: Floats, harmonics: int = 9) -> Wave:
     """Least squares over frequency too: first a sine, then with the harmonics that are distinct."""
     span = np.ptp(frames) + 1
     rough = strongest_step(frames, levels)
     sine = _refine(frames, levels, rough, 0.6 / span, np.array([1]))
     multiples: list[int] = [1]
     taken = [0, sine.step]
-    for multiple in range(2, min(_HARMONICS, len(frames) // 8) + 1):
+    for multiple in range(2, min(harmonics, len(frames) // 8) + 1):
         folded = abs((multiple * sine.step + 0.5) % 1 - 0.5)
         if min(abs(folded - other) for other in taken) > 1 / span:
             multiples.append(multiple)
@@ -103,14 +102,19 @@ def renumber_frames(frames: Frames, signals: Floats) -> Frames:
         shift = numbers[0] - frames[known.start]
         numbers = _track(numbers, signals[:, known], frames[wider] + shift, signals[:, wider])
         known = wider
-    errors = _errors(numbers, signals)
-    n_slips = np.count_nonzero(np.diff(numbers - frames))
-    cost = n_slips * _SLIP_COST * max(errors.mean(), _LEAST_NOISE**2)
-    is_smooth = all(fit_wave(numbers, y).distortion(numbers, y) < _MOST_DISTORTION for y in signals)
+    error = _errors(numbers, signals).mean()
+    n_slips = len(np.flatnonzero(np.diff(numbers - frames)))
+    is_better = price(error, n_slips, len(frames)) + error < plain.mean()
+    is_smooth = all(fit_wave(numbers, y).distortion(numbers, y) < MOST_DISTORTION for y in signals)
     # A slower stretch can be fitted with repeats too, but its frames do not really repeat.
     moves = abs(np.diff(signals)).max(axis=0)
     is_real = is_smooth and (moves[np.diff(numbers) == 0] < _MOST_REPEAT_ERROR).all()
-    return numbers - numbers[0] if is_real and 2 * errors.sum() + cost < plain.sum() else frames
+    return numbers - numbers[0] if is_real and is_better else frames
+
+
+def price(error: float, n_breaks: float, n_frames: int) -> float:
+    """What an account of the levels costs: its mean squared error, and more for each break."""
+    return error + n_breaks * _SLIP_COST * max(error, _LEAST_NOISE**2) / n_frames
 
 
 def held_frames(signals: Floats) -> Frames:
