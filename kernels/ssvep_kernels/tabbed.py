@@ -103,7 +103,7 @@ def _number(text: Units, start: np.uint64) -> tuple[float, np.uint64]:
     if n_digits > _MOST_DIGITS or may_be_thousands:
         return np.nan, start
     if n_digits == 0:
-        return np.nan, at
+        return np.nan, start if is_negative and at != mark else at
     return (-digits if is_negative else digits) / _POWERS[decimals], at
 
 

@@ -139,8 +139,10 @@ def test_mcnemar_agrees_with_statsmodels(pairs):
     result = mcnemar(*zip(*pairs, strict=True))
     assert list(result[:4]) == [*table[0], *table[1]]
     assert result.p == pytest.approx(their_mcnemar(table).pvalue)
-    if result.only_first != result.only_second:
-        assert result.chi2 == pytest.approx(their_mcnemar(table, exact=False).statistic)
+    # For a tie, statsmodels lets the correction overshoot.
+    is_tie = result.only_first == result.only_second
+    expected = 0 if is_tie else their_mcnemar(table, exact=False).statistic
+    assert result.chi2 == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("second", [[True], [True, None], [10.2, 9.8]])

@@ -38,7 +38,7 @@ def test_clean_writes_filter_recording_scores_and_report(cli, file, tmp_path):
 
 def test_its_filter_and_its_spans_can_be_given_back(cli, file, tmp_path):
     first = tmp_path / "first"
-    cli("clean", file, "--out", first, "--no-report")
+    assert cli("clean", file, "--out", first, "--no-report").code == 0
     for flag, name in (("--filter", "filter.json"), ("--spans", "artefacts.csv")):
         out = tmp_path / flag.strip("-")
         assert cli("clean", file, flag, first / name, "--out", out, "--no-report").code == 0
@@ -48,7 +48,7 @@ def test_its_filter_and_its_spans_can_be_given_back(cli, file, tmp_path):
 
 def test_a_saved_filter_needs_no_artefacts(cli, file, tmp_path):
     first, out = tmp_path / "first", tmp_path / "out"
-    cli("clean", file, "--out", first, "--no-report")
+    assert cli("clean", file, "--out", first, "--no-report").code == 0
     outcome = cli(
         "clean", first / "cleaned_raw.fif", "--filter", first / "filter.json", "--out", out
     )

@@ -1,6 +1,5 @@
 import mne
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -186,16 +185,34 @@ def test_a_damaged_file_is_refused_with_its_cause(tmp_path, text, message):
         max_size=3,
     ),
 )
-def test_any_damage_gives_a_result_or_our_error(tmp_path_factory, text, edits):
+def test_damage_has_the_same_outcome_in_any_encoding(tmp_path_factory, text, edits):
+    """A report in UTF-8 is parsed by the kernel, and one in big-endian UTF-16 by Polars."""
     for start, length, replacement in edits:
         text = text[:start] + replacement + text[start + length :]
     path = tmp_path_factory.mktemp("fuzz") / "gaze.txt"
-    path.write_text(text, encoding="utf-8")
-    try:
-        table = trial_gaze(path).table
-    except InputError as error:
-        message = str(error)
+
+    def outcome(content):
+        path.write_bytes(content)
+        try:
+            table = trial_gaze(path).table
+        except InputError as error:
+            return "refused", str(path) in str(error)
+        return table.fill_nan(None).rows(), table["gaze_valid"].is_between(0, 1).all()
+
+    result, is_sound = outcome(text.encode())
+    assert is_sound
+    assert outcome(f"\ufeff{text}".encode("utf-16-be")) == (result, True)
+
+
+@pytest.mark.parametrize(("text", "cell"), [(REPORT, "-4.5"), (ASC, "8.5")], ids=["report", "asc"])
+@pytest.mark.parametrize(
+    ("written", "x"), [("-.", None), ("1.2.3", None), ("x", None), ("٣", None), ("1e2", 100.0),
+                       (".", np.nan), ("1e300", np.nan), ("9" * 12, np.nan)]
+)  # fmt: skip
+def test_a_position_is_read_or_lost_or_refused_by_what_it_holds(tmp_path, text, cell, written, x):
+    text = text.replace(cell, written)
+    if x is None:
+        with pytest.raises(InputError, match=r"gaze\.xls"):
+            read(tmp_path, text)
     else:
-        message = str(path)
-        assert table.select(pl.col("gaze_valid").is_between(0, 1).all()).item()
-    assert str(path) in message
+        np.testing.assert_equal(read(tmp_path, text).trials[1].x[1], x)

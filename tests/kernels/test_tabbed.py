@@ -26,7 +26,7 @@ def test_rows_equal_the_reference(rows, ending, wide):
 
 
 @pytest.mark.parametrize(
-    "cell", ["1e3", "1,234", "1.2.3", "1 ", "x", "1" * 16, "1\t2", "1\n", "1\r"]
+    "cell", ["1e3", "1,234", "1.2.3", "-.", "1 ", "x", "1" * 16, "1\t2", "1\n", "1\r"]
 )
 def test_what_is_not_plain_is_left_to_others(cell):
     assert parse_rows(units(f"a\t1\tb\t2\tc\na\t{cell}\tb\t2\tc\n"), ROLES) is None

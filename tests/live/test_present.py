@@ -107,7 +107,7 @@ def test_the_shape_on_screen_is_the_designs(present, display, marked, design):
             lit.append(display.pygame.surfarray.array3d(display.surface).any(axis=2).T)
 
     display.watch = watch
-    present("schedule", design)
+    assert present("schedule", design).code == 0
     assert len(lit) == 4
     assert (lit[0] == rasterize("triangle", 900, center=(100, 90), size=(320, 180))).all()
 
@@ -180,7 +180,7 @@ def test_a_schedule_file_is_followed_if_it_fits_the_design(present, design, tmp_
 
 
 def test_analyze_reads_the_trial_log(present, cli, design, tmp_path):
-    present("schedule", design)
+    assert present("schedule", design).code == 0
     log = pl.read_csv(tmp_path / "out/trial_log.csv")
     data = np.random.default_rng(0).normal(size=(2, 256 * 24))
     for trial, hertz in enumerate(log["frequency"]):

@@ -100,7 +100,7 @@ def test_too_many_segments_are_refused():
 
 def test_the_suggested_size_is_the_largest_that_works():
     check_measure(Measure(n_neighbors=25), 256.0, 896, [8])
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="25"):
         check_measure(Measure(n_neighbors=26), 256.0, 896, [8])
 
 

@@ -66,7 +66,7 @@ def test_an_exact_shape_has_its_area_centre_and_form(shape, area):
     assert mask.sum() == area
     np.testing.assert_allclose(np.argwhere(mask).mean(axis=0), [190, 200], atol=0.5)
     usual = rasterize(shape, area, center=(200, 190), size=(400, 400))
-    assert area < 10_000 or (mask ^ usual).sum() < 0.04 * area
+    assert (mask ^ usual).sum() <= 4 * np.sqrt(area)  # an outline's worth: 4 % of 10,000 pixels
 
 
 def test_an_exact_shape_is_cut_by_the_screen():

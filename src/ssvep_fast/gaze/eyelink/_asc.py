@@ -121,7 +121,7 @@ def _outline(lines: pl.DataFrame, path: Path) -> _Outline:
 def _samples(lines: pl.DataFrame, block: _Stretch, path: Path) -> pl.DataFrame:
     """Time, then x, y and pupil of each eye. Velocities and flags may follow."""
     names = [name for name in _COLUMNS if name.partition("_")[0] in ("time", *block.eyes)]
-    cell = r"(\.|-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)"
+    cell = r"(\.|-?[0-9]+(?:[.,][0-9]*)?(?:e[-+]?[0-9]+)?)"
     pattern = rf"^({_TIME})" + rf"\s+{cell}" * (len(names) - 1) + r"(?:\s|$)"
     cells = lines["text"].str.extract_groups(pattern).struct.rename_fields(names).struct.unnest()
     if len(damaged := lines.filter(cells["time"].is_null())):
