@@ -35,17 +35,31 @@ _CHANNEL = pl.Schema(
 
 @dataclass(frozen=True, eq=False)
 class AlphaEstimate:
-    """What `estimate_alpha` returns. Wherever a value is null, `status` says why."""
+    """One recording's alpha frequency. Wherever a value is null, `status` says why.
+
+    Attributes
+    ----------
+    summary
+        One row: `paf`, `cog`, `band_low`, `band_high` (Hz), `n_channels`, `n_peaks`, `n_bands`.
+    regions
+        The same for each `region` of which the recording has a channel.
+    channels
+        The four frequencies for each `channel`, with its peak's quality `q` and `n_segments`.
+    settings
+        Those that were used.
+    freqs
+        The spectrum's bins in Hz, of shape (n_freqs,).
+    curves
+        For each channel with a spectrum: its `power` over the mean, its `smooth` version and the
+        noise `floor`, each of shape (n_freqs,).
+    """
 
     summary: pl.DataFrame
-    """One row: `paf`, `cog`, `band_low`, `band_high` (Hz), `n_channels`, `n_peaks`, `n_bands`."""
     regions: pl.DataFrame
-    """The same for each `region` of which the recording has a channel."""
     channels: pl.DataFrame
     settings: AlphaSettings
     freqs: NDArray[np.float64] = field(repr=False)
     curves: dict[str, Curves] = field(repr=False)
-    """For each channel with a spectrum: its normalised `power`, `smooth` and `floor`."""
 
     @property
     def paf(self) -> float | None:
@@ -59,10 +73,40 @@ class AlphaEstimate:
 
 
 def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) -> AlphaEstimate:
-    """Peak alpha frequency (PAF) and centre of gravity (CoG), after Corcoran et al. (2018).
+    """Find the peak alpha frequency (PAF) and centre of gravity (CoG) (Corcoran et al. 2018).
 
-    PAF is the mean of the channels' peaks, weighted by Q. CoG is Σf·P/ΣP between the mean ends of
-    the channels' alpha bands, averaged over the channels. Bad spans and breaks are left out.
+    Each channel's Welch spectrum is smoothed by a Savitzky–Golay filter. Its highest maximum in the
+    search band is its peak, if that clears a log-linear noise floor and leads the runner-up. PAF is
+    the mean of the peaks, weighted by their quality Q. CoG is Σf·P/ΣP between the mean ends of the
+    channels' alpha bands, averaged over the channels, and so exists for a split peak too.
+
+    Record a minute or more of rest with the eyes closed. A flicker inside the search band is taken
+    for alpha. The floor is no significance test, so look at the spectra with
+    `report.plot_alpha_spectra`.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`. Bad spans and breaks are left out.
+    settings
+        The band, smoothing, channels and regions; by default, those of Corcoran et al.
+
+    Returns
+    -------
+    The estimates for the whole, for each region and for each channel.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast.alpha import estimate_alpha
+    >>> noise = np.random.default_rng(0).normal(0, 10e-6, (3, 60 * 256))
+    >>> rhythm = 10e-6 * np.sin(2 * np.pi * 10.25 * np.arange(60 * 256) / 256)
+    >>> info = mne.create_info(["O1", "Oz", "O2"], 256, "eeg")
+    >>> recording = sf.from_raw(mne.io.RawArray(noise + rhythm, info, verbose=False))
+    >>> round(estimate_alpha(recording).paf, 2)
+    10.25
     """
     settings = settings or AlphaSettings()
     picks = pick_channels(recording, settings.channels)

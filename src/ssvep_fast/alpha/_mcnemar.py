@@ -10,22 +10,47 @@ from ssvep_fast._errors import InputError
 
 
 class McNemar(NamedTuple):
-    """The four counts, and the test of the two in which the conditions differ."""
+    """The four counts of paired answers, and the test of the two in which they differ.
+
+    Attributes
+    ----------
+    both, only_first, only_second, neither
+        Cases with a yes in both conditions, in one (b and c), or in none.
+    p
+        Exact and two-sided: the binomial test of b among the b + c discordant cases.
+    chi2
+        (|b − c| − 1)² / (b + c): the statistic with Edwards's correction for continuity.
+    """
 
     both: int
     only_first: int
     only_second: int
     neither: int
     p: float
-    """Exact and two-sided: the binomial test of `only_first` among the discordant cases."""
     chi2: float
-    """(|b − c| − 1)² / (b + c), the statistic with Edwards's correction, as papers print it."""
 
 
 def mcnemar(first: ArrayLike, second: ArrayLike) -> McNemar:
-    """Is a peak found more often in one condition? Give True or False for each case, twice.
+    """Test whether a yes, such as an alpha peak, is more common in one of two conditions.
 
-    Cases must be independent of each other: subjects, not the channels of one recording.
+    McNemar's (1947) test uses only the cases whose answers differ, and it takes six of those to
+    reach p < 0.05. Cases must be independent of each other: subjects, not the channels of one
+    recording.
+
+    Parameters
+    ----------
+    first, second
+        True or False for each case, in the same order, with nothing missing.
+
+    Returns
+    -------
+    The counts, the exact p and χ².
+
+    Examples
+    --------
+    >>> from ssvep_fast.alpha import mcnemar
+    >>> mcnemar([True] * 4 + [False] * 6, [True] * 10)
+    McNemar(both=4, only_first=0, only_second=6, neither=0, p=0.03125, chi2=4.16...)
     """
     a, b = np.asarray(first), np.asarray(second)
     if a.ndim != 1 or a.shape != b.shape or not a.size or not np.isin([a, b], (0, 1)).all():

@@ -12,23 +12,42 @@ _RESERVED = {"recording", "region", "channel", "q", "n_segments", *POOLED}
 
 
 class AlphaTables(NamedTuple):
-    """What `alpha_tables` returns."""
+    """The alpha frequencies of several recordings, as `alpha_tables` returns them.
+
+    Attributes
+    ----------
+    recordings, channels, regions
+        The estimates' `summary`, `channels` and `regions`, stacked, with a column `recording`.
+    subjects
+        `subject`, `paf`, `cog` (Hz), `n_recordings`, `n_with_paf`, `n_with_cog`, `status`. It is
+        empty if no column names the subject.
+    """
 
     recordings: pl.DataFrame
     channels: pl.DataFrame
     regions: pl.DataFrame
     subjects: pl.DataFrame
-    """`subject`, `paf`, `cog`, `n_recordings`, `n_with_paf`, `n_with_cog`, `status`."""
 
 
 def alpha_tables(
     estimates: Mapping[str, AlphaEstimate | InputError],
     columns: Mapping[str, Mapping[str, object]] | None = None,
 ) -> AlphaTables:
-    """Tables of estimates, given by their recordings' names. An error becomes a row's `status`.
+    """Gather recordings' estimates into one table for each level, up to the subject.
 
-    `columns` adds text columns for each name, as in `{"a.set": {"subject": "01"}}`. A subject's
-    value is the mean over recordings, each weighted by the share of its channels that contributed.
+    A subject's value is the mean over recordings, each weighted by the share of its channels that
+    contributed (Corcoran et al. 2018).
+
+    Parameters
+    ----------
+    estimates
+        Results of `estimate_alpha` by recording's name. An error becomes that row's `status`.
+    columns
+        Text columns for each name, as in `{"a.set": {"subject": "01"}}`.
+
+    Returns
+    -------
+    The tables of recordings, channels, regions and subjects.
     """
     done = {name: each for name, each in estimates.items() if isinstance(each, AlphaEstimate)}
     errors = {name: str(each) for name, each in estimates.items() if name not in done}

@@ -16,15 +16,26 @@ _KIND, _VERSION = "Wiener filter", 1
 
 @dataclass(frozen=True, eq=False)
 class WienerFilter:
-    """The artefact is d(t) = Σₖ taps[k] · (y(t + k − n_lags) − mean), and y − d is clean.
+    """A fitted multichannel Wiener filter (Somers, Francart and Bertrand 2018).
 
-    Get one from `fit_wiener`, `fit_filter` or `WienerFilter.load`.
+    The artefact is d(t) = Σₖ taps[k] · (y(t + k − n_lags) − mean), and y − d is clean. Get a filter
+    from `fit_wiener`, `fit_filter` or `WienerFilter.load`. It suits one person with one placing of
+    the cap.
+
+    Attributes
+    ----------
+    taps
+        Shape (2·n_lags + 1, n_channels, n_channels): lag, output channel, input channel.
+    mean
+        Each channel's level in the fit. Another level only shifts the output by a constant.
+    sfreq
+        The sampling rate of the fit, in Hz.
+    ch_names
+        The channels, in the order that `apply` takes them.
     """
 
     taps: NDArray[np.float64] = field(repr=False)
-    """(2·n_lags + 1, n_channels, n_channels): lag, output channel, input channel."""
     mean: NDArray[np.float64] = field(repr=False)
-    """Each channel's level in the fit. Another level only shifts the output by a constant."""
     sfreq: float
     ch_names: tuple[str, ...]
 
@@ -34,20 +45,47 @@ class WienerFilter:
         return len(self.taps) // 2
 
     def apply(self, data: ArrayLike) -> NDArray[np.float64]:
-        """Clean (n_channels, n_times). The first and last samples stand in beyond the ends."""
+        """Subtract the artefact from an array.
+
+        Parameters
+        ----------
+        data
+            Shape (n_channels, n_times), in the unit of the fit. The first and last samples stand in
+            beyond the ends. A NaN spoils every channel for `n_lags` samples either side.
+
+        Returns
+        -------
+        The cleaned samples, in the same shape and unit.
+        """
         samples = self._checked(data)
         if samples.shape[1] == 0:
             return samples
         return samples - self._artefact(np.pad(samples, ((0, 0), (self.n_lags,) * 2), mode="edge"))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the filter as JSON."""
+        """Write the filter as JSON.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         fields = {"sfreq": self.sfreq, "ch_names": self.ch_names, "n_lags": self.n_lags}
         write_model(fields | {"mean": self.mean, "taps": self.taps}, Path(path), _KIND, _VERSION)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a filter that `save` or `ssvep-fast clean` wrote."""
+        """Read a saved filter.
+
+        Parameters
+        ----------
+        path
+            A file that `save` or `ssvep-fast clean` wrote.
+
+        Returns
+        -------
+        The filter.
+        """
         with open_model(Path(path), _KIND, _VERSION) as fields:
             n = len(fields["ch_names"])
             return cls(
@@ -83,8 +121,18 @@ class WienerFilter:
 class BlockFilter:
     """Clean a stream: the result of `WienerFilter.apply`, `delay` samples late.
 
-    Benda and Volosyak (2019) pad each block with zeros, which leaves a click at every block's
-    ends. This carries samples over instead.
+    Samples are carried over from block to block. Padding each block with zeros, as Benda and
+    Volosyak (2019) do, would leave a click at its ends.
+
+    Parameters
+    ----------
+    wiener
+        The filter to apply.
+
+    Attributes
+    ----------
+    delay
+        Samples by which the output lags: the filter's `n_lags`.
     """
 
     def __init__(self, wiener: WienerFilter) -> None:
@@ -93,7 +141,17 @@ class BlockFilter:
         self._carried: NDArray[np.float64] | None = None
 
     def process(self, block: ArrayLike) -> NDArray[np.float64]:
-        """Take (n_channels, n_times) of any length, and return as many cleaned samples."""
+        """Clean the next samples of the stream.
+
+        Parameters
+        ----------
+        block
+            Shape (n_channels, n_times), of any length, in the unit of the fit.
+
+        Returns
+        -------
+        As many cleaned samples, from `delay` samples earlier.
+        """
         samples = self.wiener._checked(block)
         if samples.shape[1] == 0:
             return samples

@@ -32,12 +32,48 @@ def fit_wiener(
     n_lags: int = 4,
     rank: int | Literal["auto"] | None = None,
 ) -> WienerFilter:
-    """Fit on `data` (n_channels, n_times), given a boolean mask (n_times,) of its artefacts.
+    """Fit a multichannel Wiener filter on an array (Somers, Francart and Bertrand 2018).
 
-    With y the channels stacked at lags −n_lags … n_lags, Ryy its covariance over `artefact` and
-    Rnn that over `clean` (by default, all other samples): solve Ryy·V = Rnn·V·Λ, and take
-    W = V·diag(max(λ − 1, 0)/λ)·V⁻¹. The artefact is W[:, lag 0]ᵀ·y. `rank` keeps only the
-    largest λ: so many, or with "auto" those above chance. Samples with a NaN are left out.
+    Stack the channels at lags −n_lags … n_lags into y. Ryy is its covariance over `artefact`, and
+    Rnn that over `clean`. Solve Ryy·V = Rnn·V·Λ, and take W = V·diag(max(λ − 1, 0)/λ)·V⁻¹. The
+    artefact is W[:, lag 0]ᵀ·y.
+
+    The filter also takes some brain signal, most of all a weak response that the clean samples do
+    not hold. Fit it with the flicker on.
+
+    Parameters
+    ----------
+    data
+        Shape (n_channels, n_times), in any unit. Samples with a NaN are left out.
+    sfreq
+        The sampling rate, in Hz.
+    artefact
+        A mask (n_times,) of the samples with artefacts. Marking too much does less harm than
+        leaving artefacts among the clean samples.
+    clean
+        A mask of the samples without any; by default, all others.
+    ch_names
+        The channels' names, by which the filter later finds them in a recording.
+    n_lags
+        Samples that the filter sees on either side.
+    rank
+        Keep only the largest λ: so many, or with "auto" those above chance (Wachter 1980). Choose
+        "auto" when artefact samples are few.
+
+    Returns
+    -------
+    The filter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssvep_fast.cleaning import fit_wiener
+    >>> brain = np.random.default_rng(0).normal(size=(8, 10_000))
+    >>> blinks = 30 * np.maximum(np.sin(np.arange(10_000) / 50) - 0.8, 0)
+    >>> data = brain + np.outer(np.linspace(8, 1, 8), blinks)
+    >>> wiener = fit_wiener(data, 250, artefact=blinks > 0, rank="auto")
+    >>> print(f"{data[0].std():.0f} before, {wiener.apply(data)[0].std():.0f} after")
+    14 before, 1 after
     """
     samples = np.asarray(data, dtype=np.float64)
     if samples.ndim != 2:

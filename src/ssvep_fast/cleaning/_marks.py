@@ -68,10 +68,23 @@ def is_marked_artefact(span: Span, settings: CleanSettings) -> bool:
 def detect_blinks(
     recording: Recording, *, channel: str | None = None, threshold_uv: float = 100.0
 ) -> NDArray[np.float64]:
-    """Times (s) at which the channel, filtered to 1–10 Hz, peaks beyond ±`threshold_uv`.
+    """Find blinks as the peaks of one channel, filtered to 1–10 Hz.
 
-    Of peaks within 0.5 s of each other, the largest counts. The default channel is the one
-    nearest the eyes.
+    Of peaks within 0.5 s of each other, the largest counts.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`.
+    channel
+        By default, the good channel nearest the eyes.
+    threshold_uv
+        A blink's least size in µV, of either sign. Blinks are smaller far from the eyes and under a
+        frontal reference, so look at the signal.
+
+    Returns
+    -------
+    The peaks' times in seconds, of shape (n_blinks,).
     """
     read = reader(recording, [blink_pick(recording, channel)], *_BLINK_BAND_HZ)
     size = np.empty(recording.n_times)

@@ -23,11 +23,31 @@ _MARKER = re.compile(rf"calibration/({'|'.join(INSTRUCTIONS)}|end)\s*$", re.IGNO
 def calibration_protocol(
     *, seed: int | None = None, duration: float = TASK_DURATION_S, pause: float = 3.0
 ) -> pl.DataFrame:
-    """Six tasks in random order: `onset`, `duration` (s), `task`, `marker` and `instruction`.
+    """The tasks that calibrate a Wiener filter, in random order (Benda and Volosyak 2019).
 
-    Show each instruction for the `pause` before its onset. Send `marker` at the onset and
-    "calibration/end" at the end. Keep the flicker on: the filter only spares a response that it
-    has seen in the still tasks too.
+    The participant blinks, moves the head, moves the face, and three times keeps still. Show each
+    instruction for the `pause` before its onset. Send its `marker` at the onset, and
+    "calibration/end" at its end. Keep the flicker on: the filter only spares a response that it has
+    seen in the still tasks too.
+
+    Parameters
+    ----------
+    seed
+        For the order; by default, it is new each time.
+    duration
+        Seconds in a task.
+    pause
+        Seconds before each task.
+
+    Returns
+    -------
+    A row a task: `onset` and `duration` (s), `task`, `marker` and `instruction`.
+
+    Examples
+    --------
+    >>> from ssvep_fast.cleaning import calibration_protocol
+    >>> calibration_protocol(seed=1)["onset"].to_list()
+    [3.0, 16.0, 29.0, 42.0, 55.0, 68.0]
     """
     if not (duration > 0 and pause >= 0):
         raise InputError(f"duration ({duration}) must be above 0, and pause ({pause}) 0 or more.")

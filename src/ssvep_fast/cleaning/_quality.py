@@ -24,17 +24,30 @@ _MOST_DRIFT = 0.8
 
 @dataclass(frozen=True, eq=False)
 class CleaningResult:
-    """What `evaluate_cleaning` returns."""
+    """A cleaned recording and its scores, as `evaluate_cleaning` returns them.
+
+    Attributes
+    ----------
+    recording, cleaned
+        The recording before and after.
+    wiener
+        The filter that was applied.
+    settings
+        Those that were used.
+    marks
+        Masks of the `artefact` and the `clean` samples. None if a saved filter met a recording in
+        which no artefact was found.
+    channels
+        `samples`, `channel`, `weight`, `ser_db`, `arr_db`. `samples` says which were scored:
+        "fitted", "held out", or "saved filter".
+    """
 
     recording: Recording
     cleaned: Recording
     wiener: WienerFilter
     settings: CleanSettings
     marks: Marks | None = field(repr=False)
-    """None if a saved filter met a recording in which no artefact was found."""
     channels: pl.DataFrame
-    """`samples`, `channel`, `weight`, `ser_db`, `arr_db`. `samples` says which were scored:
-    "fitted", "held out", or "saved filter"."""
 
     @property
     def scores(self) -> pl.DataFrame:
@@ -54,12 +67,27 @@ class CleaningResult:
 def evaluate_cleaning(
     recording: Recording, settings: CleanSettings | None = None
 ) -> CleaningResult:
-    """Clean a recording, and measure the result on its marked samples (Somers et al. 2018).
+    """Clean a recording, and measure what was removed and what was lost (Somers et al. 2018).
 
-    With y the signal and d the artefact that is subtracted, SER = 10·log₁₀(var y / var d) on clean
-    samples and ARR = 10·log₁₀(var y / var(y − d)) on artefact samples. A channel's weight is its
-    share of the excess variance of artefact over clean samples. The "held out" scores come from
-    five filters, each fitted without the fifth of the artefacts and clean signal that it cleans.
+    With y the signal and d the artefact that is subtracted, the signal-to-error ratio is SER =
+    10·log₁₀(var y / var d) on clean samples, and the artefact-to-residue ratio is ARR =
+    10·log₁₀(var y / var(y − d)) on artefact samples. Higher is better in both. A channel's weight
+    is its share of the excess variance of artefact over clean samples.
+
+    Report the "held out" scores. They come from five filters, each fitted without the fifth of the
+    artefacts and clean signal that it cleans.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`.
+    settings
+        A saved filter, or what to fit one on. Drift inflates SER, so set `highpass` for a DC
+        amplifier.
+
+    Returns
+    -------
+    The cleaned recording, the filter and the scores.
     """
     settings = settings or CleanSettings()
     if settings.filter is None:

@@ -18,7 +18,36 @@ from ssvep_fast.io.eeg._recording import Recording
 
 
 def clean_recording(recording: Recording, settings: CleanSettings | None = None) -> Recording:
-    """The recording, cleaned by the saved filter of `settings` or by one fitted on it now."""
+    """Remove blinks and movement from a recording with a multichannel Wiener filter.
+
+    The filter also takes some brain signal. `evaluate_cleaning` tells how much.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`.
+    settings
+        A saved filter, or what to fit one on. By default that is the recording's calibration tasks,
+        or else its blinks.
+
+    Returns
+    -------
+    A recording that cleans samples as they are read. `to_raw` hands it to MNE.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast.cleaning import clean_recording, detect_blinks
+    >>> brain = np.random.default_rng(0).normal(0, 10e-6, (4, 15_000))
+    >>> blinks = 300e-6 * np.exp(-((np.arange(15_000) % 1000 - 500) / 20) ** 2)
+    >>> info = mne.create_info(["Fp1", "Fz", "Cz", "Oz"], 250, "eeg")
+    >>> data = brain + np.outer([1, 0.5, 0.2, 0.1], blinks)
+    >>> recording = sf.from_raw(mne.io.RawArray(data, info, verbose=False))
+    >>> len(detect_blinks(recording)), len(detect_blinks(clean_recording(recording)))
+    (15, 0)
+    """
     settings = settings or CleanSettings()
     if settings.filter is None:
         return apply_filter(recording, fit_filter(recording, settings), settings)
@@ -26,7 +55,19 @@ def clean_recording(recording: Recording, settings: CleanSettings | None = None)
 
 
 def fit_filter(recording: Recording, settings: CleanSettings | None = None) -> WienerFilter:
-    """Fit as `fit_wiener` does, on the artefacts that `settings` describe."""
+    """Find a recording's artefacts, and fit a filter on them as `fit_wiener` does.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`. Its other bad spans, breaks and NaN are left out.
+    settings
+        What counts as artefact, and the channels, lags and rank. Its `filter` is not used.
+
+    Returns
+    -------
+    The filter, for `apply_filter` or `BlockFilter`.
+    """
     settings = settings or CleanSettings()
     return fit_marked(recording, settings, find_artefacts(recording, settings))
 
@@ -42,10 +83,23 @@ def fit_marked(recording: Recording, settings: CleanSettings, marks: Marks) -> W
 def apply_filter(
     recording: Recording, wiener: WienerFilter, settings: CleanSettings | None = None
 ) -> Recording:
-    """A recording that cleans samples as they are read. Other channels pass through.
+    """Clean a recording with a filter that is already fitted.
 
-    The filter never reaches across a break. The BAD_ spans that `settings.marker` names as
-    artefacts are dropped, since the aim of cleaning them is to use them.
+    The filter never reaches across a break, and other channels than its own pass through.
+
+    Parameters
+    ----------
+    recording
+        It needs the filter's sampling rate, and its channels in any order.
+    wiener
+        The filter.
+    settings
+        The BAD_ spans that its `marker` names as artefacts are dropped, since the aim of cleaning
+        them is to use them.
+
+    Returns
+    -------
+    A recording that cleans samples as they are read.
     """
     settings = settings or CleanSettings()
     inputs = filter_picks(recording, wiener)

@@ -33,12 +33,34 @@ class EyeEvent(NamedTuple):
 def detect_events(
     x: ArrayLike, y: ArrayLike, sfreq: float, *, settings: GazeSettings | None = None
 ) -> pl.DataFrame:
-    """The events in one trial's gaze (pixels, NaN where lost), by the rule of van Vliet (2023).
+    """Find the fixations, saccades and blinks in one trial's gaze, from any tracker.
 
-    Positions are median-filtered, and their speed is smoothed by a quadratic Savitzky–Golay
-    filter. Runs above `saccade_speed` are saccades and runs below it fixations, if they last as
-    the settings ask. Lost samples are a `blink` or, if too short, too long or at an end, a `gap`.
-    Fast runs beside lost samples are the eyelid, not saccades.
+    By the rule of van Vliet (2023), positions are median-filtered, and their speed is smoothed by a
+    quadratic Savitzky–Golay filter. Runs above `saccade_speed` are saccades and runs below it
+    fixations, if they last as the settings ask. Lost samples are a blink or, if too short, too long
+    or at an end, a gap. Fast runs beside lost samples are the eyelid, not saccades.
+
+    Parameters
+    ----------
+    x, y
+        Positions in pixels, of shape (n_times,); NaN where the eye was lost.
+    sfreq
+        The tracker's sampling rate, in Hz.
+    settings
+        The detector's. The default speed misses small saccades: lower it if you study those.
+
+    Returns
+    -------
+    A row an event: `kind`, `onset` and `duration` (s), `x` and `y` (a fixation's mean, a saccade's
+    end), and a saccade's `amplitude` in pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssvep_fast.gaze import detect_events
+    >>> x = np.interp(np.arange(1000), [480, 520], [300, 700])  # 400 pixels in 40 ms
+    >>> detect_events(x, np.full(1000, 540), sfreq=1000)["kind"].to_list()
+    ['fixation', 'saccade', 'fixation']
     """
     x, y = np.array(x, float), np.array(y, float)
     if x.ndim != 1 or x.shape != y.shape:

@@ -35,16 +35,25 @@ _TRIAL_COLUMNS = pl.Schema(
 
 @dataclass(frozen=True, eq=False)
 class TrialGaze:
-    """The gaze of one file. `trial` counts its trials from 1."""
+    """The gaze of one file, as `trial_gaze` returns it. `trial` counts its trials from 1.
+
+    Attributes
+    ----------
+    trials
+        A row a trial: its session, its index in the file, and the target that was used.
+    table
+        Row for row with `trials`: the `gaze_` columns, in pixels, seconds and shares of 1.
+    events
+        A row for each fixation, saccade, blink and gap: `trial`, and those of `detect_events`.
+    heat_maps
+        Each trial's `seconds` in cells of 10 pixels at `dx`, `dy` from the target. Null offsets
+        stand for all that is beyond 500 pixels.
+    """
 
     trials: pl.DataFrame
-    """A row a trial: its session, its index in the file, and the target that was used."""
     table: pl.DataFrame
-    """Row for row with `trials`: the `gaze_` columns."""
     events: pl.DataFrame
-    """A row for each fixation, saccade, blink and gap."""
     heat_maps: pl.DataFrame
-    """Each trial's `seconds` in cells of 10 pixels at `dx`, `dy` from the target; null is far."""
 
 
 def trial_gaze(
@@ -54,10 +63,35 @@ def trial_gaze(
     *,
     n_jobs: int | None = None,
 ) -> TrialGaze:
-    """Measure each trial of a Data Viewer sample report or an .asc file.
+    """Measure where the eyes were in each trial of an EyeLink file.
 
-    `trials`, such as a trial log, has a row for each of the file's trials, in order. Its columns
-    `x`, `y`, `shape`, `pixel_surface` and `video_clip` say what was to be looked at.
+    A response fades when the eyes leave the target, so check gaze before you put a weak SNR down to
+    the stimulus. The measures use a trial's valid samples: read them with `gaze_valid`.
+
+    Parameters
+    ----------
+    path
+        A Data Viewer sample report, or an .asc file.
+    trials
+        A row for each of the file's trials, in order, such as a trial log. Its columns `x`, `y`,
+        `shape`, `pixel_surface` and `video_clip` say what was to be looked at.
+    settings
+        The eye, the window, the detector, the thresholds, and a target for trials without one.
+    n_jobs
+        Threads; by default one for each core.
+
+    Returns
+    -------
+    The measures, events and heat maps of every trial.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast.gaze import trial_gaze
+    >>> study = sf.simulate_study("simulated", n_subjects=1, experiments=[1])
+    >>> table = trial_gaze("simulated/pp1/single_gaze.xls").table
+    >>> table.height, table["gaze_on_target"].median() > 0.9
+    (112, True)
     """
     settings = settings or GazeSettings.parse({})
     recording = read_gaze(path, settings.eye, n_jobs)

@@ -70,10 +70,24 @@ def connect(name: str, timeout: float) -> Any:
 
 
 class LslStream(EegSupply):
-    """The LSL stream with this name or type. Raises `InputError` if none appears in `timeout` s.
+    """EEG from a Lab Streaming Layer stream, for `run_speller`. It needs the "live" extra.
 
-    `channels` default to those whose type is EEG or unstated. `unit` overrides the stream's own;
-    without either, samples are taken for µV. After `timeout` s of silence the stream is lost.
+    Parameters
+    ----------
+    name
+        The stream's name or, failing that, its type.
+    channels
+        By default, those whose type is EEG or unstated.
+    unit
+        "V", "mV", "uV" or "nV", in place of the stream's own. Without either, it is µV.
+    timeout
+        Seconds to look for the stream before an `InputError`, and seconds of silence after which it
+        counts as lost.
+
+    Attributes
+    ----------
+    sfreq, ch_names
+        The stream's stated rate in Hz, and the channels that `read` gives.
     """
 
     def __init__(

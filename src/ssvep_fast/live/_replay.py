@@ -27,11 +27,24 @@ _SCHEMA = {
 def score_replay(
     recording: Recording, markers: Mapping[str | int, float | None], speller: Speller
 ) -> pl.DataFrame:
-    """Replay marked trials through a new `speller`. `markers` give frequencies, None for rest.
+    """Find how the speller would have done on a recording whose trials are marked.
 
-    A trial lasts until the next of these markers, and no longer than the median such gap. As
-    after a gaze shift, the buffers are empty at its onset, except from one rest to the next.
-    A row holds `trial`, `onset`, `duration`, `frequency`, `n_selections` and, of the first
+    A trial lasts until the next of these markers, and no longer than the median such gap. As after
+    a gaze shift, the buffers are empty at its onset, except from one rest to the next. Use it to
+    choose a threshold: a lower one decides more trials, and selects more often in rest.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`.
+    markers
+        Each marker's frequency in Hz, which must be one of the speller's, or None for rest.
+    speller
+        One that has not run, and does not calibrate.
+
+    Returns
+    -------
+    A row a trial: `trial`, `onset`, `duration`, `frequency`, `n_selections` and, of the first
     selection, `selected` (Hz), `time_to_decide` (s) and `correct`; null if there was none.
     """
     _check(markers, speller)

@@ -20,7 +20,7 @@ _LEAD_S = 0.75
 def serve(source: EegSupply, name: str, *, fast: bool = False, timeout: float = 10.0) -> float:
     """Send `source` in µV until it ends or its reader leaves. Return the seconds sent.
 
-    The loop is closed: the source is told what the reader's marker and view streams say.
+    The loop is closed: `source` is told what the reader's marker and view streams say.
     `fast` runs as far ahead of real time as the speller keeps up.
     """
     outlet = _outlet(source, name)

@@ -29,10 +29,34 @@ def run_speller(
     show: Callable[[View], None] = lambda view: None,
     stop: Callable[[], bool] = lambda: False,
 ) -> Ending:
-    """Spell until the word is written, `duration` seconds of EEG have passed, or `stop()`.
+    """Feed a speller with EEG until its word is written, or something else ends the session.
 
-    `show` gets the view at the start and after every block. The end of a recording, a lost
-    stream and Ctrl-C end the session too, without an exception: the speller keeps its log.
+    The end of a recording, a lost stream and Ctrl-C raise nothing, and the speller keeps its log.
+
+    Parameters
+    ----------
+    speller
+        Made with the `sfreq` and `ch_names` of `source`.
+    source
+        An `LslStream`, a `Replay` or a `SimulatedUser`.
+    duration
+        The most seconds of EEG to take.
+    show
+        Called with the `View` at the start and after every block.
+    stop
+        Asked between blocks; True ends the session.
+
+    Returns
+    -------
+    Why it ended: a `reason` ("finished", "time", "end", "stopped" or "lost") and a `message`.
+
+    Examples
+    --------
+    >>> from ssvep_fast.live import SimulatedUser, Speller, run_speller
+    >>> user = SimulatedUser("HI")
+    >>> speller = Speller(user.sfreq, user.ch_names, word="HI")
+    >>> run_speller(speller, user, duration=120).reason, speller.text
+    ('finished', 'HI')
     """
     shown_at = None
     try:

@@ -21,14 +21,27 @@ _MICROVOLT = 1e-6
 
 
 class SimulatedUser(EegSupply):
-    """Looks at the box, or attends to the letter, that leads to `word`. Without one, rests.
+    """Simulated EEG of someone who spells a word, by looking at boxes or attending to letters.
 
-    The EEG is 1/f noise that neighbouring channels share, alpha, mains and an offset. Looking
-    at a box adds its frequency at `ssvep_uv` and the second harmonic at half that; a flash of
-    the wanted letter adds a wave of `p300_uv`; a calibration task adds its artefact. At the
-    selections numbered in `mistakes` (from 1) the user looks at a wrong box, and then mends it.
-    `ch_names` run from the back of the head to the front. It tests the software, and says
-    nothing of how well people do.
+    The EEG is 1/f noise that neighbouring channels share, alpha, mains and an offset. A calibration
+    task adds its artefact. It tests the software, and says nothing of how well people do.
+
+    Parameters
+    ----------
+    word
+        What to spell. Without one, the user rests.
+    sfreq
+        The sampling rate, in Hz.
+    ch_names
+        From the back of the head to the front.
+    ssvep_uv
+        The amplitude in µV at the frequency of the box looked at. Its second harmonic has half.
+    p300_uv
+        The height in µV of the wave that follows a flash of the wanted letter.
+    mistakes
+        The selections, from 1, at which the user looks at a wrong box, and then mends it.
+    seed
+        For the noise; with None, it is new each time.
     """
 
     name = "a simulated user"

@@ -35,17 +35,51 @@ class EegSupply(ABC):
 
     @abstractmethod
     def read(self, most: int) -> Chunk | None:
-        """Up to `most` samples, without waiting. None when there will be no more."""
+        """Take the next samples, without waiting for any.
+
+        Parameters
+        ----------
+        most
+            The most to take.
+
+        Returns
+        -------
+        `samples` in volts, of shape (n_channels, n_times) and NaN where missing, with their `times`
+        in seconds. None when there will be no more.
+        """
 
     def react(self, shown: View | str, when: float) -> None:  # noqa: B027
-        """Learn of a view or a marker, shown at `when`. Only a simulated user has to be told."""
+        """Learn what is on screen. Only a simulated user has to be told.
+
+        Parameters
+        ----------
+        shown
+            The speller's view, or a marker such as "p300/7".
+        when
+            The moment at which it was shown, on the clock of `read`.
+        """
 
     def discard(self) -> None:  # noqa: B027
         """Drop what piled up before the session began. Only a stream does not wait to be read."""
 
 
 class Replay(EegSupply):
-    """A recording, as fast as it is read. `channels` default to its good EEG channels."""
+    """A recording as a supply for `run_speller`, as fast as it is read.
+
+    Marked artefacts stay in, as they would live. A break in time is a NaN.
+
+    Parameters
+    ----------
+    recording
+        From `read_recording` or `from_raw`.
+    channels
+        By default, its good EEG channels.
+
+    Attributes
+    ----------
+    sfreq, ch_names
+        The sampling rate in Hz, and the channels that `read` gives.
+    """
 
     def __init__(self, recording: Recording, *, channels: Sequence[str] | None = None) -> None:
         self._recording = recording

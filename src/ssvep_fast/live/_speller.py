@@ -26,33 +26,91 @@ Phase = Literal["calibration", "flicker", "pause"]
 
 
 class View(NamedTuple):
-    """All that a display needs. The boxes flicker in every phase but "pause"."""
+    """All that a display of the speller needs.
+
+    Attributes
+    ----------
+    time
+        Seconds of EEG so far.
+    phase
+        "calibration", "flicker" or "pause". The boxes flicker in the first two.
+    word, text
+        What is to be written, if that is known, and what has been.
+    boxes, frequencies
+        Each box's label, and its frequency in Hz.
+    progress
+        Each box's z-score over the threshold, from 0 to 1.
+    n_selections
+        Selections so far.
+    selected
+        The last box selected, from 1.
+    """
 
     time: float
-    """Seconds of EEG so far."""
     phase: Phase
     word: str
     text: str
     boxes: Sequence[str]
     frequencies: Sequence[float]
     progress: Sequence[float]
-    """Each box's z-score over the threshold, from 0 to 1."""
     n_selections: int
     selected: int | None
-    """The last box selected, from 1."""
 
     def marker_since(self, before: "View | None") -> str | None:
-        """The marker for what has changed, such as "speller/select/2" or "speller/flicker"."""
+        """Name what has changed, for the record beside the EEG.
+
+        Parameters
+        ----------
+        before
+            The view that was shown last; None at the start.
+
+        Returns
+        -------
+        A marker such as "speller/select/2" or "speller/flicker", or None if there is no news.
+        """
         if before and self.n_selections > before.n_selections:
             return f"speller/select/{self.selected}"
         return None if before and self.phase == before.phase else f"speller/{self.phase}"
 
 
 class Speller:
-    """The three-step SSVEP speller of Benda and Volosyak (2019).
+    """The engine of the three-step SSVEP speller of Benda and Volosyak (2019).
 
-    `push` takes samples in any unit and any number at a time. With `word`, each selection is
-    marked right or wrong. `settings` are those of `SpellerSettings`.
+    Three boxes share 27 characters, so a letter takes three selections, and a fourth box undoes.
+    Minimum energy combination (Friman et al. 2007) scores each box and decoy in windows of several
+    lengths. The leading box is selected once its z-score, against nearby frequencies at which
+    nothing flickers, reaches `threshold`. The engine knows no screen and no stream: `push` samples
+    in, and draw its `view`.
+
+    Parameters
+    ----------
+    sfreq
+        The sampling rate, in Hz.
+    ch_names
+        The channels that `push` gets, in order.
+    word
+        What the user is asked to write. Each selection is then marked right or wrong.
+    wiener
+        A filter that removes artefacts first, fitted at this rate.
+    **settings
+        Those of `SpellerSettings`.
+
+    Attributes
+    ----------
+    threshold
+        The z-score that a selection needs. A calibration changes it.
+    block_size
+        Samples between two decisions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ssvep_fast.live import Speller
+    >>> speller = Speller(256, ["O1", "Oz", "O2"], frequencies=[8, 10, 12, 15])
+    >>> noise = np.random.default_rng(0).normal(size=(3, 5 * 256))
+    >>> response = np.sin(2 * np.pi * 12 * np.arange(5 * 256) / 256)
+    >>> [selection.box for selection in speller.push(noise + response)]
+    [3]
     """
 
     @takes(SpellerSettings)
@@ -121,7 +179,18 @@ class Speller:
         )
 
     def push(self, samples: ArrayLike) -> list[Selection]:
-        """Take (n_channels, n_times), and return the selections that it led to."""
+        """Take the next samples, and decide at the end of each block.
+
+        Parameters
+        ----------
+        samples
+            Shape (n_channels, n_times), any number at a time, in any one unit. A block with NaN or
+            only flat channels empties the buffers.
+
+        Returns
+        -------
+        The selections that they led to, each with the fields of a row of `log`.
+        """
         new = np.asarray(samples, dtype=np.float64)
         if new.ndim != 2 or len(new) != len(self.ch_names):
             raise InputError(
@@ -141,11 +210,24 @@ class Speller:
         self._forget()
 
     def log(self) -> pl.DataFrame:
-        """A row for each selection."""
+        """List the selections so far.
+
+        Returns
+        -------
+        A row for each `selection`: `time` and `duration` (seconds of EEG), `box` (from 1),
+        `frequency`, `label`, `percent`, `z` and the `text` after it. `expected_box` and `correct`
+        need a `word`.
+        """
         return selection_table(self.selections)
 
     def summary(self) -> dict[str, Any]:
-        """Text, accuracy, time and ITR so far. Accuracy and ITR need a `word`."""
+        """Sum up the session so far. Undoing a mistake counts as a right selection.
+
+        Returns
+        -------
+        `word`, `text`, `selections`, `seconds` (with the pauses) and `threshold`. `correct`,
+        `accuracy` and `itr` (bit/min) are None without a `word`.
+        """
         figures = summarize(self.selections, len(self.settings.frequencies))
         return {"word": self.word, "text": self.text, **figures, "threshold": self.threshold}
 

@@ -83,14 +83,27 @@ class Cutter:
 
 @dataclass(frozen=True, eq=False)
 class Epochs:
-    """The flashes of one or more recordings. `epochs[mask]` selects some."""
+    """The flashes of one or more recordings, from `cut_epochs`. `epochs[mask]` selects some.
+
+    Attributes
+    ----------
+    flashes
+        A row a flash: `recording`, `onset` (s), `sample`, `marker`, `target`, and `status`: ok, or
+        the reason that it is unusable. A speller also fills `character`, `repetition`, `code` and
+        `letter`.
+    data
+        Shape (n_flashes, n_channels, len(times)), in volts, filtered and decimated.
+    unfiltered
+        The same epochs at `unfiltered_sfreq`, for `epoch_features`.
+    ch_names
+        The channels of both.
+    cutter
+        The recording's `sfreq`, and the `duration` and `band` that the epochs were cut with.
+    """
 
     flashes: pl.DataFrame = field(repr=False)
-    """`recording`, `onset` (s), the columns of `find_flashes`, and `status`: ok, or a reason."""
     data: NDArray[np.float64] = field(repr=False)
-    """(n_flashes, n_channels, len(times)) in volts, filtered and decimated."""
     unfiltered: NDArray[np.float64] = field(repr=False)
-    """The same epochs at `unfiltered_sfreq`, for `epoch_features`."""
     ch_names: tuple[str, ...]
     cutter: Cutter
 
@@ -127,7 +140,23 @@ class Epochs:
 def cut_epochs(
     recordings: Recording | Mapping[str, Recording], settings: P300Settings | None = None
 ) -> Epochs:
-    """An epoch for every flash of one recording, or of several by name. None is dropped."""
+    """Cut a filtered epoch for every flash of a P300 speller or an oddball task.
+
+    A zero-phase FIR filter takes each epoch from its own samples and 1 s either side, so that live
+    and offline scores are equal. No flash is dropped: an unusable one says why in `status`.
+
+    Parameters
+    ----------
+    recordings
+        One recording, or several of one person by name, all at one sampling rate. A speller marks
+        each character with "p300/letter/A", and each flash with "p300/1" to "p300/12".
+    settings
+        The channels, length, band and rejection, and an oddball task's two markers.
+
+    Returns
+    -------
+    The epochs, with a table of their flashes.
+    """
     settings = settings or P300Settings()
     if isinstance(recordings, Recording):
         recordings = {recordings.path.name: recordings}

@@ -29,21 +29,34 @@ class _Fold(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class P300Result:
-    """What `evaluate_p300` returns. No model that it fits scores a flash that it has seen."""
+    """What `evaluate_p300` returns. No model that it fits scores a flash that it has seen.
+
+    Attributes
+    ----------
+    epochs
+        Those that were evaluated.
+    model
+        Fitted on all the training flashes.
+    validation
+        How the flashes were split, in words.
+    flashes
+        `epochs.flashes` with the `score` of the model's classifier; null for pure training.
+    folds
+        `method`, `fold`, `n_flashes`, `n_targets`, `auc`.
+    letters
+        Each character's `predicted` letter after 1, 2, … `repetitions`, whether it is `correct`,
+        and the `seconds` that it takes. Empty for an oddball task.
+    features
+        Those of `epochs[epochs.labelled]`, with an ICA for each epoch, if they were computed.
+    """
 
     epochs: Epochs
     model: P300Model
-    """Fitted on all the training flashes."""
     validation: str
-    """How the flashes were split, in words."""
     flashes: pl.DataFrame
-    """`epochs.flashes` with the `score` of the model's classifier; null for pure training."""
     folds: pl.DataFrame
-    """`method`, `fold`, `n_flashes`, `n_targets`, `auc`."""
     letters: pl.DataFrame
-    """See `spell`. Empty for an oddball task."""
     features: Features | None
-    """Those of `epochs[epochs.labelled]`, with an ICA for each epoch."""
 
     @property
     def auc(self) -> pl.DataFrame:
@@ -63,7 +76,12 @@ class P300Result:
         return spelled_texts(self.letters)
 
     def tables(self) -> dict[str, pl.DataFrame]:
-        """Every table, by the stem of the file that `ssvep-fast p300` writes it to."""
+        """Gather every table.
+
+        Returns
+        -------
+        Each by the stem of the file that `ssvep-fast p300` writes it to.
+        """
         scores = {"flashes": self.flashes, "auc": self.auc, "folds": self.folds}
         return scores | {"letters": self.letters, "accuracy": self.accuracy}
 
@@ -76,11 +94,46 @@ def evaluate_p300(
     features: bool = True,
     model: P300Model | None = None,
 ) -> P300Result:
-    """Fit and validate the standard classifier, with the AR and phase-locking features beside it.
+    """Fit a P300 classifier, and score each flash with a model that has not seen it.
 
-    The recordings named in `test` are held out. Without any, each recording is left out in turn;
-    a lone recording is cut into five consecutive blocks, of whole characters if it has them.
-    Flashes without a known target are scored by the final model. With `model`, nothing is fitted.
+    Neighbouring epochs overlap, so a random split would leak. Whole recordings are left out in turn
+    instead, or a lone one is cut into five consecutive blocks, of whole characters if it has them.
+    Targets are rare, so judge single flashes by their AUC and not by accuracy. Flashes without a
+    known target are scored by the final model.
+
+    Parameters
+    ----------
+    epochs
+        One person's, from `cut_epochs`.
+    test
+        Names of recordings to hold out, in place of cross-validation.
+    classifier
+        As in `fit_p300`. Shrinkage LDA is always scored beside it.
+    features
+        Also score the AR and phase-locking features of `epoch_features`, which takes longer.
+    model
+        Score with this model, and fit nothing. Its own training flashes then score too well.
+
+    Returns
+    -------
+    The model, each flash's score, the AUC of each method, and a speller's letters.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast import p300
+    >>> data = np.random.default_rng(0).normal(0, 10e-6, (2, 125 * 128))
+    >>> onsets, is_rare = np.arange(2, 122), np.arange(120) % 6 == 0
+    >>> for start in 128 * onsets[is_rare] + 26:  # a wave of 15 µV that peaks at 0.3 s
+    ...     data[:, start : start + 25] += 15e-6 * np.hanning(25)
+    >>> raw = mne.io.RawArray(data, mne.create_info(["Cz", "Pz"], 128, "eeg"), verbose=False)
+    >>> raw = raw.set_annotations(mne.Annotations(onsets, 0, np.where(is_rare, "rare", "usual")))
+    >>> settings = p300.P300Settings(target="rare", nontarget="usual")
+    >>> epochs = p300.cut_epochs(sf.from_raw(raw), settings)
+    >>> p300.evaluate_p300(epochs, classifier="lda", features=False).auc["auc"][0] > 0.95
+    True
     """
     if model is not None:
         return _apply(epochs, model)

@@ -15,12 +15,19 @@ PLV_POINTS, PLV_BAND_HZ = 6, (25.0, 45.0)
 
 
 class Features(NamedTuple):
-    """What `epoch_features` returns."""
+    """The features of epochs' independent components, as `epoch_features` returns them.
+
+    Attributes
+    ----------
+    ar
+        Shape (n_epochs, n_components, 12): the autoregressive coefficients, by lag.
+    plv
+        Shape (n_epochs, n_pairs, 6): the phase-locking value, from 0 to 1, of components (1, 2),
+        (1, 3) and (2, 3), in six windows of time.
+    """
 
     ar: NDArray[np.float64]
-    """(n_epochs, n_components, 12): the coefficients, by lag."""
     plv: NDArray[np.float64]
-    """(n_epochs, n_pairs, 6): components (1, 2), (1, 3) and (2, 3), at six points in time."""
 
 
 def features_fault(n_channels: int, sfreq: float) -> str | None:
@@ -33,11 +40,29 @@ def features_fault(n_channels: int, sfreq: float) -> str | None:
 
 
 def epoch_features(data: ArrayLike, sfreq: float, *, training: ArrayLike | None = None) -> Features:
-    """Features of unfiltered epochs of shape (n_epochs, n_channels, n_times).
+    """Autoregressive and phase-locking features of each epoch's independent components.
 
-    Each channel of each epoch is z-scored, and ICA keeps 3 of 4 components: an ICA for each epoch,
-    or one for all, fitted on the `training` epochs. Then (a) 0.1–12 Hz, squared, AR(12)
-    coefficients; (b) 25–45 Hz, and the phase-locking value of each pair in six equal windows.
+    Each channel of each epoch is z-scored. ICA separates up to four components, and keeps three.
+    Filtered to 0.1–12 Hz and squared, each gives 12 Yule–Walker coefficients. Filtered to 25–45 Hz,
+    each pair gives the phase-locking value |mean exp(i(φ₁ − φ₂))| (Lachaux et al. 1999) in six
+    equal windows.
+
+    On public recordings these features tell targets apart at or near chance. Use them for
+    comparison, and spell with `fit_p300`.
+
+    Parameters
+    ----------
+    data
+        Unfiltered epochs of shape (n_epochs, n_channels, n_times), with two channels or more.
+    sfreq
+        Their sampling rate, above 90 Hz.
+    training
+        Epochs on which to fit one ICA for all. By default each epoch has its own, whose components
+        need not correspond to another's.
+
+    Returns
+    -------
+    The coefficients and the phase-locking values.
     """
     scored = _z_scored(data, sfreq)
     joined = scored if training is None else np.hstack(list(_z_scored(training, sfreq)))[None]

@@ -103,7 +103,18 @@ def _guess_markers(recording: Recording) -> list[str]:
 
 
 def read_speller_mat(path: str | PathLike[str]) -> dict[str, Recording]:
-    """The `train` and `test` parts of a g.tec speller file, with this package's markers."""
+    """Read a g.tec P300 speller file (Guger et al. 2009).
+
+    Parameters
+    ----------
+    path
+        A MAT file whose matrices `train` and `test` have rows of time, EEG in µV, flash code and
+        target flag.
+
+    Returns
+    -------
+    The recordings "train" and "test", with the markers that `cut_epochs` reads.
+    """
     return {part: _with_markers(recording) for part, recording in read_gtec(path).items()}
 
 

@@ -13,9 +13,25 @@ _CHARACTER = ("recording", "character")
 
 
 def choose_letter(codes: ArrayLike, scores: ArrayLike) -> str:
-    """The letter where the column and the row with the highest mean scores cross.
+    """Read a character from the scores of its flashes (Farwell and Donchin 1988).
 
-    NaN scores are left out. If that leaves a row or column without any, the answer is "?".
+    Parameters
+    ----------
+    codes
+        Each flash's code: 1–6 for the columns from the left, 7–12 for the rows from the top.
+    scores
+        Each flash's score, higher for a likelier target. NaN is left out.
+
+    Returns
+    -------
+    The letter where the column and the row with the highest mean scores cross, or "?" if some row
+    or column has no score.
+
+    Examples
+    --------
+    >>> from ssvep_fast.p300 import choose_letter
+    >>> choose_letter(range(1, 13), [0, 2, 0, 0, 0, 0, 0, 3, 0, 0, 0, 0])
+    'H'
     """
     flashed, values = np.ravel(codes), np.ravel(scores).astype(np.float64)
     if flashed.shape != values.shape or not np.isin(flashed, range(1, N_CODES + 1)).all():

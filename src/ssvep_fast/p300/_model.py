@@ -40,7 +40,17 @@ class _Tangent(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class P300Model:
-    """Scores a flash: the higher, the likelier that it was attended. Made by `fit_p300`."""
+    """Scores a flash: the higher, the likelier that it was attended.
+
+    Get one from `fit_p300` or `P300Model.load`. A score is the classifier's log odds of a target.
+
+    Attributes
+    ----------
+    ch_names
+        The channels, in the order that `score` takes them.
+    cutter
+        The `sfreq`, `duration` and `band` of the epochs that it was fitted on.
+    """
 
     ch_names: tuple[str, ...]
     cutter: Cutter
@@ -76,9 +86,19 @@ class P300Model:
         return self.cutter.n_times + self.cutter.n_context
 
     def score(self, data: ArrayLike, onsets: ArrayLike) -> NDArray[np.float64]:
-        """A score for each onset (a sample) in unfiltered volts of shape (n_channels, n_times).
+        """Score flashes in continuous EEG, as a live speller does.
 
-        It is NaN where the epoch is not all there. Missing context repeats the nearest sample.
+        Parameters
+        ----------
+        data
+            Unfiltered volts at `sfreq`, of shape (n_channels, n_times).
+        onsets
+            Each flash's first sample. For a score equal to the offline one, `data` must reach from
+            `n_before` samples before it to `n_after` after. Otherwise the nearest sample stands in.
+
+        Returns
+        -------
+        Shape (n_onsets,); NaN where the epoch itself is not all there.
         """
         samples = np.asarray(data, dtype=np.float64)
         if samples.ndim != 2 or len(samples) != len(self.ch_names):
@@ -93,7 +113,17 @@ class P300Model:
         return np.array([self._score_one(self.cutter.epoch(context)) for context in contexts])
 
     def score_epochs(self, epochs: Epochs) -> NDArray[np.float64]:
-        """A score for each epoch; NaN where its status is not ok."""
+        """Score flashes that are already cut.
+
+        Parameters
+        ----------
+        epochs
+            From `cut_epochs`, with this model's `settings`.
+
+        Returns
+        -------
+        Shape (n_flashes,); NaN where the status is not ok.
+        """
         if epochs.data.shape[1:] != (len(self.ch_names), len(self.cutter.times)):
             raise InputError(
                 f"The model takes {listing(self.ch_names)} at {self.sfreq:g} Hz, and these epochs "
@@ -104,7 +134,13 @@ class P300Model:
         return np.array([self._score_one(x) if status == "ok" else np.nan for x, status in pairs])
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model as JSON."""
+        """Write the model as JSON: plain numbers, which score without pyRiemann.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         fields: dict[str, Any] = {"classifier": self.classifier, "ch_names": self.ch_names}
         fields |= asdict(self.cutter) | (self._tangent._asdict() if self._tangent else {})
         fields |= {"filters": self._filters, "weights": self._weights, "intercept": self._intercept}
@@ -112,7 +148,17 @@ class P300Model:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a model that `save` or `ssvep-fast p300` wrote. It scores without pyRiemann."""
+        """Read a saved model.
+
+        Parameters
+        ----------
+        path
+            A file that `save` or `ssvep-fast p300` wrote.
+
+        Returns
+        -------
+        The model.
+        """
         with open_model(Path(path), _KIND, _VERSION) as fields:
             names = tuple(str(name) for name in fields["ch_names"])
             settings = P300Settings.parse({name: fields[name] for name in ("duration", "band")})
@@ -148,10 +194,22 @@ def shrinkage_lda() -> LinearDiscriminantAnalysis:
 
 
 def fit_p300(epochs: Epochs, *, classifier: Classifier = "auto") -> P300Model:
-    """Fit on the usable, labelled epochs.
+    """Fit a classifier that tells attended flashes from the others.
 
-    `riemann`: the covariance of each epoch stacked under the class means, in the tangent space,
-    then logistic regression (Barachant and Congedo 2014). `lda`: shrinkage LDA on the samples.
+    It says nothing of its own accuracy: `evaluate_p300` measures that on flashes it has not seen.
+
+    Parameters
+    ----------
+    epochs
+        One person's. The usable, labelled ones count, and must hold five of each class.
+    classifier
+        "riemann": the covariance of each epoch stacked under the class means, in the tangent space,
+        then logistic regression (Barachant and Congedo 2014). "lda": shrinkage LDA on the samples
+        (Blankertz et al. 2011). "auto" is the first if pyRiemann is installed.
+
+    Returns
+    -------
+    The model.
     """
     data, labels = epochs.data[epochs.labelled] * _MICROVOLTS, epochs.is_target[epochs.labelled]
     if min(labels.sum(), (~labels).sum()) < MIN_PER_CLASS:

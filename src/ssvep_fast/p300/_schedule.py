@@ -61,11 +61,32 @@ def letter_at(column_code: int, row_code: int) -> str:
 def flash_schedule(
     text: str | int = 24, timing: FlashTiming | None = None, *, seed: int | None = None
 ) -> pl.DataFrame:
-    """A row a flash: `onset`, `duration`, `character`, `repetition`, `code`, `letter`, `target`.
+    """Plan the flashes of a 6 × 6 P300 speller (Farwell and Donchin 1988).
 
-    `text` is what the user is asked to spell, or a number of letters to draw at random, none
-    twice before all have come. Each repetition flashes the 12 codes in a new order, and never
-    starts with the code that ended the last one. `marker` is the flash's name in a recording.
+    Each repetition flashes the 12 rows and columns in a new order. None flashes twice running, as a
+    target that follows itself draws a smaller P300.
+
+    Parameters
+    ----------
+    text
+        What the user is asked to spell, in A–Z, 1–9 and spaces. Or a number of letters to draw at
+        random, none twice before all have come.
+    timing
+        The pace, and the repetitions for a character.
+    seed
+        For the letters and the order; by default, they are new each time.
+
+    Returns
+    -------
+    A row a flash: `onset` and `duration` (s), `character`, `repetition`, `code`, `letter`,
+    `target`, and the `marker` to record it by.
+
+    Examples
+    --------
+    >>> from ssvep_fast.p300 import FlashTiming, flash_schedule
+    >>> flashes = flash_schedule("HI", FlashTiming(repetitions=5), seed=1)
+    >>> flashes.height, flashes["target"].sum()
+    (120, 20)
     """
     timing, rng = timing or FlashTiming(), np.random.default_rng(seed)
     count = len(text) if isinstance(text, str) else text

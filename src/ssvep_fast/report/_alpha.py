@@ -66,7 +66,19 @@ def alpha_page(
 
 
 def plot_alpha_estimates(tables: AlphaTables) -> Figure:
-    """PAF, CoG and the channels' peaks: a row a recording, or a histogram if there are many."""
+    """Plot each recording's PAF and CoG over its channels' peaks.
+
+    Peaks that lie far apart mean that no one frequency describes the recording.
+
+    Parameters
+    ----------
+    tables
+        From `alpha.alpha_tables`.
+
+    Returns
+    -------
+    A figure with a row for each recording, or with histograms if there are over 40.
+    """
     recordings = tables.recordings
     if recordings.height > _MOST_ROWS:
         figure, ax = new_figure()
@@ -91,7 +103,21 @@ def plot_alpha_estimates(tables: AlphaTables) -> Figure:
 
 
 def plot_alpha_spectra(estimate: AlphaEstimate, *, channels: list[str] | None = None) -> Figure:
-    """Spectrum, smoothed spectrum, floor and peak; by default, of the 8 strongest channels."""
+    """Plot channels' spectra with their smoothed version, noise floor and peak.
+
+    Trust a peak that stands well above the floor, inside the shaded search band.
+
+    Parameters
+    ----------
+    estimate
+        From `alpha.estimate_alpha`.
+    channels
+        By default, the 8 with the most power in the search band.
+
+    Returns
+    -------
+    A figure with a panel for each channel, titled with its peak or the reason that it has none.
+    """
     freqs, (low, high) = estimate.freqs, estimate.settings.band
     names = channels or _strongest(estimate)
     if not names or set(names) - set(estimate.curves):

@@ -63,7 +63,21 @@ def cleaning_page(result: CleaningResult) -> Page:
 def plot_cleaning(
     result: CleaningResult, *, tmin: float | None = None, duration: float = 10
 ) -> Figure:
-    """`duration` seconds before and after cleaning; by default those with the most artefact."""
+    """Plot a stretch of the signal before and after cleaning, with the artefacts shaded.
+
+    Parameters
+    ----------
+    result
+        From `cleaning.evaluate_cleaning`.
+    tmin
+        The start in seconds; by default, that of a stretch with much artefact.
+    duration
+        Seconds to show.
+
+    Returns
+    -------
+    A figure in µV of the channels with the most artefact, and of an occipital one if there is one.
+    """
     recording, sfreq = result.recording, result.recording.sfreq
     length = min(round(duration * sfreq), recording.n_times)
     start = _busiest(result, length) if tmin is None else round(tmin * sfreq)
@@ -88,7 +102,19 @@ def plot_cleaning(
 
 
 def plot_cleaning_spectra(result: CleaningResult) -> Figure:
-    """Spectra of the clean samples, before and after."""
+    """Plot the spectra of the clean samples before and after cleaning, from 1 to 45 Hz.
+
+    Where the lines part, the filter changes brain signal. Look at your stimulus frequencies.
+
+    Parameters
+    ----------
+    result
+        From `cleaning.evaluate_cleaning`, with 2 s of clean signal in one piece.
+
+    Returns
+    -------
+    A figure in µV²/Hz, with a panel for each channel of `plot_cleaning`.
+    """
     starts, picks, n_fft = _clean_segments(result), _shown(result), _n_fft(result)
     if not starts:
         raise InputError("A spectrum needs 2 s of clean signal in one piece, and there is none.")
@@ -106,7 +132,20 @@ def plot_cleaning_spectra(result: CleaningResult) -> Figure:
 
 
 def plot_cleaning_scores(result: CleaningResult) -> Figure:
-    """SER and ARR of each channel."""
+    """Plot how much artefact each channel loses (ARR), and how much signal it keeps (SER).
+
+    Higher is better in both. Held-out scores far below the fitted ones mean too few artefacts for
+    so many channels and lags.
+
+    Parameters
+    ----------
+    result
+        From `cleaning.evaluate_cleaning`.
+
+    Returns
+    -------
+    A figure with a panel for each ratio, in dB.
+    """
     figure, panels = new_panels(2, columns=1, height=2.0, sharex=True)
     names = result.wiener.ch_names
     tables = result.channels.partition_by("samples", maintain_order=True)

@@ -76,7 +76,19 @@ def gaze_page(
 
 
 def plot_gaze_heat_maps(heat_maps: pl.DataFrame) -> Figure:
-    """A panel for each shape and size, from `TrialGaze.heat_maps` or several of them joined."""
+    """Plot where the eyes were, relative to the target and its outline.
+
+    A cloud that is tight but off centre suggests a drift of the tracker's calibration.
+
+    Parameters
+    ----------
+    heat_maps
+        `TrialGaze.heat_maps`, or several of them stacked.
+
+    Returns
+    -------
+    A figure with a panel for each shape and size, in per cent of the time on a log scale.
+    """
     if not heat_maps["dx"].count():
         raise InputError(f"No gaze is within {REACH_PX} pixels of its target. Check the target.")
     keys = ["shape", "pixel_surface"]
@@ -119,7 +131,20 @@ def plot_gaze_heat_maps(heat_maps: pl.DataFrame) -> Figure:
 
 
 def plot_snr_against_gaze(trials: pl.DataFrame) -> Figure:
-    """Each trial's SNR against its distance, its share on the shape and its valid share."""
+    """Plot each trial's SNR against its gaze distance, its share on the shape and its valid share.
+
+    Use it to choose a threshold for exclusion. Spearman's ρ pools the trials of all subjects, so it
+    describes and does not test.
+
+    Parameters
+    ----------
+    trials
+        From `analyze`, for a study with gaze.
+
+    Returns
+    -------
+    A figure with a panel for each measure, a dot for each trial, and a line through the medians.
+    """
     shown = {
         name: trials.filter(pl.col("snr") > 0).select(name, "snr").drop_nulls()
         for name in _AXES

@@ -69,7 +69,19 @@ def p300_page(result: P300Result) -> Page:
 
 
 def plot_p300_responses(epochs: Epochs) -> Figure:
-    """The mean response to targets and to other flashes, on the 8 channels that differ most."""
+    """Plot the mean response to targets and to other flashes, in µV, ± 1 standard error.
+
+    A P300 parts the two from about 300 ms. Its sign depends on the reference.
+
+    Parameters
+    ----------
+    epochs
+        From `p300.cut_epochs`, with usable flashes of both kinds.
+
+    Returns
+    -------
+    A figure with a panel for each of the 8 channels in which they differ most.
+    """
     groups = [
         epochs.data[epochs.labelled & (epochs.is_target == kind)] * 1e6 for kind, *_ in _CLASSES
     ]
@@ -91,7 +103,17 @@ def plot_p300_responses(epochs: Epochs) -> Figure:
 
 
 def plot_p300_auc(result: P300Result) -> Figure:
-    """Each method's AUC: the mean, and each fold."""
+    """Plot how well each method tells single targets from other flashes.
+
+    Parameters
+    ----------
+    result
+        From `p300.evaluate_p300`.
+
+    Returns
+    -------
+    A figure with a bar from chance (0.5) to each method's mean AUC, and a dot for each fold.
+    """
     means = result.auc
     figure, ax = new_figure(width=8, height=0.9 + 0.36 * means.height)
     for row, (method, mean) in enumerate(means.select("method", "auc").iter_rows()):
@@ -106,7 +128,19 @@ def plot_p300_auc(result: P300Result) -> Figure:
 
 
 def plot_p300_accuracy(result: P300Result) -> Figure:
-    """Letter accuracy and information transfer rate against the number of repetitions."""
+    """Plot letter accuracy and information transfer rate against the number of repetitions.
+
+    More repetitions are surer and slower, so the rate shows how many are worth their time.
+
+    Parameters
+    ----------
+    result
+        From `p300.evaluate_p300`, for a speller whose letters are known.
+
+    Returns
+    -------
+    A figure with two panels: per cent right, over chance, and bit/min.
+    """
     table = result.accuracy
     figure, (left, right) = new_panels(2, sharex=True)
     left.plot(table["repetitions"], 100 * table["accuracy"], "o-", clip_on=False)
@@ -119,7 +153,17 @@ def plot_p300_accuracy(result: P300Result) -> Figure:
 
 
 def plot_p300_features(result: P300Result) -> Figure:
-    """Scatter plots of the AR coefficients and of the phase-locking values, by class."""
+    """Plot the AR coefficients and phase-locking values of targets and of other flashes.
+
+    Parameters
+    ----------
+    result
+        From `p300.evaluate_p300`, with `features`.
+
+    Returns
+    -------
+    A figure with a scatter plot for each component and for each pair, and a dot for each flash.
+    """
     if result.features is None:
         raise InputError("This result has no features. Evaluate with features=True.")
     (ar, plv), targets = result.features, result.epochs.is_target[result.epochs.labelled]

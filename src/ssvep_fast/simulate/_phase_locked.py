@@ -23,12 +23,45 @@ def simulate_trials(
     phase_locked: bool = True,
     seed: int = 0,
 ) -> tuple[Floats, Floats]:
-    """One simulated person: (n_trials, n_channels, n_times), and each trial's frequency.
+    """Simulate one person's trials of an SSVEP speller, to try a decoder on.
 
-    Each of `repeats` blocks shows every target once, in random order, with phases in steps of
-    π/2; a frequency of NaN is rest. A response has three harmonics, each with its own scalp
-    pattern, and varies by 20 % in size and 3 ms in latency. Noise is 1/f with an alpha peak,
-    mixed across channels, of unit variance; `amplitude` is the fundamental's in a typical channel.
+    A response has three harmonics, each with its own scalp pattern, and varies by 20 % in size and
+    3 ms in latency. The noise is 1/f with an alpha peak, mixed across channels, of unit variance.
+    An accuracy on these trials says nothing of how well people do.
+
+    Parameters
+    ----------
+    frequencies
+        The targets in Hz, with phases in steps of π/2; NaN is rest. By default, 40 from 8 to 15.8
+        Hz (Chen et al. 2015).
+    repeats
+        Blocks, each of which shows every target once, in random order.
+    sfreq
+        The sampling rate, in Hz.
+    seconds
+        The length of a trial.
+    n_channels
+        Channels in a trial.
+    amplitude
+        The fundamental's in a typical channel, in standard deviations of the noise.
+    phase_locked
+        Whether a target starts at the same phase in every trial, as template decoders need.
+    seed
+        For the person, the order and the noise.
+
+    Returns
+    -------
+    data
+        Shape (n_trials, n_channels, n_times).
+    frequencies
+        Each trial's, in Hz.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> data, frequencies = sf.simulate_trials([8, 10, 12], repeats=4, seconds=1)
+    >>> data.shape, frequencies.shape
+    ((12, 9, 250), (12,))
     """
     rng = np.random.default_rng(seed)
     shown = np.concatenate([rng.permutation(len(frequencies)) for _ in range(repeats)])

@@ -72,17 +72,39 @@ def simulate_study(
     seed: int = 0,
     progress: Callable[[int, int], object] | None = None,
 ) -> Path:
-    """Write simulated BrainVision recordings, trial logs and a study file; return its path.
+    """Write a simulated study as real files: BrainVision recordings, trial logs and a study file.
+
+    The design is that of van Vliet (2023). The response grows with area, is strongest for white and
+    weakest for green, is weaker in experiment 2, and fades when the eyes stray. Shape has no
+    effect. `truth.csv` gives the amplitude that was planted in each trial, in µV at Oz, so an
+    analysis can be checked against it.
 
     Parameters
     ----------
+    folder
+        An empty folder, or one that holds an earlier simulation.
     size
-        "demo": 17 channels at 250 Hz, each stimulus once, with gaze. "thesis": 64 channels at
-        2500 Hz, 328 and 436 trials, without gaze; 1.3 GB a subject.
+        "demo": 17 channels at 250 Hz, each stimulus once, with gaze. "thesis" is a full-size study:
+        64 channels at 2500 Hz, 328 and 436 trials, without gaze; 1.3 GB a subject.
+    n_subjects
+        Subjects, in the folders pp1, pp2, ….
     experiments
         1 shows a single shape, and 2 a grid of four squares.
+    seed
+        For the subjects, the orders and the noise.
+    progress
+        Called after each recording, with the number done and the total.
 
-    `truth.csv` gives the amplitude that was planted in each trial, in µV at Oz.
+    Returns
+    -------
+    The path of the study file.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> study = sf.simulate_study("simulated", n_subjects=1, experiments=[1])
+    >>> sf.analyze(study)["snr"].median() > 2
+    True
     """
     folder = Path(folder)
     if size not in _SIZES:
@@ -158,7 +180,7 @@ def _write_recording(
 
 
 def _trial_log(experiment: _Experiment, size: _Size, rng: np.random.Generator) -> pl.DataFrame:
-    """The thesis's columns. Its block 1 is practice."""
+    """The columns of the logs of van Vliet (2023), in which block 1 is practice."""
     design = load_design({"preset": experiment.preset, "schedule": {"repeats": size.repeats}})
     schedule = make_schedule(design, seed=int(rng.integers(2**31)))
     dropped = rng.poisson(2, schedule.height) * (rng.random(schedule.height) < 0.1)

@@ -19,8 +19,13 @@ PerRow = float | str | pl.Expr
 class SsvepExpressions:
     """The steps of an analysis on an `Array` column, whose last axis is time or frequency.
 
-    They work row by row, in eager and lazy queries, and read the column without copying it.
-    A null row gives null.
+    They are reached as `pl.col("eeg").ssvep`. They work row by row, in eager and lazy queries, and
+    read the column without copying it. A null row gives null.
+
+    Parameters
+    ----------
+    column
+        The expression that `.ssvep` follows.
     """
 
     def __init__(self, column: pl.Expr) -> None:
@@ -38,9 +43,38 @@ class SsvepExpressions:
         window: Any = "hamming",
         average: str = "mean",
     ) -> pl.Expr:
-        """`welch_psd`, with its defaults: (..., n_times) to (..., n_freqs).
+        """Each row's power spectral density, as `welch_psd` gives it.
 
-        `sfreq` is a number, since it decides the result's width. A signal with NaN gives NaN.
+        For SSVEP, use the whole window as one segment: `n_fft=n_times, window="boxcar"`.
+
+        Parameters
+        ----------
+        sfreq
+            The sampling rate in Hz. It is a number and not a column, as it sets the result's width.
+        fmin, fmax
+            The band in Hz, with both ends.
+        n_fft
+            Length of the transform. The bins are `sfreq` / `n_fft` apart.
+        n_overlap, n_per_seg
+            Samples that segments share, and samples in a segment: `n_fft` by default.
+        window
+            A window of `scipy.signal.get_window`, or `n_per_seg` weights.
+        average
+            Over segments: "mean" or "median".
+
+        Returns
+        -------
+        (..., n_freqs) in units² per Hz, from (..., n_times). A signal with NaN gives NaN.
+
+        Examples
+        --------
+        >>> import polars as pl
+        >>> import ssvep_fast as sf
+        >>> eeg, hertz = sf.simulate_trials([13, 17], repeats=1, seconds=4, amplitude=1)
+        >>> trials, steps = pl.DataFrame({"eeg": eeg, "frequency": hertz}), pl.col("eeg").ssvep
+        >>> snr = steps.psd(250, 5, 30, n_fft=1000, window="boxcar").ssvep.snr()
+        >>> trials.select(snr.ssvep.interpolate(steps.freqs(250, 5, 30, n_fft=1000))).schema
+        Schema([('eeg', Array(Float64, shape=(9,)))])
         """
         segments = {"n_fft": n_fft, "n_overlap": n_overlap, "n_per_seg": n_per_seg}
         band = {"sfreq": sfreq, "fmin": fmin, "fmax": fmax}
@@ -49,13 +83,37 @@ class SsvepExpressions:
     def freqs(
         self, sfreq: float, fmin: float = 0, fmax: float = float("inf"), *, n_fft: int = 256
     ) -> pl.Expr:
-        """The bins of `psd` with these settings, in Hz, as a constant "freqs" of (n_freqs,)."""
+        """The bins of `psd` with the same settings.
+
+        Parameters
+        ----------
+        sfreq, fmin, fmax
+            The sampling rate and the band, in Hz.
+        n_fft
+            Length of the transform.
+
+        Returns
+        -------
+        A constant column "freqs" of shape (n_freqs,), in Hz.
+        """
         from ssvep_fast.spectral._columns import frequencies_of, one_row
 
         return pl.lit(one_row(frequencies_of(sfreq, fmin, fmax, n_fft))).first().alias("freqs")
 
     def snr(self, n_neighbors: int = 3, n_skip: int = 1) -> pl.Expr:
-        """`snr_spectrum`: each bin over its neighbours' mean, in the same shape."""
+        """Each bin's power over the mean power of its neighbours, as `snr_spectrum` gives it.
+
+        Parameters
+        ----------
+        n_neighbors
+            Noise bins on each side.
+        n_skip
+            Bins left out between the signal and them.
+
+        Returns
+        -------
+        A linear ratio in the same shape; NaN in the `n_skip` + `n_neighbors` bins at each end.
+        """
         return _apply("snr", [self._column], n_neighbors=n_neighbors, n_skip=n_skip)
 
     def interpolate(
@@ -66,9 +124,22 @@ class SsvepExpressions:
         power: float = 1.0,
         n_bins: int = 2,
     ) -> pl.Expr:
-        """`interpolate_idw` at each row's frequency: (..., n_freqs) to (...).
+        """Each row's spectrum at that row's frequency, as `interpolate_idw` gives it.
 
-        `freqs` are the bins in Hz, or a column of them such as the expression `freqs` gives.
+        Parameters
+        ----------
+        freqs
+            The bins in Hz, or a column of them such as the expression `freqs` gives.
+        frequency
+            Where to read, in Hz: a number, a column's name or an expression.
+        power
+            The weights are 1 / distance^power.
+        n_bins
+            Bins to use: the two that enclose the frequency, and then the next nearest.
+
+        Returns
+        -------
+        Shape (...), from (..., n_freqs).
         """
         if not isinstance(freqs, str | pl.Expr):
             from ssvep_fast.spectral._columns import one_row
@@ -86,11 +157,34 @@ class SsvepExpressions:
         ch_names: Sequence[str] = (),
         **settings: Unpack[MeasureKeywords],
     ) -> pl.Expr:
-        """The score of each (n_channels, n_times) trial, as a struct column "score".
+        """Score each (n_channels, n_times) trial as `analyze` does, without building its spectrum.
 
-        Its fields are those of `analyze`, from `snr` to `note`, and `settings` are those of the
-        measure, such as `method="exact"`. Where a study mixes sampling rates, and so pads its
-        trials, give `n_times="n_times"`. `ch_names` serve the messages in `status`.
+        Parameters
+        ----------
+        frequency, sfreq
+            The stimulus frequency and the sampling rate in Hz, each a number, a column's name or an
+            expression.
+        n_times
+            Samples to use, likewise; by default all. A study that mixes sampling rates pads its
+            trials, so give `n_times="n_times"` there.
+        ch_names
+            The channels' names, for the messages in `status`.
+        **settings
+            Those of the measure, such as `method="exact"` or `harmonics=2`.
+
+        Returns
+        -------
+        A struct column "score", with the fields of `analyze` from `snr` to `note`.
+
+        Examples
+        --------
+        >>> import polars as pl
+        >>> import ssvep_fast as sf
+        >>> eeg, hertz = sf.simulate_trials([13, 17], repeats=1, seconds=4, amplitude=1)
+        >>> trials = pl.DataFrame({"eeg": eeg, "frequency": hertz})
+        >>> scores = trials.select(pl.col("eeg").ssvep.score(sfreq=250)).unnest("score")
+        >>> (scores["snr"] > 10).to_list()
+        [True, True]
         """
         from ssvep_fast.spectral._measure import Measure
 

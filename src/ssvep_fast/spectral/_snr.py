@@ -14,13 +14,34 @@ from ssvep_kernels import active
 def snr_spectrum(
     psd: ArrayLike, n_neighbors: int = 3, n_skip: int = 1, *, n_jobs: int | None = None
 ) -> NDArray[Any]:
-    """Each bin's power over the mean power of its neighbours.
+    """Divide each bin's power by the mean power of its neighbours.
 
-    SNR[k] = P[k] / mean of P[k ± j], for j from `n_skip` + 1 to `n_skip` + `n_neighbors`.
+    SNR[k] = P[k] / mean of P[k ± j], for j from `n_skip` + 1 to `n_skip` + `n_neighbors`. This
+    takes out the 1/f slope, so that frequencies and people can be compared. Noise alone gives a
+    little over 1 on average.
 
-    `psd` is (..., n_freqs), and so is the result: a linear ratio, not dB. It is NaN in the
-    `n_skip` + `n_neighbors` bins at each end, so compute the PSD over a band that much wider than
-    you need. float32 stays float32. Amplitudes in give the amplitude SNR.
+    Parameters
+    ----------
+    psd
+        Power of shape (..., n_freqs). Amplitudes give the amplitude SNR.
+    n_neighbors
+        Noise bins on each side. More steady the estimate, but reach into other targets and the
+        alpha peak sooner.
+    n_skip
+        Bins left out on each side, into which a response leaks if it is not on a bin.
+    n_jobs
+        Threads; by default one for each core.
+
+    Returns
+    -------
+    A linear ratio, not dB, in the shape of `psd`; float32 stays float32. It is NaN in the `n_skip`
+    + `n_neighbors` bins at each end, so compute the PSD over a band that much wider.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> sf.snr_spectrum([2, 2, 5, 20, 5, 2, 2], n_neighbors=2, n_skip=1)
+    array([nan, nan, nan, 10., nan, nan, nan])
     """
     _check_count("n_neighbors", n_neighbors, 1)
     _check_count("n_skip", n_skip, 0)
@@ -36,13 +57,39 @@ def interpolate_idw(
     n_bins: int = 2,
     n_jobs: int | None = None,
 ) -> NDArray[np.float64]:
-    """A spectrum's value at `frequency`, by inverse-distance weighting.
+    """Read a spectrum between its bins, by inverse-distance weighting (Shepard 1968).
 
-    The weights are 1 / distance^`power`, over the two enclosing bins and then the next nearest,
-    `n_bins` in all. A frequency on a bin gives that bin. The defaults interpolate linearly.
+    The value is Σ wᵢ·vᵢ / Σ wᵢ, with wᵢ = 1 / |fᵢ − frequency|^power. A frequency on a bin gives
+    that bin, and the defaults interpolate linearly.
 
-    `values` is (..., n_freqs), and `freqs` ascend. One frequency gives (...), and an array of them
-    adds its own shape.
+    A weighted mean never exceeds its bins, so a response between two comes out lower than the same
+    response on one. To compare frequencies, choose a window that holds whole cycles of each, or
+    analyse with `method="exact"`.
+
+    Parameters
+    ----------
+    values
+        Power or SNR, of shape (..., n_freqs).
+    freqs
+        The bins in Hz, ascending, of shape (n_freqs,).
+    frequency
+        Where to read, in Hz: a number or an array.
+    power
+        The higher, the more the nearest bin counts.
+    n_bins
+        Bins to use: the two that enclose the frequency, and then the next nearest.
+    n_jobs
+        Threads; by default one for each core.
+
+    Returns
+    -------
+    Shape (...), followed by the shape of `frequency`.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> float(sf.interpolate_idw([1, 9, 5], freqs=[12, 13, 14], frequency=13.25))
+    8.0
     """
     spectra, bins_hz = _spectra("values", values), _spectra("freqs", freqs).astype(np.float64)
     targets_hz = _real("frequency", frequency).astype(np.float64)

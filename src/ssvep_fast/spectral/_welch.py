@@ -69,7 +69,16 @@ def welch_psd(
     psd
         Shape (..., n_freqs), or (..., n_freqs, n_segments) without averaging.
     freqs
-        Shape (n_freqs,), in Hz.
+        Shape (n_freqs,), in Hz, `sfreq` / `n_fft` apart.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ssvep_fast as sf
+    >>> wave = np.sin(2 * np.pi * 13 * np.arange(1000) / 250)
+    >>> psd, freqs = sf.welch_psd(wave, 250, fmin=5, fmax=30, n_fft=1000, window="boxcar")
+    >>> print(f"{psd.max():.2f} at {freqs[psd.argmax()]} Hz")  # a power of ½, in 0.25 Hz
+    2.00 at 13.0 Hz
     """
     data, average = _check_signals(x), average or None
     _check_options(average, output, n_jobs)

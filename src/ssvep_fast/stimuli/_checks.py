@@ -26,9 +26,28 @@ _MOST_SAMPLED_FRAMES = 4096
 
 
 def check_design(design: DesignLike) -> list[str]:
-    """A sentence for each kind of doubt about a design. What cannot be shown at all is refused.
+    """Find what may spoil an experiment, before anything is rendered.
 
-    Two frequencies are confused when they are closer than 1/T, for an analysis window of T seconds.
+    An analysis window of T seconds confuses two frequencies that are closer than 1/T. That decides
+    whether targets are too close, share a harmonic, or have one on mains. The other doubts are
+    edges that fall between frames, phases that look like degrees, targets that hardly change, and
+    shapes that overlap or leave the screen. No check shows that a stimulus is without risk of
+    seizures.
+
+    Parameters
+    ----------
+    design
+        Anything that `load_design` takes. What cannot be shown at all raises `InputError`.
+
+    Returns
+    -------
+    A sentence for each kind of doubt; none if all is well.
+
+    Examples
+    --------
+    >>> from ssvep_fast.stimuli import check_design
+    >>> check_design({"factors": {"frequency": [12, 12.1]}})[0]
+    'A window of 3.5 s resolves 0.29 Hz, and these are closer: 12 and 12.1 Hz.'
     """
     design = load_design(design)
     conditions = list_conditions(design)

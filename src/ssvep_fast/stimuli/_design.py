@@ -157,7 +157,17 @@ class Design(Settings, title="Design"):
         return round(self.duration * self.refresh_rate)
 
     def degrees(self, pixels: float) -> float:
-        """The visual angle of a length that is centred on the line of sight."""
+        """The visual angle of a length that is centred on the line of sight.
+
+        Parameters
+        ----------
+        pixels
+            The length on this design's screen.
+
+        Returns
+        -------
+        2·atan(length / (2·`viewing_distance_cm`)), in degrees.
+        """
         length_cm = pixels * self.screen_width_cm / self.size[0]
         return math.degrees(2 * math.atan(length_cm / 2 / self.viewing_distance_cm))
 

@@ -24,15 +24,46 @@ def frame_luminance(
     duty: ArrayLike = 0.5,
     gamma: float = 1.0,
 ) -> NDArray[np.uint8]:
-    """Levels (..., n_frames) by sampled modulation (Manyakov et al. 2013).
+    """The level of a flickering target in each frame.
 
-    Frame i has round(255 · [½ + ½ · depth · w(2π · frequency · i / refresh_rate + phase)]^(1/γ)),
-    halves rounding up. The wave w is a "sine", a "square" that is on for the first `duty` of its
-    cycle, or a rising "sawtooth". `frequency` (Hz), `phase` (radians), `depth` and `duty`
-    broadcast against each other.
+    Sampled modulation (Manyakov et al. 2013) shows any frequency below half the refresh rate, and
+    not only those that divide it. Frame i has the level
 
-    A display's light grows as level^γ, so a sine of levels puts harmonics into the light itself.
-    If you study harmonics, measure your display and give its `gamma` (about 2.2).
+        round(255 · [½ + ½ · depth · w(2π · frequency · i / refresh_rate + phase)]^(1/γ))
+
+    with halves rounding up.
+
+    Parameters
+    ----------
+    frequency
+        In Hz. It broadcasts with `phase`, `depth` and `duty` to the shape (...).
+    n_frames
+        Frames to give, from frame 0.
+    refresh_rate
+        In Hz, or a ratio such as "60000/1001", which 59.94 also means. Give the rate that you
+        measured: flicker for 60 Hz is 0.1 % slow at 59.94 Hz.
+    phase
+        In radians, at frame 0.
+    waveform
+        w: a "sine", a "square", or a rising "sawtooth". Edges that fall between frames add other
+        frequencies, so give the last two a frequency that divides the refresh rate.
+    depth
+        The modulation depth, from 0 to 1.
+    duty
+        The share of its cycle for which a square wave is on.
+    gamma
+        γ, the display's. Its light grows as level^γ, so a sine of levels has harmonics of its own.
+        If you study harmonics, measure γ (about 2.2) and give it.
+
+    Returns
+    -------
+    Levels from 0 to 255, of shape (..., n_frames).
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> sf.frame_luminance(15, n_frames=5, refresh_rate=60).tolist()
+    [128, 255, 128, 0, 128]
     """
     rate = float(exact_rate(refresh_rate))
     if waveform not in WAVEFORMS:

@@ -50,10 +50,25 @@ DesignLike = Design | Mapping[str, Any] | str | Path
 
 @takes(Design, PresetChoice)
 def load_design(design: DesignLike, **changes: Unpack[DesignKeywords]) -> Design:
-    """A design from a TOML or JSON file, a mapping, or a preset: "single", "grid", "speller40".
+    """Read and check a stimulus design.
 
-    `changes` replace its top-level settings, as in `load_design("single", refresh_rate=120)`.
-    A file that says `preset = "grid"` starts from that preset.
+    Parameters
+    ----------
+    design
+        A TOML or JSON file, a mapping with the same keys, a `Design`, or a preset: "single", "grid"
+        or "speller40". A file that says `preset = "grid"` starts from that preset.
+    **changes
+        Top-level settings, in place of the design's own.
+
+    Returns
+    -------
+    The design, with every default filled in.
+
+    Examples
+    --------
+    >>> from ssvep_fast.stimuli import load_design
+    >>> load_design("single", refresh_rate=120).n_frames
+    480
     """
     source = None
     if isinstance(design, Design):

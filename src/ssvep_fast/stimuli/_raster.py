@@ -25,14 +25,36 @@ def rasterize(
     size: tuple[int, int] = (1920, 1080),
     exact_area: bool = False,
 ) -> NDArray[np.bool_]:
-    """The mask (height, width) of a circle, square or triangle of about `area` pixels.
+    """The pixels of a circle, a square or an equilateral triangle.
 
     The shapes are those of van Vliet (2023), filled as OpenCV fills them. Their sizes are whole
-    pixels, so their areas miss by up to 2 % at 10,000 pixels. When shape is a factor of your
-    study, set `exact_area`: every shape then has round(area) pixels.
+    pixels, so their areas miss by up to 2 % at 10,000 pixels.
 
-    `center` is (x, y) from the top left, rounded to a pixel; by default the middle of the screen.
-    `size` is (width, height). What lies off screen is cut off.
+    Parameters
+    ----------
+    shape
+        "circle", "square" or "triangle".
+    area
+        In pixels.
+    center
+        (x, y) from the top left, rounded to a pixel; by default the middle of the screen.
+    size
+        The screen's (width, height). What lies outside it is cut off.
+    exact_area
+        Give the shape exactly round(area) pixels. The response grows with area, so set this when
+        shape is a factor of your study.
+
+    Returns
+    -------
+    A mask of shape (height, width).
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> int(sf.rasterize("circle", 20_000).sum())
+    19577
+    >>> int(sf.rasterize("circle", 20_000, exact_area=True).sum())
+    20000
     """
     if len(size) != 2 or not all(1 <= side <= MAX_SIDE and side == int(side) for side in size):
         raise InputError(f"size is {size}. Give (width, height), each 1 to {MAX_SIDE} pixels.")

@@ -32,11 +32,34 @@ def render_stimuli(
     dry_run: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> pl.DataFrame:
-    """Write a design's files into the folder `out`, and return its manifest.
+    """Write a design's videos, cue images, schedules and manifest.
 
     Each doubt of `check_design` is a warning, and so, always, is the risk of seizures.
-    `n_schedules` adds schedule_2.csv and so on: other orders of the same videos, one for each
-    participant. `dry_run` writes the manifest alone. `progress(done, total)` counts videos.
+
+    Parameters
+    ----------
+    design
+        Anything that `load_design` takes.
+    out
+        The folder to write into. Give each design its own.
+    n_schedules
+        Orders of the same videos, one for each participant: schedule.csv, schedule_2.csv, ….
+    dry_run
+        Write the manifest alone.
+    progress
+        Called after each video, with the number done and the total.
+
+    Returns
+    -------
+    The manifest, as in stimuli.csv: a row a condition, with its `video_clip`, its settings, its
+    true `area` in pixels and its width in `degrees`.
+
+    Examples
+    --------
+    >>> from ssvep_fast.stimuli import render_stimuli
+    >>> design = {"size": [320, 240], "duration": 1, "factors": {"frequency": [11, 17]}}
+    >>> render_stimuli(design, "stimuli").select("frequency", "area").rows()
+    [(11.0, 19881), (17.0, 19881)]
     """
     out = Path(out)
     if not 1 <= n_schedules <= _MOST_SCHEDULES:

@@ -18,11 +18,29 @@ _ALWAYS = {"frequency", "pixel_surface", "color_mode", "shape", "position"}
 
 
 def make_schedule(design: DesignLike, *, seed: int | None = None) -> pl.DataFrame:
-    """A row a trial, in the order of presentation. Give each participant their own `seed`.
+    """Draw a balanced random order of a design's trials.
 
-    Each repeat shows every condition once. Where a repeat spans several blocks, each level of
-    each factor is spread over them as evenly as the counts allow. Practice trials come first,
-    with `practice` 1 and `block` 0.
+    Each repeat shows every condition once. Where a repeat spans several blocks, each level of each
+    factor is spread over them as evenly as the counts allow, so that fatigue favours none.
+
+    Parameters
+    ----------
+    design
+        Anything that `load_design` takes.
+    seed
+        By default, the design's. Give each participant their own.
+
+    Returns
+    -------
+    A row a trial: `presentation`, `block`, `repeat`, `practice`, `video_clip`, `cue_image` and the
+    factors. Practice comes first, with `practice` 1 and `block` 0. The table serves as PsychoPy's
+    conditions and as a recording's `log`.
+
+    Examples
+    --------
+    >>> from ssvep_fast.stimuli import make_schedule
+    >>> make_schedule("single", seed=7)["block"].unique_counts().to_list()
+    [4, 54, 54, 54, 54, 54, 54]
     """
     design = load_design(design)
     plan = design.schedule

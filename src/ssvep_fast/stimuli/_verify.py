@@ -41,10 +41,33 @@ TARGET_COLUMNS = pl.Schema(
 
 
 def verify_video(path: str | Path, *, manifest: str | Path | None = None) -> pl.DataFrame:
-    """A row for each flickering region of any video; `differences` is null where all is well.
+    """Measure what a stimulus video really shows, and compare it with its design.
 
-    The design comes from `manifest`, or from a stimuli.csv beside the video, or else from the
-    video's name. A video in which nothing flickers gives one row that says so.
+    This measures the file. Only a photodiode shows the frames that a player or a display drops.
+
+    Parameters
+    ----------
+    path
+        A video in any format that FFmpeg decodes, from this package or another.
+    manifest
+        The design, as a stimuli.csv. By default it is the one beside the video, or else what the
+        video's name states, as in "left_8.57Hz.mp4".
+
+    Returns
+    -------
+    A row for each flickering region: its centre `x`, `y` and `area` (pixels), `frequency` (Hz),
+    `phase` (radians), `depth`, `distortion`, colour and timing. `differences` says what is wrong,
+    and is null where all is well. Flicker that changes its frequency or phase is measured up to the
+    change. A video in which nothing flickers gives one row that says so.
+
+    Examples
+    --------
+    >>> from ssvep_fast.stimuli import render_stimuli, verify_video
+    >>> design = {"size": [320, 240], "duration": 1, "factors": {"frequency": 11}}
+    >>> name = render_stimuli(design, "stimuli")["video_clip"][0]
+    >>> target = verify_video(f"stimuli/{name}").row(0, named=True)
+    >>> round(target["frequency"], 2), target["differences"]
+    (11.0, None)
     """
     manifest = manifest or manifest_beside(Path(path))
     return check_video(Path(path), read_manifest(Path(manifest)) if manifest else {})
