@@ -19,9 +19,9 @@ from ssvep_fast.report._spectra import add_spectra_sections
 from ssvep_fast.report._statistics import add_dropped_frames, add_statistics_sections
 from ssvep_fast.report._words import and_list, counted, format_estimate
 from ssvep_fast.spectral._spectra import Spectra
-from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._describe import describe
 from ssvep_fast.stats._results import MOST_LEVELS
+from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.study._schema import Analysis
 
 _ALPHA = 0.05

@@ -15,8 +15,8 @@ from ssvep_fast.report._factor_plots import as_matrix, sample_of
 from ssvep_fast.report._heatmap import draw_heatmap, shorten
 from ssvep_fast.report._style import PAGE_WIDTH_IN, add_colorbar, new_panels
 from ssvep_fast.report._words import TEST_NAMES, axis_label, format_p, level_text
-from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._levels import levels_of
+from ssvep_fast.stats._statistics import Statistics
 
 MOST_PANELS = 12
 

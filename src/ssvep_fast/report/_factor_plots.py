@@ -25,10 +25,10 @@ from ssvep_fast.report._style import (
     new_panels,
 )
 from ssvep_fast.report._words import axis_label, level_text
-from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._design import SOURCE
 from ssvep_fast.stats._levels import as_levels, levels_of
+from ssvep_fast.stats._statistics import Statistics
 
 _MARKERS = "osD^vPX*"
 _FILL = "#d5e6f2"

@@ -14,8 +14,8 @@ from ssvep_fast.report._words import (
     name_of,
     p_equals,
 )
-from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._questionnaire import RatingStatistics
+from ssvep_fast.stats._statistics import Statistics
 
 MOST_PARTS_SHOWN = 4
 

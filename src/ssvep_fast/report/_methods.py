@@ -5,8 +5,8 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from ssvep_fast.report._words import and_list, counted, name_of
-from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._questionnaire import RatingStatistics
+from ssvep_fast.stats._statistics import Statistics
 
 if TYPE_CHECKING:
     from ssvep_fast.cleaning._settings import CleanSettings

@@ -16,8 +16,8 @@ from ssvep_fast.report._methods import statistics_methods
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._test_tables import show_means, show_pairs, show_tests
 from ssvep_fast.report._words import and_list, counted, format_value, level_text, name_of
-from ssvep_fast.stats._compare import Statistics
 from ssvep_fast.stats._results import MOST_LEVELS
+from ssvep_fast.stats._statistics import Statistics
 
 _MOST_COMBINED_FACTORS = 4
 

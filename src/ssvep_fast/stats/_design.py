@@ -8,12 +8,13 @@ import polars as pl
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.tables._table import find_column, numbers
 from ssvep_fast.stats._levels import as_levels, as_number, label, levels_of
+from ssvep_fast.stats._trials import TRIAL_KEYS, is_rest, row_factors
 
 SOURCE = "The table"
-TRIAL_KEYS = ("recording", "trial", "onset")
 
 _MOST_GUESSED_FACTORS = 6
 _MOST_GUESSED_LEVELS = 12
+_MOST_NUMBERED_GROUPS = 4
 _BOOKKEEPING = re.compile(
     r"(?i)(^|[^a-z])(subject|participant|recording|trial|onset|marker|status|block|run|repeat"
     r"|repetition|frames?|video|clip|file|index|count|snr|peak|gaze|sfreq|tmin|n|p|q"
@@ -28,13 +29,16 @@ def check_alpha(alpha: float) -> None:
 
 
 def guess_factors(table: pl.DataFrame, besides: Iterable[str | None] = ()) -> list[str]:
-    """`frequency`, and the columns that look like conditions of the design.
+    """`frequency`, `tag`, `region`, and the columns that look like conditions of the design.
 
     Those have 2 to 12 levels with similar numbers of trials, which outcomes and tallies seldom
     do, and are not another name for a factor found before.
     """
     taken = set(besides)
     found = [name for name in table.columns if name.casefold() == "frequency" and name not in taken]
+    for name in row_factors(table):
+        if name not in taken:
+            found = [*(other for other in found if not _twins(table, name, other)), name]
     for name in table.columns:
         if name in taken or name in found or _BOOKKEEPING.search(name):
             continue
@@ -55,20 +59,42 @@ def _twins(table: pl.DataFrame, one: str, other: str) -> bool:
     return both.n_unique() == both[one].n_unique() == both[other].n_unique()
 
 
+def is_continuous(table: pl.DataFrame, name: str, subject: str | None) -> bool:
+    """Whether a column holds measurements, such as age, and not the levels of a design.
+
+    Numbers are levels if there are two, if they are stimulus frequencies, if up to four label
+    groups of several subjects, or if most subjects share up to twelve.
+    """
+    column = table[name].drop_nulls()
+    if not column.dtype.is_numeric() or name.casefold() == "frequency":
+        return False
+    n_values = (column.drop_nans() if column.dtype.is_float() else column).n_unique()
+    if not 2 < n_values <= _MOST_GUESSED_LEVELS:
+        return n_values > 2
+    if subject in (None, name):
+        return column.unique_counts().to_numpy().min() < 2
+    pairs = table.select(subject, name).drop_nulls().unique()
+    n_subjects = pairs[:, 0].n_unique()
+    if pairs.height > n_subjects:
+        return pairs.height <= n_subjects * n_values / 2
+    return n_values > _MOST_NUMBERED_GROUPS or pairs[name].unique_counts().to_numpy().min() < 2
+
+
 def select_rows(
     table: pl.DataFrame,
     value: str,
     groupings: Sequence[str],
     exclude: Mapping[str, object],
 ) -> tuple[pl.DataFrame, pl.Series]:
-    """The usable rows, with `groupings` as levels, and the reason for each row that is not."""
+    """The usable rows, with `groupings` as levels, and the reason for each row that is lost."""
     values = numbers(table, value, SOURCE)
     reasons = _exclusions(table, exclude)
     reasons = reasons.fill_null(_faults(table, values))
     # Without the samples of a loaded study, which filtering would copy.
     kept = table.drop(pl.selectors.nested() - pl.selectors.by_name(groupings))
     kept = kept.with_columns(values).filter(reasons.is_null())
-    return kept.with_columns(checked_levels(kept[name]) for name in groupings), reasons.drop_nulls()
+    lost = reasons.filter(~is_rest(table, values)).drop_nulls()
+    return kept.with_columns(checked_levels(kept[name]) for name in groupings), lost
 
 
 def _faults(table: pl.DataFrame, values: pl.Series) -> pl.Series:
@@ -132,7 +158,8 @@ def warn_of_repeated_trials(table: pl.DataFrame, apart: Iterable[str | None]) ->
     """A sweep's table holds each trial once for every cell, which are no new observations."""
     if not set(TRIAL_KEYS) <= set(table.columns):
         return
-    trials = table.select(*dict.fromkeys((*TRIAL_KEYS, *filter(None, apart)))).drop_nulls()
+    keys = (*TRIAL_KEYS, *row_factors(table), *filter(None, apart))
+    trials = table.select(*dict.fromkeys(keys)).drop_nulls()
     if trials.height and (n_distinct := trials.n_unique()) < trials.height:
         warn(
             f"{trials.height:,} rows hold only {n_distinct:,} different trials (by recording, "

@@ -1,6 +1,7 @@
 """The levels of a factor: their labels, and an order that does not depend on the rows."""
 
 import math
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -34,6 +35,16 @@ def as_levels(column: pl.Series) -> pl.Series:
 def levels_of(column: pl.Series) -> list[str]:
     """The labels that occur in an Enum column, in order."""
     return column.drop_nulls().unique().sort().to_list()
+
+
+def split_by(table: pl.DataFrame, column: str | None) -> Iterator[tuple[str | None, pl.DataFrame]]:
+    """Each level of an Enum column with its rows; without a column, `None` with all rows."""
+    if column is None:
+        yield None, table
+        return
+    parts = table.partition_by(column, as_dict=True)
+    for level in levels_of(table[column]):
+        yield level, parts[(level,)]
 
 
 def as_number(text: str) -> float | None:

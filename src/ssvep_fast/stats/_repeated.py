@@ -1,4 +1,4 @@
-"""Tests whose unit is the subject: repeated-measures ANOVA of their means, and paired tests."""
+"""One factor whose levels recur in each subject or trial: repeated-measures ANOVA, paired tests."""
 
 from typing import Any
 
@@ -10,14 +10,16 @@ from ssvep_fast._errors import listing
 from ssvep_fast.stats._describe import subject_means
 from ssvep_fast.stats._independent import compare_groups
 from ssvep_fast.stats._levels import levels_of
+from ssvep_fast.stats._observations import contrasts
 from ssvep_fast.stats._results import (
     ROUNDING,
     FactorTest,
     Floats,
-    effect_interval,
+    f_test,
     level_count_fault,
     pair_rows,
     skipped,
+    sphericity,
 )
 
 
@@ -45,11 +47,29 @@ def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) 
         remedy = f"Set `drop_incomplete` to test the other {n_complete} subjects"
         return [_skip(f"{note}. {remedy}")]
     matrix = complete.sort("subject", "level")["value"].to_numpy().reshape(n_complete, len(levels))
-    return [_repeated(matrix, levels, alpha, note and f"without incomplete subjects: {note}")]
+    note = note and f"without incomplete subjects: {note}"
+    return [_repeated(matrix, levels, "subject", alpha, note)]
 
 
-def _skip(reason: str) -> FactorTest:
-    return skipped("rm_anova", "subject", reason)
+def compare_trials(sample: pl.DataFrame, alpha: float) -> FactorTest:
+    """The pooled test. Levels that share a `trial`, as tags and regions do, are paired by it."""
+    n_trials = sample["trial"].n_unique() if "trial" in sample.columns else sample.height
+    if n_trials == sample.height:
+        return compare_groups(sample, "trial", alpha)
+    levels = levels_of(sample["level"])
+    complete = sample.filter(pl.len().over("trial") == len(levels)).sort("trial", "level")
+    matrix = complete["value"].to_numpy().reshape(-1, len(levels))
+    if fault := level_count_fault(levels):
+        return _skip(fault, "trial")
+    if len(matrix) < 2:
+        return _skip("the levels share trials, but fewer than two trials have them all", "trial")
+    short = n_trials - len(matrix)
+    note = f"without the {short:,} of {n_trials:,} trials that lack a level" if short else None
+    return _repeated(matrix, levels, "trial", alpha, note)
+
+
+def _skip(reason: str, unit: str = "subject") -> FactorTest:
+    return skipped("rm_anova", unit, reason)
 
 
 def _missing_cells(means: pl.DataFrame, levels: list[str]) -> str:
@@ -62,40 +82,31 @@ def _missing_cells(means: pl.DataFrame, levels: list[str]) -> str:
     return "; ".join(gaps[:3]) + (f"; so for {len(gaps) - 3} more" if len(gaps) > 3 else "")
 
 
-def _repeated(matrix: Floats, levels: list[str], alpha: float, note: str | None) -> FactorTest:
-    """`matrix` is (n_subjects, n_levels)."""
+def _repeated(
+    matrix: Floats, levels: list[str], unit: str, alpha: float, note: str | None
+) -> FactorTest:
+    """`matrix` is (n_units, n_levels)."""
     changes = matrix - matrix[:, :1]
     if np.ptp(changes, axis=0).max() <= ROUNDING * np.abs(matrix).max():
-        return _skip("the levels differ alike in every subject, so there is no error variance")
+        return _skip(
+            f"the levels differ alike in every {unit}, so there is no error variance", unit
+        )
     test = _rm_anova(matrix, alpha) | {"test": "rm_anova", "n": len(matrix), "note": note}
-    pairs = pair_rows(levels, test="paired_t", unit="subject", **_paired(matrix, alpha))
-    return FactorTest(test | {"unit": "subject", "status": "ok"}, pairs)
+    pairs = pair_rows(levels, test="paired_t", unit=unit, **_paired(matrix, unit, alpha))
+    return FactorTest(test | {"unit": unit, "status": "ok"}, pairs)
 
 
 def _rm_anova(matrix: Floats, alpha: float) -> dict[str, Any]:
-    """Greenhouse and Geisser's (1959) ε is tr(S)² / (df1·tr(S²)), for the residuals' scatter."""
     n_subjects, n_levels = matrix.shape
-    within = matrix - matrix.mean(axis=1, keepdims=True)
-    effects = within.mean(axis=0)
-    scatter = (within - effects).T @ (within - effects)
-    explained, residual = n_subjects * (effects**2).sum(), np.trace(scatter)
+    scores = matrix @ contrasts(n_levels)
+    effects = scores.mean(axis=0)
+    residuals = scores - effects
     df1, df2 = n_levels - 1, (n_levels - 1) * (n_subjects - 1)
-    f = explained / df1 / (residual / df2)
-    epsilon = np.clip(1 / (df1 * ((scatter / residual) ** 2).sum()), 1 / df1, 1)
-    eta2 = explained / (explained + residual)
-    return {
-        "statistic": f,
-        "df1": df1,
-        "df2": df2,
-        "p": special.fdtrc(epsilon * df1, epsilon * df2, f),
-        "effect_size": eta2,
-        **effect_interval(eta2, epsilon * df1, epsilon * df2, alpha),
-        "epsilon": epsilon,
-        "p_uncorrected": special.fdtrc(df1, df2, f),
-    }
+    f = n_subjects * (effects**2).sum() / df1 / ((residuals**2).sum() / df2)
+    return f_test(f, df1, df2, sphericity(residuals), alpha)
 
 
-def _paired(matrix: Floats, alpha: float) -> dict[str, Any]:
+def _paired(matrix: Floats, unit: str, alpha: float) -> dict[str, Any]:
     """Paired t-tests with Holm's p-values, Bonferroni's intervals and Cohen's dz."""
     a, b = np.triu_indices(matrix.shape[1], 1)
     changes = matrix[:, a] - matrix[:, b]
@@ -114,7 +125,7 @@ def _paired(matrix: Floats, alpha: float) -> dict[str, Any]:
         "df": np.full(len(a), n - 1.0),
         "p": np.where(varies, holm(raw_p), np.nan),
         "effect_size": difference / sd,
-        "status": np.where(varies, "ok", "skipped: every subject has the same difference"),
+        "status": np.where(varies, "ok", f"skipped: every {unit} has the same difference"),
     }
 
 

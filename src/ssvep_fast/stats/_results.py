@@ -75,6 +75,30 @@ def pair_rows(levels: list[str], **columns: Any) -> list[dict[str, Any]]:
     return table.fill_nan(None).to_dicts()
 
 
+def sphericity(residuals: Floats) -> float:
+    """Greenhouse and Geisser's (1959) ε of (n, df) contrasts: tr(S)² / (df·tr(S²))."""
+    n, df = residuals.shape
+    scaled = residuals / (np.abs(residuals).max() or 1)
+    scatter = scaled.T @ scaled if df <= n else scaled @ scaled.T
+    squares = (scatter**2).sum()
+    return float(np.clip(scatter.trace() ** 2 / (df * squares), 1 / df, 1)) if squares else 1.0
+
+
+def f_test(f: float, df1: int, df2: int, epsilon: float, alpha: float) -> dict[str, Any]:
+    """An F test whose `p` is corrected by `epsilon`, with partial η² and its interval."""
+    eta2 = f * df1 / (f * df1 + df2)
+    return {
+        "statistic": f,
+        "df1": df1,
+        "df2": df2,
+        "p": special.fdtrc(epsilon * df1, epsilon * df2, f),
+        "effect_size": eta2,
+        **effect_interval(eta2, epsilon * df1, epsilon * df2, alpha),
+        "epsilon": epsilon,
+        "p_uncorrected": special.fdtrc(df1, df2, f),
+    }
+
+
 def effect_interval(eta2: float, df1: float, df2: float, alpha: float) -> dict[str, float]:
     """Limits of partial η² from the noncentral F distribution (Steiger 2004).
 

@@ -1,0 +1,60 @@
+"""Which channels are neighbours."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import sparse, spatial
+
+from ssvep_fast._errors import InputError, choices, listing
+from ssvep_fast.io.eeg._names import match_channel
+
+Positions = Mapping[str, tuple[float, float, float]]
+
+
+@functools.cache
+def montage_positions(name: str | None = None) -> Positions:
+    """Head coordinates, in metres, of one of MNE's montages; by default of the 10-05 system."""
+    from mne import channels, transforms
+
+    known = channels.get_builtin_montages()
+    # MNE 1.13 renamed the standard montages.
+    name = name or "standard_1005"
+    if (renamed := name.replace("standard_", "colin27_")) in known:
+        name = renamed
+    if name not in known:
+        raise InputError(f'There is no montage "{name}". {choices(name, known)}')
+    montage = channels.make_standard_montage(name)
+    to_head = channels.compute_native_head_t(montage)
+    places = montage.get_positions()["ch_pos"]
+    return {label: tuple(transforms.apply_trans(to_head, xyz)) for label, xyz in places.items()}
+
+
+def channel_adjacency(names: Sequence[str], positions: Positions | str | None) -> sparse.coo_array:
+    """MNE's Delaunay triangulation of the channels; those in one line form a chain."""
+    import mne
+
+    known = positions if isinstance(positions, Mapping) else montage_positions(positions)
+    labels = [label for label, xyz in known.items() if np.linalg.norm(xyz) > 0]
+    found = {name: match_channel(name, labels) for name in names}
+    if unplaced := [name for name, index in found.items() if index is None]:
+        raise InputError(
+            f"No position is known for {listing(unplaced, 8)}. Give `positions`, as coordinates or "
+            "as the name of a montage, or leave those channels out."
+        )
+    points = np.array([known[labels[index]] for index in found.values() if index is not None])
+    if len(np.unique(points, axis=0)) < len(points):
+        raise InputError("Two channels have the same position. Correct it, or leave one out.")
+    keys = [str(index) for index in range(len(points))]
+    info = mne.create_info(keys, 1.0, "eeg")
+    for channel, xyz in zip(info["chs"], points, strict=True):
+        channel["loc"][:3] = xyz
+    if len(points) > 2:
+        try:
+            with mne.use_log_level("error"):
+                return sparse.coo_array(mne.channels.find_ch_adjacency(info, "eeg")[0])
+        except spatial.QhullError:
+            pass
+    return sparse.coo_array(
+        sparse.csgraph.minimum_spanning_tree(spatial.distance.cdist(points, points))
+    )

@@ -1,0 +1,66 @@
+"""What the rows of a trial table are: whose they are, which are rest, and which are one trial."""
+
+import polars as pl
+
+from ssvep_fast.io.tables._table import match_column
+
+TRIAL_KEYS = ("recording", "trial", "onset")
+ROW_FACTORS = ("tag", "region")
+"""A trial has a row for each of their levels."""
+SUBJECT_NAMES = ("subject", "participant", "subject_id", "participant_id", "sub", "pp")
+STRUCTURE = ("status", "frequency", "n_trials", *TRIAL_KEYS, *ROW_FACTORS, *SUBJECT_NAMES)
+"""The columns that are read here, whether or not a test names them."""
+
+
+def notice_subject(table: pl.DataFrame) -> str | None:
+    """The column whose name says that it tells several people apart."""
+    for name in SUBJECT_NAMES:
+        for column in table.iter_columns():
+            is_plain = not (column.dtype.is_nested() or column.dtype == pl.Object)
+            if is_plain and match_column([column.name], name) and column.n_unique() > 1:
+                return column.name
+    return None
+
+
+def is_rest(table: pl.DataFrame, value: pl.Series) -> pl.Series:
+    """Rows without a stimulus, and so without a value: nothing was lost with them."""
+    if "frequency" not in table.columns:
+        return pl.repeat(False, table.height, eager=True)
+    return table["frequency"].is_null() & value.is_null()
+
+
+def row_factors(table: pl.DataFrame) -> list[str]:
+    """Those of `ROW_FACTORS` that have several levels."""
+    present = [table[name].drop_nulls() for name in ROW_FACTORS if name in table.columns]
+    return [c.name for c in present if not c.dtype.is_nested() and c.n_unique() > 1]
+
+
+def trial_numbers(table: pl.DataFrame, subject: str | None = None) -> pl.Series | None:
+    """A number that the rows of one trial share; `None` where every row is a trial of its own.
+
+    An average of trials counts as one. Where the keys recur, as in a sweep or with numbers that
+    restart in each block, the n-th rows of the tags and regions belong together.
+    """
+    factors = row_factors(table)
+    if not factors or not {"trial", "n_trials"} & set(table.columns):
+        return None
+    named = dict.fromkeys((subject or notice_subject(table), *TRIAL_KEYS))
+    keys = [name for name in named if name and name in table.columns and name not in factors]
+    recurrence = pl.int_range(pl.len()).over(*keys, *factors).alias("n-th row")
+    numbers = table.select(pl.struct(*keys, recurrence).rank("dense").alias("trial")).to_series()
+    return numbers if numbers.n_unique() < table.height else None
+
+
+def count_trials(table: pl.DataFrame, subject: str | None = None) -> int:
+    """How many trials the rows belong to."""
+    numbers = trial_numbers(table, subject)
+    return table.height if numbers is None else numbers.n_unique()
+
+
+def one_row_a_trial(sample: pl.DataFrame, trial: pl.Series | None) -> pl.DataFrame:
+    """Average the `value` of a trial's rows that agree in all other columns, and add `trial`."""
+    if trial is None:
+        return sample
+    keys = [*sample.drop("value").columns, "trial"]
+    grouped = sample.with_columns(trial).group_by(keys, maintain_order=True)
+    return grouped.agg(pl.col("value").sort().mean())
