@@ -13,7 +13,9 @@ def _null_trials(rng: np.random.Generator, repeats: int = 6):  # noqa: ANN202
     level = rng.normal(size=16)
     own = (rng.normal(size=(16, 3)) + level[:, None]) * [0.2, 0.4, 1.0]
     snr = level[subject] + own[subject, condition] + rng.exponential(size=len(subject))
-    return pl.DataFrame(dict(subject=subject, group=subject > 5, condition=condition, snr=snr))
+    return pl.DataFrame(
+        {"subject": subject, "group": subject > 5, "condition": condition, "snr": snr}
+    )
 
 
 def _rates(name: str, p: list[dict[str, float]]) -> list[Figure]:
@@ -77,7 +79,9 @@ def false_clusters(bench: Bench) -> Race:
 
     rng = np.random.default_rng(0)
     subject, level, step = np.indices((12, 3, 30)).reshape(3, -1)
-    keys = pl.DataFrame(dict(subject=subject, level=level, group=subject > 4, time=step / 10))
+    keys = pl.DataFrame(
+        {"subject": subject, "level": level, "group": subject > 4, "time": step / 10}
+    )
 
     def smallest_p() -> dict[str, float]:
         # Windows that overlap, as in a time course.

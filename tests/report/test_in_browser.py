@@ -17,7 +17,10 @@ PROBE = """<!DOCTYPE html><iframe src="{page}" width="{width}" height="900"></if
     drawn: images.filter(image => image.naturalWidth > 100 && image.clientHeight > 50).length,
     images: images.length,
     scripts: page.scripts.length,
-    dead_links: [...page.links].filter(link => !page.querySelector(link.hash)).length,
+    dead_links: [...page.links]
+      .filter(link => !link.download && !page.querySelector(link.hash)).length,
+    downloads: [...page.links].filter(link => link.download).length,
+    least_scale: Math.min(...images.map(image => image.clientWidth / image.getAttribute("width"))),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     cut_tables: [...page.querySelectorAll(".table > .scroll")]
       .filter(box => box.scrollWidth > box.clientWidth).length,
@@ -48,13 +51,15 @@ def browse(tmp_path):
         assert seen["drawn"] == seen["images"] > 0
         assert (seen["scripts"], seen["dead_links"], seen["overflow"]) == (0, 0, 0)
         assert seen["fetched"] == []
+        assert seen["downloads"] == 2 * seen["images"]
+        assert seen["least_scale"] > 0.79
         return seen
 
     return inspect
 
 
 def test_the_demos_report_shows_the_planted_effects(browse, demo):
-    seen = browse(demo / "report.html")
+    seen = browse(demo / "report.html", width=390)
     assert seen["headings"][:4] == ["Findings", "Trials left out", "Spectra", "Channels"]
     assert {"Dropped frames", "Gaze", "Methods"} <= set(seen["headings"])
     effects = " ".join(text for tone, text in seen["findings"] if tone == "effect")

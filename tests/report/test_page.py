@@ -52,8 +52,9 @@ def test_strings_stay_text_in_the_page():
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', html)
     )
-    (picture,) = re.findall(r'base64,(.*?)"', html)
-    assert b"<script" not in base64.b64decode(picture)
+    shown, offered = re.findall(r'svg\+xml;base64,(.*?)"', html)
+    assert shown == offered
+    assert b"<script" not in base64.b64decode(shown)
 
 
 def test_long_tables_and_many_notes_say_what_they_hide():

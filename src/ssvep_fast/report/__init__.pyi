@@ -6,6 +6,7 @@ from ._cell_plots import plot_three_factors as plot_three_factors
 from ._cleaning import plot_cleaning as plot_cleaning
 from ._cleaning import plot_cleaning_scores as plot_cleaning_scores
 from ._cleaning import plot_cleaning_spectra as plot_cleaning_spectra
+from ._course_plots import plot_time_courses as plot_time_courses
 from ._decoding import plot_accuracy as plot_accuracy
 from ._decoding import plot_confusion as plot_confusion
 from ._decoding import plot_subject_accuracy as plot_subject_accuracy
@@ -16,6 +17,7 @@ from ._factor_plots import plot_factor as plot_factor
 from ._factor_plots import plot_subjects as plot_subjects
 from ._gaze import plot_gaze_heat_maps as plot_gaze_heat_maps
 from ._gaze import plot_snr_against_gaze as plot_snr_against_gaze
+from ._interaction_plots import plot_interaction as plot_interaction
 from ._p300 import plot_p300_accuracy as plot_p300_accuracy
 from ._p300 import plot_p300_auc as plot_p300_auc
 from ._p300 import plot_p300_features as plot_p300_features

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.report._factor_plots import as_matrix, sample_of
+from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import draw_heatmap, shorten
 from ssvep_fast.report._style import PAGE_WIDTH_IN, add_colorbar, new_panels
 from ssvep_fast.report._words import TEST_NAMES, axis_label, format_p, level_text
 from ssvep_fast.stats._levels import levels_of
+from ssvep_fast.stats._results import with_names
 from ssvep_fast.stats._statistics import Statistics
 
 MOST_PANELS = 12
@@ -26,21 +28,57 @@ _EVIDENCE = ListedColormap(["#08457e", "#2f7fbf", "#9ccbec", "#e3e7eb"])
 def plot_combinations(
     trials: pl.DataFrame, factors: Sequence[str], *, value: str = "snr"
 ) -> Figure:
-    """A heat map of the mean for each pair of `factors`, all on one colour scale."""
+    """Draw heat maps of the mean over trials, all on one colour scale.
+
+    Parameters
+    ----------
+    trials
+        A table of trials.
+    factors
+        Two or more columns.
+    value
+        The measured column.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each pair of `factors`.
+    """
     pairs = list(itertools.combinations(factors, 2))
     if not pairs:
         raise InputError("Combinations need at least two factors.")
-    grids = [_mean_grid(sample_of(trials, value, column=a, row=b)) for a, b in pairs]
-    figure, panels = _draw_grids(grids, value, columns=3)
+    samples = [sample_of(trials, value, column=a, row=b) for a, b in pairs]
+    figure, panels = _draw_grids([_mean_grid(sample) for sample in samples], value, columns=3)
     for ax, (a, b) in zip(panels, pairs, strict=True):
         ax.set(xlabel=axis_label(a), ylabel=axis_label(b))
-    return figure
+    tables = (
+        _cell_means(sample, {"column": a, "row": b})
+        for sample, (a, b) in zip(samples, pairs, strict=True)
+    )
+    return attach_data(
+        figure, pl.concat(tables, how="diagonal").select(pl.exclude("n", "mean"), "n", "mean")
+    )
 
 
 def plot_three_factors(
     trials: pl.DataFrame, factors: Sequence[str], *, value: str = "snr"
 ) -> Figure:
-    """For each level of the first factor, a heat map of the mean over the other two."""
+    """Draw heat maps of the mean over trials in each cell of three factors.
+
+    Parameters
+    ----------
+    trials
+        A table of trials.
+    factors
+        Three columns: for the panels, for their columns, and for their rows.
+    value
+        The measured column.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each level of the first factor.
+    """
     if len(factors) != 3:
         raise InputError(f"The three-factor view needs three factors, not {len(factors)}.")
     outer, across, down = factors
@@ -55,7 +93,12 @@ def plot_three_factors(
             ax.tick_params(labelleft=False)
         else:
             ax.set_ylabel(axis_label(down))
-    return figure
+    return attach_data(figure, _cell_means(sample, {"panel": outer, "column": across, "row": down}))
+
+
+def _cell_means(sample: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
+    means = sample.group_by(*names).agg(n=pl.len(), mean=pl.col("value").sort().mean())
+    return with_names(means.drop_nulls().sort(*names), names)
 
 
 _Grid = tuple[np.ndarray, list[str], list[str]]
@@ -83,9 +126,19 @@ def _draw_grids(grids: list[_Grid], value: str, columns: int) -> tuple[Figure, l
 
 
 def plot_posthoc(statistics: Statistics, *, part: str | None = None) -> Figure:
-    """Each factor's corrected p-values: pooled trials below the diagonal, subjects above it.
+    """Draw the corrected p-value of each pair of levels.
 
-    `part` is a level of `by`, where the statistics have one.
+    Parameters
+    ----------
+    statistics
+        The result of `stats.compare`.
+    part
+        A level of `by`, exactly when the statistics have `by`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each factor: pooled trials below the diagonal, and subjects above it.
     """
     if (part is None) != (statistics.by is None):
         raise InputError("Give `part`, a level of `by`, exactly when the statistics have `by`.")
@@ -103,7 +156,7 @@ def plot_posthoc(statistics: Statistics, *, part: str | None = None) -> Figure:
         mesh = _draw_pairs(ax, pairs.filter(factor=factor), names, statistics.alpha)
         ax.set_title(shorten(axis_label(factor), 30))
     add_colorbar(mesh, panels, "Corrected p").ax.yaxis.set_major_formatter("{x:g}")
-    return figure
+    return attach_data(figure, pairs.select("factor", "test", "level_a", "level_b", "p"))
 
 
 def _draw_pairs(ax: Axes, pairs: pl.DataFrame, levels: list[str], alpha: float) -> QuadMesh:

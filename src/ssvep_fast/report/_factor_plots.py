@@ -1,5 +1,6 @@
 """A value against the levels of one factor, with every subject in view."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.ticker import LogLocator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.tables._table import find_column, numbers
+from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import label_columns, shorten
 from ssvep_fast.report._style import (
     BLUE,
@@ -28,9 +30,11 @@ from ssvep_fast.report._words import axis_label, level_text
 from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._design import SOURCE
 from ssvep_fast.stats._levels import as_levels, levels_of
+from ssvep_fast.stats._results import with_names
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.stats._trials import one_row_a_trial, trial_numbers
 
-_MARKERS = "osD^vPX*"
+MARKERS = "osD^vPX*"
 _FILL = "#d5e6f2"
 _MOST_NAMED_SUBJECTS = 8
 _MOST_LISTED_SUBJECTS = 40
@@ -38,17 +42,33 @@ _MOST_OUTLIERS = 300
 
 
 def sample_of(trials: pl.DataFrame, value: str, **keys: str | None) -> pl.DataFrame:
-    """The finite values as `value`, beside the columns `keys` as levels under the keys' names."""
+    """The finite values as `value`, beside the columns `keys` as levels under the keys' names.
+
+    The rows of one trial that agree in the keys are averaged.
+    """
     levels = {
         key: as_levels(trials[find_column(trials, name, SOURCE)])
         for key, name in keys.items()
         if name
     }
     sample = pl.DataFrame(levels | {"value": numbers(trials, value, SOURCE)})
-    sample = sample.filter(pl.col("value").is_finite()).drop_nulls(list(levels)[:1])
+    usable = sample["value"].is_finite().fill_null(False)
+    trial = trial_numbers(trials)
+    sample = one_row_a_trial(sample.filter(usable), None if trial is None else trial.filter(usable))
+    sample = sample.drop_nulls(list(levels)[:1])
     if sample.is_empty():
         raise InputError(f'There is nothing to plot: no row has a value of "{value}" and a level.')
     return sample
+
+
+def shown_means(sample: pl.DataFrame, keys: Mapping[str, str], alpha: float) -> pl.DataFrame:
+    """A figure's data: each cell's summary, then each subject's mean. `keys` gives their names."""
+    tables = [describe(sample, list(keys), alpha).drop("sd_population", "status")]
+    if "subject" in sample.columns:
+        tables.append(subject_means(sample, list(keys)).rename({"value": "mean"}))
+    table = pl.concat(tables, how="diagonal")
+    first = pl.selectors.by_name(*keys, "subject", require_all=False)
+    return with_names(table.select(first, ~first), keys)
 
 
 def plot_factor(
@@ -60,12 +80,43 @@ def plot_factor(
     noise_level: float | None = None,
     alpha: float = 0.05,
 ) -> Figure:
-    """Box plots of the trials and bars of the means, with a mark for each subject in both."""
+    """Draw box plots of the trials and bars of the means, with each subject marked in both.
+
+    Parameters
+    ----------
+    trials
+        A table of trials.
+    factor
+        The column whose levels run along the axis.
+    value
+        The measured column.
+    subject
+        The column that tells people apart. Without it, means and intervals are over trials.
+    noise_level
+        What noise scores, to be marked with a dashed line.
+    alpha
+        Intervals cover 1 − `alpha`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels: the boxes, then the bars.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import polars as pl
+    >>> from ssvep_fast.report import plot_factor, save_figure
+    >>> subject, size, _ = np.indices((6, 3, 10)).reshape(3, -1)
+    >>> snr = 3 + size + np.random.default_rng(0).normal(size=180)
+    >>> simulated = pl.DataFrame({"subject": subject, "size": size, "snr": snr})
+    >>> save_figure(plot_factor(simulated, "size", subject="subject"), "size.svg")
+    """
     sample = sample_of(trials, value, level=factor, subject=subject)
     levels = levels_of(sample["level"])
     by_subject = "subject" in sample.columns and sample["subject"].drop_nulls().n_unique() > 1
     figure, (boxes, bars) = new_panels(2, columns=1 if len(levels) > 12 else 2, height=3.1)
-    _draw_boxes(boxes, sample)
+    quartiles = _draw_boxes(boxes, sample)
     _draw_bars(bars, sample, by_subject, alpha)
     if by_subject:
         _draw_subjects(boxes, bars, sample, levels)
@@ -75,7 +126,9 @@ def plot_factor(
         ax.set(xlabel=axis_label(factor), ylabel=axis_label(value), xlim=(-0.6, len(levels) - 0.4))
         ax.grid(axis="y", color=LIGHT, linewidth=0.6)
     add_side_legend(bars)
-    return figure
+    data = shown_means(sample, {"level": factor}, alpha)
+    blank = quartiles.clear(data.height - len(levels))
+    return attach_data(figure, data.with_columns(pl.concat([quartiles, blank])))
 
 
 def add_side_legend(ax: Axes) -> None:
@@ -84,12 +137,10 @@ def add_side_legend(ax: Axes) -> None:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=1.6, borderaxespad=0)
 
 
-def draw_noise_level(ax: Axes, noise_level: float | None) -> None:
+def draw_noise_level(ax: Axes, noise_level: float | None, label: str = "noise level") -> None:
     """A dashed line at what pure noise scores."""
     if noise_level is not None:
-        ax.axhline(
-            noise_level, color=INK, linestyle=(0, (4, 3)), linewidth=0.9, label="noise level"
-        )
+        ax.axhline(noise_level, color=INK, linestyle=(0, (4, 3)), linewidth=0.9, label=label)
 
 
 def use_log_scale_if_skewed(ax: Axes, values: pl.Series) -> None:
@@ -102,7 +153,8 @@ def use_log_scale_if_skewed(ax: Axes, values: pl.Series) -> None:
         ax.set_ylim(max(lowest / 1.3, low / 3), 1.3 * high)
 
 
-def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> None:
+def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> pl.DataFrame:
+    """Return the ends of the boxes and whiskers."""
     groups = sample.group_by("level").agg("value").sort("level")["value"]
     boxes = boxplot_stats([group.to_numpy() for group in groups])
     for box in boxes:
@@ -124,6 +176,8 @@ def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> None:
     )
     use_log_scale_if_skewed(ax, sample["value"])
     ax.set_title("Trials", loc="left")
+    ends = {"whisker_low": "whislo", "box_low": "q1", "box_high": "q3", "whisker_high": "whishi"}
+    return pl.DataFrame({name: [box[end] for box in boxes] for name, end in ends.items()})
 
 
 def _draw_bars(ax: Axes, sample: pl.DataFrame, by_subject: bool, alpha: float) -> None:
@@ -159,7 +213,7 @@ def _draw_subjects(boxes: Axes, bars: Axes, sample: pl.DataFrame, levels: list[s
     for i, name in enumerate(names):
         mark: dict[str, Any] = {
             "color": colour(i),
-            "marker": _MARKERS[i],
+            "marker": MARKERS[i],
             "markersize": 5,
             "zorder": 3,
         }
@@ -184,8 +238,27 @@ def plot_subjects(
     noise_level: float | None = None,
     alpha: float = 0.05,
 ) -> Figure:
-    """Each subject's mean and its interval over trials. A crowd is ranked instead of named."""
-    table = describe(sample_of(trials, value, level=subject), ["level"], alpha)
+    """Draw each subject's mean, with its interval over trials.
+
+    Parameters
+    ----------
+    trials
+        A table of trials.
+    value
+        The measured column.
+    subject
+        The column that tells people apart. More than 40 are ranked instead of named.
+    noise_level
+        What noise scores, to be marked with a dashed line.
+    alpha
+        Intervals cover 1 − `alpha`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel.
+    """
+    table = shown_means(sample_of(trials, value, level=subject), {"level": subject}, alpha)
     crowd = table.height > _MOST_LISTED_SUBJECTS
     table = table.sort("mean") if crowd else table
     mean, low, high = _mean_and_interval(table, by_subject=False)
@@ -195,17 +268,28 @@ def plot_subjects(
     ax.plot(x, mean, "o", color=BLUE, markersize=2 if crowd else 6)
     draw_noise_level(ax, noise_level)
     if not crowd:
-        label_columns(ax, table["level"].to_list())
+        label_columns(ax, table[:, 0].to_list())
         ax.set_xlim(-0.6, table.height - 0.4)
     use_log_scale_if_skewed(ax, pl.Series(np.append(mean, noise_level or mean[0])))
     ax.set(xlabel=f"{subject}, by rank" if crowd else subject, ylabel=axis_label(value))
     ax.grid(axis="y", color=LIGHT, linewidth=0.6)
     add_side_legend(ax)
-    return figure
+    return attach_data(figure, table)
 
 
 def plot_between(statistics: Statistics) -> Figure:
-    """For each factor, the means of the levels of `by` side by side, with their intervals."""
+    """Draw the means of the levels of `by` side by side, with their intervals.
+
+    Parameters
+    ----------
+    statistics
+        A result of `stats.compare` that has `by` and factors.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each factor.
+    """
     by, subject = statistics.by, statistics.subject
     if by is None or not statistics.factors:
         raise InputError("There is nothing to plot: these statistics need factors and `by`.")
@@ -221,7 +305,7 @@ def plot_between(statistics: Statistics) -> Figure:
             mean, low, high = _mean_and_interval(rows, by_subject=subject is not None)
             x = np.array([levels.index(level) for level in rows["level"]]) + shift
             style: dict[str, Any] = {
-                "fmt": _MARKERS[i % 8],
+                "fmt": MARKERS[i % 8],
                 "color": colour(i),
                 "markersize": 5,
                 "linewidth": 1.2,
@@ -234,7 +318,7 @@ def plot_between(statistics: Statistics) -> Figure:
     for ax in panels[::4]:
         ax.set_ylabel(axis_label(statistics.value))
     add_side_legend(panels[:4][-1])
-    return figure
+    return attach_data(figure, statistics.descriptives)
 
 
 def side_by_side(count: int) -> tuple[np.ndarray, float]:
@@ -246,7 +330,22 @@ def side_by_side(count: int) -> tuple[np.ndarray, float]:
 def plot_dropped_frames(
     trials: pl.DataFrame, *, column: str = "dropped_frame_count", value: str = "snr"
 ) -> Figure:
-    """How many frames the trials dropped, and the value against that number."""
+    """Draw how many frames the trials dropped, and the value against that number.
+
+    Parameters
+    ----------
+    trials
+        A table of trials.
+    column
+        The column that counts a trial's dropped frames.
+    value
+        The measured column.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels: the counts, then the trials with their medians.
+    """
     figure, (counts, scores) = new_panels(2)
     dropped = numbers(trials, column, SOURCE).fill_nan(None)
     tally = dropped.drop_nulls().alias("frames").value_counts()

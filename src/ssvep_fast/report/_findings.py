@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from ssvep_fast.report._model_words import ModelWords
 from ssvep_fast.report._words import (
     TEST_NAMES,
     Finding,
@@ -16,8 +17,10 @@ from ssvep_fast.report._words import (
 )
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.stats._trials import count_trials, row_factors
 
 MOST_PARTS_SHOWN = 4
+_MOST_TERMS_TALLIED = 10
 
 _WHY_TESTS_DISAGREE = (
     "Where the two tests disagree, report the one over subjects. The pooled test takes the trials "
@@ -75,31 +78,37 @@ def _reason(tests: pl.DataFrame) -> str:
 
 
 def statistics_findings(statistics: Statistics) -> list[Finding]:
-    """A sentence for each factor, then one on the comparison between the levels of `by`."""
+    """Sentences on each factor and on their interactions, then on the levels of `by`."""
     parts = [part for part, _ in statistics.parts()]
+    findings = []
     if len(parts) > MOST_PARTS_SHOWN:
-        findings = [_tally_parts(statistics, factor) for factor in statistics.factors]
-    else:
-        findings = [
-            _factor_finding(statistics, part, factor)
-            for part in parts
-            for factor in statistics.factors
-        ]
+        findings += [_tally_parts(statistics, factor) for factor in statistics.factors]
+        findings += _tally_terms(statistics)
+    for part in parts if len(parts) <= MOST_PARTS_SHOWN else ():
+        words = ModelWords(statistics, part)
+        modelled = [term[0] for term in words.made if len(term) == 1 and statistics.formula]
+        findings += map(words.main_effect, modelled)
+        alone = [factor for factor in statistics.factors if factor not in modelled]
+        findings += (_factor_finding(statistics, part, factor, words) for factor in alone)
+        findings += words.interactions() + words.skipped() + words.design()
     findings += _between_findings(statistics)
     if any("disagree" in text for text, _ in findings):
         findings.append((_WHY_TESTS_DISAGREE, "plain"))
+    named = (*statistics.factors, statistics.by)
+    if merged := and_list(name for name in row_factors(statistics.trials) if name not in named):
+        text = (
+            f"These tests average over {merged}. Name such a column as a factor to keep it apart."
+        )
+        findings.append((text, "caution"))
     return findings
 
 
-def _factor_finding(statistics: Statistics, part: str | None, factor: str) -> Finding:
+def _factor_finding(
+    statistics: Statistics, part: str | None, factor: str, words: ModelWords
+) -> Finding:
     tests = statistics.rows(statistics.anova, part).filter(factor=factor)
     verdict = _verdict(tests, statistics.alpha)
-    value = name_of(statistics.value)
-    place = f"In {level_text(statistics.by, part)}, " if statistics.by and part else ""
-
-    def opening(words: str) -> str:
-        return place + words if place else words.capitalize()
-
+    value, place, opening = words.value, words.place, words.opening
     if not verdict.rejects:
         return f"{opening('the')} effect of {factor} was not tested: {_reason(tests)}.", "plain"
     gap = ""
@@ -108,15 +117,14 @@ def _factor_finding(statistics: Statistics, part: str | None, factor: str) -> Fi
         own = tests.filter((pl.col("unit") == "subject") == bool(verdict.pooled))
         gap = f" The {missing} was skipped: {_reason(own)}."
     if not any(verdict.rejects):
-        claim = f"{opening('there')} is no evidence that {value} depends on {factor}"
-        return f"{claim}, {' or '.join(verdict.sides)}.{gap}", "plain"
+        return words.no_main_effect(factor, f", {' or '.join(verdict.sides)}") + gap, "plain"
     described = statistics.rows(statistics.descriptives, part).filter(factor=factor)
     ends = _ends(described, factor, "subject_mean" if verdict.subjects else "mean")
     if verdict.disagree:
         claim = f"{opening('the')} two tests disagree about {factor}: {verdict.dispute}"
-        return f"{claim}. {value} is {ends}.", "caution"
+        return f"{claim}. {value} is {ends}.{words.caveat(factor)}", "caution"
     claim = f"{place}{value} depends on {factor}: it is {ends}"
-    return f"{claim}. This holds {and_list(verdict.sides)}.{gap}", "effect"
+    return f"{claim}. This holds {and_list(verdict.sides)}.{gap}{words.caveat(factor)}", "effect"
 
 
 def _ends(described: pl.DataFrame, factor: str, mean: str) -> str:
@@ -153,7 +161,24 @@ def _tally_parts(statistics: Statistics, factor: str) -> Finding:
     tests, by = statistics.anova.filter(factor=factor), statistics.anova.columns[0]
     verdicts = _verdicts(tests, [by], statistics.alpha)
     named = {level_text(by, part): verdict for (part,), verdict in verdicts.items()}
-    return _tally(named, f"{name_of(statistics.value)} depends on {factor}", f"values of {by}")
+    question = f"{name_of(statistics.value)} depends on {factor}"
+    question += ", averaged over the other factors," if statistics.factors[1:] else ""
+    return _tally(named, question, f"values of {by}")
+
+
+def _tally_terms(statistics: Statistics) -> list[Finding]:
+    """The terms that are no factor on its own: interactions and covariates."""
+    findings: list[Finding] = []
+    by = statistics.anova.columns[0]
+    for name, term in statistics.terms.items():
+        if name not in statistics.factors and len(findings) < _MOST_TERMS_TALLIED:
+            tests = statistics.model.filter(term=name)
+            verdicts = _verdicts(tests, tests.columns[:1], statistics.alpha)
+            named = {level_text(by, part): verdict for (part,), verdict in verdicts.items()}
+            what = f"the interaction of {and_list(term)}" if term[1:] else name
+            question = f"{name_of(statistics.value)} depends on {what}"
+            findings.append(_tally(named, question, f"values of {by}"))
+    return findings
 
 
 def _between_findings(statistics: Statistics) -> list[Finding]:
@@ -182,7 +207,9 @@ def left_out_findings(statistics: Statistics) -> list[Finding]:
     if lost.is_empty():
         return []
     reasons = and_list((f"{n:,} ({reason})" for reason, n, _ in lost.iter_rows()), 4)
-    total = counted(int(lost["n"].sum()) + statistics.trials.height, "trial")
+    used = statistics.trials
+    noun = "trial" if count_trials(used, statistics.subject) == used.height else "row"
+    total = counted(int(lost["n"].sum()) + used.height, noun)
     return [(f"Left out, of {total}: {reasons}.", "plain")]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
+from ssvep_fast.report._model_words import model_methods
 from ssvep_fast.report._words import and_list, counted, name_of
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
@@ -139,12 +140,13 @@ def significance_methods(settings: "Analysis") -> str:
 def statistics_methods(statistics: Statistics) -> str:
     """Which tests were made, of what."""
     if not statistics.factors:
-        return ""
+        return " ".join(model_methods(statistics))
     apart = f", separately for each {statistics.by}," if statistics.by else ""
     sentences = [
         f"The dependence of {name_of(statistics.value)} on {and_list(statistics.factors, 12)} was "
         f"tested{apart} one factor at a time.",
         *_tests("trials", set(statistics.anova.filter(status="ok")["unit"]), statistics),
+        *model_methods(statistics),
     ]
     if statistics.between.height:
         sentences.append(f"The same tests compared {statistics.by} at each shared level.")
@@ -171,6 +173,8 @@ def _tests(rows: str, units: set[str], statistics: Statistics | RatingStatistics
             f"Pooled {rows} were compared by one-way ANOVA with Tukey's test, or by Welch's ANOVA "
             "with the Games-Howell test where Bartlett's test rejected equal variances (p < 0.05)."
         )
+    if statistics.anova.filter(status="ok", unit="trial", test="rm_anova").height:
+        sentences.append("Levels that shared a trial were compared as repeated measures of it.")
     if "rm_anova" in over_subjects:
         sentences.append(
             "Subjects' means were compared by repeated-measures ANOVA with the Greenhouse-Geisser "
@@ -180,7 +184,7 @@ def _tests(rows: str, units: set[str], statistics: Statistics | RatingStatistics
         sentences.append(
             "Where each subject had one level, their means were compared as independent groups."
         )
-    if statistics.anova["note"].count():
+    if statistics.anova.filter(unit="subject")["note"].count():
         sentences.append(
             "Subjects who lacked a level were left out of that repeated-measures test."
         )

@@ -1,6 +1,5 @@
 """One HTML file that works offline: findings first, then sections of text, tables and figures."""
 
-import base64
 import functools
 import re
 from collections.abc import Iterable, Mapping
@@ -14,10 +13,14 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from ssvep_fast.io.files._output import write_text
+from ssvep_fast.report._downloads import Download, data_url, table_download
+from ssvep_fast.report._figure_data import figure_data
 from ssvep_fast.report._style import render, save_figure
 from ssvep_fast.report._words import Tone, format_estimate, format_p, format_value
 
 _CSS_PIXELS_PER_INCH = 96
+# Any smaller, and tick labels cannot be read. On a phone, a wide figure scrolls instead.
+_LEAST_SCALE = 0.8
 
 
 @dataclass
@@ -27,7 +30,27 @@ class _Section:
 
 
 class Page:
-    """A report, built from top to bottom. Every string is shown as text, never as markup."""
+    """A report in one HTML file, built from top to bottom.
+
+    Every string is shown as text, never as markup. `findings`, `notices` and `figures` hold what
+    has been added, the figures under the names of their files.
+
+    Parameters
+    ----------
+    title
+        The heading of the page.
+    subtitle
+        A line under it, such as where the data came from.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from ssvep_fast.report import Page
+    >>> page = Page("Pilot", "simulated data")
+    >>> page.finding("SNR is highest at 13 Hz.", "effect")
+    >>> page.table(pl.DataFrame({"frequency": [13, 17], "snr": [4.2, 3.1]}), "Means")
+    >>> page.save("pilot.html")
+    """
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title = title
@@ -40,49 +63,107 @@ class Page:
         self._sections: list[_Section] = []
 
     def facts(self, values: Mapping[str, object]) -> None:
-        """Add key figures to the strip under the title, such as `{"Trials": 384}`."""
+        """Add key figures to the strip under the title.
+
+        Parameters
+        ----------
+        values
+            Each figure under its label, such as `{"Trials": 384}`.
+        """
         self._facts |= {name: format_value(value) for name, value in values.items()}
 
     def finding(self, text: str, tone: Tone = "plain", *, lead: bool = False) -> None:
-        """Add a plain-language result to the list that opens the page.
+        """Add a result to the list that opens the page.
 
-        With `lead`, its first clause is bold, unless the tone is plain.
+        Parameters
+        ----------
+        text
+            The result, in a sentence or a few.
+        tone
+            Its mark: "effect" is a filled dot, "caution" a triangle, and "plain" a ring.
+        lead
+            Make its first clause bold, unless the tone is plain.
         """
         self.findings.append((text, tone))
         if lead and tone != "plain":
             self._leads[text] = re.split(r"(?<=[.:]) ", text, maxsplit=1)[0]
 
     def notice(self, *texts: str) -> None:
-        """Add warnings under the findings, each once. Beyond the first five they are folded."""
+        """Add warnings under the findings. Beyond the first five they are folded.
+
+        Parameters
+        ----------
+        *texts
+            The warnings. Each is shown once.
+        """
         self.notices = list(dict.fromkeys([*self.notices, *texts]))
 
     def section(self, title: str) -> None:
-        """Start a section, which the contents list links to."""
+        """Start a section, which the contents list links to.
+
+        Parameters
+        ----------
+        title
+            Its heading.
+        """
         self._sections.append(_Section(title))
 
     def heading(self, text: str) -> None:
-        """Add a heading inside the section."""
+        """Add a heading inside the section.
+
+        Parameters
+        ----------
+        text
+            The heading.
+        """
         self._add("heading", text=text)
 
     def text(self, text: str) -> None:
-        """Add a paragraph."""
+        """Add a paragraph.
+
+        Parameters
+        ----------
+        text
+            The paragraph.
+        """
         self._add("text", text=text)
 
     def quote(self, text: str) -> None:
-        """Add a paragraph that is meant to be copied: one click selects it."""
+        """Add a paragraph that is meant to be copied: one click selects it.
+
+        Parameters
+        ----------
+        text
+            The paragraph.
+        """
         self._add("quote", text=text)
 
     def items(self, texts: Iterable[str]) -> None:
-        """Add a bulleted list."""
+        """Add a bulleted list.
+
+        Parameters
+        ----------
+        texts
+            Its items.
+        """
         self._add("items", texts=list(texts))
 
     def table(
         self, table: pl.DataFrame, caption: str = "", *, max_rows: int = 200, folded: bool = False
     ) -> None:
-        """Add a table, and say so if it has more than `max_rows`. A folded one opens on a click.
+        """Add a table.
 
-        Columns named `p`, `p_…` or `…_p` are printed as p-values, and one named `Remark` goes
-        under its row.
+        Parameters
+        ----------
+        table
+            Columns named `p`, `p_…` or `…_p` are printed as p-values, and one named `Remark` goes
+            under its row.
+        caption
+            A line above it.
+        max_rows
+            How many rows to show. The page says so if there are more.
+        folded
+            Show only the caption, until it is clicked.
         """
         shown = table.head(max_rows).drop("Remark", strict=False)
         remarks = table.get_column("Remark", default=[None] * shown.height)
@@ -97,16 +178,38 @@ class Page:
             folded=folded,
         )
 
-    def figure(self, figure: Figure, caption: str, *, name: str = "") -> None:
-        """Add a numbered figure. `name`, or else the section's title, goes into its file name."""
+    def figure(
+        self, figure: Figure, caption: str, *, name: str = "", data: pl.DataFrame | None = None
+    ) -> None:
+        """Add a numbered figure, with links that download it and its data.
+
+        Parameters
+        ----------
+        figure
+            Any Matplotlib figure. It is drawn when the page is written.
+        caption
+            The text under it.
+        name
+            A word or a few for the names of its files; by default the section's title.
+        data
+            The table to download. By default it is the one that a `plot_` function drew, or else
+            the figure's points, bars and cells.
+        """
         number = len(self.figures) + 1
         name = name or (self._sections[-1].title if self._sections else "figure")
         slug = re.sub(r"[\W_]+", "-", name.casefold())[:60].strip("-")
-        self.figures[f"{number:02d}-{slug or 'figure'}"] = figure
-        self._add("figure", figure=figure, caption=caption, number=number)
+        stem = f"{number:02d}-{slug or 'figure'}"
+        self.figures[stem] = figure
+        self._add("figure", figure=figure, caption=caption, number=number, stem=stem, data=data)
 
     def html(self) -> str:
-        """The whole page."""
+        """Draw the whole page.
+
+        Returns
+        -------
+        str
+            HTML that needs no other file.
+        """
         return _template().render(
             page=self,
             facts=self._facts,
@@ -116,11 +219,30 @@ class Page:
         )
 
     def save(self, path: str | Path) -> None:
-        """Write the page."""
+        """Write the page.
+
+        Parameters
+        ----------
+        path
+            The file, such as `report.html`.
+        """
         write_text(self.html(), Path(path))
 
     def save_figures(self, folder: str | Path, file_format: str = "svg") -> list[Path]:
-        """Write each figure to a file of its own, as "svg", "png" or "pdf"."""
+        """Write each figure to a file of its own.
+
+        Parameters
+        ----------
+        folder
+            Where to write them. It is made if need be.
+        file_format
+            "svg", "png" or "pdf".
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files, in the order of the page.
+        """
         paths = [Path(folder) / f"{name}.{file_format}" for name in self.figures]
         for figure, path in zip(self.figures.values(), paths, strict=True):
             save_figure(figure, path)
@@ -140,10 +262,19 @@ def _cell_texts(column: pl.Series) -> list[str]:
     return [format_value(value) for value in column.to_list()]
 
 
-def _image(figure: Figure) -> dict[str, object]:
+def _image(figure: Figure, stem: str, data: pl.DataFrame | None) -> dict[str, object]:
     width, height = figure.get_size_inches() * _CSS_PIXELS_PER_INCH
-    data = base64.b64encode(render(figure, "svg")).decode("ascii")
-    return {"data": data, "width": round(width), "height": round(height)}
+    url = data_url(render(figure, "svg"), "image/svg+xml")
+    downloads = [Download("Figure (SVG)", f"{stem}.svg", url)]
+    if (table := figure_data(figure) if data is None else data).height:
+        downloads.append(table_download(table, stem))
+    return {
+        "url": url,
+        "width": round(width),
+        "height": round(height),
+        "least_width": round(width * _LEAST_SCALE),
+        "downloads": downloads,
+    }
 
 
 @functools.cache

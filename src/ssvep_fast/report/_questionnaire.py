@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from ssvep_fast._errors import InputError, choices
 from ssvep_fast.report._factor_plots import add_side_legend, as_matrix, side_by_side
+from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._findings import rating_findings
 from ssvep_fast.report._heatmap import draw_heatmap, label_columns, shorten
 from ssvep_fast.report._methods import rating_methods
@@ -30,7 +31,34 @@ _MOST_BARS_IN_A_GROUP = 8
 def questionnaire_page(
     statistics: RatingStatistics, *, scale: tuple[float, float] = (1, 5), source: str = ""
 ) -> Page:
-    """The report of `compare_ratings`. `source` says where the ratings came from."""
+    """Make the report of the `questionnaire` command.
+
+    Parameters
+    ----------
+    statistics
+        The result of `stats.compare_ratings`.
+    scale
+        The lowest and the highest rating that could be given.
+    source
+        Where the ratings came from, for the subtitle.
+
+    Returns
+    -------
+    Page
+        The report, to add to or to save.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import polars as pl
+    >>> from ssvep_fast.report import questionnaire_page
+    >>> from ssvep_fast.stats import compare_ratings
+    >>> subject, level = np.indices((8, 2)).reshape(2, -1)
+    >>> rating = 1 + 2 * level + np.random.default_rng(0).integers(3, size=16)
+    >>> simulated = pl.DataFrame({"subject": subject, "level": level, "rating": rating})
+    >>> simulated = simulated.with_columns(category=pl.lit("size"), item=pl.lit("comfort"))
+    >>> questionnaire_page(compare_ratings(simulated)).save("ratings.html")
+    """
     page = Page("Questionnaire", source)
     answered = statistics.ratings.drop_nulls()
     page.facts({f"{key.capitalize()}s": answered[key].n_unique() for key in ("subject", "item")})
@@ -82,7 +110,22 @@ def _add_category(
 def plot_ratings(
     statistics: RatingStatistics, category: str, *, scale: tuple[float, float] = (1, 5)
 ) -> Figure:
-    """Bars of the mean and SD of each item at each level of a category, with the subjects."""
+    """Draw bars of the mean and SD of each item at each level, with a dot for each subject.
+
+    Parameters
+    ----------
+    statistics
+        The result of `stats.compare_ratings`.
+    category
+        The category whose levels are drawn, such as colour.
+    scale
+        The lowest and the highest rating that could be given.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel.
+    """
     ratings = statistics.ratings.drop_nulls().filter(category=category)
     if ratings.is_empty():
         known = _in_order(statistics.ratings, "category")
@@ -110,13 +153,27 @@ def plot_ratings(
     ax.locator_params(axis="y", integer=True)
     ax.grid(axis="y", color=LIGHT, linewidth=0.6)
     add_side_legend(ax)
-    return figure
+    cells = described.select("level", "item", "n", "mean", "sd")
+    return attach_data(figure, ratings.join(cells, ["level", "item"], maintain_order="left"))
 
 
 def plot_rating_means(
     statistics: RatingStatistics, *, scale: tuple[float, float] = (1, 5)
 ) -> Figure:
-    """A heat map of the mean rating of every level and item."""
+    """Draw a heat map of the mean rating of every level and item.
+
+    Parameters
+    ----------
+    statistics
+        The result of `stats.compare_ratings`.
+    scale
+        The lowest and the highest rating that could be given.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel, with a row for each level.
+    """
     name = pl.format("{}: {}", "category", "level").alias("name")
     ratings = statistics.ratings.drop_nulls().with_columns(name)
     rows, items = _in_order(ratings, "name"), _in_order(ratings, "item")
@@ -126,11 +183,22 @@ def plot_rating_means(
     figure, ax = new_figure(width=PAGE_WIDTH_IN, height=min(9, max(2.4, 1 + 0.25 * len(rows))))
     mesh = draw_heatmap(ax, means, rows, items, vmin=scale[0], vmax=scale[1])
     add_colorbar(mesh, ax, f"Mean rating ({scale[0]:g}–{scale[1]:g})")
-    return figure
+    return attach_data(figure, statistics.descriptives)
 
 
 def plot_correlations(statistics: RatingStatistics) -> Figure:
-    """A heat map of Pearson's r between the items."""
+    """Draw a heat map of Pearson's r between the items.
+
+    Parameters
+    ----------
+    statistics
+        The result of `stats.compare_ratings`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel.
+    """
     items = _in_order(statistics.ratings, "item")
     half = as_matrix(statistics.correlations, "item_a", "item_b", "r", items, items)
     r = np.fmin(half, half.T)
@@ -138,4 +206,4 @@ def plot_correlations(statistics: RatingStatistics) -> Figure:
     texts = [["" if np.isnan(x) else f"{x:.2f}".replace("-", "−") for x in row] for row in r]
     mesh = draw_heatmap(ax, r, items, items, texts, cmap=DIVERGING, vmin=-1, vmax=1)
     add_colorbar(mesh, ax, "Pearson's r")
-    return figure
+    return attach_data(figure, statistics.correlations)

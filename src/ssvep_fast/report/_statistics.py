@@ -13,20 +13,46 @@ from ssvep_fast.report._cell_plots import (
 from ssvep_fast.report._factor_plots import plot_between, plot_dropped_frames, plot_factor
 from ssvep_fast.report._findings import MOST_PARTS_SHOWN, left_out_findings, statistics_findings
 from ssvep_fast.report._methods import statistics_methods
+from ssvep_fast.report._model import add_model_section, model_legend
 from ssvep_fast.report._page import Page
-from ssvep_fast.report._test_tables import show_means, show_pairs, show_tests
+from ssvep_fast.report._test_tables import show_means, show_pairs, show_terms, show_tests
 from ssvep_fast.report._words import and_list, counted, format_value, level_text, name_of
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.stats._trials import count_trials, trial_numbers
 
 _MOST_COMBINED_FACTORS = 4
 
 
 def statistics_page(statistics: Statistics, *, source: str = "") -> Page:
-    """The report of `compare`. `source` says where the table came from."""
+    """Make the report of the `stats` command.
+
+    Parameters
+    ----------
+    statistics
+        The result of `stats.compare`.
+    source
+        Where the table came from, for the subtitle.
+
+    Returns
+    -------
+    Page
+        The report, to add to or to save.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import polars as pl
+    >>> from ssvep_fast.report import statistics_page
+    >>> from ssvep_fast.stats import compare
+    >>> subject, size, _ = np.indices((6, 3, 10)).reshape(3, -1)
+    >>> snr = 3 + size + np.random.default_rng(0).normal(size=180)
+    >>> simulated = pl.DataFrame({"subject": subject, "size": size, "snr": snr})
+    >>> statistics_page(compare(simulated, subject="subject")).save("size.html")
+    """
     page = Page(f"Statistics of {name_of(statistics.value)}", source)
     trials = statistics.trials
-    page.facts({"Trials used": f"{trials.height:,}"})
+    page.facts({"Trials used": f"{count_trials(trials, statistics.subject):,}"})
     if statistics.subject:
         page.facts({"Subjects": f"{trials[statistics.subject].drop_nulls().n_unique():,}"})
     page.facts({"Factors": len(statistics.factors), "Mean": trials[statistics.value].mean()})
@@ -39,9 +65,10 @@ def statistics_page(statistics: Statistics, *, source: str = "") -> Page:
         )
     page.section("Trials left out")
     if statistics.left_out.is_empty():
-        page.text("None: every row of the table was used.")
+        page.text("None: every trial with a stimulus was used.")
     else:
-        names = {"reason": "Reason", "n": "Trials", "left_out_of": "Left out of"}
+        noun = "Trials" if trial_numbers(trials, statistics.subject) is None else "Rows"
+        names = {"reason": "Reason", "n": noun, "left_out_of": "Left out of"}
         page.table(statistics.left_out.rename(names))
     add_statistics_sections(page, statistics)
     add_dropped_frames(page, trials, statistics.value)
@@ -54,7 +81,7 @@ def add_statistics_sections(
     page: Page, statistics: Statistics, noise_level: float | None = None
 ) -> None:
     """Tests, plots and tables for each level of `by`, and then the comparison between them."""
-    if not statistics.factors or statistics.trials.is_empty():
+    if not (statistics.factors or statistics.terms) or statistics.trials.is_empty():
         return
     parts = list(statistics.parts())
     if len(parts) > MOST_PARTS_SHOWN:
@@ -64,9 +91,19 @@ def add_statistics_sections(
             "The tables written beside this page hold every result."
         )
         page.table(show_tests(statistics.anova, statistics.anova.columns[:2]), _legend(statistics))
+        if statistics.terms:
+            terms = show_terms(statistics.model, statistics.model.columns[:2], statistics.terms)
+            page.table(terms, model_legend(statistics))
     else:
         for part, trials in parts:
-            _add_part(page, statistics, part, trials, noise_level)
+            suffix = f": {level_text(statistics.by, part)}" if statistics.by and part else ""
+            # The model that was asked for comes first, and interactions after their factors.
+            if statistics.formula:
+                add_model_section(page, statistics, part, trials, suffix)
+            if statistics.factors:
+                _add_part(page, statistics, part, trials, suffix, noise_level)
+            if not statistics.formula:
+                add_model_section(page, statistics, part, trials, suffix)
     if statistics.between.height:
         _add_between(page, statistics, len(parts))
 
@@ -87,9 +124,9 @@ def _add_part(
     statistics: Statistics,
     part: str | None,
     trials: pl.DataFrame,
+    suffix: str,
     noise_level: float | None,
 ) -> None:
-    suffix = f": {level_text(statistics.by, part)}" if statistics.by and part else ""
     value = name_of(statistics.value)
     page.section(f"Factors{suffix}")
     tests = statistics.rows(statistics.anova, part)
@@ -180,6 +217,10 @@ def add_dropped_frames(page: Page, trials: pl.DataFrame, value: str) -> None:
     column = next(filter(None, names), None)
     if column is None or not trials[column].dtype.is_numeric():
         return
+    if (numbers := trial_numbers(trials)) is not None:
+        trials = trials.with_columns(pl.col(value).mean().over(numbers)).filter(
+            numbers.is_first_distinct()
+        )
     counts = trials[column].cast(pl.Float64).drop_nans().drop_nulls()
     if counts.is_empty():
         return

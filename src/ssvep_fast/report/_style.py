@@ -22,6 +22,7 @@ from matplotlib.ticker import LogFormatter, NullLocator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.files._output import atomic
+from ssvep_fast.report._svg import compact_svg
 
 # Okabe and Ito's colours, which stay apart under every common colour deficiency.
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
@@ -163,11 +164,26 @@ def render(figure: Figure, file_format: str) -> bytes:
         # The viewer draws the text, with fonts that Matplotlib does not have.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
-    return _SVG_FONTS.sub(b"Helvetica, Arial, sans-serif", _NOT_XML.sub(b"", buffer.getvalue()))
+    svg = _SVG_FONTS.sub(b"Helvetica, Arial, sans-serif", _NOT_XML.sub(b"", buffer.getvalue()))
+    return compact_svg(svg)
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:
-    """Write a figure as SVG, PNG or PDF, as the suffix of `path` says."""
+    """Write a figure to a file. Text in SVG and PDF stays editable.
+
+    Parameters
+    ----------
+    figure
+        Any Matplotlib figure.
+    path
+        The file, whose suffix says the format: .svg, .png or .pdf.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from ssvep_fast.report import save_figure
+    >>> save_figure(Figure(), "empty.pdf")
+    """
     path = Path(path)
     file_format = path.suffix.lower().removeprefix(".")
     if file_format not in _FORMATS:

@@ -30,6 +30,35 @@ def show_tests(tests: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     )
 
 
+def show_terms(
+    tests: pl.DataFrame, keys: list[str], terms: Mapping[str, tuple[str, ...]]
+) -> pl.DataFrame:
+    """Rows of `model` or `simple_effects`, led by the columns `keys`."""
+    crossed = {name: " × ".join(term) for name, term in terms.items()}
+    named = tests.with_columns(
+        pl.col(k).replace(crossed) for k in ("term", "interaction") if k in keys
+    )
+    rows = tests.to_dicts()
+    columns = {
+        "F": tests["statistic"],
+        "df": [_degrees(row) for row in rows],
+        "p": tests["p"],
+        "Holm p": tests["p_holm"],
+        "ε": [
+            row["epsilon"] if (row["df1"] or 0) > 1 and row["epsilon"] < 1 else None for row in rows
+        ],
+        "Partial η² [interval]": [_bracket(row, "partial_eta2", "effect") for row in rows],
+        "Generalised η²": [
+            row["generalized_eta2"] and f"{row['generalized_eta2']:.3f}" for row in rows
+        ],
+        "n": [row["test"] and f"{row['n']:,} {row['unit']}s" for row in rows],
+    }
+    # A note that every row shares is among the findings.
+    is_shared = tests.height > 1 and tests["note"].n_unique() == 1
+    remarks = [_remark(row) or ("" if is_shared else row["note"] or "") for row in rows]
+    return _table(named, keys, columns | {"Remark": remarks})
+
+
 def show_pairs(pairs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """Rows of `posthoc`, led by the columns `keys`."""
     rows = pairs.to_dicts()

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy import sparse
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.tables._table import find_column, numbers
@@ -16,7 +15,7 @@ from ssvep_fast.stats._design import SOURCE, check_alpha, checked_levels
 from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._observations import NotEstimable, contrasts
 from ssvep_fast.stats._permutation import count_arrangements, permute
-from ssvep_fast.stats._results import Floats, level_count_fault
+from ssvep_fast.stats._results import Floats, level_count_fault, with_names
 
 _SCHEMA: dict[str, Any] = {
     **dict.fromkeys(("factor", "comparison", "test"), pl.String),
@@ -132,8 +131,7 @@ def find_clusters(
             counted = {"n_subjects": means["subject"].n_unique()}
             rows.append(head | counted | {"status": f"skipped: {reason}"})
             continue
-        chain = sparse.eye_array(len(points), k=1, format="coo")
-        adjacency = chain if is_time else channel_adjacency(points, positions)
+        adjacency = None if is_time else channel_adjacency(points, positions)
         clusters, n_used = permute(design.samples, adjacency, threshold_p, n_permutations, seed)
         head |= {"test": design.test, "n_subjects": sum(design.sizes), "note": design.note}
         rows += [] if clusters else [head | {"status": "no cluster"}]
@@ -143,9 +141,9 @@ def find_clusters(
             sign = None if len(levels) > 2 else 1 if mass > 0 else -1
             found = {"n_points": len(own), "mass": mass, "sign": sign, "p": p}
             rows.append(head | place | found | {"n_permutations": n_used, "status": "ok"})
-    names = {f"part {i}": name + "_" * (name in _SCHEMA) for i, name in enumerate(parts)}
+    names = {f"part {i}": name for i, name in enumerate(parts)}
     result = pl.DataFrame(rows, dict.fromkeys(names, pl.String) | _SCHEMA)
-    return result.drop(["channels"] if is_time else ["start", "end"]).rename(names)
+    return with_names(result.drop(["channels"] if is_time else ["start", "end"]), names)
 
 
 def _check_settings(

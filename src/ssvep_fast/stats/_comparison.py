@@ -10,7 +10,7 @@ from ssvep_fast.stats._formula import Formula
 from ssvep_fast.stats._levels import split_by
 from ssvep_fast.stats._model import MODEL_SCHEMA, SIMPLE_SCHEMA, Modeller, Row
 from ssvep_fast.stats._repeated import compare_subjects, compare_trials
-from ssvep_fast.stats._results import MOST_LEVELS, FactorTest, Keyed
+from ssvep_fast.stats._results import MOST_LEVELS, FactorTest, Keyed, with_names
 from ssvep_fast.stats._trials import one_row_a_trial, trial_numbers
 
 
@@ -98,14 +98,10 @@ class Comparison:
         return _stack(tables, ["part", "combination", *keys_first])
 
     def name_columns(self, table: pl.DataFrame) -> pl.DataFrame:
-        """Give back the user's names; one that the table already has gains an underscore."""
+        """Give back the user's names."""
         names = {f"factor {i}": factor for i, factor in enumerate(self.factors)}
         names |= {"part": self.by} if self.by else {}
-        table = table if self.by else table.drop("part")
-        ours = set(table.columns) - set(names)
-        return table.rename(
-            {old: new + "_" * (new in ours) for old, new in names.items()}, strict=False
-        )
+        return with_names(table if self.by else table.drop("part"), names)
 
 
 def _constants(**texts: str | None) -> list[pl.Expr]:

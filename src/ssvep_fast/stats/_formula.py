@@ -13,7 +13,7 @@ Term = tuple[str, ...]
 
 MOST_VARIABLES = 8
 
-_MOST_TOKENS = 200
+_MOST_TOKENS = 120
 _OPERATORS = "+-*:^()~|/"
 _TOKEN = re.compile(r"""`[^`]+`|"[^"]+"|[-+*:^()~|/`"]|[^-+*:^()~|/`"]+""")
 _IS_COVARIATE = {"factor": False, "C": False, "covariate": True}

@@ -49,7 +49,7 @@ def fit_mixed(
     scale = residuals.std()
     y = (data.y - data.y.mean()) / scale
     random = np.concatenate([np.arange(span.start, span.stop) for span in slopes.values()])
-    own_residuals, df_trials = _within_subjects(y, x[:, random], subjects)
+    _, own_residuals, df_trials = _own_regressions(y, x[:, random], subjects)
     if df_trials < 1 or np.abs(own_residuals).max() < 1e-8:
         # With one value in a cell, the last interaction's slopes are the residuals.
         random = random[: -_width(slopes.pop(next(reversed(slopes))))]
@@ -58,13 +58,13 @@ def fit_mixed(
 
     variances = _estimate_variances(y, x, list(slopes.values()), subjects)
     spread = np.sqrt(np.repeat(variances, [_width(span) for span in slopes.values()]))
-    coefficients, covariance, influences = _least_squares(y, x, x[:, random] * spread, subjects)
+    coefficients, covariance, pulls = _least_squares(y, x, x[:, random] * spread, subjects)
     tests = {}
     for term in terms:
         span, n_slopes = spans[term], _width(spans[within[term]])
         effect = coefficients[span]
         f = float(effect @ np.linalg.solve(covariance[span, span], effect)) / len(effect)
-        epsilon = sphericity(influences[:, spans[within[term]]])
+        epsilon = sphericity(pulls[:, spans[within[term]]])
         tests[term] = f_test(f, len(effect), df_error[within[term]] * n_slopes, epsilon, alpha)
         if len(term) == 1:
             tests[term] |= data.variables[term[0]].summary(effect * scale)
@@ -79,14 +79,16 @@ def _bounds(codes: np.ndarray) -> np.ndarray:
     return np.bincount(codes).cumsum()[:-1]
 
 
-def _within_subjects(y: Floats, z: Floats, subjects: list[np.ndarray]) -> tuple[Floats, int]:
-    """What each subject's own regression on `z` leaves, and the degrees of freedom of that."""
-    residuals, df = np.empty(len(y)), len(y)
-    for rows in subjects:
-        fitted, _, rank, _ = np.linalg.lstsq(z[rows], y[rows])
-        residuals[rows] = y[rows] - z[rows] @ fitted
+def _own_regressions(
+    y: Floats, z: Floats, subjects: list[np.ndarray]
+) -> tuple[Floats, Floats, int]:
+    """Each subject's own coefficients on `z`, what they leave, and its degrees of freedom."""
+    coefficients, residuals, df = np.empty((len(subjects), z.shape[1])), np.empty(len(y)), len(y)
+    for own, rows in zip(coefficients, subjects, strict=True):
+        own[:], _, rank, _ = np.linalg.lstsq(z[rows], y[rows])
+        residuals[rows] = y[rows] - z[rows] @ own
         df -= int(rank)
-    return residuals, df
+    return coefficients, residuals, df
 
 
 def _decorrelate_trials(
@@ -115,7 +117,7 @@ def _estimate_variances(
     y: Floats, x: Floats, slopes: list[slice], subjects: list[np.ndarray]
 ) -> Floats:
     """The variance of each term's slopes over that of the residuals, by REML."""
-    from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
+    from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams, VCSpec
 
     order = np.concatenate(subjects)
     groups = np.repeat(np.arange(len(subjects)), [len(rows) for rows in subjects])
@@ -125,16 +127,31 @@ def _estimate_variances(
         [[x[rows, span] for rows in subjects] for span in slopes],
     )
     model = MixedLM(y[order], x[order], groups, exog_vc=components)
+    start = MixedLMParams.from_components(
+        np.zeros(x.shape[1]), np.empty((0, 0)), vcomp=_guess_variances(y, x, slopes, subjects)
+    )
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # It warns of every variance near 0, which is a result like any other here.
         warnings.simplefilter("ignore")
         try:
-            fit = model.fit(method=["bfgs", "powell"], maxiter=500)
+            fit = model.fit(start, method=["bfgs", "powell"], maxiter=500)
         except np.linalg.LinAlgError:
             fit = None
     if fit is None or not fit.converged:
         raise NotEstimable("the mixed model did not converge. Leave out a term")
     return fit.vcomp / fit.scale
+
+
+def _guess_variances(
+    y: Floats, x: Floats, slopes: list[slice], subjects: list[np.ndarray]
+) -> Floats:
+    """From each subject's own regression. The optimiser can stall if it starts far from these."""
+    residuals = y - x @ np.linalg.lstsq(x, y)[0]
+    z = np.hstack([x[:, span] for span in slopes])
+    own, left, df = _own_regressions(residuals, z, subjects)
+    error = max(left @ left / max(df, 1), 1e-8 * residuals.var())
+    ends = np.cumsum([_width(span) for span in slopes])[:-1]
+    return np.array([np.mean(block**2) for block in np.split(own, ends, axis=1)]) / error + 1e-3
 
 
 def _least_squares(
@@ -155,5 +172,5 @@ def _least_squares(
     coefficients = inverse @ products[:, -1]
     residuals = weighted @ np.append(-coefficients, 1)
     variance = y @ residuals / (len(y) - x.shape[1])
-    influences = np.array([residuals[rows] @ x[rows] for rows in subjects]) @ inverse
-    return coefficients, variance * inverse, influences
+    pulls = np.array([residuals[rows] @ x[rows] for rows in subjects])
+    return coefficients, variance * inverse, pulls

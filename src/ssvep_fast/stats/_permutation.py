@@ -34,7 +34,7 @@ def count_arrangements(sizes: Sequence[int]) -> int:
 
 def permute(
     samples: list[Floats],
-    adjacency: sparse.coo_array,
+    adjacency: sparse.coo_array | None,
     threshold_p: float,
     n_permutations: int,
     seed: int,
@@ -43,6 +43,7 @@ def permute(
 
     One sample of (n_subjects, n_contrasts, n_points) is tested against 0 by flipping subjects'
     signs. Several, with one contrast each, are compared by shuffling subjects between them.
+    Without `adjacency`, the points form a chain.
     """
     from mne import stats, use_log_level
 
@@ -58,7 +59,9 @@ def permute(
         return np.append(values.round(_DIGITS), np.zeros((n_contrasts - 1) * n_points))
 
     flat = [x.reshape(len(x), -1).copy() for x in samples]
-    size = n_contrasts * n_points
+    if adjacency is not None:
+        shape = (n_contrasts * n_points,) * 2
+        adjacency = sparse.coo_array((np.ones(adjacency.nnz), adjacency.coords), shape=shape)
     test = stats.permutation_cluster_test if flat[1:] else stats.permutation_cluster_1samp_test
     with use_log_level("error"):
         observed, clusters, p, null = test(
@@ -67,9 +70,7 @@ def permute(
             n_permutations=n_permutations,
             tail=0,
             stat_fun=statistic,
-            adjacency=sparse.coo_array(
-                (np.ones(adjacency.nnz), adjacency.coords), shape=(size, size)
-            ),
+            adjacency=adjacency,
             seed=seed,
             buffer_size=None,
         )

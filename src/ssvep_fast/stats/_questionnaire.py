@@ -29,18 +29,39 @@ _CORRELATION_SCHEMA: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False)
 class RatingStatistics:
-    """The result of `compare_ratings`."""
+    """The result of `compare_ratings`. A test that could not be made has its reason in `status`.
+
+    Attributes
+    ----------
+    alpha
+        The significance level. Intervals cover 1 − `alpha`.
+    ratings
+        A row for each rating, in the order of the file; null where there was no answer.
+    descriptives
+        Count, mean, SD, median and interval of each category, level and item.
+    anova
+        For each category and item, the tests of the pooled ratings and over subjects.
+    posthoc
+        The tests of each pair of levels.
+    correlations
+        Pearson's r of each pair of items, with its interval.
+    """
 
     alpha: float
     ratings: pl.DataFrame = field(repr=False)
-    """A row for each rating, in the order of the file; null where there was no answer."""
     descriptives: pl.DataFrame = field(repr=False)
     anova: pl.DataFrame
     posthoc: pl.DataFrame = field(repr=False)
     correlations: pl.DataFrame
 
     def tables(self) -> dict[str, pl.DataFrame]:
-        """Every table, by the name of its file."""
+        """Every table.
+
+        Returns
+        -------
+        dict
+            Each table under the name of its file, without `.csv`.
+        """
         names = ("ratings", "descriptives", "anova", "posthoc", "correlations")
         return {name: getattr(self, name) for name in names}
 
@@ -50,9 +71,35 @@ def compare_ratings(
 ) -> RatingStatistics:
     """Test whether each item's rating depends on the level within a category, such as colour.
 
-    `ratings` is a file of 1–5 ratings in either layout, or a table with the columns `subject`,
-    `category`, `level`, `item` and `rating`. Items are correlated over all pairs of subject and
-    level.
+    Items are also correlated, over all pairs of subject and level.
+
+    Parameters
+    ----------
+    ratings
+        A file of 1–5 ratings in the long or the wide layout, or a table with the columns `subject`,
+        `category`, `level`, `item` and `rating`.
+    alpha
+        The significance level. Intervals cover 1 − `alpha`.
+    drop_incomplete
+        Leave a subject who lacks a level out of that repeated-measures test, which is otherwise
+        skipped.
+
+    Returns
+    -------
+    RatingStatistics
+        The tables.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import polars as pl
+    >>> from ssvep_fast.stats import compare_ratings
+    >>> subject, level = np.indices((8, 2)).reshape(2, -1)
+    >>> rating = 1 + 2 * level + np.random.default_rng(0).integers(3, size=16)
+    >>> simulated = pl.DataFrame({"subject": subject, "level": level, "rating": rating})
+    >>> simulated = simulated.with_columns(category=pl.lit("size"), item=pl.lit("comfort"))
+    >>> compare_ratings(simulated).anova.select("test", pl.col("p") < 0.05).rows()
+    [('anova', True), ('rm_anova', True)]
     """
     check_alpha(alpha)
     table = ratings if isinstance(ratings, pl.DataFrame) else read_ratings(ratings)

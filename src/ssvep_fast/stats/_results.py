@@ -1,5 +1,6 @@
 """What every test returns, and the pieces that the tests share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +51,14 @@ def tabulate(outcomes: Keyed, keys: list[str]) -> tuple[pl.DataFrame, pl.DataFra
     tests = [key | outcome.test for key, outcome in outcomes]
     pairs = [key | pair for key, outcome in outcomes for pair in outcome.pairs]
     return pl.DataFrame(tests, head | TEST_SCHEMA), pl.DataFrame(pairs, head | PAIR_SCHEMA)
+
+
+def with_names(table: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
+    """Give columns the user's names; one that the table already has gains an underscore."""
+    ours = set(table.columns) - set(names)
+    return table.rename(
+        {old: new + "_" * (new in ours) for old, new in names.items()}, strict=False
+    )
 
 
 def skipped(test: str, unit: str, reason: str) -> FactorTest:

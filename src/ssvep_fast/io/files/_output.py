@@ -97,12 +97,17 @@ def write_parquet(table: pl.DataFrame, path: Path, kind: str, version: int = 1) 
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
-    """Write a table; text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table that is safe to open in a spreadsheet."""
+    with atomic(path) as partial, partial.open("wb") as file:
+        for_spreadsheets(table).write_csv(file)
+
+
+def for_spreadsheets(table: pl.DataFrame) -> pl.DataFrame:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     texts = table.select(pl.selectors.string(include_categorical=True) | pl.selectors.enum())
     safe = table.with_columns(_as_text(texts[name]) for name in texts.columns)
     safe.columns = _as_text(pl.Series(table.columns, dtype=pl.String)).to_list()
-    with atomic(path) as partial, partial.open("wb") as file:
-        safe.write_csv(file)
+    return safe
 
 
 def _as_text(column: pl.Series) -> pl.Series:

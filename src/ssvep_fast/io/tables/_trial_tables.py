@@ -75,8 +75,11 @@ def _read(
                 f'{path} has a column "{own}" with several values, but the pattern gives all its '
                 f'rows {name} = "{from_path[name]}". Rename the field in the pattern.'
             )
-    found = {name: match_column(table.columns, name, path) for name in optional}
+    wanted = [name for name in optional if not match_column([value, *required], name)]
+    found = {name: match_column(table.columns, name, path) for name in wanted}
     extras = [table[own].alias(name) for name, own in found.items() if own and own not in in_file]
+    unfound = (name for name in wanted if not found[name])
+    from_path |= {name: fields[f] for name in unfound if (f := match_column(list(fields), name))}
     chosen = table.select(table[name] for name in in_file).with_columns(
         numbers(table, value, path),
         *extras,
