@@ -225,6 +225,8 @@ class _FactorsValue(TypedDict, total=False):
     """The columns to test. By default, those that look like a design."""
     by: str | None
     """Analyse each of its values apart, then compare them."""
+    model: str | None
+    """A formula to test, in place of the factors, as in "group * condition + age"."""
 
 
 class _FactorsSubject(TypedDict, total=False):
@@ -236,7 +238,7 @@ class _FactorsAlpha(TypedDict, total=False):
     alpha: float | None
     """The significance level. Intervals cover 1 − alpha. Default: 0.05."""
     drop_incomplete: bool | None
-    """Leave a subject who lacks a level out of that test, and do not skip it."""
+    """Leave a subject who lacks a level out of that test, or out of the model."""
 
 
 class _CallerSettingsFile(TypedDict, total=False):

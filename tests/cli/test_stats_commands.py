@@ -30,6 +30,28 @@ def test_stats_reads_patterns_and_writes_tables_report_and_figures(cli, pattern,
     assert (out / "figures/01-size.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_model_takes_its_subjects_from_the_pattern(cli, pattern, tmp_path):
+    outcome = cli("stats", pattern, "--model", "snr ~ size * block", "--out", tmp_path / "o")
+    assert "higher for =big than for small (F(1, 2)" in outcome.out
+    model = pl.read_csv(tmp_path / "o/model.csv")
+    assert model.columns[:5] == ["term", "df1", "df2", "statistic", "p"]
+    assert model["term"].to_list() == ["size", "block", "size:block"]
+    plain = cli("stats", pattern, "--factors", "size", "--no-report", "--out", tmp_path / "o")
+    assert 'Set --subject to "subject"' in plain.err
+
+
+def test_stats_reads_the_tags_and_rest_trials_that_it_was_not_asked_about(cli, tmp_path):
+    trial, tag = np.indices((20, 2)).reshape(2, -1)
+    table = pl.DataFrame({"trial": trial, "tag": tag, "cue": trial % 2, "snr": np.sin(trial + tag)})
+    shown = table.with_columns(frequency=13)
+    pl.concat([shown, pl.DataFrame({"trial": [20]})], how="diagonal").write_csv(tmp_path / "t.csv")
+    outcome = cli(
+        "stats", tmp_path / "t.csv", "--factors", "cue", "--no-report", "--out", tmp_path / "o"
+    )
+    assert pl.read_csv(tmp_path / "o/anova.csv")["n"].item() == 20
+    assert "Left out" not in outcome.out
+
+
 def test_a_file_named_twice_counts_once(cli, pattern, tmp_path):
     again = tmp_path / "pp01 [a].csv"
     outcome = cli(
@@ -49,6 +71,8 @@ def test_a_file_named_twice_counts_once(cli, pattern, tmp_path):
         ("--factors size --exclude block=3", "Choose from: 1, 2"),
         ("--factors size --exclude block=1 --exclude BLOCK=2", "No trial is left"),
         ("--factors ,", "names no column"),
+        ("--model size*colour", 'has no column "colour"'),
+        ("--model log(size)", '--model cannot be "log(size)"'),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(cli, pattern, tmp_path, flags, message):

@@ -88,6 +88,11 @@ def test_weak_subjects_lost_trials_and_dropped_frames_are_found():
     assert "dropped frames in 8 of 152 trials" in text
 
 
+def test_rest_trials_are_not_called_left_out():
+    rest = simulate()[:9].with_columns(frequency=None, snr=None, status=pl.lit("no frequency"))
+    assert "Left out" not in said(page_of(pl.concat([simulate(), rest])))
+
+
 def test_noise_is_not_called_a_response():
     assert "not clearly above noise" in said(page_of(simulate().with_columns(pl.col("snr") - 3.4)))
 

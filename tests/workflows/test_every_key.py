@@ -68,6 +68,7 @@ PROBES = {
         True,
         FACTORS | {"exclude": {"where": {"subject": 1, "frequency": 12}}},
     ),
+    "statistics.model": ("frequency", {}),
     "exclude.where": ({"subject": 2}, {}),
     "exclude.reason": ("asleep", {"exclude": {"where": {"subject": 2}}}),
     "overrides.where": ({"subject": 9}, {"overrides": {"where": {"subject": 2}, "bads": "O2"}}),

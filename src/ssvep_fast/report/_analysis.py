@@ -22,6 +22,7 @@ from ssvep_fast.spectral._spectra import Spectra
 from ssvep_fast.stats._describe import describe
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.stats._trials import is_rest
 from ssvep_fast.study._schema import Analysis
 
 _ALPHA = 0.05
@@ -143,9 +144,14 @@ def _report_weak_subjects(page: Page, scored: pl.DataFrame, subject: str, noise:
 
 def _add_left_out(page: Page, trials: pl.DataFrame) -> None:
     page.section("Trials left out")
+    trials = trials.remove(is_rest(trials, trials["snr"]))
     lost = trials.filter(~pl.col("snr").is_finite().fill_null(False))
     if lost.is_empty():
-        page.text("None: every trial has a score." if trials.height else "There are no trials.")
+        page.text(
+            "None: every trial with a stimulus has a score."
+            if trials.height
+            else "There are no trials."
+        )
         return
     recording = pl.col("recording") if "recording" in lost.columns else pl.lit("")
     reasons = (

@@ -1,8 +1,7 @@
 """The response over the head."""
 
 import contextlib
-import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,12 @@ from scipy.spatial import ConvexHull
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._spectrum_plots import mean_over_trials, shown_frequencies
 from ssvep_fast.report._style import GREY, INK, PAGE_WIDTH_IN, SEQUENTIAL, add_colorbar, new_panels
-
-Positions = Mapping[str, tuple[float, float, float]]
+from ssvep_fast.stats._adjacency import Positions as Positions
+from ssvep_fast.stats._adjacency import montage_positions
 
 MOST_MAPS = 8
 
@@ -46,7 +46,7 @@ def locate(channels: Iterable[str], positions: Positions | None) -> dict[str, np
 
 
 def _by_name(names: list[str]) -> dict[str, tuple[float, float, float]]:
-    montage = _standard_positions()
+    montage = montage_positions()
     labels, found = list(montage), {}
     for name in names:
         with contextlib.suppress(InputError):  # not a standard name
@@ -54,18 +54,6 @@ def _by_name(names: list[str]) -> dict[str, tuple[float, float, float]]:
                 name if name in montage else labels[pick_channels(labels, [name])[0]]
             ]
     return found
-
-
-@functools.cache
-def _standard_positions() -> Positions:
-    from mne import channels, transforms
-
-    # MNE 1.13 renamed the montage.
-    name = "colin27_1005" if "colin27_1005" in channels.get_builtin_montages() else "standard_1005"
-    montage = channels.make_standard_montage(name)
-    to_head = channels.compute_native_head_t(montage)
-    places = montage.get_positions()["ch_pos"]
-    return {label: tuple(transforms.apply_trans(to_head, xyz)) for label, xyz in places.items()}
 
 
 def _project(points: np.ndarray) -> np.ndarray:
@@ -106,7 +94,7 @@ def plot_scalp(channels: pl.DataFrame, *, positions: Positions | None = None) ->
         _frame(ax, places)
         ax.set_title(f"{frequency:g} Hz")
     add_colorbar(ScalarMappable(norm, SEQUENTIAL), panels, "SNR (power ratio)")
-    return figure
+    return attach_data(figure, means)
 
 
 def _draw_map(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:

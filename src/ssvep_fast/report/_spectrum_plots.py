@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ssvep_fast._errors import InputError
+from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._style import BLUE, GREY, INK, ORANGE, RED, new_panels
 from ssvep_fast.report._words import counted
 
@@ -67,7 +68,7 @@ def plot_spectra(spectra: pl.DataFrame, *, evoked: bool = False) -> Figure:
     handles, labels = panels[1].get_legend_handles_labels()
     options = {"frameon": False, "fontsize": 8.5, "ncols": len(labels)}
     figure.legend(handles, labels, loc="outside upper right", **options)
-    return figure
+    return attach_data(figure, means.filter(pl.col("frequency").is_in(frequencies).fill_null(True)))
 
 
 def _fit_to_response(ax: Axes, means: pl.DataFrame, evoked: bool) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.tables._table import find_column, numbers
+from ssvep_fast.io.tables._table import find_column, match_column, numbers
 from ssvep_fast.stats._comparison import Comparison
 from ssvep_fast.stats._design import (
     SOURCE,
@@ -158,7 +158,7 @@ def _value(value: str, formula: Formula | None, trials: pl.DataFrame) -> str:
     """A formula may name the value too, before a `~`."""
     if formula is None or formula.value is None:
         return find_column(trials, value, SOURCE)
-    if value != "snr" and find_column(trials, value, SOURCE) != formula.value:
+    if value != "snr" and not match_column([formula.value], value):
         raise InputError(f'`model` explains "{formula.value}", but `value` is "{value}". Name one.')
     return formula.value
 

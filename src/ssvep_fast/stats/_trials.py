@@ -1,5 +1,7 @@
 """What the rows of a trial table are: whose they are, which are rest, and which are one trial."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from ssvep_fast.io.tables._table import match_column
@@ -10,6 +12,12 @@ ROW_FACTORS = ("tag", "region")
 SUBJECT_NAMES = ("subject", "participant", "subject_id", "participant_id", "sub", "pp")
 STRUCTURE = ("status", "frequency", "n_trials", *TRIAL_KEYS, *ROW_FACTORS, *SUBJECT_NAMES)
 """The columns that are read here, whether or not a test names them."""
+
+
+def _present(table: pl.DataFrame, names: Sequence[str]) -> list[str]:
+    """Those of `names` that the table has, in its own capitals."""
+    own = {name.casefold(): name for name in table.columns}
+    return [name if name in table.columns else own[name] for name in names if name in own]
 
 
 def notice_subject(table: pl.DataFrame) -> str | None:
@@ -24,14 +32,14 @@ def notice_subject(table: pl.DataFrame) -> str | None:
 
 def is_rest(table: pl.DataFrame, value: pl.Series) -> pl.Series:
     """Rows without a stimulus, and so without a value: nothing was lost with them."""
-    if "frequency" not in table.columns:
-        return pl.repeat(False, table.height, eager=True)
-    return table["frequency"].is_null() & value.is_null()
+    if frequency := _present(table, ["frequency"]):
+        return table[frequency[0]].is_null() & value.is_null()
+    return pl.repeat(False, table.height, eager=True)
 
 
 def row_factors(table: pl.DataFrame) -> list[str]:
     """Those of `ROW_FACTORS` that have several levels."""
-    present = [table[name].drop_nulls() for name in ROW_FACTORS if name in table.columns]
+    present = [table[name].drop_nulls() for name in _present(table, ROW_FACTORS)]
     return [c.name for c in present if not c.dtype.is_nested() and c.n_unique() > 1]
 
 
@@ -42,10 +50,10 @@ def trial_numbers(table: pl.DataFrame, subject: str | None = None) -> pl.Series 
     restart in each block, the n-th rows of the tags and regions belong together.
     """
     factors = row_factors(table)
-    if not factors or not {"trial", "n_trials"} & set(table.columns):
+    if not factors or not _present(table, ["trial", "n_trials"]):
         return None
-    named = dict.fromkeys((subject or notice_subject(table), *TRIAL_KEYS))
-    keys = [name for name in named if name and name in table.columns and name not in factors]
+    named = dict.fromkeys((subject or notice_subject(table), *_present(table, TRIAL_KEYS)))
+    keys = [name for name in named if name and name not in factors]
     recurrence = pl.int_range(pl.len()).over(*keys, *factors).alias("n-th row")
     numbers = table.select(pl.struct(*keys, recurrence).rank("dense").alias("trial")).to_series()
     return numbers if numbers.n_unique() < table.height else None

@@ -173,8 +173,13 @@ class Factors(Settings, title="Statistics"):
     )
     drop_incomplete: bool = setting(
         False,
-        "Leave a subject who lacks a level out of that test, and do not skip it.",
+        "Leave a subject who lacks a level out of that test, or out of the model.",
         "--drop-incomplete",
+    )
+    model: str | None = setting(
+        None,
+        'A formula to test, in place of the factors, as in "group * condition + age".',
+        "--model FORMULA",
     )
 
 

@@ -90,7 +90,8 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     report = work.reporting.report
     run, trials = run_analysis(study, work.settings, work.execution, spectra=report)
     work.note_run(run)
-    statistics = _compare(run, trials) if report or run.statistics.factors else None
+    is_asked = run.statistics.factors or run.statistics.model is not None
+    statistics = _compare(run, trials) if report or is_asked else None
     work.save({"trials": trials, **(statistics.tables() if statistics else {})})
     work.save({"trials": trials}, ".parquet")
     if report:

@@ -26,7 +26,7 @@ class RowChoice(Settings, title="Statistics"):
 
 @takes(Factors, RowChoice, Output, Reporting)
 def stats(tables: str | Path | Sequence[str | Path], **settings: Unpack[StatsCommand]) -> Results:
-    """Test how a value depends on factors, in any table of trials.
+    """Test how a value depends on factors, or on a model, in any table of trials.
 
     Parameters
     ----------
@@ -42,20 +42,23 @@ def stats(tables: str | Path | Sequence[str | Path], **settings: Unpack[StatsCom
     from ssvep_fast.io.tables._trial_tables import DROPPED_FRAMES, find_tables, read_trial_tables
     from ssvep_fast.report._findings import left_out_findings, statistics_findings
     from ssvep_fast.stats._compare import compare
-    from ssvep_fast.stats._design import TRIAL_KEYS
+    from ssvep_fast.stats._formula import parse_formula
+    from ssvep_fast.stats._trials import STRUCTURE
 
     with Work(stats, settings) as work:
         asked, exclude = work.take(Factors), work.take(RowChoice).exclude
-        if not asked.factors:
+        formula = None if asked.model is None else parse_formula(asked.model)
+        tested = [*(formula.variables if formula else ()), *(asked.factors or ())]
+        if not tested:
             raise InputError(
-                "`factors` names no column. Give one or more, such as frequency,shape."
+                "`factors` names no column. Give one or more, such as frequency,shape, or `model`."
             )
         patterns = list(map(str, [tables] if isinstance(tables, str | Path) else tables))
         files = find_tables(patterns)
         work.inputs += files
-        required = [*asked.factors, *filter(None, (asked.by, asked.subject)), *exclude]
-        optional = ["status", *TRIAL_KEYS, *DROPPED_FRAMES]
-        trials = read_trial_tables(files, asked.value, required, optional)
+        required = [*tested, *filter(None, (asked.by, asked.subject)), *exclude]
+        value = formula.value if formula and formula.value else asked.value
+        trials = read_trial_tables(files, value, required, [*STRUCTURE, *DROPPED_FRAMES])
         result = compare(trials, **dict(asked), exclude=exclude)
         if result.trials.is_empty():
             raise InputError(f"No trial is left to test. {left_out_findings(result)[0][0]}")
