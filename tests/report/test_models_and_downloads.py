@@ -153,6 +153,7 @@ def test_any_figure_gives_its_points_bars_and_cells():
     lines.set(title="Lines", xlabel="Time (s)")
     bars.barh(["low", "high"], [4, 5])
     figure.colorbar(draw_heatmap(cells, [[1, 2], [np.nan, 6]], ["top", "bottom"], ["a", "b"]))
+    figure.add_subplot(projection="3d").bar([1], [2])
     data = figure_data(figure)
     assert data.filter(panel="Lines").select("series", "x_axis", "x", "y").rows() == [
         ("rest", "Time (s)", 0.5, 1),

@@ -11,12 +11,12 @@ from ._decoding import plot_accuracy as plot_accuracy
 from ._decoding import plot_confusion as plot_confusion
 from ._decoding import plot_subject_accuracy as plot_subject_accuracy
 from ._decoding import plot_window_accuracy as plot_window_accuracy
-from ._factor_plots import plot_between as plot_between
-from ._factor_plots import plot_dropped_frames as plot_dropped_frames
 from ._factor_plots import plot_factor as plot_factor
 from ._factor_plots import plot_subjects as plot_subjects
+from ._frame_plot import plot_dropped_frames as plot_dropped_frames
 from ._gaze import plot_gaze_heat_maps as plot_gaze_heat_maps
 from ._gaze import plot_snr_against_gaze as plot_snr_against_gaze
+from ._interaction_plots import plot_between as plot_between
 from ._interaction_plots import plot_interaction as plot_interaction
 from ._p300 import plot_p300_accuracy as plot_p300_accuracy
 from ._p300 import plot_p300_auc as plot_p300_auc

@@ -21,17 +21,15 @@ from ssvep_fast.report._style import (
     INK,
     LIGHT,
     PAGE_WIDTH_IN,
-    RED,
     colour,
     new_figure,
     new_panels,
 )
-from ssvep_fast.report._words import axis_label, level_text
+from ssvep_fast.report._words import axis_label
 from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._design import SOURCE
 from ssvep_fast.stats._levels import as_levels, levels_of
 from ssvep_fast.stats._results import with_names
-from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import one_row_a_trial, trial_numbers
 
 MARKERS = "osD^vPX*"
@@ -181,7 +179,7 @@ def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> pl.DataFrame:
 
 
 def _draw_bars(ax: Axes, sample: pl.DataFrame, by_subject: bool, alpha: float) -> None:
-    mean, low, high = _mean_and_interval(describe(sample, ["level"], alpha), by_subject)
+    mean, low, high = mean_and_interval(describe(sample, ["level"], alpha), by_subject)
     x = np.arange(len(mean))
     ax.bar(x, mean, width=0.6, color=_FILL)
     ax.errorbar(
@@ -191,7 +189,8 @@ def _draw_bars(ax: Axes, sample: pl.DataFrame, by_subject: bool, alpha: float) -
     ax.set_title(f"Mean and {100 - 100 * alpha:g} % interval over {over}", loc="left")
 
 
-def _mean_and_interval(table: pl.DataFrame, by_subject: bool) -> np.ndarray:
+def mean_and_interval(table: pl.DataFrame, by_subject: bool) -> np.ndarray:
+    """(3, n_rows) of a table from `describe`: the means, and their lower and upper limits."""
     prefix = "subject_" if by_subject else ""
     return table.select(prefix + name for name in ("mean", "ci_low", "ci_high")).to_numpy().T
 
@@ -261,7 +260,7 @@ def plot_subjects(
     table = shown_means(sample_of(trials, value, level=subject), {"level": subject}, alpha)
     crowd = table.height > _MOST_LISTED_SUBJECTS
     table = table.sort("mean") if crowd else table
-    mean, low, high = _mean_and_interval(table, by_subject=False)
+    mean, low, high = mean_and_interval(table, by_subject=False)
     x = np.arange(table.height) + crowd
     figure, ax = new_figure(width=min(PAGE_WIDTH_IN, 5 + 0.7 * table.height), height=2.6)
     ax.vlines(x, low, high, color=_FILL if crowd else BLUE, linewidth=1.2)
@@ -277,93 +276,7 @@ def plot_subjects(
     return attach_data(figure, table)
 
 
-def plot_between(statistics: Statistics) -> Figure:
-    """Draw the means of the levels of `by` side by side, with their intervals.
-
-    Parameters
-    ----------
-    statistics
-        A result of `stats.compare` that has `by` and factors.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        A panel for each factor.
-    """
-    by, subject = statistics.by, statistics.subject
-    if by is None or not statistics.factors:
-        raise InputError("There is nothing to plot: these statistics need factors and `by`.")
-    count = len(statistics.factors)
-    figure, panels = new_panels(
-        count, columns=4, width=min(PAGE_WIDTH_IN, 2.5 + 3 * count), sharey=True
-    )
-    parts = levels_of(statistics.trials[by])
-    for ax, factor in zip(panels, statistics.factors, strict=True):
-        levels = levels_of(statistics.trials[factor])
-        for i, (part, shift) in enumerate(zip(parts, side_by_side(len(parts))[0], strict=True)):
-            rows = statistics.rows(statistics.descriptives, part).filter(factor=factor)
-            mean, low, high = _mean_and_interval(rows, by_subject=subject is not None)
-            x = np.array([levels.index(level) for level in rows["level"]]) + shift
-            style: dict[str, Any] = {
-                "fmt": MARKERS[i % 8],
-                "color": colour(i),
-                "markersize": 5,
-                "linewidth": 1.2,
-            }
-            label = shorten(level_text(by, part), 20)
-            ax.errorbar(x, mean, np.array([mean - low, high - mean]), label=label, **style)
-        label_columns(ax, levels)
-        ax.set(xlabel=axis_label(factor), xlim=(-0.6, len(levels) - 0.4))
-        ax.grid(axis="y", color=LIGHT, linewidth=0.6)
-    for ax in panels[::4]:
-        ax.set_ylabel(axis_label(statistics.value))
-    add_side_legend(panels[:4][-1])
-    return attach_data(figure, statistics.descriptives)
-
-
 def side_by_side(count: int) -> tuple[np.ndarray, float]:
     """Offsets that put `count` marks next to each other at one tick, and the room that each has."""
     width = min(0.28, 0.8 / count)
     return (np.arange(count) - (count - 1) / 2) * width, width
-
-
-def plot_dropped_frames(
-    trials: pl.DataFrame, *, column: str = "dropped_frame_count", value: str = "snr"
-) -> Figure:
-    """Draw how many frames the trials dropped, and the value against that number.
-
-    Parameters
-    ----------
-    trials
-        A table of trials.
-    column
-        The column that counts a trial's dropped frames.
-    value
-        The measured column.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Two panels: the counts, then the trials with their medians.
-    """
-    figure, (counts, scores) = new_panels(2)
-    dropped = numbers(trials, column, SOURCE).fill_nan(None)
-    tally = dropped.drop_nulls().alias("frames").value_counts()
-    counts.bar(tally["frames"], tally["count"], width=0.8, color=BLUE, edgecolor=BLUE, lw=0.5)
-    counts.set_ylabel("Trials")
-    both = pl.DataFrame({"frames": dropped, "value": numbers(trials, value, SOURCE)})
-    both = both.drop_nulls().filter(pl.col("value").is_finite())
-    if both.height:
-        jitter = np.random.default_rng(0).uniform(-0.3, 0.3, both.height)
-        step = 1 + both.height // 20_000
-        dots = (both["frames"].to_numpy() + jitter)[::step], both["value"][::step]
-        scores.scatter(*dots, s=7, color=BLUE, alpha=0.3, linewidths=0)
-        medians = both.group_by("frames").median().sort("frames")
-        scores.plot(*medians, "_", color=RED, markersize=11, markeredgewidth=2, label="median")
-        use_log_scale_if_skewed(scores, both["value"])
-        add_side_legend(scores)
-    scores.set_ylabel(axis_label(value))
-    for ax in (counts, scores):
-        ax.set_xlabel("Dropped frames in a trial")
-        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    return figure

@@ -32,7 +32,7 @@ def figure_data(figure: Figure) -> pl.DataFrame:
     """Without an attached table: a row for each point, bar and cell, with its panel and series."""
     if (attached := figure.__dict__.get("shown_data")) is not None:
         return attached
-    panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>" and ax.name != "3d"]
     tables = [
         _table(ax, ax.get_title() or ax.get_title("left") or str(place), number, *marks)
         for place, ax in enumerate(panels, 1)

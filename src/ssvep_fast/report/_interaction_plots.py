@@ -14,7 +14,9 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.report._cell_plots import MOST_PANELS
 from ssvep_fast.report._factor_plots import (
     MARKERS,
+    add_side_legend,
     as_matrix,
+    mean_and_interval,
     sample_of,
     shown_means,
     side_by_side,
@@ -26,6 +28,7 @@ from ssvep_fast.report._words import axis_label, level_text
 from ssvep_fast.stats._clusters import split_parts
 from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._levels import levels_of
+from ssvep_fast.stats._statistics import Statistics
 
 MOST_LINES = len(PALETTE)
 
@@ -112,6 +115,50 @@ def _draw_subjects(
         lines = LineCollection(list(np.stack([at, y], axis=-1)), colors=shade, linewidths=0.6)
         ax.add_collection(lines).set(alpha=opacity / 2, rasterized=len(names) > 200)
         ax.scatter(at, y, s=11, color=shade, alpha=opacity, linewidths=0)
+
+
+def plot_between(statistics: Statistics) -> Figure:
+    """Draw the means of the levels of `by` side by side, with their intervals.
+
+    Parameters
+    ----------
+    statistics
+        A result of `stats.compare` that has `by` and factors.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each factor.
+    """
+    by, subject = statistics.by, statistics.subject
+    if by is None or not statistics.factors:
+        raise InputError("There is nothing to plot: these statistics need factors and `by`.")
+    count = len(statistics.factors)
+    figure, panels = new_panels(
+        count, columns=4, width=min(PAGE_WIDTH_IN, 2.5 + 3 * count), sharey=True
+    )
+    parts = levels_of(statistics.trials[by])
+    for ax, factor in zip(panels, statistics.factors, strict=True):
+        levels = levels_of(statistics.trials[factor])
+        for i, (part, shift) in enumerate(zip(parts, side_by_side(len(parts))[0], strict=True)):
+            rows = statistics.rows(statistics.descriptives, part).filter(factor=factor)
+            mean, low, high = mean_and_interval(rows, by_subject=subject is not None)
+            x = np.array([levels.index(level) for level in rows["level"]]) + shift
+            style: dict[str, Any] = {
+                "fmt": MARKERS[i % 8],
+                "color": colour(i),
+                "markersize": 5,
+                "linewidth": 1.2,
+            }
+            label = shorten(level_text(by, part), 20)
+            ax.errorbar(x, mean, np.array([mean - low, high - mean]), label=label, **style)
+        label_columns(ax, levels)
+        ax.set(xlabel=axis_label(factor), xlim=(-0.6, len(levels) - 0.4))
+        ax.grid(axis="y", color=LIGHT, linewidth=0.6)
+    for ax in panels[::4]:
+        ax.set_ylabel(axis_label(statistics.value))
+    add_side_legend(panels[:4][-1])
+    return attach_data(figure, statistics.descriptives)
 
 
 def mean_intervals(sample: pl.DataFrame, keys: list[str], alpha: float) -> pl.DataFrame:

@@ -58,18 +58,22 @@ class ModelWords:
 
     def no_main_effect(self, name: str, evidence: str) -> str:
         """Say "no evidence" only if the interactions too were tested, and none shows."""
-        others = [other for other in self.varied if other != name]
+        covariates = [
+            t[0] for t, row in self.made.items() if row["kind"] == "covariate" and not t[1:]
+        ]
+        others = [other for other in (*self.varied, *covariates) if other != name]
         paired = {other for term in self.made if name in term for other in term}
         untested = [other for other in others if other not in paired]
-        if not (self.partners(name) or untested):
+        if not (self.partners(name) or untested or name in covariates):
             claim = f"{self.opening('there')} is no evidence that {self.value} depends on {name}"
             return f"{claim}{evidence}."
-        text = f"{self.opening('on')} average, no effect of {name} on {self.value} shows{evidence}."
+        effect = f"{'linear ' * (name in covariates)}effect of {name} on {self.value}"
+        text = f"{self.opening('on')} average, no {effect} shows{evidence}."
         if partners := self.partners(name, self.sure):
             return f"{text} It does matter, through its interaction with {and_list(partners)}."
         if partners := self.partners(name):
             return f"{text} It may interact with {and_list(partners)}."
-        return f"{text} Its interaction with {and_list(untested)} was not tested."
+        return text + f" Its interaction with {and_list(untested)} was not tested." * bool(untested)
 
     def main_effect(self, name: str) -> Finding:
         """A variable of the user's model."""
@@ -109,9 +113,9 @@ class ModelWords:
             findings.append(
                 (f"{self.opening('no')} interaction shows for {listed(absent)}.", "plain")
             )
-        notes = {row["note"] for row in made.values() if row["note"]}
-        if notes and not self.statistics.formula:
-            text = f"{self.opening('some')} interactions were tested {min(notes, key=len)}."
+        is_thinned = any(row["note"] and row["unit"] == "subject" for row in made.values())
+        if is_thinned and not self.statistics.formula:
+            text = f"{self.opening('subjects')} who lack a cell were left out of that interaction."
             findings.append((f"{text} Give `model` for a mixed model that keeps them.", "plain"))
         return findings
 
@@ -158,13 +162,17 @@ class ModelWords:
         if not (self.statistics.formula and kinds):
             return []
         row = self.made[next(iter(kinds)),]
-        words = {kind: f"{kind} {row['unit']}s" for kind in ("within", "between")}
-        roles = (f"{name} as {words.get(kind, 'a covariate')}" for name, kind in kinds.items())
-        units = counted(row["n"], row["unit"])
+        roles = []
+        for kind in dict.fromkeys(kinds.values()):
+            names = [name for name in kinds if kinds[name] == kind]
+            covariate = "covariates" if names[1:] else "a covariate"
+            role = covariate if kind == "covariate" else f"{kind} {row['unit']}s"
+            roles.append(f"{and_list(names)} as {role}")
+        units = counted(row["n"], row["unit"]) + ", taken as independent" * (row["unit"] == "trial")
         fitted = f"It is an ANOVA of {units}" + (f", {row['note']}" if row["note"] else "")
         if row["test"] == "mixed":
             fitted = f"It is a mixed model of the trials of {units}, because {row['note']}"
-        return [(f"{self.opening('the')} model takes {and_list(roles)}. {fitted}.", "plain")]
+        return [(f"{self.opening('the')} model takes {'; '.join(roles)}. {fitted}.", "plain")]
 
 
 def _cross(term: tuple[str, ...]) -> str:

@@ -10,8 +10,10 @@ from ssvep_fast.report._cell_plots import (
     plot_posthoc,
     plot_three_factors,
 )
-from ssvep_fast.report._factor_plots import plot_between, plot_dropped_frames, plot_factor
+from ssvep_fast.report._factor_plots import plot_factor
 from ssvep_fast.report._findings import MOST_PARTS_SHOWN, left_out_findings, statistics_findings
+from ssvep_fast.report._frame_plot import plot_dropped_frames
+from ssvep_fast.report._interaction_plots import plot_between
 from ssvep_fast.report._methods import statistics_methods
 from ssvep_fast.report._model import add_model_section, model_legend
 from ssvep_fast.report._page import Page

@@ -110,7 +110,11 @@ class Modeller:
         if varying := [name for name in data.within if not data.variables[name].levels]:
             if data.unit == "trial":
                 raise NotEstimable(f"{varying[0]} varies within trials, which needs two subjects")
-            return data, "mixed", f"{listing(varying)} varies within subjects"
+            return (
+                data,
+                "mixed",
+                f"{listing(varying)} {'vary' if varying[1:] else 'varies'} by trial",
+            )
         complete = data.complete_units()
         if complete.all():
             return data, "anova", None
