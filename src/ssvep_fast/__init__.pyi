@@ -15,9 +15,12 @@ from .io.eeg._mne import to_raw as to_raw
 from .io.eeg._open import read_recording as read_recording
 from .io.eeg._recording import Recording as Recording
 from .pipeline._analyze import analyze as analyze
+from .pipeline._analyze import average as average
+from .pipeline._analyze import count_harmonics as count_harmonics
 from .pipeline._analyze import mean_spectra as mean_spectra
 from .pipeline._decode import decode as decode
 from .pipeline._sweep import sweep as sweep
+from .pipeline._timecourse import timecourse as timecourse
 from .simulate._phase_locked import simulate_trials as simulate_trials
 from .simulate._study import simulate_study as simulate_study
 from .spectral._snr import interpolate_idw as interpolate_idw

@@ -6,8 +6,12 @@ from typing import Any, Literal, TypedDict
 
 
 class _MeasureMethod(TypedDict, total=False):
-    method: Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"] | None
-    """How SNR is read: idw, nearest, parabolic, gaussian, exact or spatial. Default: idw."""
+    method: (
+        Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial", "ress", "matched"]
+        | None
+    )
+    """How SNR is read: idw, nearest, parabolic, gaussian, exact, spatial, ress or matched. Default:
+    idw."""
     drop_extremes: bool | None
     """Leave out the largest and the smallest noise bin."""
     n_fft: int | None
@@ -36,6 +40,12 @@ class _MeasureMethod(TypedDict, total=False):
     theory."""
     tagging: Sequence[str] | None
     """Frequency-tagging measures to add as columns, or all."""
+    base: float | None
+    """Harmonics at multiples of this are left out: an oddball's base rate."""
+    skip_tags: bool | None
+    """Pass over noise bins that hold one of the trial's tags, or a harmonic."""
+    idw_search: bool | None
+    """idw also looks at each bin between its points."""
 
 
 class _MeasureNNeighbors(TypedDict, total=False):
@@ -43,11 +53,11 @@ class _MeasureNNeighbors(TypedDict, total=False):
     """Noise bins on each side. Default: 3."""
     n_skip: int | None
     """Bins between the signal and its noise bins. Default: 1."""
-
-
-class _MeasureHarmonics(TypedDict, total=False):
     harmonics: int | None
     """Average over this many harmonics. Default: 1."""
+
+
+class _MeasureMains(TypedDict, total=False):
     mains: float | None
     """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
     reference: Sequence[str] | None
@@ -187,6 +197,8 @@ class _TrialSettingsMarkers(TypedDict, total=False):
     """The window's start, in seconds after the marker. Default: 0.5."""
     tmax: float | None
     """The window's end, in seconds after the marker. Default: 4."""
+    regions: Mapping[str, Sequence[str]] | Sequence[str] | None
+    """Sets of channels to score in place of `channels`. Each gets a row."""
 
 
 class _AmendmentsExclude(TypedDict, total=False):
@@ -218,11 +230,25 @@ class _FileSettingsEvents(TypedDict, total=False):
     """The channel with the triggers."""
 
 
+class _AnalysisTags(TypedDict, total=False):
+    tags: Mapping[str, str | float] | Sequence[str] | None
+    """Frequencies to score in each trial, as sums of whole multiples of numbers and columns:
+    im=2*cued+other. Each gets a row."""
+
+
+class _AnalysisAverageBy(TypedDict, total=False):
+    average_by: Sequence[str] | None
+    """Also average each subject's trials in time, for each frequency and level of these columns."""
+
+
 class _FactorsValue(TypedDict, total=False):
     value: str | None
     """The measured column. Default: snr."""
     factors: Sequence[str] | None
     """The columns to test. By default, those that look like a design."""
+
+
+class _FactorsBy(TypedDict, total=False):
     by: str | None
     """Analyse each of its values apart, then compare them."""
     model: str | None
@@ -237,6 +263,9 @@ class _FactorsSubject(TypedDict, total=False):
 class _FactorsAlpha(TypedDict, total=False):
     alpha: float | None
     """The significance level. Intervals cover 1 − alpha. Default: 0.05."""
+
+
+class _FactorsDropIncomplete(TypedDict, total=False):
     drop_incomplete: bool | None
     """Leave a subject who lacks a level out of that test, or out of the model."""
 
@@ -296,9 +325,7 @@ class _SpellingWord(TypedDict, total=False):
     """For random orders and simulated EEG."""
 
 
-class MeasureKeywords(
-    _MeasureMethod, _MeasureNNeighbors, _MeasureHarmonics, _MeasureFmin, total=False
-):
+class MeasureKeywords(_MeasureMethod, _MeasureNNeighbors, _MeasureMains, _MeasureFmin, total=False):
     pass
 
 
@@ -317,15 +344,19 @@ class DesignKeywords(_DesignFormat, total=False):
 class StudyKeywords(
     _MeasureMethod,
     _MeasureNNeighbors,
-    _MeasureHarmonics,
+    _MeasureMains,
     _MeasureFmin,
     _TrialSettingsMarkers,
     _AmendmentsExclude,
     _AmendmentsClean,
     _FileSettingsEvents,
+    _AnalysisTags,
+    _AnalysisAverageBy,
     _FactorsValue,
+    _FactorsBy,
     _FactorsSubject,
     _FactorsAlpha,
+    _FactorsDropIncomplete,
     total=False,
 ):
     pass
@@ -333,7 +364,7 @@ class StudyKeywords(
 
 class DecodeKeywords(
     _MeasureNNeighbors,
-    _MeasureHarmonics,
+    _MeasureMains,
     _TrialSettingsMarkers,
     _AmendmentsExclude,
     _AmendmentsClean,
@@ -346,12 +377,30 @@ class DecodeKeywords(
 
 class SweepKeywords(
     _MeasureMethod,
-    _MeasureHarmonics,
+    _MeasureMains,
     _TrialSettingsMarkers,
     _AmendmentsExclude,
     _AmendmentsClean,
     _FileSettingsEvents,
+    _AnalysisTags,
     _FactorsSubject,
+    total=False,
+):
+    pass
+
+
+class TimecourseKeywords(
+    _MeasureMethod,
+    _MeasureNNeighbors,
+    _MeasureMains,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _AnalysisTags,
+    _FactorsValue,
+    _FactorsSubject,
+    _FactorsAlpha,
     total=False,
 ):
     pass
@@ -379,15 +428,19 @@ class AlphaCommand(
 class AnalyzeCommand(
     _MeasureMethod,
     _MeasureNNeighbors,
-    _MeasureHarmonics,
+    _MeasureMains,
     _MeasureFmin,
     _TrialSettingsMarkers,
     _AmendmentsExclude,
     _AmendmentsClean,
     _FileSettingsEvents,
+    _AnalysisTags,
+    _AnalysisAverageBy,
     _FactorsValue,
+    _FactorsBy,
     _FactorsSubject,
     _FactorsAlpha,
+    _FactorsDropIncomplete,
     _CallerSettingsFile,
     _OutputOut,
     _ReportingReport,
@@ -433,7 +486,7 @@ class CleanCommand(
 
 class DecodeCommand(
     _MeasureNNeighbors,
-    _MeasureHarmonics,
+    _MeasureMains,
     _TrialSettingsMarkers,
     _AmendmentsExclude,
     _AmendmentsClean,
@@ -581,7 +634,12 @@ class PresentCommand(
 
 
 class QuestionnaireCommand(
-    _FactorsAlpha, _CallerSettingsFile, _OutputOut, _ReportingReport, total=False
+    _FactorsAlpha,
+    _FactorsDropIncomplete,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    total=False,
 ):
     scale: Sequence[float] | None
     """Others are refused. Default: 1, 5."""
@@ -604,8 +662,10 @@ class SpellerCommand(
 
 class StatsCommand(
     _FactorsValue,
+    _FactorsBy,
     _FactorsSubject,
     _FactorsAlpha,
+    _FactorsDropIncomplete,
     _CallerSettingsFile,
     _OutputOut,
     _ReportingReport,
@@ -624,11 +684,12 @@ class StimuliCommand(_DesignFormat, _CallerSettingsFile, _OutputOut, total=False
 
 class SweepCommand(
     _MeasureMethod,
-    _MeasureHarmonics,
+    _MeasureMains,
     _TrialSettingsMarkers,
     _AmendmentsExclude,
     _AmendmentsClean,
     _FileSettingsEvents,
+    _AnalysisTags,
     _FactorsSubject,
     _CallerSettingsFile,
     _OutputOut,
@@ -636,10 +697,28 @@ class SweepCommand(
     _RunningNJobs,
     total=False,
 ):
-    methods: Sequence[Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]] | None
+    methods: (
+        Sequence[
+            Literal[
+                "idw", "nearest", "parabolic", "gaussian", "exact", "spatial", "ress", "matched"
+            ]
+        ]
+        | None
+    )
     """The methods."""
     channel_sets: Sequence[Sequence[str]] | None
     """Sets of channels, or all."""
+    harmonics: Sequence[int] | None
+    """Numbers of harmonics."""
+    tapers: (
+        Sequence[
+            Literal[
+                "boxcar", "hann", "hamming", "blackman", "blackmanharris", "bartlett", "flattop"
+            ]
+        ]
+        | None
+    )
+    """Tapers."""
     tmins: Sequence[float] | None
     """Starts, in seconds after the marker."""
     windows: Sequence[float] | None
@@ -648,6 +727,34 @@ class SweepCommand(
     """Noise bins on each side."""
     n_skip: Sequence[int] | None
     """Bins between the signal and its noise bins."""
+    contrast: str | Mapping[str, Sequence[Any]] | None
+    """A column and two of its values. Each cell then gets their effect size."""
+    summary_only: bool | None
+    """Write no sweep.parquet, which has every trial."""
+
+
+class TimecourseCommand(
+    _MeasureMethod,
+    _MeasureNNeighbors,
+    _MeasureMains,
+    _TrialSettingsMarkers,
+    _AmendmentsExclude,
+    _AmendmentsClean,
+    _FileSettingsEvents,
+    _AnalysisTags,
+    _FactorsValue,
+    _FactorsSubject,
+    _FactorsAlpha,
+    _CallerSettingsFile,
+    _OutputOut,
+    _ReportingReport,
+    _RunningNJobs,
+    total=False,
+):
+    window: float | None
+    """The window's length, in seconds. Default: 1."""
+    step: float | None
+    """How far it moves each time, in seconds. Default: 0.1."""
 
 
 class VerifyCommand(_CallerSettingsFile, _OutputOut, total=False):

@@ -29,7 +29,7 @@ def test_outputs(cli, pattern, tmp_path):
     out, before = tmp_path / "out", contents(tmp_path)
     outcome = cli("analyze", pattern, *FLAGS, "--set", "taper=hann", "--skip", 2, "--out", out)
     assert outcome.code == 0
-    assert "Scored 15 of 18 trials in 3 recordings" in outcome.out
+    assert "Scored 15 of 15 trials, beside 3 of rest, in 3 recordings" in outcome.out
     assert contents(tmp_path) == before
 
     expected = sf.analyze(pattern, markers={2: 12, 3: 20, 1: "rest"}, taper="hann", n_skip=2)

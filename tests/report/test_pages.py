@@ -217,7 +217,7 @@ def sweep_summary():
 
 def test_a_sweep_is_judged_against_noise():
     page = report.sweep_page(sweep_summary())
-    assert "2 s from 0.5 s, 5 neighbours" in page.findings[0][0]
+    assert "2 s from 0.5 s, neighbours 5" in page.findings[0][0]
     assert "largest mean SNR (6) is elsewhere" in page.findings[1][0]
     assert "neighbours reach 0 Hz" in page.html()
     ax = report.plot_sweep(sweep_summary()).axes[0]

@@ -1,7 +1,16 @@
+import numpy as np
 import pytest
 
 from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._noise import noise_grid, noise_level
+from ssvep_fast.spectral._noise import noise_levels
+from ssvep_fast.spectral._plan import Sizes
+
+
+def noise_level(measure, sfreq, n_times, n_channels, frequencies):
+    sizes = Sizes.of(measure)
+    return np.mean(
+        [noise_levels(measure, sfreq, n_times, n_channels, f, sizes) for f in frequencies]
+    )
 
 
 def test_the_default_measure_has_its_published_floor():
@@ -24,12 +33,17 @@ def test_the_level_is_what_simulated_noise_scores(simulate, score, settings):
     assert noise_level(Measure(**settings), 256, 896, 2, [13]) == pytest.approx(scored, rel=0.06)
 
 
-def test_small_kernels_score_more_and_impossible_cells_are_null():
-    axes = {"lengths": [256, 896], "n_neighbors": [2, 10], "n_skip": [1]}
-    grid = noise_grid(Measure(), 256, 2, [8, float("nan")], **axes)
-    assert grid.drop("noise").rows() == [(n, k, 1, 8) for n in (256, 896) for k in (2, 10)]
-    _, impossible, small, large = grid["noise"]
-    assert impossible is None
-    assert small > 1.1 * large > 1.1
-    assert grid.equals(noise_grid(Measure(), 256, 2, [8], **axes))
-    assert noise_level(Measure(), 256, 896, 2, []) is None
+def test_an_impossible_size_has_no_level_and_the_others_fall_with_the_neighbours():
+    levels = noise_levels(Measure(), 256, 256, 2, 8, Sizes.grid([2, 4, 9], [1]))
+    assert (levels[0] > levels[1], np.isnan(levels[2])) == (True, True)
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "parabolic"}, {"harmonics": 2}])
+def test_the_levels_of_a_large_grid_are_those_of_its_cells_alone(settings):
+    measure, sizes = Measure(**settings), Sizes.grid(range(2, 40), range(4))
+    levels = noise_levels(measure, 256, 896, 2, 21, sizes)
+    for cell in range(0, len(levels), 13):
+        alone = Sizes.grid([sizes.n_neighbors[cell]], [sizes.n_skip[cell]])
+        assert levels[cell] == pytest.approx(
+            noise_levels(measure, 256, 896, 2, 21, alone), rel=0.06
+        )

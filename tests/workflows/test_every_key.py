@@ -4,6 +4,7 @@ import json
 from functools import cache
 
 import numpy as np
+import polars as pl
 import pybv
 import pytest
 
@@ -17,7 +18,7 @@ CHANNELS = ["Fp1", "Cz", "Pz", "O1", "Oz", "O2"]
 OWN = {
     "decode": {"decoders": "spatial", "windows": [1]},
     "p300": {"target": "2", "nontarget": "3", "classifier": "lda", "features": False},
-    "sweep": {"n_neighbors": None},
+    "timecourse": {"window": 2.5, "step": 0.25},
 }
 SEGMENTS = {"analysis": {"n_fft": 128}}
 GAZE = {"recordings": {"gaze": "gaze.txt"}, "gaze": {"target": [100, 100]}}
@@ -45,7 +46,7 @@ PROBES = {
     "analysis.n_per_seg": (100, SEGMENTS),
     "analysis.n_overlap": (64, SEGMENTS),
     "analysis.taper": ("hann", {}),
-    "analysis.average": ("median", SEGMENTS),
+    "analysis.average": ("median", {"analysis": {"n_fft": 100}}),
     "analysis.fmin": (5, {}),
     "analysis.fmax": (30, {}),
     "analysis.idw_offset": (0.0, {}),
@@ -54,6 +55,12 @@ PROBES = {
     "analysis.ridge": (0.5, {"analysis": {"method": "spatial"}}),
     "analysis.p_values": ("control", {}),
     "analysis.tagging": ("all", {}),
+    "analysis.base": (24, {"analysis": {"harmonics": 2}}),
+    "analysis.skip_tags": (True, {"analysis": {"tags": {"a": 12, "b": 13}}}),
+    "analysis.idw_search": (True, {"analysis": {"idw_offset": 0.6}}),
+    "analysis.tags": ({"double": "2*frequency"}, {}),
+    "analysis.regions": ({"back": ["O1", "Oz", "Pz"], "top": ["Cz"]}, {}),
+    "analysis.average_by": (["frequency"], {}),
     "analysis.reference": ("average", {}),
     "analysis.l_freq": (11, {}),
     "analysis.h_freq": (15, {}),
@@ -121,9 +128,12 @@ def run(folder):
         study = merged(base, json.loads(text)) | {"root": str(folder)}
         own = OWN.get(command, {}) | {"report": report, "cache": False, "out": folder / "out"}
         try:
-            return getattr(sf.workflows, command)(study, **own)
+            results = getattr(sf.workflows, command)(study, **own)
         except sf.InputError as error:
             return sf.workflows.Results(None, errors=[str(error)])
+        if command == "sweep":
+            results.tables["sweep"] = pl.read_parquet(folder / "out/sweep.parquet")
+        return results
 
     return lambda command, study, report=False: once(command, json.dumps(study), report)
 

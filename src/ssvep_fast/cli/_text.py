@@ -18,7 +18,7 @@ def read(flag: str, placeholder: str, texts: list[str]) -> Any:
         if form in _READERS:
             return _READERS[form](texts)
         if "=" in form:
-            return dict(map(_pair, texts))
+            return _by_name(texts)
         if "," in form:
             return [name for text in texts for name in as_names(text)]
     except ValueError as error:
@@ -31,6 +31,14 @@ def _pair(text: str) -> tuple[str, str]:
     if not name or not value:
         raise ValueError(f'"{text}" needs a name and a value, as in <form>.')
     return name, value
+
+
+def _by_name(texts: list[str]) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for name, value in map(_pair, texts):
+        if named.setdefault(name, value) != value:
+            raise ValueError(f'gives "{name}" two meanings. Keep one.')
+    return named
 
 
 def _two_numbers(texts: list[str]) -> list[float]:

@@ -1,26 +1,30 @@
 """The main job: from a study to a score for each trial."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
+import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import naming
+from ssvep_fast._errors import naming, warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import StudyKeywords
 from ssvep_fast._settings import takes
-from ssvep_fast.pipeline._cells import describe_design, score_cells, with_scores
-from ssvep_fast.pipeline._job import Job, Tables
+from ssvep_fast.pipeline._averages import Averages, sum_trials
+from ssvep_fast.pipeline._cells import describe_design, fill_grid, warn_of_design
+from ssvep_fast.pipeline._job import Tables
 from ssvep_fast.pipeline._result import Run
-from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
-from ssvep_fast.spectral._advice import warn_about_design
+from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_failures
+from ssvep_fast.pipeline._scoring import Scored, Scoring, run_scoring
+from ssvep_fast.spectral._grid import ScoreGrid
 from ssvep_fast.spectral._score import check_measure
 from ssvep_fast.spectral._spectra import Spectra
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
+from ssvep_fast.study._rules import OK
 from ssvep_fast.study._schema import STUDY_SETTINGS, Analysis
 from ssvep_fast.study._trial_table import SCORED
 
@@ -71,9 +75,93 @@ def analyze(
     True
     """
     execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
-    run, trials = run_analysis(study, settings, execution)
-    warn_of_failures(run)
-    return trials
+    if settings.get("average_by"):
+        warn("analyze returns the trials. For their averages, call ssvep_fast.average.")
+    scored = run_analysis(study, settings, execution)
+    warn_of_failures(scored.run)
+    return trial_table(scored)
+
+
+@survives_fork
+@takes(*STUDY_SETTINGS)
+def average(
+    study: Describable | pl.DataFrame,
+    *,
+    n_jobs: int | None = None,
+    **settings: Unpack[StudyKeywords],
+) -> pl.DataFrame:
+    """Average each subject's trials in time, and score the averages.
+
+    That keeps a response that is phase-locked to the marker, and lowers the noise's amplitude by
+    the square root of the number of trials. Use a window of whole cycles.
+
+    Parameters
+    ----------
+    study
+        A study file, a BIDS root, recordings (paths or a pattern), or a study tensor.
+    n_jobs
+        Threads; by default one for each core.
+    **settings
+        Keys of the study file, which they override. `average_by` names the columns whose levels
+        are kept apart. Frequencies, tags and subjects always are.
+
+    Returns
+    -------
+    A row an average, with `n_trials`, `snr` and every frequency-tagging measure.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> study = sf.simulate_study("simulated", n_subjects=2)
+    >>> sf.average(study, average_by="color_mode", tmax=3.5).height  # 4 frequencies, 3 colours
+    24
+    """
+    return _averages(study, settings, n_jobs).table()
+
+
+@survives_fork
+@takes(*STUDY_SETTINGS)
+def count_harmonics(
+    study: Describable | pl.DataFrame,
+    threshold: float = 1.64,
+    *,
+    n_jobs: int | None = None,
+    **settings: Unpack[StudyKeywords],
+) -> dict[float, int]:
+    """Fix `harmonics` once, on the grand average, before conditions are compared.
+
+    The amplitude spectra of all subjects' averages and all `channels` are averaged. Harmonics count
+    up to the last of an unbroken run with z above the threshold (Retter, Rossion and Schiltz 2021).
+    The run starts at the first or second harmonic, and passes over multiples of `base` and `mains`.
+
+    Parameters
+    ----------
+    study
+        A study file, a BIDS root, recordings (paths or a pattern), or a study tensor.
+    threshold
+        The z that a harmonic must exceed.
+    n_jobs
+        Threads; by default one for each core.
+    **settings
+        Keys of the study file, as for `average`.
+
+    Returns
+    -------
+    For each frequency, the number of that last harmonic; 0 if there is no such run.
+    """
+    return last_harmonics(_averages(study, settings, n_jobs).harmonics(threshold))
+
+
+def last_harmonics(table: pl.DataFrame) -> dict[float, int]:
+    """From the table of `Averages.harmonics`."""
+    last = pl.col("harmonic").filter("counted").max().fill_null(0)
+    return dict(table.group_by("frequency", maintain_order=True).agg(last).iter_rows())
+
+
+def _averages(
+    study: Describable | pl.DataFrame, settings: Mapping[str, Any], n_jobs: int | None
+) -> Averages:
+    return Averages(run_analysis(study, settings, Execution(n_jobs), averages=True))
 
 
 @survives_fork
@@ -99,12 +187,14 @@ def mean_spectra(
     -------
     The tables `spectra`, `channels` and `tagging`, which the plots of `ssvep_fast.report` take.
     """
-    return gather_spectra(run_analysis(study, settings, Execution(n_jobs), spectra=True)[0])
+    return gather_spectra(run_analysis(study, settings, Execution(n_jobs), spectra=True).run)
 
 
 def gather_spectra(run: Run) -> Spectra:
     """The parts' spectra, stacked."""
-    return Spectra(*(run.table(name) for name in Spectra._fields))
+    from ssvep_fast.pipeline._spectra import gather
+
+    return Spectra(*(gather(run, name) for name in Spectra._fields))
 
 
 def run_analysis(
@@ -113,46 +203,61 @@ def run_analysis(
     execution: Execution,
     *,
     spectra: bool = False,
-) -> tuple[Run, pl.DataFrame]:
-    """`analyze`, and the run behind it; with `spectra`, that has the tables that a report needs."""
-    run = run_job(_Analyze(spectra), study, settings, execution)
-    designs: dict[float, list[tuple[float, int]]] = defaultdict(list)
-    for part in run.parts:
-        for _, frequency, _, _, sfreq, n_channels in part.tables["design"].iter_rows():
-            designs[sfreq].append((frequency, n_channels))
-    for sfreq, design in designs.items():
-        frequencies, counts = zip(*design, strict=True)
-        warn_about_design(
-            run.analysis, sfreq, run.analysis.n_times(sfreq), frequencies, max(counts)
-        )
-    scores = run.scores()
-    scores.columns = ["channels" if name == SCORED else name for name in scores.columns]
-    return run, with_scores(run.trials.get_columns(), scores, 1)
+    averages: bool | None = False,
+) -> Scored:
+    """Score a study, with a cell for each region.
+
+    `spectra` adds what a report needs, rest as a control included. `averages` adds the sums of
+    trials; if it is `None`, only where the study has `average_by`.
+    """
+    opened = OpenStudy(study, settings, "analyze")
+    analysis = opened.analysis
+    sums = bool(analysis.average_by) if averages is None else averages
+    job = _Analyze(spectra, sums, opened.statistics.subject, controls="rest" if spectra else "none")
+    scored = run_scoring(job, opened, execution, len(analysis.regions) or 1)
+    warn_of_design(scored.run, analysis, whole_cycles=sums)
+    return scored
+
+
+def trial_table(scored: Scored, *, controls: bool = False) -> pl.DataFrame:
+    """A row for each trial, tag and region. Or the rest trials, scored at each frequency."""
+    regions = list(scored.run.analysis.regions)
+    table = scored.only(controls=controls).by_trial(
+        pl.DataFrame({"region": regions} if regions else {})
+    )
+    table.columns = ["channels" if name == SCORED else name for name in table.columns]
+    return table
 
 
 @dataclass(frozen=True)
-class _Analyze(Job):
+class _Analyze(Scoring):
     spectra: bool
+    sums: bool
+    subject: str | None
     kind: ClassVar[str] = "analyze"
 
-    def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
-        analysis = batch.analysis
-        n_times = analysis.n_times(batch.sfreq)
-        design = describe_design(batch, analysis, sheet=0)
+    def score(self, batch: Batch, n_jobs: int | None) -> Tables:
+        whole, n_times = batch.analysis, batch.analysis.n_times(batch.sfreq)
         with naming(batch.name):
-            check_measure(analysis, batch.sfreq, n_times, batch.targets)
-        faults = batch.faults(lambda trials: trials.check_window(analysis))
-        sizes = [analysis.n_neighbors], [analysis.n_skip]
-        scores = score_cells(batch, analysis, [(n_times, faults)], *sizes, n_jobs)
-        tables = {"scores": scores, "design": design}
+            check_measure(whole, batch.sfreq, n_times, batch.targets)
+        tables: Tables = {}
+        scores, designs = [], []
+        for region, analysis in enumerate(whole.by_region()):
+            designs.append(describe_design(batch, analysis, sheet=region))
+            faults = batch.faults(methodcaller("check_window", analysis))
+            grid = ScoreGrid(analysis, [n_times], [whole.n_neighbors], [whole.n_skip], len(batch))
+            tables |= fill_grid(grid, batch, analysis, [(n_times, faults)], region, n_jobs)
+            scores.append(tables["scores"])
+            if self.sums:
+                rows = np.flatnonzero((scores[-1]["status"] == OK).to_numpy() & ~batch.is_control)
+                tables |= sum_trials(batch, analysis, rows, self.subject, region, n_jobs)
         if self.spectra:
             from ssvep_fast.pipeline._spectra import summarize
 
-            tables |= summarize(batch, faults, scores["status"], n_jobs)
+            tables |= summarize(batch, self.subject, n_jobs)
             maps = getattr(batch.members[0], "heat_maps", None)  # gaze keeps a recording alone
             tables |= {} if maps is None else {"heat_maps": maps}
-        return tables
+        return tables | {"scores": pl.concat(scores), "design": pl.concat(designs)}
 
     def is_light(self, analysis: Analysis) -> bool:
-        overlapping = analysis.n_overlap > 0
-        return not (analysis.filters or overlapping or analysis.p_values == "control")
+        return analysis.is_light

@@ -27,7 +27,7 @@ class Cache:
     """The results of one job for one study's recordings."""
 
     def __init__(self, folder: Path, job: Job, sources: Sequence[Source]) -> None:
-        self.folder, self.kind = folder, job.kind
+        self.folder, self.kind = folder, job.kind + job.label
         shared = f"{job!r} {code_digest()}"
         # A BIDS sidecar counts by being there, so a new one is a change too.
         self.keys = [_digest(shared, s.describe(), *find_sidecars(s.path)) for s in sources]

@@ -9,13 +9,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from ssvep_fast.pipeline._job import OWNER
+from ssvep_fast.pipeline._job import Tables
+from ssvep_fast.pipeline._learned import hand_on
+from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._rows import CONTROL
+from ssvep_fast.spectral._advice import warn_about_design, warn_of_part_cycles
 from ssvep_fast.spectral._grid import ScoreGrid
-from ssvep_fast.spectral._significance import false_discovery
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.study._batch import OWNER, Batch
 from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._trial_table import SCORED
 from ssvep_fast.study._trials import Faults, Rows
+
+MOST_ROWS = 50_000_000
+"""Cells × trials that are held at once."""
 
 _DESIGN = {
     OWNER: pl.UInt32,
@@ -25,48 +31,52 @@ _DESIGN = {
     "sfreq": pl.Float64,
     "n_channels": pl.Int64,
 }
+_Scene = tuple[tuple[float, ...], tuple[float, ...]]
+"""A row's recording's frequencies, and its own trial's tags."""
 
 
-def score_cells(
+def fill_grid(
+    grid: ScoreGrid,
     batch: Batch,
     analysis: Analysis,
     faults: Sequence[tuple[int, Faults]],
-    n_neighbors: Sequence[int],
-    n_skip: Sequence[int],
+    first_cell: int,
     n_jobs: int | None,
-) -> pl.DataFrame:
-    """The score columns for each length, `n_neighbors`, `n_skip` and trial, nested in that order.
+) -> Tables:
+    """The table "scores": every row of the batch for each of the grid's cells in turn.
 
-    `faults` pairs each length with the trials that cannot be read for so long. They keep their
-    rows and their reasons.
+    `faults` pairs each page's samples with the rows that cannot be read for so long. They keep
+    their reasons. The other tables are the bins that a learned method hands on.
     """
-    lengths = [length for length, _ in faults]
-    grid = ScoreGrid(analysis, lengths, n_neighbors, n_skip, len(batch))
     for page, (_, own) in enumerate(faults):
         grid.refuse(page, own)
-    for targets, pages, rows in _alike(batch, [own for _, own in faults]):
-        for windows, chunk in batch.windows(rows, analysis, max(lengths[page] for page in pages)):
-            grid.score(windows, batch.frequencies[chunk], chunk, pages, targets, n_jobs)
-    owners = np.tile(batch.owners, len(lengths) * len(n_neighbors) * len(n_skip))
+    for (targets, beside), pages, rows in _alike(batch, [own for _, own in faults]):
+        for windows, chunk in batch.windows(rows, analysis, max(faults[page][0] for page in pages)):
+            grid.score(windows, batch.frequencies[chunk], chunk, pages, targets, n_jobs, beside)
+    columns = grid.columns()
+    owners = np.tile(batch.owners, len(columns[0]) // len(batch))
     names = pl.Series(SCORED, [",".join(own.names(analysis.channels)) for own in batch.members])
-    return pl.DataFrame([*grid.columns(), names.gather(owners), pl.Series(OWNER, owners)])
+    scores = pl.DataFrame([*columns, names.gather(owners), pl.Series(OWNER, owners)])
+    return {"scores": scores} | hand_on(grid, batch, first_cell)
 
 
 def _alike(
     batch: Batch, faults: Sequence[Faults]
-) -> Iterator[tuple[tuple[float, ...], tuple[int, ...], Rows]]:
-    """Groups of trials whose recordings have the same targets, and that fit the same lengths."""
+) -> Iterator[tuple[_Scene, tuple[int, ...], Rows]]:
+    """Groups of rows that have the same frequencies around them, and fit the same lengths."""
     targets = [tuple(sorted(set(stimuli))) for stimuli in batch.stimuli]
-    faulty, every_page = set().union(*faults), tuple(range(len(faults)))
-    groups: dict[tuple[tuple[float, ...], tuple[int, ...]], list[int]] = defaultdict(list)
+    odd, every_page = set().union(*faults), tuple(range(len(faults)))
+    odd = set(range(len(batch))) if batch.beside else odd
+    groups: dict[tuple[_Scene, tuple[int, ...]], list[int]] = defaultdict(list)
     for own, first, stop in zip(targets, batch.edges, batch.edges[1:], strict=False):
-        groups[own, every_page] += [row for row in range(first, stop) if row not in faulty]
-    for row in faulty:
+        groups[(own, ()), every_page] += [row for row in range(first, stop) if row not in odd]
+    for row in odd:
         pages = tuple(page for page in every_page if row not in faults[page])
-        groups[targets[batch.owners[row]], pages].append(row)
-    for (own, pages), rows in groups.items():
+        scene = targets[batch.owners[row]], batch.beside[row] if batch.beside else ()
+        groups[scene, pages].append(row)
+    for (scene, pages), rows in groups.items():
         if pages and rows:
-            yield own, pages, np.array(sorted(rows))
+            yield scene, pages, np.array(sorted(rows))
 
 
 def describe_design(batch: Batch, analysis: Analysis, sheet: int) -> pl.DataFrame:
@@ -80,12 +90,21 @@ def describe_design(batch: Batch, analysis: Analysis, sheet: int) -> pl.DataFram
     return pl.DataFrame(rows, _DESIGN, orient="row")
 
 
-def with_scores(columns: Sequence[pl.Series], scores: pl.DataFrame, n_cells: int) -> pl.DataFrame:
-    """The trials' own columns and their scores, with `p_fdr` adjusted within each cell."""
-    p, n_trials = scores["p"], scores.height // n_cells
-    cells = [p.slice(i * n_trials, n_trials) for i in range(n_cells)] if p.count() else [p]
-    results = scores.get_columns()
-    results.insert(
-        scores.get_column_index("p") + 1, pl.concat(map(false_discovery, cells)).rechunk()
-    )
-    return pl.DataFrame([*(column for column in columns if column.name != "status"), *results])
+def warn_of_design(run: Run, analysis: Analysis, *, whole_cycles: bool = False) -> None:
+    """Warn of whatever would bias this study's scores, at each of its sampling rates."""
+    designs: dict[float, list[tuple[float, int]]] = defaultdict(list)
+    for part in run.parts:
+        for _, frequency, _, _, sfreq, n_channels in part.tables["design"].iter_rows():
+            designs[sfreq].append((frequency, n_channels))
+    scenes = []
+    if analysis.tags:
+        rows = run.trials.with_columns(_trial=run.trial_numbers).filter(pl.col("frequency") > 0)
+        rows = rows.filter(pl.col(CONTROL).is_null()) if CONTROL in rows.columns else rows
+        shown = rows.group_by("_trial").agg(pl.col("frequency").unique().sort())["frequency"]
+        scenes = sorted(set(map(tuple, shown.to_list())))
+    for sfreq, design in designs.items():
+        frequencies, counts = zip(*design, strict=True)
+        n_times = analysis.n_times(sfreq)
+        warn_about_design(analysis, sfreq, n_times, frequencies, max(counts), scenes)
+        if whole_cycles or analysis.base:
+            warn_of_part_cycles(frequencies, analysis.tmin, analysis.tmax, sfreq)

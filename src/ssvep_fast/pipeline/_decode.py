@@ -24,7 +24,6 @@ from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
 from ssvep_fast.pipeline._settings import DECODER_OPTIONS, UNUSED, DecodeSettings
-from ssvep_fast.pipeline._summary import subject_column
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._rules import flag
@@ -156,9 +155,7 @@ def run_decoding(
         targets=tuple(evaluation.targets.tolist()),
         ch_names=tuple(dict.fromkeys(n for block in evaluation.blocks for n in block.ch_names)),
         cv=protocol.cv,
-        unit="subject"
-        if subject_column(run, trials) or protocol.cv == "recording"
-        else "recording",
+        unit="subject" if run.subject_column or protocol.cv == "recording" else "recording",
         n_failed=len(named) * len(evaluation.usable) - table["predicted"].count(),
         fitted={n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit},
     )
@@ -221,7 +218,7 @@ def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: DecodeSettings) -
             "Name the other frequencies on the screen with `targets`."
         )
     recordings = trials.get_column("recording", default=pl.repeat("all", trials.height, eager=True))
-    if column := subject_column(run, trials):
+    if column := run.subject_column:
         subjects = trials[column].cast(pl.String).fill_null(recordings)
     elif protocol.cv == "recording":
         subjects = pl.repeat("all", trials.height, eager=True)

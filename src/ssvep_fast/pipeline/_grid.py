@@ -2,20 +2,32 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sized
+from collections.abc import Callable, Iterator, Sized
 from typing import Annotated, Any, Self
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast._settings import Names, Settings, setting
-from ssvep_fast.spectral._measure import MOST_NEIGHBORS, Method
+from ssvep_fast.spectral._measure import MOST_NEIGHBORS, Method, Taper
 from ssvep_fast.study._schema import LONGEST_SECONDS, Analysis
 from ssvep_fast.study._trial_table import CELL
 
 MOST_CELLS = 100_000
+_COLUMNS = {
+    "methods": "method",
+    "channel_sets": "channels",
+    "tmins": "tmin",
+    "windows": "window",
+    "n_neighbors": "n_neighbors",
+    "n_skip": "n_skip",
+    "harmonics": "harmonics",
+    "tapers": "taper",
+}
+"""Each axis's column. The last two are in a table only if they have several values."""
+_OF_A_SHEET = ("methods", "channel_sets", "harmonics", "tapers", "tmins")
 
 
 def _as_axis(values: Any) -> Any:
@@ -51,6 +63,10 @@ class SweepGrid(Settings, title="Grid"):
     channel_sets: Annotated[tuple[Annotated[Names, Field(min_length=1)], ...], _Axis] = setting(
         (), "Sets of channels, or all.", "--channels SET..."
     )
+    harmonics: Annotated[tuple[Annotated[int, Field(ge=1, le=200)], ...], _Axis] = setting(
+        (), "Numbers of harmonics.", "--harmonics RANGE"
+    )
+    tapers: Annotated[tuple[Taper, ...], _Axis] = setting((), "Tapers.", "--taper A,B")
     tmins: Annotated[tuple[float, ...], _Axis] = setting(
         (), "Starts, in seconds after the marker.", "--tmin RANGE"
     )
@@ -64,6 +80,9 @@ class SweepGrid(Settings, title="Grid"):
         (), "Bins between the signal and its noise bins.", "--skip RANGE"
     )
 
+    _columns: tuple[str, ...] = CELL
+    _regions: dict[str, str] = PrivateAttr(default_factory=dict)
+
     @model_validator(mode="after")
     def _refuse_large(self) -> Self:
         refuse_large(self.n_cells)
@@ -74,31 +93,60 @@ class SweepGrid(Settings, title="Grid"):
         """The number of combinations."""
         return math.prod(len(axis) or 1 for _, axis in self)
 
+    @property
+    def n_sheets(self) -> int:
+        """The combinations of all axes but the window and the neighbourhood."""
+        return math.prod(len(getattr(self, name)) or 1 for name in _OF_A_SHEET)
+
     def completed(self, analysis: Analysis) -> Self:
-        """With each empty axis taken from `analysis`."""
+        """With each empty axis taken from `analysis`. Its regions are sets of channels."""
         own = {
             "methods": (analysis.method,),
-            "channel_sets": (analysis.channels,),
+            "channel_sets": tuple(analysis.regions.values()) or (analysis.channels,),
+            "harmonics": (analysis.harmonics,),
+            "tapers": (analysis.taper,),
             "tmins": (analysis.tmin,),
             "windows": (round(analysis.tmax - analysis.tmin, 10),),
             "n_neighbors": (analysis.n_neighbors,),
             "n_skip": (analysis.n_skip,),
         }
-        return self.model_copy(update={name: axis or own[name] for name, axis in self})
+        grid = self.model_copy(update={name: axis or own[name] for name, axis in self})
+        grid._columns = tuple(
+            c for n, c in _COLUMNS.items() if c in CELL or len(getattr(grid, n)) > 1
+        )
+        grid._regions = (
+            {} if self.channel_sets else {",".join(v): k for k, v in analysis.regions.items()}
+        )
+        return grid
 
     def cells(self) -> pl.DataFrame:
-        """A row a cell, in the order of the results."""
-        channels = [",".join(names) for names in self.channel_sets]
-        axes = self.methods, channels, self.tmins, self.windows, self.n_neighbors, self.n_skip
-        return pl.DataFrame(list(itertools.product(*axes)), schema=CELL, orient="row")
+        """A row a cell of a completed grid, in the order of the results."""
+        axes = dict(self) | {"channel_sets": [",".join(names) for names in self.channel_sets]}
+        places = np.indices([len(axis) for axis in axes.values()], np.uint32).reshape(len(axes), -1)
+        every = {
+            _COLUMNS[n]: pl.Series(axes[n]).gather(at) for n, at in zip(axes, places, strict=True)
+        }
+        table = pl.DataFrame({name: every[name] for name in self._columns})
+        if self._regions:
+            table = table.with_columns(region=pl.col("channels").replace_strict(self._regions))
+        return table
 
     def sheets(self, analysis: Analysis) -> Iterator[list[Analysis]]:
-        """For each method, channel set and start: the settings of each window."""
-        for method, channels, tmin in itertools.product(
-            self.methods, self.channel_sets, self.tmins
-        ):
+        """For each combination of the other axes: the settings of each window."""
+        for values in itertools.product(*(getattr(self, name) for name in _OF_A_SHEET)):
+            own = {_COLUMNS[name]: value for name, value in zip(_OF_A_SHEET, values, strict=True)}
             # Rounded, so that tmax is the number that someone would type for the same cell.
-            ends = (round(tmin + window, 10) for window in self.windows)
-            yield [
-                analysis.replace(method=method, channels=channels, tmin=tmin, tmax=t) for t in ends
-            ]
+            ends = (round(own["tmin"] + window, 10) for window in self.windows)
+            yield [analysis.replace(**own, tmax=end, regions={}) for end in ends]
+
+    def parts(self, most_cells: Callable[[], int]) -> Iterator[Self]:
+        """Smaller grids, whose cells are these in order. The limit may change between them."""
+        if self.n_cells <= most_cells():
+            yield self
+            return
+        name, axis = next((name, axis) for name, axis in self if len(axis) > 1)
+        first = 0
+        while first < len(axis):
+            count = max(most_cells() * len(axis) // self.n_cells, 1)
+            yield from self.model_copy(update={name: axis[first : first + count]}).parts(most_cells)
+            first += count

@@ -8,22 +8,24 @@ from typing import Any, ClassVar, cast
 import numpy as np
 import polars as pl
 
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.study._batch import OWNER, Batch
 from ssvep_fast.study._recorded import RecordedTrials, open_trials, open_whole
 from ssvep_fast.study._sources import Source
 
 Tables = dict[str, pl.DataFrame]
 
-OWNER = "_owner"
-"""The column of a job's tables that says which member of the batch a row belongs to."""
+ROW = "_row"
 
 
+@dataclass(frozen=True, kw_only=True)
 class Job(ABC):
     """A function of a batch of trials. Its `repr` holds every setting: the cache is keyed on it."""
 
     kind: ClassVar[str]
     alone: ClassVar[bool] = False
     """Whether it takes one recording at a time. Then its tables need no `OWNER`."""
+    label: str = ""
+    """Tells apart the jobs of one run, so that the cache keeps them all."""
 
     def open(self, source: Source) -> RecordedTrials:
         """A recording, as this job takes it."""
@@ -50,6 +52,14 @@ class RecordingJob(Job):
 
     @abstractmethod
     def apply(self, whole: RecordedTrials) -> Tables: ...
+
+
+def located(batch: Batch, rows: np.ndarray, **columns: Any) -> pl.DataFrame:
+    """A table about these rows of the batch, which `Run.located` finds again in the study's."""
+    owners = batch.owners[rows]
+    places = {OWNER: owners, ROW: rows - np.array(batch.edges)[owners]}
+    cells = {n: [v] * len(rows) if isinstance(v, str) else v for n, v in columns.items()}
+    return pl.DataFrame([pl.Series(name, values) for name, values in (places | cells).items()])
 
 
 def pack(**values: Any) -> pl.DataFrame:
@@ -89,7 +99,7 @@ class Part:
     def owners(self, name: str) -> np.ndarray:
         """For each row of a table, its place among `receipts`."""
         table = self.tables[name]
-        if name == "trials":
+        if name == "trials" and OWNER not in table.columns:
             return np.repeat(np.arange(len(self.receipts)), [r.n_trials for r in self.receipts])
         return table[OWNER].to_numpy() if OWNER in table.columns else np.zeros(len(table), int)
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.cleaning._recordings import same_rate
-from ssvep_fast.io.eeg._names import match_channel
+from ssvep_fast.io.eeg._names import shared_channels
 from ssvep_fast.p300._epochs import Cutter, Epochs, cut_epochs
 from ssvep_fast.p300._flashes import read_speller_mat
 from ssvep_fast.p300._settings import P300Settings
@@ -68,13 +68,11 @@ class P300Job(RecordingJob):
                     f"{receipt.name} is sampled at {sfreq:g} Hz, and the first recording at "
                     f"{rates[0]:g} Hz. Resample them to one rate, or analyse them apart."
                 )
-        places = {name: [match_channel(name, own) for own in ch_names] for name in ch_names[0]}
-        shared = tuple(name for name, found in places.items() if None not in found)
+        shared, picks = shared_channels(ch_names)
         if not shared:
             raise InputError("The recordings have no channel in common. Analyse them apart.")
-        if lost := [name for name in places if name not in shared]:
+        if lost := [name for name in ch_names[0] if name not in shared]:
             warn(f"{listing(lost)} is bad or absent in some recordings, and is left out of all.")
-        picks = np.array([places[name] for name in shared]).T
 
         def join(arrays: tuple[np.ndarray, ...]) -> np.ndarray:
             # Rates that come from timestamps differ a little, and so may an epoch's length.

@@ -1,6 +1,6 @@
 """A job's outcome for a whole study: the batches' tables, back in the study's order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,9 @@ import polars as pl
 
 from ssvep_fast._errors import listing
 from ssvep_fast.io.files._stamps import stamp
-from ssvep_fast.pipeline._job import OWNER, Part, Receipt
+from ssvep_fast.io.tables._table import find_column, match_column
+from ssvep_fast.pipeline._job import ROW, Part, Receipt
+from ssvep_fast.study._batch import OWNER, TRIAL
 from ssvep_fast.study._schema import Analysis, Factors, Study
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import combine
@@ -40,19 +42,77 @@ class Run:
         return sorted((r for part in self.parts for r in part.receipts), key=lambda r: r.index)
 
     @cached_property
-    def order(self) -> Rows | None:
-        """What puts the parts' trials in the study's order; `None` if they are in it."""
-        places = self.rows
+    def _places(self) -> tuple[Rows, Rows]:
+        """For the parts' rows: what sorts them as in the study, and a number for their trial."""
+        places, numbers, first = self.rows, [], 0
         if places is None:
             counts = [(r.index, r.n_trials) for part in self.parts for r in part.receipts]
             places = np.repeat(*np.array(counts).T)
+        for part in self.parts:
+            table, edges = (
+                part.tables["trials"],
+                np.cumsum([first, *(r.n_trials for r in part.receipts)]),
+            )
+            repeats = TRIAL in table.columns
+            own = (
+                edges[table[OWNER].to_numpy()] + table[TRIAL].to_numpy()
+                if repeats
+                else np.arange(first, edges[-1])
+            )
+            numbers.append(own)
+            first = edges[-1]
+        trials = np.concatenate(numbers)
+        return places[trials], trials
+
+    @cached_property
+    def order(self) -> Rows | None:
+        """What puts the parts' rows in the study's order; `None` if they are in it."""
+        places = self._places[0]
         return None if (places[1:] >= places[:-1]).all() else np.argsort(places, kind="stable")
 
     @cached_property
     def trials(self) -> pl.DataFrame:
         """The trial table, without the job's results."""
         table = combine([part.tables["trials"] for part in self.parts])
+        table = table.drop(OWNER, TRIAL) if TRIAL in table.columns else table
         return table if self.order is None else table[self.order]
+
+    @cached_property
+    def trial_numbers(self) -> Rows:
+        """For each row of `trials`, a number that only rows of the same trial share."""
+        return self._places[1] if self.order is None else self._places[1][self.order]
+
+    @cached_property
+    def subject_column(self) -> str | None:
+        """The column that tells subjects apart: the one that the study names, else `subject`."""
+        if self.statistics.subject:
+            return find_column(self.trials, self.statistics.subject, "The trial table")
+        return match_column(self.trials.columns, "subject")
+
+    @cached_property
+    def subject_names(self) -> list[str]:
+        """Each row's subject. Where none is named, each recording counts as one."""
+        columns = [n for n in (self.subject_column, "recording") if n in self.trials.columns]
+        cells = [self.trials[name].cast(pl.String).to_list() for name in columns if name]
+        names = zip(*cells, ["all"] * self.trials.height, strict=True)
+        return [next(name for name in own if name is not None) for own in names]
+
+    @cached_property
+    def subjects(self) -> Rows:
+        """The same as numbers, in the order of their appearance."""
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(name, len(numbers)) for name in self.subject_names])
+
+    def located(self, prefix: str) -> Iterator[tuple[pl.DataFrame, Rows]]:
+        """The tables that `located` made under such names, each with its rows of `trials`."""
+        first, places = 0, None if self.order is None else np.argsort(self.order)
+        for part in self.parts:
+            for name, table in part.tables.items():
+                if name.partition(" ")[0] == prefix and table.height:
+                    edges = np.searchsorted(part.owners("trials"), range(len(part.receipts)))
+                    rows = first + edges[table[OWNER].to_numpy()] + table[ROW].to_numpy()
+                    yield table, rows if places is None else places[rows]
+            first += part.tables["trials"].height
 
     def scores(self, n_cells: int = 1) -> pl.DataFrame:
         """The parts' "scores", which hold every trial for each cell in turn, as one such table."""
@@ -72,6 +132,9 @@ class Run:
         if not parts:
             return pl.DataFrame()
         table = pl.concat([part.tables[name] for part in parts], how="diagonal_relaxed")
+        if ROW in table.columns:  # from its place in its recording to that in the study
+            rows = [np.empty(0, int), *(rows for _, rows in self.located(name))]
+            table = table.with_columns(pl.Series(ROW, np.concatenate(rows)))
         indices = np.concatenate(
             [np.array([r.index for r in part.receipts])[part.owners(name)] for part in parts]
         )

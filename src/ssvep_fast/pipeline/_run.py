@@ -28,6 +28,7 @@ from ssvep_kernels import active
 Progress = Callable[[int, int], object]
 
 _MOST_OPEN_FILES = 64
+_USUAL_TRIALS = 100
 _SMALL_STUDY_BYTES = 2**26
 """Up to here, NumPy has done a light job before Numba would have loaded."""
 
@@ -45,80 +46,100 @@ class Execution:
     """Whether the inputs are stamped, for `run.json`."""
 
 
+class OpenStudy:
+    """A study's files, listed, or its tensor, split. Jobs can then run on it."""
+
+    def __init__(
+        self, study: Describable | pl.DataFrame, settings: Mapping[str, Any], kind: str
+    ) -> None:
+        refuse_lost_pool()
+        if unused := [key for key in UNUSED[kind] if settings.get(key) is not None]:
+            warn(f"{kind} has no use for {listing(sorted(unused))}.")
+        study = study.collect() if isinstance(study, pl.LazyFrame) else study
+        self.file = tensor_file(study)
+        study = load_study(self.file) if self.file else study
+        self.study: Study | None = None
+        if isinstance(study, pl.DataFrame):
+            factors = {k: v for k, v in settings.items() if k in Factors.model_fields}
+            self._batches = split_tensor(
+                study, {k: settings[k] for k in settings if k not in factors}
+            )
+            self.analysis, self.statistics = self._batches[0].analysis, Factors.parse(factors)
+            self.n_trials = study.height
+        else:
+            self.study, self.file = describe(study, **settings), study_file(study)
+            self._sources = list_sources(self.study)
+            self.analysis, self.statistics = self.study.analysis, self.study.statistics
+            self.n_trials = _USUAL_TRIALS * len(self._sources)
+            """For files, a guess until a job has run."""
+
+    def run(self, job: Job, execution: Execution) -> Run:
+        """Apply `job` to every recording, then issue the recordings' warnings."""
+        run = (
+            self._on_files(job, self.study, execution)
+            if self.study
+            else self._on_tensor(job, execution)
+        )
+        run.file, self.n_trials = self.file, sum(each.n_trials for each in run.recordings)
+        return run
+
+    def _on_tensor(self, job: Job, execution: Execution) -> Run:
+        if isinstance(job, RecordingJob):
+            raise InputError(f"{job.kind} takes whole recordings, and a loaded study holds trials.")
+        if execution.scheduler is not None:
+            raise InputError("A cluster reads the recordings itself. Give it the study file.")
+        batches = self._batches
+        if job.alone:
+            batches = [batch.only(i) for batch in batches for i in range(len(batch.members))]
+        members: list[Any] = [trials for batch in batches for trials in batch.members]
+
+        def outcomes() -> Iterator[Part]:
+            for batch in batches:
+                own: Sequence[Any] = batch.members
+                receipts = [
+                    Receipt(int(trials.rows[0]), trials.name, len(trials)) for trials in own
+                ]
+                yield from apply_job(job, batch, receipts, execution.n_jobs)
+
+        parts, _ = _gather(outcomes(), len(members), execution.progress, skip_broken=False)
+        rows = {trials.rows[0]: trials.rows for trials in members}
+        places = np.concatenate([rows[r.index] for part in parts for r in part.receipts])
+        return Run(self.analysis, self.statistics, parts, [], rows=places)
+
+    def _on_files(self, job: Job, study: Study, execution: Execution) -> Run:
+        sources = self._sources
+        if job.is_light(self.analysis) and sum(s.n_bytes for s in sources) <= _SMALL_STUDY_BYTES:
+            active.expect_small_job()
+        outcomes = _finish(job, sources, execution)
+        parts, failures = _gather(outcomes, len(sources), execution.progress, execution.skip_broken)
+        for receipt in failures:
+            receipt.facts["files"] = list(map(str, sources[receipt.index].named_files))
+        run = Run(self.analysis, self.statistics, parts, failures, study, sources)
+        if isinstance(job, RecordingJob):
+            check_exclusions(study, run.trials)
+            return run
+        read = [sources[receipt.index] for receipt in run.recordings]
+        seen = [Seen(*receipt.facts["markers"]) for receipt in run.recordings]
+        try:
+            check_study(study, read, seen, run.trials)
+        except InputError as error:
+            if not failures:
+                raise
+            warn(f"{error} (Unless it is in a recording that could not be analysed.)")
+        return run
+
+
 def run_job(
     job: Job, study: Describable | pl.DataFrame, settings: Mapping[str, Any], execution: Execution
 ) -> Run:
-    """Run `job` on a study's files or on its tensor, then issue the recordings' warnings."""
-    refuse_lost_pool()
-    if isinstance(study, pl.LazyFrame):
-        study = study.collect()
-    if unused := [key for key in UNUSED[job.kind] if settings.get(key) is not None]:
-        warn(f"{job.kind} has no use for {listing(sorted(unused))}.")
-    if isinstance(job, RecordingJob) and (isinstance(study, pl.DataFrame) or tensor_file(study)):
-        raise InputError(
-            f"{job.kind} takes whole recordings, and a loaded study holds only trials."
-        )
-    if saved := tensor_file(study):
-        run = _run_on_tensor(job, load_study(saved), settings, execution)
-        run.file = saved
-    elif isinstance(study, pl.DataFrame):
-        run = _run_on_tensor(job, study, settings, execution)
-    else:
-        run = _run_on_files(job, describe(study, **settings), execution)
-        run.file = study_file(study)
-    return run
+    """Open a study for one job, and run that."""
+    return OpenStudy(study, settings, job.kind).run(job, execution)
 
 
 def warn_of_failures(run: Run) -> None:
     """Name each recording that is missing from the result."""
     for sentence in run.describe_failures():
         warn(sentence)
-
-
-def _run_on_tensor(
-    job: Job, study: pl.DataFrame, settings: Mapping[str, Any], execution: Execution
-) -> Run:
-    if execution.scheduler is not None:
-        raise InputError("A cluster reads the recordings itself. Give it the study file.")
-    factors = {k: v for k, v in settings.items() if k in Factors.model_fields}
-    batches = split_tensor(study, {k: v for k, v in settings.items() if k not in factors})
-    if job.alone:
-        batches = [batch.only(i) for batch in batches for i in range(len(batch.members))]
-    members: list[Any] = [trials for batch in batches for trials in batch.members]
-
-    def outcomes() -> Iterator[Part]:
-        for batch in batches:
-            own: Sequence[Any] = batch.members
-            receipts = [Receipt(int(trials.rows[0]), trials.name, len(trials)) for trials in own]
-            yield from apply_job(job, batch, receipts, execution.n_jobs)
-
-    parts, _ = _gather(outcomes(), len(members), execution.progress, skip_broken=False)
-    rows = {trials.rows[0]: trials.rows for trials in members}
-    places = np.concatenate([rows[receipt.index] for part in parts for receipt in part.receipts])
-    return Run(batches[0].analysis, Factors.parse(factors), parts, [], rows=places)
-
-
-def _run_on_files(job: Job, study: Study, execution: Execution) -> Run:
-    sources = list_sources(study)
-    if job.is_light(study.analysis) and sum(s.n_bytes for s in sources) <= _SMALL_STUDY_BYTES:
-        active.expect_small_job()
-    outcomes = _finish(job, sources, execution)
-    parts, failures = _gather(outcomes, len(sources), execution.progress, execution.skip_broken)
-    for receipt in failures:
-        receipt.facts["files"] = list(map(str, sources[receipt.index].named_files))
-    run = Run(study.analysis, study.statistics, parts, failures, study, sources)
-    if isinstance(job, RecordingJob):
-        check_exclusions(study, run.trials)
-        return run
-    read = [sources[receipt.index] for receipt in run.recordings]
-    seen = [Seen(*receipt.facts["markers"]) for receipt in run.recordings]
-    try:
-        check_study(study, read, seen, run.trials)
-    except InputError as error:
-        if not failures:
-            raise
-        warn(f"{error} (Unless it is in a recording that could not be analysed.)")
-    return run
 
 
 def _gather(

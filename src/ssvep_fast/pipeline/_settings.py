@@ -1,13 +1,22 @@
 """What the jobs take besides a study, and which of a study's keys each has no use for."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from ssvep_fast._settings import Settings, setting
+from ssvep_fast._settings import Settings, as_names, setting
 from ssvep_fast.study._schema import Analysis, Factors, Study, TrialSettings
 
 _Positive = Annotated[float, Field(gt=0)]
+
+
+def _read_contrast(value: Any) -> Any:
+    value = value[0] if isinstance(value, list) and len(value) == 1 else value
+    value = dict([value.partition("=")[::2]]) if isinstance(value, str) else value
+    pairs = {str(name).strip(): as_names(levels) for name, levels in dict(value).items()}
+    if any(len(set(levels)) != 2 for levels in pairs.values()):
+        raise ValueError("give a column and two different values, as in condition=a,b.")
+    return pairs
 
 
 class DecodeSettings(Settings, title="Decoding"):
@@ -29,20 +38,51 @@ class DecodeSettings(Settings, title="Decoding"):
     refit: bool = setting(False, "Also fit on all trials, and save the decoders.", "--save")
 
 
+class Judging(Settings, title="Grid"):
+    """What a sweep's summary compares."""
+
+    contrast: Annotated[dict[str, tuple[Any, Any]], BeforeValidator(_read_contrast)] = setting(
+        dict,
+        "A column and two of its values. Each cell then gets their effect size.",
+        "--contrast COL=A,B",
+        accepts="str | Mapping[str, Sequence[Any]]",
+        max_length=1,
+    )
+
+
+class Sliding(Settings, title="Time course"):
+    """The window that slides from `tmin` to `tmax`."""
+
+    window: _Positive = setting(1.0, "The window's length, in seconds.", "--window S")
+    step: float = setting(0.1, "How far it moves each time, in seconds.", "--step S", ge=1e-6)
+
+
 DECODER_OPTIONS = {"harmonics", "n_neighbors", "n_skip", "mains"}
 """Where a study states these, they set the options of that name in the named decoders."""
 
-_SAMPLES = {"channels", "tmin", "tmax", "reference", "l_freq", "h_freq", "notch", "reject_uv"}
+_SAMPLES = {
+    "channels",
+    "regions",
+    "tmin",
+    "tmax",
+    "reference",
+    "l_freq",
+    "h_freq",
+    "notch",
+    "reject_uv",
+}
 _ANALYSIS, _STATISTICS = set(Analysis.model_fields), set(Factors.model_fields)
 _OF_TRIALS = {*TrialSettings.model_fields, *_ANALYSIS, *_STATISTICS} - {"columns"}
 
 UNUSED: dict[str, set[str]] = {
     "analyze": set(),
-    "sweep": {"fmin", "fmax", *_STATISTICS} - {"subject"},
+    "sweep": {"fmin", "fmax", "average_by", *_STATISTICS} - {"subject"},
+    "timecourse": {"fmin", "fmax", "average_by", *_STATISTICS}
+    - {"subject", "factors", "value", "alpha"},
     "decode": (_ANALYSIS | _STATISTICS) - _SAMPLES - DECODER_OPTIONS - {"subject"},
-    "alpha": _OF_TRIALS - {"channels", "subject"},
+    "alpha": _OF_TRIALS - {"channels", "regions", "subject"},
     # A model is applied to live EEG too, which no Wiener filter has cleaned.
-    "p300": {*_OF_TRIALS, "clean"} - {"channels", "reject_uv"},
+    "p300": {*_OF_TRIALS, "clean"} - {"channels", "regions", "reject_uv"},
     "clean": _OF_TRIALS,
 }
 

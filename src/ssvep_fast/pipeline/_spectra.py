@@ -1,49 +1,84 @@
 """What a report shows of each recording besides its scores: spectra, channels, phase locking."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.pipeline._job import OWNER, Tables
-from ssvep_fast.spectral._spectra import Group, channel_scores, summarize_spectra
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.io.tables._table import match_column
+from ssvep_fast.pipeline._averages import averaged_columns, group_rows
+from ssvep_fast.pipeline._job import ROW, Tables, located
+from ssvep_fast.pipeline._result import Run
+from ssvep_fast.spectral._spectra import Group, channel_scores, phase_locking, summarize_spectra
+from ssvep_fast.study._batch import OWNER, Batch
 from ssvep_fast.study._recorded import RecordedTrials
-from ssvep_fast.study._rules import OK
 from ssvep_fast.study._schema import Analysis
-from ssvep_fast.study._trials import Faults, Rows
 
 _POSITIONS = {OWNER: pl.UInt32, "channel": pl.String, **dict.fromkeys("xyz", pl.Float64)}
 
 
-def summarize(batch: Batch, faults: Faults, status: pl.Series, n_jobs: int | None) -> Tables:
-    """Tables of the trials whose `status` is ok, and of rest. `channels` covers the whole cap."""
-    analysis = batch.analysis
-    n_times, rows = analysis.n_times(batch.sfreq), batch.rows_without(faults)
-    rows = rows[((status == OK).to_numpy() | np.isnan(batch.frequencies))[rows]]
+def condition_columns(table: pl.DataFrame, analysis: Analysis) -> list[str]:
+    """Their levels are never averaged together: `average_by` or else `condition`, and `tag`."""
+    stated = None if analysis.average_by else match_column(table.columns, "condition")
+    return [
+        *filter(None, [stated]),
+        *(n for n in averaged_columns(table, analysis) if n != "frequency"),
+    ]
 
-    def groups(chosen: Analysis, rows: Rows) -> Iterator[Group]:
-        for windows, own in batch.windows(rows, chosen, n_times):
-            yield Group(windows, batch.frequencies[own], batch.owners[own])
 
-    tables = summarize_spectra(groups(analysis, rows), analysis, n_jobs=n_jobs)._asdict()
+def summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
+    """Tables of each recording's conditions, rest too. "channels" and "evoked" cover the cap."""
+    analysis, table = batch.analysis, batch.table
+    n_times, who = analysis.n_times(batch.sfreq), match_column(table.columns, subject or "subject")
+    keys = [OWNER, "frequency", *condition_columns(table, analysis), *filter(None, [who])]
+    units = group_rows(table.with_columns(pl.Series(OWNER, batch.owners)), keys).astype(np.uint32)
+    firsts = np.unique(units, return_index=True)[1]
+
+    def groups(chosen: Analysis, owners: list[int]) -> Iterator[Group]:
+        def find(trials: Any) -> Any:
+            return trials.faults(chosen, n_times) if trials in kept else {}
+
+        kept = [batch.members[owner] for owner in owners]
+        rows = batch.rows_without(batch.faults(find))
+        scenes: dict[tuple[float, ...], list[int]] = defaultdict(list)
+        for row in rows[np.isin(batch.owners[rows], owners) & ~batch.is_control[rows]].tolist():
+            scenes[batch.beside[row] if batch.beside else ()].append(row)
+        for beside, some in scenes.items():
+            for windows, own in batch.windows(np.array(some), chosen, n_times):
+                yield Group(windows, batch.frequencies[own], units[own], beside)
+
+    everyone = list(range(len(batch.members)))
+    tables = summarize_spectra(groups(analysis, everyone), analysis, n_jobs=n_jobs)._asdict()
+    # A file may have no channel that is marked as EEG; then the chosen ones must do.
+    cap, capped = analysis.replace(regions={}, channels="all"), []
+    for owner, trials in enumerate(batch.members):
+        with suppress(InputError):
+            capped += [owner] if trials.pick(["all"]) else []
     if not analysis.all_channels:
-        # A file may have no channel that is marked as EEG; then the chosen ones must do.
-        capped = []
-        for owner, trials in enumerate(batch.members):
-            with suppress(InputError):
-                capped += [owner] if trials.pick(["all"]) else []
-        cap = analysis.replace(channels="all")
-        own = rows[np.isin(batch.owners[rows], capped)]
-        others = tables["channels"].filter(~pl.col("owner").is_in(capped))
-        tables["channels"] = others.vstack(channel_scores(groups(cap, own), cap, n_jobs=n_jobs))
+        is_capped = np.isin(batch.owners[firsts], capped)[tables["channels"]["owner"].to_numpy()]
+        others = tables["channels"].filter(~is_capped)
+        tables["channels"] = others.vstack(channel_scores(groups(cap, capped), cap, n_jobs=n_jobs))
+    if analysis.average_by:
+        tables["evoked"] = phase_locking(groups(cap, capped), cap, n_jobs=n_jobs)
+    for name, found in tables.items():
+        own = located(batch, firsts[found["owner"].to_numpy()]).hstack(found.drop("owner"))
+        tables[name] = own.sort(OWNER, "frequency", nulls_last=True, maintain_order=True)
     places = [
         (owner, name, *xyz)
         for owner, trials in enumerate(batch.members)
         if isinstance(trials, RecordedTrials)
         for name, xyz in trials.recording.positions.items()
     ]
-    tables = {name: table.rename({"owner": OWNER}) for name, table in tables.items()}
     return tables | {"positions": pl.DataFrame(places, _POSITIONS, orient="row")}
+
+
+def gather(run: Run, name: str) -> pl.DataFrame:
+    """One of those tables for the whole study, with each row's subject and condition at its end."""
+    table = run.table(name)
+    wanted = [*filter(None, [run.subject_column]), *condition_columns(run.trials, run.analysis)]
+    own = run.trials.select(name for name in dict.fromkeys(wanted) if name not in table.columns)
+    return table.drop(ROW).hstack(own[table[ROW]]) if own.width else table.drop(ROW)

@@ -31,6 +31,6 @@ from ._scalp import plot_scalp as plot_scalp
 from ._spectrum_plots import plot_spectra as plot_spectra
 from ._statistics import statistics_page as statistics_page
 from ._style import save_figure as save_figure
-from ._sweep import plot_sweep as plot_sweep
-from ._sweep import plot_sweep_windows as plot_sweep_windows
 from ._sweep import sweep_page as sweep_page
+from ._sweep_plots import plot_sweep as plot_sweep
+from ._sweep_plots import plot_sweep_windows as plot_sweep_windows

@@ -5,27 +5,27 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from ssvep_fast.cleaning._settings import CleanSettings
-from ssvep_fast.report._factor_plots import plot_factor, plot_subjects, sample_of
+from ssvep_fast.report._averages import AverageTables, add_averages_section
+from ssvep_fast.report._factor_plots import plot_factor, plot_subjects
 from ssvep_fast.report._findings import statistics_findings
 from ssvep_fast.report._methods import (
     analysis_methods,
     cleaning_methods,
+    sample_methods,
     significance_methods,
     statistics_methods,
 )
 from ssvep_fast.report._page import Page
+from ssvep_fast.report._response import report_response, rest_level
 from ssvep_fast.report._scalp import Positions
-from ssvep_fast.report._spectra import add_spectra_sections
+from ssvep_fast.report._spectra import ScalpTables, add_spectra_sections
 from ssvep_fast.report._statistics import add_dropped_frames, add_statistics_sections
-from ssvep_fast.report._words import and_list, counted, format_estimate
+from ssvep_fast.report._words import and_list, counted
 from ssvep_fast.spectral._spectra import Spectra
-from ssvep_fast.stats._describe import describe
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._statistics import Statistics
-from ssvep_fast.stats._trials import is_rest
+from ssvep_fast.stats._trials import ROW_FACTORS, is_rest, reasons_left_out, tally
 from ssvep_fast.study._schema import Analysis
-
-_ALPHA = 0.05
 
 
 def analysis_page(
@@ -41,37 +41,50 @@ def analysis_page(
     heat_maps: pl.DataFrame | None = None,
     clean: CleanSettings | None = None,
     source: str = "",
+    rest: pl.DataFrame | None = None,
+    averages: AverageTables | None = None,
+    scalp: ScalpTables | None = None,
 ) -> Page:
     """The report on a table of trials. A part whose input is missing is left out.
 
-    `noise_level` is what noise scores with these settings, `notes` are warnings to show, and
-    `source` says which study this is.
+    `noise_level` is what white noise scores with these settings, and `rest` has the rest trials'
+    scores at the stimulus frequencies. `notes` are warnings, and `source` says which study this is.
     """
-    page = Page("SSVEP analysis", " · ".join(filter(None, [source, _in_brief(settings)])))
+    page = Page("SSVEP analysis", " · ".join(filter(None, [source, in_brief(settings)])))
     scored = trials.filter(pl.col("snr").is_finite())
     subject = statistics.subject if statistics else None
-    subject = subject or ("subject" if "subject" in trials.columns else None)
-    subject = subject if subject and scored[subject].drop_nulls().n_unique() > 1 else None
-    _add_facts(page, trials, scored, subject, noise_level)
+    named = subject or ("subject" if "subject" in trials.columns else None)
+    subject = named if named and scored[named].drop_nulls().n_unique() > 1 else None
+    at_rest = rest_level(rest, subject)
+    _add_facts(page, trials, scored, subject)
+    levels = {"At rest": at_rest, "White noise": noise_level}
+    page.facts({name: level for name, level in levels.items() if level is not None})
     page.notice(*notes)
     if scored.is_empty():
         page.finding("No trial could be scored. The reasons are below.", "caution")
     else:
-        _report_response(page, scored, subject, noise_level)
+        report_response(page, scored, rest if at_rest else None, subject, noise_level)
         for finding in statistics_findings(statistics) if statistics else ():
             page.finding(*finding, lead=True)
-    _add_left_out(page, trials)
+    add_left_out(page, trials)
     if scored.height:
+        if averages:
+            add_averages_section(page, averages, settings, subject)
         if spectra is not None:
-            add_spectra_sections(page, spectra, positions)
-        _add_scores(page, scored, subject, statistics, noise_level)
+            add_spectra_sections(page, spectra, positions, scalp)
+        _add_scores(page, scored, subject, statistics, at_rest or noise_level)
         add_dropped_frames(page, scored, "snr")
     if "gaze_valid" in trials.columns:
         from ssvep_fast.report._gaze import add_gaze_section  # which loads Numba
 
-        add_gaze_section(page, trials, heat_maps)
-    methods = [cleaning_methods(clean)] if clean else []
+        own = [name for name in ("recording", "trial") if name in trials.columns]
+        add_gaze_section(
+            page, trials.unique(own or None, keep="first", maintain_order=True), heat_maps
+        )
+    methods = [sample_methods(trials, named), *([cleaning_methods(clean)] if clean else [])]
     methods.append(analysis_methods(settings, sfreqs, noise_level))
+    if at_rest:
+        methods.append("The rest trials, scored at each stimulus frequency, gave the noise level.")
     if "p_fdr" in scored.columns and scored["p_fdr"].count():
         methods.append(significance_methods(settings))
     if statistics and scored.height:
@@ -80,89 +93,43 @@ def analysis_page(
     return page
 
 
-def _in_brief(settings: Analysis) -> str:
+def in_brief(settings: Analysis) -> str:
+    """The method, channels and window, for a subtitle."""
     channels = "all channels" if settings.all_channels else and_list(settings.channels)
-    return f"{settings.method} SNR at {channels}, {settings.tmin:g}–{settings.tmax:g} s"
+    where = f"in the regions {and_list(settings.regions)}" if settings.regions else f"at {channels}"
+    return f"{settings.method} SNR {where}, {settings.tmin:g}–{settings.tmax:g} s"
 
 
-def _add_facts(
-    page: Page, trials: pl.DataFrame, scored: pl.DataFrame, subject: str | None, noise: float | None
-) -> None:
+def _add_facts(page: Page, trials: pl.DataFrame, scored: pl.DataFrame, subject: str | None) -> None:
     for label, column in (("Subjects", subject), ("Recordings", "recording")):
         if column in trials.columns:
             page.facts({label: f"{trials[column].drop_nulls().n_unique():,}"})
-    page.facts({"Trials scored": f"{scored.height:,} of {trials.height:,}"})
+    n_scored, n_shown, n_rest = tally(trials)
+    page.facts({"Trials scored": f"{n_scored:,} of {n_shown:,}"})
+    page.facts({"Rest trials": f"{n_rest:,}"} if n_rest else {})
     page.facts({"Mean SNR": scored["snr"].mean(), "Median SNR": scored["snr"].median()})
-    if noise is not None:
-        page.facts({"Noise level": noise})
 
 
-def _report_response(
-    page: Page, scored: pl.DataFrame, subject: str | None, noise_level: float | None
-) -> None:
-    """Whether there is a response at all, and in whom."""
-    sample = sample_of(scored.with_columns(_all=0), "snr", level="_all", subject=subject)
-    row = describe(sample, ["level"], _ALPHA).row(0, named=True)
-    prefix, over = ("subject_", "subjects") if subject else ("", "trials")
-    mean, low, high = (row[prefix + name] for name in ("mean", "ci_low", "ci_high"))
-    text = f"averages {format_estimate(mean)}"
-    if low is not None:
-        text += f" (95 % interval over {over}: {format_estimate(low)} to {format_estimate(high)})"
-    if noise_level is None or low is None:
-        page.finding(f"SNR {text}.")
-    else:
-        text += f", where white noise gives {format_estimate(noise_level)}."
-        if low > noise_level:
-            page.finding(
-                f"SNR at the stimulus frequency is above noise: it {text}", "effect", lead=True
-            )
-        else:
-            page.finding(f"SNR is not clearly above noise: it {text}", "caution", lead=True)
-    if subject and noise_level is not None:
-        _report_weak_subjects(page, scored, subject, noise_level)
-    if "p_fdr" in scored.columns and (p := scored["p_fdr"]).count():
-        page.finding(
-            f"{(p < _ALPHA).sum():,} of {counted(p.count(), 'trial')} with a p-value show a "
-            "response on their own, at a false-discovery rate of 5 %."
-        )
-
-
-def _report_weak_subjects(page: Page, scored: pl.DataFrame, subject: str, noise: float) -> None:
-    subjects = describe(sample_of(scored, "snr", level=subject), ["level"], _ALPHA)
-    weak = subjects.filter((pl.col("ci_low") <= noise).fill_null(True))["level"]
-    if weak.is_empty():
-        page.finding(f"Each of the {subjects.height:,} subjects is above the noise level.")
-        return
-    page.finding(
-        f"The response is not clear in {len(weak):,} of {subjects.height:,} subjects: the 95 % "
-        f"interval does not lie above the noise level for subject {and_list(weak)}. Nobody was "
-        "left out for that.",
-        "caution",
-        lead=True,
-    )
-
-
-def _add_left_out(page: Page, trials: pl.DataFrame) -> None:
+def add_left_out(page: Page, trials: pl.DataFrame) -> None:
+    """The trials with a stimulus that have no score, and why."""
     page.section("Trials left out")
-    trials = trials.remove(is_rest(trials, trials["snr"]))
-    lost = trials.filter(~pl.col("snr").is_finite().fill_null(False))
-    if lost.is_empty():
+    reasons = reasons_left_out(trials)
+    if reasons.is_empty():
         page.text(
             "None: every trial with a stimulus has a score."
             if trials.height
             else "There are no trials."
         )
         return
-    recording = pl.col("recording") if "recording" in lost.columns else pl.lit("")
-    reasons = (
-        lost.group_by(Reason="status")
-        .agg(Trials=pl.len(), Recordings=recording.n_unique())
-        .sort("Trials", "Reason", descending=[True, False])
-    )
     counts = and_list((f"{n:,} ({reason})" for reason, n, _ in reasons.iter_rows()), 4)
-    page.finding(f"Left out, of {counted(trials.height, 'trial')}: {counts}.")
+    page.finding(f"Left out, of {counted(tally(trials)[1], 'trial')}: {counts}.")
     page.table(reasons, "They keep their rows in the trial table, with the reason in its status.")
-    which = [name for name in ("recording", "trial", "onset", "marker") if name in lost.columns]
+    lost = trials.filter(
+        ~is_rest(trials, trials["snr"]), ~pl.col("snr").is_finite().fill_null(False)
+    )
+    which = [
+        n for n in ("recording", "trial", "onset", "marker", *ROW_FACTORS) if n in lost.columns
+    ]
     listed = lost.select(*which, "status").rename({"onset": "onset (s)"}, strict=False)
     page.table(listed, "Each trial that was left out", max_rows=500, folded=True)
 
@@ -192,10 +159,13 @@ def _add_methods(page: Page, settings: Analysis, paragraph: str) -> None:
     page.text("Written from the settings of this run, as a start for a paper.")
     page.quote(paragraph.strip())
     values = settings.model_dump(mode="json")
-    texts = [
-        ", ".join(x) if isinstance(x, list) else "" if x is None else str(x)
-        for x in values.values()
-    ]
+    texts = [_setting_text(value) for value in values.values()]
     page.table(
         pl.DataFrame({"Setting": list(values), "Value": texts}), "Every setting", folded=True
     )
+
+
+def _setting_text(value: object) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name} = {_setting_text(own)}" for name, own in value.items())
+    return ", ".join(value) if isinstance(value, list) else "" if value is None else str(value)

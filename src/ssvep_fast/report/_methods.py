@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
+import polars as pl
+
 from ssvep_fast.report._model_words import model_methods
 from ssvep_fast.report._words import and_list, counted, name_of
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.stats._trials import reasons_left_out, tally
 
 if TYPE_CHECKING:
     from ssvep_fast.cleaning._settings import CleanSettings
@@ -16,10 +19,33 @@ if TYPE_CHECKING:
 _TAPERS = {"boxcar": "rectangular", "blackmanharris": "Blackman-Harris", "flattop": "flat-top"}
 
 
+def sample_methods(trials: pl.DataFrame, subject: str | None) -> str:
+    """How many subjects and trials there were, and which were left out."""
+    n_scored, n_shown, n_rest = tally(trials)
+    sizes = [(subject, "subject"), ("recording", "recording")]
+    sources = [
+        counted(trials[c].drop_nulls().n_unique(), noun)
+        for c, noun in sizes
+        if c and c in trials.columns
+    ]
+    rest = f" and {n_rest:,} at rest" if n_rest else ""
+    origin = f", from {' in '.join(sources)}" if sources else ""
+    reasons = and_list(f"{n:,} ({why})" for why, n, _ in reasons_left_out(trials).iter_rows())
+    outcome = (
+        f"{n_scored:,} were scored, and left out were {reasons}."
+        if reasons
+        else "None was left out."
+    )
+    return f"There were {counted(n_shown, 'trial')} with a stimulus{rest}{origin}. {outcome}"
+
+
 def analysis_methods(
-    settings: "Analysis", sfreqs: Sequence[float], noise_level: float | None
+    settings: "Analysis",
+    sfreqs: Sequence[float],
+    noise_level: float | None,
+    window: float | None = None,
 ) -> str:
-    """How a trial became a score."""
+    """How a trial became a score. A `window` is one that slides."""
     rates = and_list(f"{sfreq:g}" for sfreq in sorted(set(sfreqs)))
     sampled = f", sampled at {rates} Hz," if rates else ""
     channels = "all good channels" if settings.all_channels else and_list(settings.channels, 64)
@@ -27,8 +53,9 @@ def analysis_methods(
         f"The EEG at {channels}{sampled} was analysed from {settings.tmin:g} to {settings.tmax:g} "
         f"s after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
         *_preprocessing(settings),
-        _spectrum(settings),
+        _spectrum(settings, window),
         *_score(settings),
+        *_design(settings),
     ]
     if noise_level is not None:
         sentences.append(f"SNR is a power ratio; on white noise it averages {noise_level:.2f}.")
@@ -53,13 +80,35 @@ def _preprocessing(settings: "Analysis") -> list[str]:
     return sentences
 
 
-def _spectrum(settings: "Analysis") -> str:
+def _design(settings: "Analysis") -> list[str]:
+    sentences = []
+    if settings.tags:
+        tags = and_list((f"{name} ({text})" for name, text in settings.tags.items()), 20)
+        sentences.append(f"Each trial was scored at the tags {tags}.")
+    if settings.skip_tags:
+        sentences.append(
+            "Noise bins that held a tag or a harmonic of one were replaced by the next ones."
+        )
+    if settings.regions:
+        regions = (f"{name} ({', '.join(own)})" for name, own in settings.regions.items())
+        sentences.append(f"The regions {and_list(regions, 20)} were scored apart.")
+    if settings.average_by:
+        sentences.append(
+            f"Each subject's trials were also averaged in time, for each frequency and "
+            f"{and_list(settings.average_by)}. The response was the average's amplitude less the "
+            "mean of the same neighbouring bins, summed over those harmonics."
+        )
+    return sentences
+
+
+def _spectrum(settings: "Analysis", window: float | None) -> str:
     taper = _TAPERS.get(settings.taper, settings.taper.capitalize())
     length = settings.n_per_seg or settings.n_fft
     if length is None:
+        which = f"a sliding window of {window:g} s" if window else "the whole window"
         return (
-            f"Power was estimated from the whole window, with its mean removed and a {taper} taper "
-            f"(resolution {1 / (settings.tmax - settings.tmin):.3g} Hz)."
+            f"Power was estimated from {which}, with its mean removed and a {taper} taper "
+            f"(resolution {1 / (window or settings.tmax - settings.tmin):.3g} Hz)."
         )
     padded = settings.on_grid and settings.n_fft and settings.n_fft > length
     padding = f", zero-padded to {settings.n_fft}" if padded else ""
@@ -79,7 +128,12 @@ def _score(settings: "Analysis") -> list[str]:
     single = len(settings.channels) == 1 and not settings.all_channels
     averaged = "" if single else ", and averaged over the channels"
     fit = "Power at the stimulus frequency was the peak of a parabola through three bins"
-    how = {
+    learned = (
+        "For each trial and harmonic, a spatial filter was learned from the subject's other "
+        "trials at that frequency, as the leading generalised eigenvector of their covariance at "
+        "the frequency and at its neighbours."
+    )
+    sentences = {
         "idw": [ratio, _interpolation(settings, averaged)],
         "nearest": [ratio, f"It was read at the bin nearest the stimulus frequency{averaged}."],
         "parabolic": [f"{fit} of power.", f"{ratio[:-1]}{averaged}."],
@@ -94,14 +148,24 @@ def _score(settings: "Analysis") -> list[str]:
             f"real covariance over {neighbours}, with a ridge of {settings.ridge:g} of its mean "
             "diagonal."
         ],
+        "ress": [
+            f"{learned} {ratio[:-1]}, in that filter's output (after Cohen and Gulbinaite, 2017)."
+        ],
+        "matched": [
+            f"{learned} The signal-to-noise ratio (SNR) was the power of a filter matched to its "
+            "scalp pattern, against the mean of that noise covariance and the trial's own, over "
+            f"{neighbours}."
+        ],
     }[settings.method]
     if settings.harmonics > 1:
         mains = f" or at a multiple of {settings.mains:g} Hz" if settings.mains else ""
-        how.append(
-            f"The result was averaged over the first {settings.harmonics} harmonics, counting the "
-            f"fundamental, except any beyond the Nyquist frequency{mains}."
+        mains += f" or of the base rate, {settings.base:g} Hz" if settings.base else ""
+        weighted = ", weighted by their eigenvalues," if settings.method == "matched" else ""
+        sentences.append(
+            f"The result was averaged{weighted} over the first {settings.harmonics} harmonics, "
+            f"counting the fundamental, except any beyond the Nyquist frequency{mains}."
         )
-    return how
+    return sentences
 
 
 def _interpolation(settings: "Analysis", averaged: str) -> str:
@@ -109,9 +173,12 @@ def _interpolation(settings: "Analysis", averaged: str) -> str:
     text = f"It was interpolated by {weights} at the stimulus frequency"
     if not settings.idw_offset:
         return f"{text}{averaged}."
+    more, which = (
+        (", read at each bin between", "these") if settings.idw_search else ("", "the three")
+    )
     return (
-        f"{text} and {settings.idw_offset:g} Hz to either side{averaged}; the largest of the three "
-        "values was the trial's SNR (van Vliet, 2023)."
+        f"{text} and {settings.idw_offset:g} Hz to either side{more}{averaged}; the largest of "
+        f"{which} values was the trial's SNR (van Vliet, 2023)."
     )
 
 

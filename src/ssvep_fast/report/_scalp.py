@@ -1,7 +1,7 @@
 """The response over the head."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,11 @@ from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._spectrum_plots import mean_over_trials, shown_frequencies
 from ssvep_fast.report._style import GREY, INK, PAGE_WIDTH_IN, SEQUENTIAL, add_colorbar, new_panels
+from ssvep_fast.report._words import format_value
 from ssvep_fast.stats._adjacency import Positions as Positions
 from ssvep_fast.stats._adjacency import montage_positions
 
-MOST_MAPS = 8
+MOST_MAPS = 12
 
 # In head coordinates, whose origin lies between the ears, the scalp is a sphere around this point.
 _HEAD_CENTRE_M = (0.0, 0.015, 0.04)
@@ -31,7 +32,7 @@ _HEAD_CENTRE_M = (0.0, 0.015, 0.04)
 _EQUATOR = 0.8
 _MARGIN = 0.13
 _FEWEST_INTERPOLATED = 6
-_MOST_NAMED_CHANNELS = 10
+_LABELS = {"snr": "SNR (power ratio)", "summed_uv": "Above baseline (µV)", "pattern": "Pattern"}
 
 
 def locate(channels: Iterable[str], positions: Positions | None) -> dict[str, np.ndarray]:
@@ -66,34 +67,54 @@ def _project(points: np.ndarray) -> np.ndarray:
     return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
 
 
-def plot_scalp(channels: pl.DataFrame, *, positions: Positions | None = None) -> Figure:
-    """Each channel's SNR on the head, nose up, for each stimulus frequency.
+def plot_scalp(
+    channels: pl.DataFrame,
+    *,
+    positions: Positions | None = None,
+    value: str = "snr",
+    by: Sequence[str] = (),
+) -> Figure:
+    """Draw each channel's value on the whole head, nose up. Far from the electrodes is blank.
 
-    `channels` has `frequency`, `channel`, `snr` and `n_trials`. `positions` are head coordinates
-    in metres; without them, standard 10-05 names are used. Far from the electrodes is blank.
+    Parameters
+    ----------
+    channels
+        A table with `frequency`, `channel`, `n_trials` and the value, such as the `channels` of
+        `mean_spectra`. Rows of several recordings are averaged, weighted by their trials.
+    positions
+        Head coordinates in metres, by channel. Without them, standard 10-05 names are used.
+    value
+        The column to draw.
+    by
+        Columns, such as `condition`, whose levels get a map each.
+
+    Returns
+    -------
+    A map for each stimulus frequency and level, or for twelve that are evenly spread among them.
     """
-    frequencies = shown_frequencies(channels, MOST_MAPS)
-    names = channels["channel"].unique().sort()
+    shown_frequencies(channels, MOST_MAPS)
+    names, keys = channels["channel"].unique().sort(), [*by, "frequency"]
     places = locate(names, positions)
-    means = mean_over_trials(channels, ["frequency", "channel"], ["snr"]).drop_nulls()
-    means = means.filter(
-        pl.col("channel").is_in(list(places)), pl.col("frequency").is_in(frequencies)
+    means = mean_over_trials(channels, [*keys, "channel"], [value]).drop_nulls(["frequency", value])
+    maps = means.filter(pl.col("channel").is_in(list(places))).partition_by(
+        keys, maintain_order=True
     )
-    if means.is_empty():
+    if not maps:
         raise InputError(f"No position is known for {listing(names)}. Give `positions`.")
-    low, high = np.percentile(means["snr"].to_numpy(), [0, 100])
+    maps = [
+        maps[i] for i in np.unique(np.linspace(0, len(maps) - 1, MOST_MAPS).round().astype(int))
+    ]
+    means = pl.concat(maps)
+    low, high = np.percentile(means[value].to_numpy(), [0, 100])
     norm = Normalize(low, max(high, low + 0.01))
-    frequencies = means["frequency"].unique().sort().to_list()
-    width = min(PAGE_WIDTH_IN, 1 + 2.8 * len(frequencies))
-    figure, panels = new_panels(len(frequencies), columns=4, width=width, height=2.5)
-    for ax, frequency in zip(panels, frequencies, strict=True):
-        own = means.filter(frequency=frequency)
-        _draw_map(
-            ax, np.array([places[name] for name in own["channel"]]), own["snr"].to_numpy(), norm
-        )
+    width = min(PAGE_WIDTH_IN, 1 + 2.8 * len(maps))
+    figure, panels = new_panels(len(maps), columns=4, width=width, height=2.5)
+    for ax, own in zip(panels, maps, strict=True):
+        _draw_map(ax, np.array([places[n] for n in own["channel"]]), own[value].to_numpy(), norm)
         _frame(ax, places)
-        ax.set_title(f"{frequency:g} Hz")
-    add_colorbar(ScalarMappable(norm, SEQUENTIAL), panels, "SNR (power ratio)")
+        levels = ", ".join(format_value(own[name][0]) for name in by if own[name][0] is not None)
+        ax.set_title(f"{shorten(levels, 24)}\n{own['frequency'][0]:g} Hz".strip())
+    add_colorbar(ScalarMappable(norm, SEQUENTIAL), panels, _LABELS.get(value, value))
     return attach_data(figure, means)
 
 
@@ -108,20 +129,13 @@ def _draw_map(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> Non
 
 
 def _frame(ax: Axes, places: dict[str, np.ndarray]) -> None:
-    """Show the whole head, or its back if a small patch there is all; name a few electrodes."""
+    """Show the whole head, and name the electrodes if they are few."""
     xy = np.array(list(places.values()))
     extent = max(1.18, 1.5 * _MARGIN + np.abs(xy).max())
     ax.set(xlim=(-extent, extent), ylim=(-extent, extent))
     if len(xy) < _FEWEST_INTERPOLATED:
         for name, (x, y) in places.items():
             ax.text(x, y + 0.13, shorten(name, 7), ha="center", fontsize=8, color=INK)
-    elif len(xy) <= _MOST_NAMED_CHANNELS and xy[:, 1].max() < -0.3:
-        half_width = max(0.7, 1.5 * _MARGIN + np.abs(xy[:, 0]).max())
-        bottom = min(-1.03, xy[:, 1].min() - 1.5 * _MARGIN)
-        ax.set(xlim=(-half_width, half_width), ylim=(bottom, -0.1))
-        card = {"boxstyle": "round,pad=0.15", "color": "white"}
-        for name, (x, y) in places.items():
-            ax.text(x, y, shorten(name, 7), ha="center", va="center", fontsize=6.5, bbox=card)
 
 
 def _fill_around_electrodes(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:

@@ -1,15 +1,19 @@
 """The sections of an analysis on spectra, harmonics and the scalp."""
 
+from contextlib import suppress
+from typing import NamedTuple
+
 import polars as pl
 
+from ssvep_fast._errors import InputError
+from ssvep_fast.report._cluster_words import cluster_findings
 from ssvep_fast.report._page import Page
+from ssvep_fast.report._response import phase_locking
 from ssvep_fast.report._scalp import MOST_MAPS, Positions, locate, plot_scalp
 from ssvep_fast.report._spectrum_plots import MOST_SPECTRA, mean_over_trials, plot_spectra
 from ssvep_fast.report._words import and_list
 from ssvep_fast.spectral._spectra import Spectra
 
-# Of the independent tests of phase locking, 5 % are significant by chance.
-_PHASE_LOCKED_SHARE = 0.25
 _TAGGING_NAMES = {
     "amplitude_uv": "Amplitude (µV)",
     "evoked_amplitude_uv": "Evoked (µV)",
@@ -20,15 +24,25 @@ _TAGGING_NAMES = {
 }
 
 
-def add_spectra_sections(page: Page, spectra: Spectra, positions: Positions | None) -> None:
+class ScalpTables(NamedTuple):
+    """What is drawn on the head, besides each channel's SNR."""
+
+    conditions: list[str]
+    """The columns whose levels get a map each."""
+    evoked: pl.DataFrame | None = None
+    patterns: pl.DataFrame | None = None
+    clusters: pl.DataFrame | None = None
+
+
+def add_spectra_sections(
+    page: Page, spectra: Spectra, positions: Positions | None, scalp: ScalpTables | None = None
+) -> None:
     """Spectra, and scalp maps where the channels' places are known."""
     n_frequencies = spectra.spectra["frequency"].drop_nulls().n_unique()
     if not n_frequencies:
         return
     page.section("Spectra")
-    tagging = spectra.tagging.with_columns(locked=100.0 * (pl.col("t2circ_p") < 0.05))
-    share = tagging.filter(harmonic=1).select(pl.col("locked").mean() / 100).item()
-    evoked = (share or 0) > _PHASE_LOCKED_SHARE
+    evoked, locking = phase_locking(spectra.tagging)
     caption = (
         "Power (left) and SNR (right), averaged over trials and channels. Triangles mark the "
         "stimulus frequency and its harmonics. The noise level here is the median of all bins. "
@@ -39,21 +53,17 @@ def add_spectra_sections(page: Page, spectra: Spectra, positions: Positions | No
     page.figure(
         plot_spectra(spectra.spectra, evoked=evoked), caption + _part(MOST_SPECTRA, n_frequencies)
     )
-    if tagging.height:
-        _add_tagging(page, tagging, evoked)
-    _add_scalp(page, spectra.channels.drop_nulls("frequency"), positions, n_frequencies)
+    page.text(locking)
+    if spectra.tagging.height:
+        _add_tagging(page, spectra.tagging.with_columns(locked=100.0 * (pl.col("t2circ_p") < 0.05)))
+    _add_scalp(page, spectra.channels.drop_nulls("frequency"), positions, scalp or ScalpTables([]))
 
 
-def _part(most: int, n_frequencies: int) -> str:
-    return f" {most} of the {n_frequencies} frequencies are shown." if n_frequencies > most else ""
+def _part(most: int, count: int, noun: str = "frequencies") -> str:
+    return f" {most} of the {count} {noun} are shown." if count > most else ""
 
 
-def _add_tagging(page: Page, tagging: pl.DataFrame, evoked: bool) -> None:
-    if not evoked:
-        page.text(
-            "The T²circ test finds little phase locking between trials, so averaging them would "
-            "cancel the response, and the spectrum of the mean trial is not drawn."
-        )
+def _add_tagging(page: Page, tagging: pl.DataFrame) -> None:
     means = mean_over_trials(tagging, ["frequency", "harmonic"], list(_TAGGING_NAMES))
     names = {"frequency": "Stimulus (Hz)", "harmonic": "Harmonic"} | _TAGGING_NAMES
     caption = "Amplitude and phase locking at each harmonic, averaged over recordings and channels"
@@ -61,7 +71,7 @@ def _add_tagging(page: Page, tagging: pl.DataFrame, evoked: bool) -> None:
 
 
 def _add_scalp(
-    page: Page, channels: pl.DataFrame, positions: Positions | None, n_frequencies: int
+    page: Page, channels: pl.DataFrame, positions: Positions | None, scalp: ScalpTables
 ) -> None:
     means = mean_over_trials(channels, ["channel"], ["snr"]).drop_nulls()
     if means.height < 2:
@@ -72,12 +82,50 @@ def _add_scalp(
     page.text(f"Taken one channel at a time, SNR is highest at {best}.")
     places = locate(means["channel"], positions)
     if places:
-        caption = "SNR of each channel, seen from above, with the back of the head at the bottom."
-        if unplaced := [name for name in means["channel"] if name not in places]:
-            caption += f" No position is known for {and_list(unplaced)}."
-        figure = plot_scalp(channels, positions=positions)
-        page.figure(figure, caption + _part(MOST_MAPS, n_frequencies), name="scalp")
-    else:
-        page.text("There is no scalp map: the channels have neither positions nor 10-05 names.")
+        _add_maps(page, channels, positions, scalp)
+    if unplaced := [name for name in means["channel"] if name not in places]:
+        missing = f"No position is known for {and_list(unplaced)}."
+        page.text(
+            missing
+            if places
+            else "There is no scalp map: the channels have neither positions nor 10-05 names."
+        )
+    if scalp.clusters is not None:
+        for text, tone in cluster_findings(scalp.clusters):
+            page.finding(f"Over the channels: {text}", tone)
+        page.table(scalp.clusters, "Clusters of neighbouring channels", folded=True)
     table = ranked.rename({"channel": "Channel", "snr": "Mean SNR", "n_trials": "Trials"})
     page.table(table, "SNR of each channel", max_rows=512, folded=True)
+
+
+def _add_maps(
+    page: Page, channels: pl.DataFrame, positions: Positions | None, scalp: ScalpTables
+) -> None:
+    maps = {
+        "scalp": (
+            channels,
+            "snr",
+            scalp.conditions,
+            "SNR of each channel, seen from above, with the back of the head at the bottom.",
+        ),
+        "evoked": (
+            scalp.evoked,
+            "summed_uv",
+            scalp.conditions,
+            "Amplitude of each recording's average above the neighbouring bins, summed over "
+            "harmonics.",
+        ),
+        "patterns": (
+            scalp.patterns,
+            "pattern",
+            [],
+            "The learned filters' scalp patterns at the fundamental: the mean over subjects, "
+            "each scaled to a peak of 1.",
+        ),
+    }
+    for name, (table, value, by, caption) in maps.items():
+        if table is not None and table.height:
+            with suppress(InputError):  # none of its channels has a position
+                figure = plot_scalp(table, positions=positions, value=value, by=by)
+                count = table.drop_nulls("frequency").n_unique([*by, "frequency"])
+                page.figure(figure, caption + _part(MOST_MAPS, count, "maps"), name=name)

@@ -40,11 +40,19 @@ def shown_frequencies(table: pl.DataFrame, most: int) -> list[float]:
 
 
 def plot_spectra(spectra: pl.DataFrame, *, evoked: bool = False) -> Figure:
-    """PSD and SNR against frequency, a row for each stimulus, with its harmonics marked.
+    """Draw PSD and SNR against frequency, with each stimulus's harmonics marked.
 
-    `spectra` has `frequency` (null for rest), `bin_hz`, `psd` (V²/Hz), `snr` and `n_trials`, and
-    may have several recordings. With `evoked`, the columns `evoked_psd` and `evoked_snr`, which
-    are the spectra of the averaged trials, are drawn too.
+    Parameters
+    ----------
+    spectra
+        The `spectra` of `mean_spectra`: `frequency` (null for rest), `bin_hz`, `psd` (V²/Hz), `snr`
+        and `n_trials`. Rows of several recordings are averaged, weighted by their trials.
+    evoked
+        Also draw `evoked_psd` and `evoked_snr`, the spectra of the averaged trials.
+
+    Returns
+    -------
+    A row of two panels for each stimulus frequency, or for eight that are evenly spread among them.
     """
     frequencies = shown_frequencies(spectra, MOST_SPECTRA)
     columns = ["psd", "snr", *(["evoked_psd", "evoked_snr"] if evoked else [])]

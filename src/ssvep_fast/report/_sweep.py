@@ -1,123 +1,261 @@
-"""The report of `sweep`: which settings set the response furthest above noise."""
+"""The report of `sweep`: which settings tell the response from its absence, and how surely."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
-from ssvep_fast._errors import InputError, choices
-from ssvep_fast.report._factor_plots import add_side_legend, as_matrix, draw_noise_level
-from ssvep_fast.report._heatmap import draw_heatmap, shorten
+from ssvep_fast.pipeline._verdict import cell_name, describe_choice, good_enough
 from ssvep_fast.report._page import Page
-from ssvep_fast.report._style import (
-    LIGHT,
-    PAGE_WIDTH_IN,
-    RED,
-    add_colorbar,
-    colour,
-    new_figure,
-    new_panels,
+from ssvep_fast.report._sweep_plots import (
+    LABELS,
+    MOST_SERIES,
+    alike,
+    criterion,
+    plot_bin_grid,
+    plot_contrast,
+    plot_subject_curves,
+    plot_sweep,
+    plot_sweep_windows,
+    ranked,
+    series_columns,
+    series_name,
 )
-from ssvep_fast.report._words import and_list, counted, format_value
+from ssvep_fast.report._words import and_list, counted, format_estimate, format_value
+from ssvep_fast.spectral._measure import GRID_METHODS
 
-_SERIES = ["method", "channels", "tmin"]
-_SETTINGS = [*_SERIES, "window", "n_neighbors", "n_skip"]
-_LABELS = {"mean": "Mean SNR", "noise": "SNR of pure noise", "mean_over_noise": "Mean SNR / noise"}
-_MOST_SERIES_DRAWN = 6
-_MOST_PANELS = 9
+_KERNEL = ["n_neighbors", "n_skip"]
+_GRID_CORRELATION = -0.5
+_MANY_CELLS = 1500
 
 
-def sweep_page(summary: pl.DataFrame, *, notes: Iterable[str] = (), source: str = "") -> Page:
-    """The report on a sweep's summary, which has a row for each cell of the grid."""
-    page = Page("Parameter sweep", source)
-    ranked = _ranked(summary)
-    page.facts({"Cells scored": f"{ranked.height:,} of {summary.height:,}"})
+def sweep_page(
+    summary: pl.DataFrame,
+    *,
+    notes: Iterable[str] = (),
+    source: str = "",
+    choice: pl.DataFrame | None = None,
+    subjects: pl.DataFrame | None = None,
+    contrast: str = "",
+) -> Page:
+    """Make the report on a sweep.
+
+    Parameters
+    ----------
+    summary
+        A row for each cell, as `sweep(summary=True)` returns it.
+    notes
+        Warnings to show.
+    source
+        Which study this is.
+    choice, subjects
+        Those tables of `workflows.sweep`. Without `choice`, the page recommends nothing.
+    contrast
+        What the summary's `effect_size` compares, in words.
+
+    Returns
+    -------
+    The page.
+    """
+    page, value = Page("Parameter sweep", source), criterion(summary)
+    order = ranked(summary, value)
+    page.facts({"Cells scored": f"{summary['mean'].count():,} of {summary.height:,}"})
     page.notice(*notes)
-    if ranked.is_empty():
+    verdict = None if choice is None else choice.row(0, named=True)
+    if order.is_empty():
         page.finding("No cell could be scored. The reasons are below.", "caution")
     else:
-        _report_best(page, ranked)
+        _report_choice(page, summary, order, verdict)
+        _add_windows(page, summary, order, subjects)
+        _add_heat_maps(page, summary, order)
+        _add_contrast(page, summary, contrast)
+        _add_best_cells(page, order, value)
     _add_left_out(page, summary)
-    if ranked.height:
-        _add_figures(page, summary, ranked)
-        page.section("Best cells")
-        names = {"tmin": "tmin (s)", "window": "window (s)", "ci_low": "95 % from", "ci_high": "to"}
-        names |= {"n_neighbors": "neighbours", "n_skip": "skip", "n_trials": "trials"}
-        scores = "n_trials", "mean", "ci_low", "ci_high", "noise", "mean_over_noise"
-        table = ranked.select(*_SETTINGS, *scores).with_columns(
-            pl.col("tmin", "window").cast(pl.String).str.strip_suffix(".0")
-        )
-        page.table(
-            table.rename(names | _LABELS), "Ranked by their distance from noise.", max_rows=15
-        )
     page.section("Methods")
-    page.quote(_methods(summary))
+    page.quote(_methods(summary, verdict))
+    if verdict and verdict["recommended"]:
+        page.section("Settings to use")
+        page.text("Paste this into the study file, and use it on new data.")
+        page.quote(analysis_block(verdict))
     return page
 
 
-def _ranked(summary: pl.DataFrame) -> pl.DataFrame:
-    scored = summary.filter(pl.col("mean_over_noise").is_finite())
-    return scored.sort(-pl.col("mean_over_noise"), *_SETTINGS)
+def analysis_block(cell: Mapping[str, Any]) -> str:
+    """The cell as the `[analysis]` of a study file."""
+    channels = cell["channels"].split(",")
+    values = {"method": cell["method"], "channels": "all" if channels == ["all"] else channels}
+    values |= {"tmin": cell["tmin"], "tmax": round(cell["tmin"] + cell["window"], 10)}
+    values |= {key: cell[key] for key in (*_KERNEL, "harmonics", "taper") if key in cell}
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items())
+    return "\n".join(["[analysis]", *lines])
 
 
-def _series_name(cell: Mapping[str, Any]) -> str:
-    return (
-        f"{cell['method']}, {shorten(format_value(cell['channels']), 24)}, from {cell['tmin']:g} s"
-    )
-
-
-def _cell_name(cell: Mapping[str, Any]) -> str:
-    return (
-        f"method {cell['method']} at {format_value(cell['channels'])}, {cell['window']:g} s from "
-        f"{cell['tmin']:g} s, {counted(cell['n_neighbors'], 'neighbour')}, skip {cell['n_skip']}"
-    )
-
-
-def _report_best(page: Page, ranked: pl.DataFrame) -> None:
-    best = ranked.row(0, named=True)
+def _report_choice(
+    page: Page, summary: pl.DataFrame, order: pl.DataFrame, verdict: Mapping[str, Any] | None
+) -> None:
+    best = order.row(0, named=True)
     page.facts({"Subjects": f"{best['n_subjects']:,}", "Trials": f"{best['n_trials']:,}"})
-    page.facts({"Best mean SNR / noise": best["mean_over_noise"]})
-    mean, low, high, noise = (format_value(best[k]) for k in ("mean", "ci_low", "ci_high", "noise"))
-    interval = "" if best["ci_low"] is None else f" (95 % interval {low} to {high})"
-    page.finding(
-        f"The setting furthest above noise: {_cell_name(best)}. SNR averages "
-        f"{mean}{interval} there, and pure noise gives {noise}.",
-        "effect",
-        lead=True,
-    )
-    largest = ranked.sort("mean", descending=True, maintain_order=True).row(0, named=True)
-    if largest != best:
+    is_recommended = bool(verdict and verdict["recommended"])
+    if verdict:
+        page.facts({"Held-out AUC": verdict["held_out_auc"]} if verdict["held_out_auc"] else {})
+        page.finding(describe_choice(verdict), "effect" if is_recommended else "caution", lead=True)
+    if is_recommended and summary.height > 1:
+        n_alike, shortest = (
+            (summary["p_vs_best"] >= 0.05).sum() - 1,
+            good_enough(summary).row(0, named=True),
+        )
         page.finding(
-            f"The largest mean SNR ({format_value(largest['mean'])}) is elsewhere: "
-            f"{_cell_name(largest)}. But noise alone gives {format_value(largest['noise'])} there, "
-            "so it is not the better setting.",
+            f"A paired t-test over subjects cannot tell {counted(int(n_alike), 'other cell')} "
+            f"from the best. The shortest window that is good enough is {shortest['window']:g} s, "
+            f"with an AUC of {shortest['auc']:.3f}: {cell_name(shortest)}.",
+            lead=True,
+        )
+    elif criterion(summary) != "auc":
+        page.finding(
+            f"The setting furthest above simulated noise is {cell_name(best)}: SNR averages "
+            f"{format_value(best['mean'])} there, and noise {format_value(best['noise'])}. That "
+            "criterion favours small kernels, and windows that put a frequency on a bin.",
             "caution",
             lead=True,
         )
-    if ranked.height > 1:
+    largest = order.sort("mean", descending=True, maintain_order=True).row(0, named=True)
+    if largest != best and largest["noise"] and best["noise"] and largest["noise"] > best["noise"]:
         page.finding(
-            "The best cell was chosen on these data, so its score is optimistic. Fix the settings "
-            "before you test a hypothesis, or choose them on a pilot study."
+            f"The largest mean SNR ({format_value(largest['mean'])}) is elsewhere: "
+            f"{cell_name(largest)}. But noise alone gives {format_value(largest['noise'])} there."
         )
-    if ranked["window"].n_unique() > 1 and best["method"] not in ("exact", "spatial"):
-        page.finding(
-            f"Method {best['method']} favours windows that hold a whole number of cycles, as the "
-            "frequency then falls on a bin. To judge the length alone, sweep with method exact.",
-            "caution",
-        )
-    if ranked["n_trials"].n_unique() > 1:
-        counts = ranked["n_trials"].sort()
+    if order["n_trials"].n_unique() > 1:
+        counts = order["n_trials"].sort()
         text = f"Not every cell could score every trial: they have {counts[0]:,} to {counts[-1]:,}."
         page.finding(text, "caution")
 
 
+def _add_windows(
+    page: Page, summary: pl.DataFrame, order: pl.DataFrame, subjects: pl.DataFrame | None
+) -> None:
+    if order["window"].n_unique() < 2:
+        return
+    page.section("Window length")
+    value = criterion(summary)
+    page.figure(
+        plot_sweep_windows(summary, value=value), f"{LABELS[value]} at each line's best kernel."
+    )
+    if subjects is not None and subjects["subject"].n_unique() > 1:
+        caption = "Each subject's own curve, at the best cell's other settings. The mean is bold."
+        page.figure(plot_subject_curves(subjects), caption, name="subjects")
+    on_grid = order.filter(pl.col("method").is_in(GRID_METHODS))
+    if on_grid.is_empty():
+        return
+    line = alike(on_grid, on_grid.row(0, named=True), [*series_columns(summary), *_KERNEL]).sort(
+        "window"
+    )
+    is_measured = "off_bin" in line.columns and line.height >= 5
+    if is_measured and (moved := _grid_correlation(line)) < _GRID_CORRELATION:
+        page.finding(
+            f"With method {line['method'][0]}, the grid of bins moves the score from window to "
+            f"window: it is higher where the frequencies lie on bins (r = {moved:.2f}, without the "
+            "trend). To judge the length alone, sweep with method exact.",
+            "caution",
+        )
+    elif not is_measured:
+        page.finding(
+            f"Method {line['method'][0]} favours windows that hold a whole number of cycles, as "
+            "the frequency then falls on a bin. To judge the length alone, sweep with method "
+            "exact.",
+            "caution",
+        )
+    caption = "The score, and how far the frequencies lie from a bin, which may move it."
+    if is_measured:
+        page.figure(plot_bin_grid(line), caption, name="bin grid")
+
+
+def _grid_correlation(line: pl.DataFrame) -> float:
+    """Of the log score and the distance from a bin, once a parabola in the window is taken out."""
+    trend = np.vander(line["window"].to_numpy(), 3)
+    both = np.column_stack([np.log(line["mean_over_noise"].to_numpy()), line["off_bin"].to_numpy()])
+    left = both - trend @ np.linalg.lstsq(trend, both)[0]
+    return float(np.corrcoef(left.T)[0, 1]) if left.std(axis=0).min() > 1e-9 else 0.0
+
+
+def _add_heat_maps(page: Page, summary: pl.DataFrame, order: pl.DataFrame) -> None:
+    page.section("Each criterion over the grid")
+    page.text(
+        "AUC is the chance that a flicker trial scores above a control trial of the same subject. "
+        "Reliability says how well odd and even trials agree on who responds most. A mean SNR, "
+        "even over its noise level, rewards few neighbours."
+    )
+    keys = series_columns(summary)
+    leaders = order.unique(keys, keep="first", maintain_order=True)
+    if leaders.height > MOST_SERIES:
+        page.text(
+            f"The best {MOST_SERIES} of {leaders.height} combinations of the other axes are drawn."
+        )
+    values = [n for n in LABELS if n in summary.columns and n not in ("noise", "mean")]
+    for rank, leader in enumerate(leaders.head(MOST_SERIES).iter_rows(named=True)):
+        cells, name = alike(summary, leader, keys), series_name(leader)
+        cells = cells.filter(n_skip=leader["n_skip"]) if cells.height > _MANY_CELLS else cells
+        for value in [v for v in values if cells[v].count()][: 1 if rank else None]:
+            dots = " Dots mark the cells that cannot be told from the best." * (
+                value == "auc" and bool(cells["p_vs_best"].count())
+            )
+            caption = f"{LABELS[value]}: {name}. The highest cell is outlined.{dots}"
+            page.figure(plot_sweep(cells, value=value), caption, name=f"{value} {name}")
+
+
+def _add_contrast(page: Page, summary: pl.DataFrame, contrast: str) -> None:
+    if "effect_size" not in summary.columns:
+        return
+    cells, what = (
+        summary.drop_nulls("effect_p"),
+        f"The contrast{f' of {contrast}' * bool(contrast)}",
+    )
+    if cells.is_empty():
+        page.finding(f"{what} needs two subjects who have both levels.", "caution")
+        return
+    sizes, is_clear = cells["effect_size"].sort(), pl.col("effect_p") < 0.05
+    up, down = (cells.filter(is_clear, sign * pl.col("effect_size") > 0).height for sign in (1, -1))
+    page.finding(
+        f"{what} has a d_z from {format_estimate(sizes[0])} to {format_estimate(sizes[-1])} "
+        f"(median {format_estimate(sizes[len(sizes) // 2])}). Of {counted(cells.height, 'cell')}, "
+        f"it is significantly positive in {up:,} and negative in {down:,}. Do not choose a cell "
+        "by it.",
+        lead=True,
+    )
+    page.section("The contrast in every cell")
+    page.figure(
+        plot_contrast(cells), "Cohen's d_z of the subjects' means, with the cells in its order."
+    )
+
+
+def _add_best_cells(page: Page, order: pl.DataFrame, value: str) -> None:
+    page.section("Best cells")
+    names = {
+        "tmin": "tmin (s)",
+        "window": "window (s)",
+        "n_neighbors": "neighbours",
+        "n_skip": "skip",
+    }
+    names |= {"n_trials": "trials", "p_vs_best": "p against the best"}
+    wanted = (
+        "auc",
+        "p_vs_best",
+        "reliability",
+        "effect_size",
+        "mean",
+        "mean_over_noise",
+        "n_trials",
+    )
+    scores = [name for name in wanted if name in order.columns and order[name].count()]
+    table = order.head(15).select(*series_columns(order), "window", *_KERNEL, *scores)
+    table = table.with_columns(pl.col("tmin", "window").cast(pl.String).str.strip_suffix(".0"))
+    page.table(table.rename(names | LABELS, strict=False), f"Ranked by {LABELS[value]}.")
+
+
 def _add_left_out(page: Page, summary: pl.DataFrame) -> None:
     page.section("Cells left out")
-    lost = summary.filter(~pl.col("mean_over_noise").is_finite().fill_null(False))
+    lost = summary.filter(pl.col("mean").is_null())
     if lost.is_empty():
         page.text("None: every cell has a score.")
         return
@@ -126,111 +264,31 @@ def _add_left_out(page: Page, summary: pl.DataFrame) -> None:
     page.table(reasons, "The reasons", max_rows=50, folded=reasons.height > 5)
 
 
-def _add_figures(page: Page, summary: pl.DataFrame, ranked: pl.DataFrame) -> None:
-    leaders = ranked.unique(_SERIES, keep="first", maintain_order=True)
-    if ranked["window"].n_unique() > 1:
-        page.section("Window length")
-        caption = (
-            "Mean SNR over the noise level, with its 95 % interval, at each line's best kernel."
-        )
-        page.figure(plot_sweep_windows(summary), caption)
-    page.section("Heat maps")
-    page.text(
-        "With few neighbours the noise estimate is erratic, which raises pure noise's SNR too. "
-        "Compare cells by their mean over the noise level, not by their mean."
-    )
-    if leaders.height > _MOST_SERIES_DRAWN:
-        page.text(
-            f"The best {_MOST_SERIES_DRAWN} of {leaders.height} combinations of method, channels "
-            "and start are drawn."
-        )
-    for rank, leader in enumerate(leaders.head(_MOST_SERIES_DRAWN).iter_rows(named=True)):
-        cells, name = _alike(summary, leader, _SERIES), _series_name(leader)
-        for value in ("mean_over_noise", "mean")[: 1 if rank else 2]:
-            caption = f"{_LABELS[value]}: {name}. The highest cell is outlined."
-            page.figure(plot_sweep(cells, value=value), caption, name=f"{value} {name}")
-
-
-def _alike(summary: pl.DataFrame, cell: Mapping[str, Any], keys: list[str]) -> pl.DataFrame:
-    return summary.filter(**{key: cell[key] for key in keys})
-
-
-def plot_sweep(summary: pl.DataFrame, *, value: str = "mean_over_noise") -> Figure:
-    """Heat maps of `value` over window length and neighbours, one for each `n_skip`.
-
-    `summary` must hold one method, set of channels and start. Of many skips, the nine best show.
-    """
-    if value not in _LABELS:
-        raise InputError(f'A sweep has no "{value}" to plot. {choices(value, _LABELS)}')
-    if summary.n_unique(_SERIES) > 1:
-        raise InputError("Filter the summary to one method, set of channels and tmin first.")
-    scored = summary.filter(pl.col(value).is_finite()).sort(value, descending=True)
-    if scored.is_empty():
-        raise InputError("There is nothing to plot: no cell has a score.")
-    best = scored.row(0, named=True)
-    windows, sizes = (summary[name].unique().sort().to_list() for name in ("window", "n_neighbors"))
-    skips = scored["n_skip"].unique(maintain_order=True).head(_MOST_PANELS).sort()
-    width = min(PAGE_WIDTH_IN, 2 + len(skips) * max(2.0, 0.5 * len(sizes)))
-    height = min(5.0, max(2.2, 1.1 + 0.24 * len(windows)))
-    figure, panels = new_panels(len(skips), width=width, height=height)
-    norm = Normalize(scored[value][-1], scored[value][0])
-    digits = 1 if len(sizes) * min(3, len(skips)) > 18 or best[value] >= 10 else 2
-    for index, (ax, skip) in enumerate(zip(panels, skips, strict=True)):
-        grid = as_matrix(scored.filter(n_skip=skip), "window", "n_neighbors", value, windows, sizes)
-        texts = [["" if np.isnan(x) else f"{x:.{digits}f}" for x in row] for row in grid]
-        mesh = draw_heatmap(
-            ax, grid, [f"{w:g}" for w in windows], [*map(str, sizes)], texts, norm=norm
-        )
-        ax.set(
-            title=f"Skip {skip}",
-            xlabel="Neighbours a side",
-            ylabel="" if index % 3 else "Window (s)",
-        )
-        ax.tick_params(labelleft=not index % 3)
-        if skip == best["n_skip"]:
-            corner = sizes.index(best["n_neighbors"]) - 0.5, windows.index(best["window"]) - 0.5
-            ax.add_patch(Rectangle(corner, 1, 1, fill=False, color=RED, linewidth=2, clip_on=False))
-    add_colorbar(mesh, panels, _LABELS[value])
-    return figure
-
-
-def plot_sweep_windows(summary: pl.DataFrame) -> Figure:
-    """Mean SNR over the noise level against window length, at each method's best kernel."""
-    ranked = _ranked(summary)
-    leaders = ranked.unique(_SERIES, keep="first", maintain_order=True).head(_MOST_SERIES_DRAWN)
-    figure, ax = new_figure(width=PAGE_WIDTH_IN, height=3.3)
-    for i, leader in enumerate(leaders.iter_rows(named=True)):
-        cells = _alike(ranked, leader, [*_SERIES, "n_neighbors", "n_skip"]).sort("window")
-        low, high = (cells[end].cast(float) / cells["noise"] for end in ("ci_low", "ci_high"))
-        ax.fill_between(cells["window"], low, high, color=colour(i), alpha=0.12, linewidth=0)
-        kernel = f"{counted(leader['n_neighbors'], 'neighbour')}, skip {leader['n_skip']}"
-        style: dict[str, Any] = {"color": colour(i), "marker": "osD^vP"[i], "markersize": 4}
-        label = f"{_series_name(leader)}\n{kernel}"
-        ax.plot(cells["window"], cells["mean_over_noise"], label=label, **style)
-    draw_noise_level(ax, 1.0)
-    ax.set(xlabel="Window (s)", ylabel=_LABELS["mean_over_noise"])
-    ax.grid(axis="y", color=LIGHT, linewidth=0.6)
-    add_side_legend(ax)
-    return figure
-
-
-def _methods(summary: pl.DataFrame) -> str:
+def _methods(summary: pl.DataFrame, verdict: Mapping[str, Any] | None) -> str:
     def values(name: str) -> str:
         every = summary[name].unique().sort()
         texts = [f"{x:g}" if isinstance(x, float) else format_value(x) for x in every]
         spans = every.dtype.is_numeric() and len(texts) > 4
         return f"{texts[0]} to {texts[-1]}, {len(texts)} values" if spans else "; ".join(texts)
 
+    axes = {name: name for name in ("method", "channels", "harmonics", "taper")}
+    axes |= {"tmin": "window start in seconds", "window": "window length in seconds"}
+    axes |= {"n_neighbors": "noise bins on each side", "n_skip": "skipped bins"}
     varied = [
-        f"method ({values('method')})",
-        f"channels ({values('channels')})",
-        f"window start in seconds ({values('tmin')})",
-        f"window length in seconds ({values('window')})",
-        f"noise bins on each side ({values('n_neighbors')})",
-        f"skipped bins ({values('n_skip')})",
+        f"{words} ({values(name)})" for name, words in axes.items() if name in summary.columns
     ]
+    text = (
+        "With ssvep-fast, each trial's signal-to-noise ratio (SNR) was computed for every "
+        f"combination of {and_list(varied)}. "
+    )
+    if criterion(summary) != "auc":
+        return (
+            f"{text}Each was summarised by the mean over subjects, divided by that of white noise."
+        )
+    controls = verdict["controls"] if verdict else "rest or other frequencies"
     return (
-        f"With ssvep-fast, each trial's signal-to-noise ratio (SNR) was computed for every "
-        f"combination of {and_list(varied)}. Each combination was summarised by the mean over "
-        "subjects, divided by the mean that the same settings give on white noise."
+        f"{text}Each was judged by the area under the ROC curve (AUC) of a subject's trials at one "
+        f"frequency against their trials of {controls}, scored at that frequency, and averaged "
+        "over frequencies and subjects. The choice was validated by leaving out one subject at a "
+        "time."
     )

@@ -17,11 +17,12 @@ TEST_NAMES = {
     "games_howell": "Games-Howell",
     "paired_t": "paired t, Holm",
 }
-_NAMES = {"snr": "SNR", "snr_db": "SNR"}
+_NAMES = {"baseline_subtracted_uv": "summed amplitude", "snr": "SNR", "snr_db": "SNR"}
 _UNITS = {
     "snr": "power ratio",
     "max_snr": "power ratio",
     "snr_db": "dB",
+    "baseline_subtracted_uv": "µV",
     "frequency": "Hz",
     "pixel_surface": "px",
 }

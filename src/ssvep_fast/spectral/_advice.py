@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import compress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssvep_fast._errors import listing, warn
 from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._plan import Plan, Sizes, at_mains, make_plan
+from ssvep_fast.spectral._plan import Plan, Sizes, at_base, at_mains, make_plan, tag_lines
 
 _OTHER_MAINS_HZ = 60.0
+_PART_CYCLE = 0.02
 _UNEVEN_BINS = 0.1
 """Up to this difference from bin to stimulus, a sine's power in its bin differs by about 3 %."""
 
@@ -21,29 +25,58 @@ def distinct(frequencies: Iterable[float]) -> list[float]:
 
 
 @lru_cache(maxsize=256)
-def notes(plan: Plan, targets: tuple[float, ...]) -> list[str | None]:
-    """For each cell: the harmonics left out, and the noise bins that hold a target's harmonic."""
-    choices = [tuple(used) for used in plan.used.T.tolist()]
-    left_out = {used: _left_out(plan, used) for used in set(choices)}
-    return [
-        "; ".join(left_out[used] + clashes) or None
-        for used, clashes in zip(choices, _clashes(plan, targets), strict=True)
-    ]
+def notes(plan: Plan, targets: tuple[float, ...]) -> tuple[list[str | None], NDArray[np.int64]]:
+    """The harmonics left out and the bins that hold another response: texts, and each cell's."""
+    texts, held = _clashes(plan, targets)
+    facts = np.packbits(np.vstack([plan.used, held]).T, axis=1).copy()
+    _, firsts, kinds = np.unique(
+        facts.view(f"V{facts.shape[1]}"), return_index=True, return_inverse=True
+    )
+    found = (
+        _left_out(plan, plan.used[:, i].tolist()) + list(compress(texts, held[:, i]))
+        for i in firsts
+    )
+    return ["; ".join(own) or None for own in found], kinds.ravel()
 
 
 def warn_about_design(
-    measure: Measure, sfreq: float, n_times: int, frequencies: Iterable[float], n_channels: int
+    measure: Measure,
+    sfreq: float,
+    n_times: int,
+    frequencies: Iterable[float],
+    n_channels: int,
+    scenes: Iterable[tuple[float, ...]] = (),
 ) -> None:
-    """Warn of whatever would bias this study's scores, or the comparison of its frequencies."""
+    """Warn of whatever would bias this study's scores, or the comparison of its frequencies.
+
+    `scenes` are the sets of tags that trials show together.
+    """
     targets = tuple(distinct(frequencies))
-    made = (make_plan(measure, sfreq, n_times, f, Sizes.of(measure))[0] for f in targets)
+    shown = [(f, scene) for scene in scenes for f in scene] or [(f, ()) for f in targets]
+    made = (make_plan(measure, sfreq, n_times, f, Sizes.of(measure), own)[0] for f, own in shown)
     plans = [plan for plan in made if plan is not None]
     if not plans:
         return
     _warn_of_grid(plans)
     _warn_of_hum(measure, plans)
-    clashing = [(plan.bands[0].target_hz, _clashes(plan, targets)[0]) for plan in plans]
-    if found := [f"for {hz:g} Hz, {clashes[0]}" for hz, clashes in clashing if clashes]:
+    resolution_hz = sfreq / plans[0].segments.n_per_seg
+    if measure.method == "idw" and not measure.idw_search and measure.idw_offset > resolution_hz:
+        warn(
+            f"idw looks at three points {measure.idw_offset:g} Hz apart, and this window resolves "
+            f"{resolution_hz:.2g} Hz, so it misses a peak that lies between them. Set `idw_search` "
+            "to look at the whole range."
+        )
+    clashes = ((plan.bands[0].target_hz, *_clashes(plan, targets)) for plan in plans)
+    clashing = [(hz, list(compress(texts, held[:, 0]))) for hz, texts, held in clashes]
+    found = list(dict.fromkeys(f"for {hz:g} Hz, {own[0]}" for hz, own in clashing if own))
+    if found and (plans[0].beside or measure.base):
+        warn(
+            f"Tags lie in each other's bins: {listing(found, most=3)}. In a noise bin, that lowers "
+            'the SNR. The "note" column has them all. Set `skip_tags` to pass over such noise '
+            "bins, "
+            "or use a longer window."
+        )
+    elif found:
         warn(
             f"Noise bins hold other stimulus frequencies: {listing(found, most=3)}. That lowers "
             'the SNR if those flicker at the same time. The "note" column has them all; change '
@@ -59,6 +92,34 @@ def warn_about_design(
             f'channels, so the ridge decides what "spatial" scores. Use n_neighbors = '
             f"{n_channels // 2 + 1} or more, or fewer channels."
         )
+
+
+def warn_of_part_cycles(
+    frequencies: Iterable[float], tmin: float, tmax: float, sfreq: float
+) -> None:
+    """A response that ends mid-cycle leaks into its own noise bins."""
+    hertz = np.array(distinct(frequencies))
+    tolerance = np.maximum(hertz / sfreq, _PART_CYCLE)  # a window is a whole number of samples
+
+    def misses(seconds: Any) -> Any:
+        cycles = np.multiply.outer(seconds, hertz)
+        return np.abs(cycles - cycles.round()) > tolerance
+
+    length = tmax - tmin
+    if not len(hertz) or not (broken := hertz[misses(length)]).size:
+        return
+    lengths = np.arange(1, min(int(2 * length * hertz[0]), 100_000) + 2) / hertz[0]
+    good = lengths[~misses(lengths).any(axis=1)]
+    remedy = "No window up to twice as long holds whole cycles of every frequency."
+    if good.size:
+        nearest, shorter = good[np.abs(good - length).argmin()], good[good < length]
+        remedy = f"The nearest good `tmax` is {tmin + nearest:.6g} s"
+        other = nearest > length and shorter.size
+        remedy += f", or {tmin + shorter[-1]:.6g} s if the trials are too short." if other else "."
+    warn(
+        f"The window of {length:g} s holds {length * broken[0]:.2f} cycles of {broken[0]:g} Hz, "
+        f"not a whole number, so the response leaks into its neighbours. {remedy}"
+    )
 
 
 def _warn_of_grid(plans: list[Plan]) -> None:
@@ -99,28 +160,41 @@ def _left_out(plan: Plan, used: Sequence[bool]) -> list[str]:
     for harmonic in sorted(set(range(1, plan.measure.harmonics + 1)) - kept):
         hz = harmonic * plan.bands[0].target_hz
         hum = hz < plan.sfreq / 2 and at_mains(hz, plan.measure.mains, resolution_hz)
-        reasons.setdefault("mains" if hum else "Nyquist", []).append(hz)
+        is_base = at_base(harmonic, plan.bands[0].target_hz, plan.measure.base, resolution_hz)
+        reasons.setdefault("base" if is_base else "mains" if hum else "Nyquist", []).append(hz)
     return [f"{_hertz(values)} left out ({reason})" for reason, values in reasons.items()]
 
 
 @lru_cache(maxsize=256)
-def _clashes(plan: Plan, targets: tuple[float, ...]) -> list[list[str]]:
-    """For each cell, the targets' harmonics whose nearest bin is one of its noise bins."""
-    sources = distinct([*targets, plan.bands[0].target_hz])
-    lines_hz = np.outer(sources, np.arange(1, plan.measure.harmonics + 1))
-    found: list[list[str]] = [[] for _ in plan.cells]
+def _clashes(plan: Plan, targets: tuple[float, ...]) -> tuple[list[str], NDArray[np.bool_]]:
+    """Each response that lies in one of the plan's bins, and (n_texts, n_cells): where.
+
+    Without tags, the other targets may or may not have been on the screen.
+    """
+    measure, frequency = plan.measure, plan.bands[0].target_hz
+    lines = [
+        (k * hz, f"{k} × " * (k > 1) + f"{hz:g} Hz")
+        for hz in distinct([*targets, frequency])
+        for k in range(1, measure.harmonics + 1)
+    ]
+    if plan.beside or measure.base:
+        lines = tag_lines(measure, frequency, plan.beside)
+    found: list[tuple[str, NDArray[np.bool_]]] = []
     for band, used in zip(plan.bands, plan.used, strict=True):
-        places = np.round((lines_hz - band.first_hz) / band.step_hz)
-        near = (places >= -plan.reach) & (places < band.span + plan.reach)
-        for source, order in np.argwhere(near & (lines_hz != band.target_hz)):
-            place = places[source, order]
-            distances = np.abs(place - np.arange(band.span))[:, None]
-            held = ((distances > plan.sizes.n_skip) & (distances <= plan.sizes.reaches)).any(axis=0)
-            name = f"{order + 1} × " * bool(order) + f"{sources[source]:g} Hz"
-            text = f"noise bin {band.first_hz + place * band.step_hz:.2f} Hz holds {name}"
-            for cell in np.flatnonzero(held & used):
-                found[cell].append(text)
-    return found
+        own, seen = f"{band.harmonic} × " * (band.harmonic > 1) + f"{frequency:g} Hz", set()
+        for hz, name in lines:
+            place = round((hz - band.first_hz) / band.step_hz)
+            if abs(hz - band.target_hz) < band.step_hz / 2 and plan.beside and name != own:
+                found.append((f"the bin of {own} also holds {name}", used))
+            near = -plan.reach <= place < band.span + plan.reach and abs(hz - band.target_hz) > 1e-6
+            if near and not measure.skip_tags and (place, round(hz, 6)) not in seen:
+                seen |= {(place, round(hz, 6))} if plan.beside or measure.base else set()
+                distances = np.abs(place - np.arange(band.span))[:, None]
+                held = ((distances > plan.sizes.n_skip) & (distances <= plan.sizes.reaches)).any(0)
+                text = f"noise bin {band.first_hz + place * band.step_hz:.2f} Hz holds {name}"
+                found.append((text, held & used))
+    where = np.array([cells for _, cells in found], bool).reshape(-1, len(plan.cells))
+    return [text for text, _ in found], where
 
 
 def _hertz(frequencies: Iterable[float]) -> str:

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.spectral._advice import distinct, notes
-from ssvep_fast.spectral._bins import Ready, chunks, make_ready, read_bins
+from ssvep_fast.spectral._bins import ReadBins, Ready, chunks, make_ready, read_bins
 from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import Floats, evaluate
+from ssvep_fast.spectral._methods import Complexes, Floats, evaluate
 from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
 from ssvep_fast.spectral._significance import p_values
 from ssvep_fast.spectral._tagging import tagging_plan, trial_measures
@@ -36,11 +36,16 @@ class ScoreGrid:
         n_neighbors: Sequence[int],
         n_skip: Sequence[int],
         n_trials: int,
+        columns: Sequence[str] = (),
     ) -> None:
         self.measure, self.lengths, self.sizes = measure, lengths, Sizes.grid(n_neighbors, n_skip)
+        self.n_neighbors, self.n_skip = list(n_neighbors), list(n_skip)
+        self.kept: list[tuple[int, Plan, tuple[str, ...], Rows, Complexes]] = []
+        """For a learned method: page, plan, channels, rows and bins. Their `snr` is yet to come."""
         shape = (len(lengths), len(self.sizes.n_skip), n_trials)
+        optional = {"evidence": measure.method == "matched", "n_harmonics": measure.harmonics > 1}
         names = ["snr", "snr_db", "peak_frequency", "p", *measure.tagging]
-        names += ["n_harmonics"] * (measure.harmonics > 1)
+        names += [name for name, is_needed in optional.items() if is_needed or name in columns]
         self._values = {name: np.full(shape, np.nan) for name in names}
         self._texts = {text: code for code, text in enumerate(_TEXTS)}
         self._lock = Lock()
@@ -59,25 +64,29 @@ class ScoreGrid:
         pages: Sequence[int],
         targets: Sequence[float] = (),
         n_jobs: int | None = None,
+        beside: tuple[float, ...] = (),
     ) -> None:
         """Score `windows`, which are the trials `rows`, at these pages' lengths from their start.
 
-        An impossible cell stays null, with the reason in `status`.
+        An impossible cell stays null, with the reason in `status`. `beside` are the trials' tags.
         """
         stimuli = stimulus_frequencies(windows, frequencies)
         if not pages or max(self.lengths[page] for page in pages) > windows.n_times:
             raise InputError(f"Give at least one length, and none over {windows.n_times} samples.")
         if not self.measure.prepares:
-            self._score(Ready(windows), stimuli, rows, pages, targets, n_jobs)
+            self._score(Ready(windows), stimuli, rows, pages, targets, n_jobs, beside)
             return
         for page in pages:
             n_times, usable = self.lengths[page], np.flatnonzero(~np.isnan(stimuli))
             for frequency in distinct(stimuli):
-                if self._plan(page, windows.sfreq, frequency, rows[stimuli == frequency]) is None:
+                if (
+                    self._plan(page, windows.sfreq, frequency, rows[stimuli == frequency], beside)
+                    is None
+                ):
                     usable = usable[stimuli[usable] != frequency]
             for some in chunks(usable, len(windows.ch_names) * n_times):
                 ready = make_ready(windows.take(some, n_times), self.measure, n_jobs)
-                self._score(ready, stimuli[some], rows[some], [page], targets, n_jobs)
+                self._score(ready, stimuli[some], rows[some], [page], targets, n_jobs, beside)
 
     def columns(self) -> list[pl.Series]:
         """Those of `score_trials`, with a row for each length, size and trial, nested so."""
@@ -103,6 +112,7 @@ class ScoreGrid:
         pages: Sequence[int],
         targets: Sequence[float],
         n_jobs: int | None,
+        beside: tuple[float, ...],
     ) -> None:
         shown = {frequency: np.flatnonzero(stimuli == frequency) for frequency in distinct(stimuli)}
         tasks = list(product(shown, pages))
@@ -113,16 +123,23 @@ class ScoreGrid:
         def work(start: int, stop: int) -> None:
             for frequency, page in tasks[start:stop]:
                 own = shown[frequency]
-                if plan := self._plan(page, ready.windows.sfreq, frequency, rows[own]):
+                if plan := self._plan(page, ready.windows.sfreq, frequency, rows[own], beside):
                     for some in chunks(own, values_per_trial(plan, ready.windows)):
                         trials = ready.take(some, self.lengths[page])
-                        self._fill(page, plan, trials, rows[some], targets, inner)
+                        reading = read_bins(
+                            trials, self.measure, plan.segments, plan.bins_hz(), inner
+                        )
+                        self._fill(page, plan, reading, rows[some], targets, inner)
 
         run_chunks(work, len(tasks), outer)
 
-    def _plan(self, page: int, sfreq: float, frequency: float, rows: Rows) -> Plan | None:
+    def _plan(
+        self, page: int, sfreq: float, frequency: float, rows: Rows, beside: tuple[float, ...]
+    ) -> Plan | None:
         """The plan for these trials, whose `status` says in which cells they cannot be scored."""
-        plan, faults = make_plan(self.measure, sfreq, self.lengths[page], frequency, self.sizes)
+        plan, faults = make_plan(
+            self.measure, sfreq, self.lengths[page], frequency, self.sizes, beside
+        )
         codes = self._codes([fault or "ok" for fault in faults])[:, None] if any(faults) else _OK
         self._status[page][:, rows] = codes
         return plan
@@ -135,7 +152,7 @@ class ScoreGrid:
         self,
         page: int,
         plan: Plan,
-        trials: Ready,
+        reading: ReadBins,
         rows: Rows,
         targets: Sequence[float],
         n_jobs: int | None,
@@ -143,17 +160,24 @@ class ScoreGrid:
         """Score some trials of one frequency at one length."""
         measure, whole = plan.measure, len(plan.cells) == len(self.sizes.n_skip)
         cells: Any = slice(None) if whole else plan.cells[:, None]  # a slice is far quicker
-        reading = read_bins(trials, measure, plan.segments, plan.bins_hz(), n_jobs)
-        snr, peak_hz = (each[..., 0] for each in evaluate(plan, reading.coefficients, n_jobs))
-        values = {"snr": snr, "peak_frequency": peak_hz}
-        if (p := p_values(plan, reading.windows, snr, targets, n_jobs)) is not None:
-            values["p"] = p
-        if measure.harmonics > 1:
+        values: dict[str, Any] = {"snr": 1.0, "peak_frequency": plan.bands[0].target_hz}
+        if measure.learns:
+            sound, bins = ~reading.faults.any(axis=1), np.concatenate(reading.coefficients, axis=-1)
+            if sound.any():
+                kept = (rows, bins) if sound.all() else (rows[sound], bins[sound])
+                self.kept.append((page, plan, reading.windows.ch_names, *kept))
+        else:
+            snr, peak_hz = (each[..., 0] for each in evaluate(plan, reading.coefficients, n_jobs))
+            values = {"snr": snr, "peak_frequency": peak_hz}
+            if (p := p_values(plan, reading.windows, snr, targets, n_jobs)) is not None:
+                values["p"] = p
+        if "n_harmonics" in self._values:
             values["n_harmonics"] = plan.used.sum(axis=0)[:, None]
         for name, value in values.items():
             self._values[name][page][cells, rows] = value
-        if any(remarks := notes(plan, tuple(targets))):
-            self._note[page][cells, rows] = self._codes(remarks)[:, None]
+        remarks, kinds = notes(plan, tuple(targets))
+        if any(remarks):
+            self._note[page][cells, rows] = self._codes(remarks)[kinds, None]
         if faults := reading.statuses(measure):
             self._status[page][cells, rows[list(faults)]] = self._codes(list(faults.values()))
         if measure.tagging and (tagging := tagging_plan(plan, self.lengths[page], self.sizes)):

@@ -7,10 +7,11 @@ from pydantic import Field, field_validator, model_validator
 from ssvep_fast._settings import Settings, as_names, setting
 from ssvep_fast.spectral._welch_settings import MOST_FFT_POINTS
 
-Method = Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]
+Method = Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial", "ress", "matched"]
 Taper = Literal["boxcar", "hann", "hamming", "blackman", "blackmanharris", "bartlett", "flattop"]
 Tagging = Literal["amplitude_uv", "amplitude_snr", "baseline_subtracted_uv", "z", "phase_deg"]
 
+GRID_METHODS = ("idw", "nearest", "parabolic", "gaussian")
 MOST_NEIGHBORS = 10_000
 
 _Positive = Annotated[float, Field(gt=0)]
@@ -22,7 +23,7 @@ class Measure(Settings, title="Analysis"):
 
     method: Method = setting(
         "idw",
-        "How SNR is read: idw, nearest, parabolic, gaussian, exact or spatial.",
+        "How SNR is read: idw, nearest, parabolic, gaussian, exact, spatial, ress or matched.",
         "--method NAME",
     )
     n_neighbors: int = setting(
@@ -77,6 +78,18 @@ class Measure(Settings, title="Analysis"):
         None, "Reject a trial above this peak-to-peak size, after filtering.", "--reject-uv UV"
     )
 
+    base: _Positive | None = setting(
+        None, "Harmonics at multiples of this are left out: an oddball's base rate.", "--base HZ"
+    )
+    skip_tags: bool = setting(
+        False,
+        "Pass over noise bins that hold one of the trial's tags, or a harmonic.",
+        "--skip-tags",
+    )
+    idw_search: bool = setting(
+        False, "idw also looks at each bin between its points.", "--idw-search"
+    )
+
     @field_validator("tagging", "reference", mode="before")
     @classmethod
     def _split_text(cls, names: Any) -> Any:
@@ -96,9 +109,13 @@ class Measure(Settings, title="Analysis"):
                 f"l_freq = {self.l_freq:g} Hz must be below h_freq = {self.h_freq:g} Hz. "
                 "To remove a band, use notch."
             )
-        if self.method == "spatial" and (self.drop_extremes or self.average == "median"):
+        if self.learns and self.p_values == "control":
+            raise ValueError(f'method "{self.method}" has no control p-values. Use "theory".')
+        if (self.method == "spatial" or self.learns) and (
+            self.drop_extremes or self.average == "median"
+        ):
             raise ValueError(
-                'method "spatial" averages covariance matrices, which have no order. '
+                f'method "{self.method}" averages covariance matrices, which have no order. '
                 'Use drop_extremes = false and average = "mean".'
             )
         return self
@@ -106,7 +123,17 @@ class Measure(Settings, title="Analysis"):
     @property
     def on_grid(self) -> bool:
         """Whether the method reads FFT bins, rather than the DFT at the frequency itself."""
-        return self.method not in ("exact", "spatial")
+        return self.method in GRID_METHODS
+
+    @property
+    def learns(self) -> bool:
+        """Whether the method's spatial filter is learned from a subject's other trials."""
+        return self.method in ("ress", "matched")
+
+    @property
+    def is_light(self) -> bool:
+        """Whether scoring takes about as long as reading the trials once."""
+        return not (self.filters or self.n_overlap or self.p_values == "control")
 
     @property
     def filters(self) -> bool:

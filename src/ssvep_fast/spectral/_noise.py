@@ -1,11 +1,10 @@
 """What pure noise scores: the floor against which a mean SNR has to be read."""
 
-from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-import polars as pl
 
-from ssvep_fast.spectral._advice import distinct
 from ssvep_fast.spectral._bins import Coefficients, chunks, transform
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Floats, evaluate
@@ -17,67 +16,61 @@ _SEED = 2023
 _N_SIGNALS = 8000
 _N_SIGNALS_IN_TIME = 2000
 _FEWEST_TRIALS = 32
+_MOST_SIMULATED = 100
+_ANCHORS = (1, 6, 16)
 
 
-def noise_level(
-    measure: Measure, sfreq: float, n_times: int, n_channels: int, frequencies: Iterable[float]
-) -> float | None:
-    """The mean score of white noise over these frequencies; None if none can be scored."""
-    levels = noise_grid(
-        measure,
-        sfreq,
-        n_channels,
-        frequencies,
-        lengths=[n_times],
-        n_neighbors=[measure.n_neighbors],
-        n_skip=[measure.n_skip],
-    )
-    return levels.select(pl.col("noise").mean()).item()
+def noise_levels(
+    measure: Measure, sfreq: float, n_times: int, n_channels: int, frequency: float, sizes: Sizes
+) -> Floats:
+    """The mean score of white noise for each of the sizes; NaN for an impossible one.
 
-
-def noise_grid(
-    measure: Measure,
-    sfreq: float,
-    n_channels: int,
-    frequencies: Iterable[float],
-    *,
-    lengths: Sequence[int],
-    n_neighbors: Sequence[int],
-    n_skip: Sequence[int],
-) -> pl.DataFrame:
-    """`n_times`, `n_neighbors`, `n_skip`, `frequency` and `noise`, null in an impossible cell.
-
-    The noise is white and independent between channels. Where the score follows F(2, 2m), its
-    mean is m / (m − 1). Elsewhere this is a seeded simulation, good to about 1–3 %.
+    The channels are independent. Where the score follows F(2, 2m), its mean is m / (m − 1).
+    Elsewhere this is a seeded simulation, good to about 1–3 %.
     """
-    sizes, targets = Sizes.grid(n_neighbors, n_skip), distinct(frequencies)
-    levels = np.full((len(lengths), len(sizes.n_skip), len(targets)), np.nan)
-    for i, n_times in enumerate(lengths):
-        for k, frequency in enumerate(targets):
-            plan, _ = make_plan(measure, sfreq, n_times, frequency, sizes)
-            if plan is not None:
-                levels[i, plan.cells, k] = _mean_score(plan, n_times, n_channels)
-    length, size, target = np.indices(levels.shape).reshape(3, -1)
-    return pl.DataFrame(
-        {
-            "n_times": np.array(lengths, np.int64)[length],
-            "n_neighbors": sizes.n_neighbors[size],
-            "n_skip": sizes.n_skip[size],
-            "frequency": np.array(targets, np.float64)[target],
-            "noise": levels.ravel(),
-        },
-        nan_to_null=True,
+    plan, _ = make_plan(measure, sfreq, n_times, frequency, sizes)
+    levels = np.full(len(sizes.n_skip), np.nan)
+    if plan is not None:
+        is_large = (
+            len(plan.cells) > _MOST_SIMULATED and has_independent_bins(plan) and not follows_f(plan)
+        )
+        levels[plan.cells] = (_interpolated if is_large else _mean_score)(plan, n_times, n_channels)
+    return levels
+
+
+def _interpolated(plan: Plan, n_times: int, n_channels: int) -> Floats:
+    """A few sizes stand for all of a large grid.
+
+    Once the signal's bins are out of each other's noise, the skip makes no difference. And the
+    level, over that of one bin, changes smoothly with 1 / n_neighbors.
+    """
+    counts, skips = plan.sizes.pairs
+    span = max(band.span for band in plan.bands) + (plan.measure.method != "idw")
+    skips, levels = np.minimum(skips, max(span - 1, skips.min())), np.empty(len(counts))
+    anchors = np.union1d(np.clip(_ANCHORS, counts.min(), counts.max()), counts[counts < 4])
+    sizes = Sizes.grid(anchors.tolist(), np.unique(skips).tolist())
+    few = replace(
+        plan,
+        cells=np.arange(len(sizes.n_skip)),
+        sizes=sizes,
+        used=np.ones((len(plan.bands), len(sizes.n_skip)), bool),
     )
+    found = _mean_score(few, n_times, n_channels, _N_SIGNALS // 2) * (1 - 0.5 / sizes.n_neighbors)
+    for skip, own in zip(np.unique(skips), found.reshape(len(anchors), -1).T, strict=True):
+        levels[skips == skip] = np.interp(-1 / counts[skips == skip], -1 / anchors, own)
+    return levels / (1 - 0.5 / counts)
 
 
-def _mean_score(plan: Plan, n_times: int, n_channels: int) -> Floats:
+def _mean_score(plan: Plan, n_times: int, n_channels: int, n_signals: int = _N_SIGNALS) -> Floats:
     if follows_f(plan):
         n_noise = 2 * plan.sizes.n_neighbors
         return n_noise / (n_noise - 1)
+    if plan.measure.learns:  # it depends on how many trials there are to learn from
+        return np.full(len(plan.cells), np.nan)
     in_time = not has_independent_bins(plan)
     # Harmonics and segments are further draws, so they allow fewer trials.
     n_draws = n_channels * len(plan.bands) * (1 if in_time else len(plan.segments.starts))
-    n_trials = max((_N_SIGNALS_IN_TIME if in_time else _N_SIGNALS) // n_draws, _FEWEST_TRIALS)
+    n_trials = max((_N_SIGNALS_IN_TIME if in_time else n_signals) // n_draws, _FEWEST_TRIALS)
     n_bins = sum(map(len, plan.bins_hz()))
     n_values = n_channels * (n_bins * (2 * len(plan.segments.starts) + 1) + in_time * n_times)
     total = np.zeros(len(plan.cells))
@@ -98,8 +91,10 @@ def _of_samples(plan: Plan, shape: tuple[int, int], n_times: int, part: int) -> 
 
 def _drawn(plan: Plan, shape: tuple[int, int], part: int) -> Coefficients:
     sizes = [len(bins) for bins in plan.bins_hz()]
-    n_segments = len(plan.segments.starts)
-    draws = np.random.default_rng([_SEED, part]).standard_normal(
-        (shape[0], n_segments, shape[1], 2 * sum(sizes))
-    )
+    draws = _normal((shape[0], len(plan.segments.starts), shape[1], 2 * sum(sizes)), part)
     return np.split(draws.view(np.complex128), np.cumsum(sizes[:-1], dtype=int), axis=-1)
+
+
+@lru_cache(maxsize=3)  # a sweep's windows ask for the same few again and again
+def _normal(shape: tuple[int, ...], part: int) -> Floats:
+    return np.random.default_rng([_SEED, part]).standard_normal(shape)

@@ -16,6 +16,10 @@ ON_BIN = 1e-9
 """In bins: a frequency this near to a bin lies on it, whatever rounding says."""
 _MAINS_DRIFT_HZ = 0.2
 _MOST_SEGMENTS = 20_000
+_ROUNDED_RATES = 0.005  # people type 1.18 and 5.88 Hz for 100/85 and 100/17
+_TAG_HARMONICS = 4
+_NEARLY_ON_BIN = 0.02
+_SAME_HZ = 1e-6
 
 
 class Segments(NamedTuple):
@@ -110,16 +114,25 @@ class HarmonicBand(NamedTuple):
     first_hz: float
     step_hz: float
     span: int
+    passed: tuple[int, ...] = ()
+    """Bins that are passed over, counted from the signal's first. The next ones serve instead."""
 
     def bins_hz(self, below: int = 0, above: int = 0) -> NDArray[np.float64]:
         """The signal's bins, with that many more on each side."""
-        return self.first_hz + self.step_hz * np.arange(-below, self.span + above)
+        spare = len(self.passed)
+        places = np.arange(-below - spare, self.span + above + spare)
+        if spare:
+            places = np.setdiff1d(places, self.passed)
+            places = places[np.searchsorted(places, 0) - below :][: below + self.span + above]
+        return self.first_hz + self.step_hz * places
 
     def room(self, sfreq: float) -> tuple[int, int]:
         """How many bins lie between 0 Hz and the signal's, and between those and Nyquist."""
         below = self.first_hz / self.step_hz
         above = sfreq / 2 / self.step_hz - below - (self.span - 1)
-        return math.ceil(below - ON_BIN) - 1, math.ceil(above - ON_BIN) - 1
+        n_lower = sum(place < 0 for place in self.passed)
+        n_higher = len(self.passed) - n_lower
+        return math.ceil(below - ON_BIN) - 1 - n_lower, math.ceil(above - ON_BIN) - 1 - n_higher
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +148,9 @@ class Plan:
     bands: tuple[HarmonicBand, ...]
     """The fundamental, then the harmonics that some cell uses."""
     used: NDArray[np.bool_]
-    """(n_combs, n_cells): a harmonic is left out where its noise bins reach Nyquist."""
+    """(n_bands, n_cells): a harmonic is left out where its noise bins reach Nyquist."""
+    beside: tuple[float, ...] = ()
+    """The tags that the trials show together, if they have any."""
 
     @cached_property
     def reach(self) -> int:
@@ -164,6 +179,10 @@ def _probes(measure: Measure, band: HarmonicBand) -> Probes:
         return Probes(np.array([band.first_hz]), np.zeros((1, 1), np.int64), np.ones((1, 1)))
     count = min(measure.idw_bins, band.span)
     frequencies = [band.target_hz + measure.idw_offset * side for side in (-1.0, 0.0, 1.0)]
+    if measure.idw_search:
+        frequencies += [
+            hz for hz in band.bins_hz().tolist() if frequencies[0] < hz < frequencies[2]
+        ]
     bins, weights = [], []
     for place in ((hz - band.first_hz) / band.step_hz for hz in frequencies):
         if (nearest := abs(place - round(place))) <= ON_BIN:
@@ -179,7 +198,12 @@ def _probes(measure: Measure, band: HarmonicBand) -> Probes:
 
 @lru_cache(maxsize=256)  # every batch of a study asks for the same plans
 def make_plan(
-    measure: Measure, sfreq: float, n_times: int, frequency: float, sizes: Sizes
+    measure: Measure,
+    sfreq: float,
+    n_times: int,
+    frequency: float,
+    sizes: Sizes,
+    beside: tuple[float, ...] = (),
 ) -> tuple[Plan | None, Sequence[str | None]]:
     """A plan, if any of the sizes is possible, and for each size the reason why it is not."""
     try:
@@ -188,9 +212,12 @@ def make_plan(
     except InputError as error:
         return None, [str(error)] * len(sizes.n_skip)
     step_hz = sfreq / (segments.n_fft if measure.on_grid else segments.n_per_seg)
-    fundamental, *overtones = (
-        _comb(measure, frequency, harmonic, step_hz) for harmonic in range(1, measure.harmonics + 1)
-    )
+    resolution_hz = sfreq / segments.n_per_seg
+    every = [_band(measure, frequency, order, step_hz) for order in range(1, measure.harmonics + 1)]
+    if measure.skip_tags:
+        lines_hz = [hz for hz, _ in tag_lines(measure, frequency, beside) if hz < sfreq / 2]
+        every = [_passing(band, lines_hz, resolution_hz, sfreq) for band in every]
+    fundamental, *overtones = every
     room = fundamental.room(sfreq)
     possible = (sizes.reaches <= min(room)) & (sizes.n_neighbors > measure.drop_extremes)
     cells, faults = np.flatnonzero(possible), list[str | None]([None] * len(possible))
@@ -203,11 +230,12 @@ def make_plan(
     bands = [fundamental] + [
         band
         for band in overtones
-        if not at_mains(band.target_hz, measure.mains, sfreq / segments.n_per_seg)
+        if not at_mains(band.target_hz, measure.mains, resolution_hz)
+        and not at_base(band.harmonic, frequency, measure.base, resolution_hz)
         and sizes.reaches.min() <= band.room(sfreq)[1]
     ]
     used = np.array([sizes.reaches <= band.room(sfreq)[1] for band in bands])
-    return Plan(measure, sfreq, segments, cells, sizes, tuple(bands), used), faults
+    return Plan(measure, sfreq, segments, cells, sizes, tuple(bands), used, beside), faults
 
 
 def at_mains(frequency: float, mains: float, resolution_hz: float) -> bool:
@@ -218,7 +246,44 @@ def at_mains(frequency: float, mains: float, resolution_hz: float) -> bool:
     return distance < max(resolution_hz, _MAINS_DRIFT_HZ) * (1 - ON_BIN)
 
 
-def _comb(measure: Measure, frequency: float, harmonic: int, step_hz: float) -> HarmonicBand:
+def at_base(harmonic: int, frequency: float, base: float | None, resolution_hz: float) -> bool:
+    """Whether a harmonic is a multiple of the base rate. The base's own response keeps its own."""
+
+    def is_multiple(hz: float, base: float) -> bool:
+        distance = abs(hz - base * max(round(hz / base), 1))
+        return distance < min(max(resolution_hz / 2, _ROUNDED_RATES * hz), frequency / 2)
+
+    return bool(
+        base and is_multiple(harmonic * frequency, base) and not is_multiple(frequency, base)
+    )
+
+
+def tag_lines(
+    measure: Measure, frequency: float, beside: Sequence[float]
+) -> list[tuple[float, str]]:
+    """The frequencies at which a trial with these tags may respond, each with its name."""
+    orders = range(1, max(measure.harmonics, _TAG_HARMONICS) + 1)
+    sources = sorted({frequency, *beside, *filter(None, [measure.base])})
+    return [(k * hz, f"{k} × " * (k > 1) + f"{hz:g} Hz") for k in orders for hz in sources]
+
+
+def _passing(
+    band: HarmonicBand, lines_hz: Sequence[float], resolution_hz: float, sfreq: float
+) -> HarmonicBand:
+    """The band without the bins that are less than the resolution from a line."""
+    width = resolution_hz / band.step_hz - _NEARLY_ON_BIN
+    places = (
+        (hz - band.first_hz) / band.step_hz
+        for hz in lines_hz
+        if abs(hz - band.target_hz) > _SAME_HZ
+    )
+    near = {k for at in places for k in range(math.ceil(at - width), math.floor(at + width) + 1)}
+    below, above = band.room(sfreq)
+    outside = (k for k in near if -below <= k < 0 or band.span <= k < band.span + above)
+    return band._replace(passed=tuple(sorted(outside)))
+
+
+def _band(measure: Measure, frequency: float, harmonic: int, step_hz: float) -> HarmonicBand:
     target_hz = harmonic * frequency
     if not measure.on_grid:
         return HarmonicBand(harmonic, target_hz, target_hz, step_hz, 1)

@@ -1,6 +1,6 @@
 """Score each trial at its stimulus frequency."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -31,8 +31,9 @@ def score_trials(
     frequencies: ArrayLike,
     measure: Measure,
     *,
-    targets: Sequence[float] = (),
+    targets: Iterable[float] = (),
     n_jobs: int | None = None,
+    beside: tuple[float, ...] = (),
 ) -> pl.DataFrame:
     """A row a trial: `snr`, `snr_db`, `peak_frequency`, `p`, `status` and `note`.
 
@@ -40,9 +41,12 @@ def score_trials(
     is asked for. `status` is "ok", or the reason that the numbers are null; what `check_measure`
     would refuse is such a reason. `frequencies` has NaN for rest. `targets` are all the study's
     frequencies: they are named when in a noise bin, and never serve as control frequencies.
+    `beside` are the tags that these trials show together.
     """
     grid = ScoreGrid(
         measure, [windows.n_times], [measure.n_neighbors], [measure.n_skip], len(windows)
     )
-    grid.score(windows, frequencies, np.arange(len(windows)), [0], distinct(targets), n_jobs)
+    grid.score(
+        windows, frequencies, np.arange(len(windows)), [0], distinct(targets), n_jobs, beside
+    )
     return pl.DataFrame(grid.columns())

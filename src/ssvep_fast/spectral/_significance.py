@@ -21,25 +21,23 @@ _FARTHEST_CONTROL_HZ = 60.0
 _MOST_BIAS = 0.07
 
 
-def false_discovery(p: pl.Series) -> pl.Series:
-    """Benjamini–Hochberg adjusted p-values, as "p_fdr". Nulls do not count."""
+def false_discovery(p: pl.Series, n_families: int = 1) -> pl.Series:
+    """Benjamini–Hochberg adjusted p-values, as "p_fdr", in equal parts. Nulls do not count."""
     if not p.count():
         return p.cast(pl.Float64).alias("p_fdr")
-    rank = pl.col("p").rank("max")
-    scaled = (pl.col("p") * pl.col("p").count() / rank).clip(upper_bound=1.0)
-    return (
-        pl.DataFrame({"p": p.cast(pl.Float64).fill_nan(None)})
-        .with_row_index()
-        .sort("p", descending=True, nulls_last=True)
-        .with_columns(p_fdr=scaled.cum_min())
-        .sort("index")["p_fdr"]
-    )
+    values = p.cast(pl.Float64).to_numpy().reshape(n_families, -1)
+    order = np.argsort(values, axis=1)  # NaN sorts last
+    counts = (~np.isnan(values)).sum(axis=1, keepdims=True)
+    scaled = np.take_along_axis(values, order, axis=1) * counts / np.arange(1, values.shape[1] + 1)
+    adjusted = np.empty_like(values)
+    np.put_along_axis(adjusted, order, np.fmin.accumulate(scaled[:, ::-1], axis=1)[:, ::-1], axis=1)
+    return pl.Series("p_fdr", np.minimum(adjusted, 1.0).ravel(), nan_to_null=True)
 
 
 def follows_f(plan: Plan) -> bool:
     """Whether, in white noise, one channel's SNR at one harmonic is F(2, 4·n_neighbors)."""
     measure = plan.measure
-    one_bin = measure.method in ("exact", "nearest") and not measure.drop_extremes
+    one_bin = measure.method in ("exact", "nearest", "ress") and not measure.drop_extremes
     return one_bin and has_independent_bins(plan) and len(plan.segments.starts) == 1
 
 
@@ -63,11 +61,17 @@ def p_values(
     if plan.measure.p_values == "control":
         _rank_among_controls(plan, windows, targets, p, n_jobs)
     if by_theory:
-        for cell in np.flatnonzero(plan.used.sum(axis=0) == 1).tolist():
-            if _is_level(plan, cell, n_channels, np.zeros(1, np.int64))[0]:
-                n_noise = 2 * plan.sizes.n_neighbors[cell]
-                p[cell] = (1 + snr[cell] / n_noise) ** -n_noise
+        exact = p_by_theory(plan, snr)
+        np.copyto(p, exact, where=~np.isnan(exact))
     return p
+
+
+def p_by_theory(plan: Plan, snr: Floats) -> Floats:
+    """For one channel: (n_cells, n_trials), with NaN in the cells where F does not hold."""
+    holds = (plan.used.sum(axis=0) == 1) & (plan.measure.p_values != "none" and follows_f(plan))
+    holds &= _is_level(plan, np.arange(len(plan.cells)), 1, np.zeros(1, np.int64))[:, 0]
+    n_noise = 2.0 * plan.sizes.n_neighbors[:, None]
+    return np.where(holds[:, None], (1 + snr / n_noise) ** -n_noise, np.nan)
 
 
 def _rank_among_controls(
@@ -105,16 +109,19 @@ def _controls(
     stride = int(np.ceil(resolution_hz / step_hz - 1e-9))
     n_each_way = min(int(_FARTHEST_CONTROL_HZ / (stride * step_hz)), 2 * _MOST_CONTROLS)
     shifts = stride * np.arange(-n_each_way, n_each_way + 1)
-    level = _is_level(plan, cell, n_channels, shifts)
+    (level,) = _is_level(plan, np.array([cell]), n_channels, shifts)
     if not level[n_each_way]:
         return shifts[:0]
     shifts = shifts[level]
-    sources = {*targets, plan.bands[0].target_hz, plan.measure.mains} - {0.0}
+    sources = {*targets, *plan.beside, plan.bands[0].target_hz, plan.measure.mains} - {0.0}
     # A dense design would leave no control, so other targets count only as far as is measured.
     orders = np.arange(1, max(plan.measure.harmonics, 2) + 1)
     lines_hz = np.outer(sorted(sources), orders).ravel()
     for band in (band for band, used in zip(plan.bands, plan.used[:, cell], strict=True) if used):
-        middles_hz = band.bins_hz().mean() + shifts * step_hz
+        middles_hz = (
+            band.bins_hz(n_each_way, n_each_way)[n_each_way + shifts]
+            + (band.span - 1) / 2 * step_hz
+        )
         clearance_hz = (band.span - 1) / 2 * step_hz + 0.99 * resolution_hz
         shifts = shifts[np.abs(middles_hz[:, None] - lines_hz).min(axis=1) > clearance_hz]
     count = min((len(shifts) + 1) // 20 * 20 - 1, _MOST_CONTROLS)
@@ -124,25 +131,29 @@ def _controls(
 
 
 def _is_level(
-    plan: Plan, cell: int, n_channels: int, shifts: NDArray[np.int64]
+    plan: Plan, cells: NDArray[np.int64], n_channels: int, shifts: NDArray[np.int64]
 ) -> NDArray[np.bool_]:
-    """For each move: are the noise bins clear of the filters, and fair under a 1/f spectrum?"""
-    measure = plan.measure
-    reach = plan.sizes.reaches[cell]
-    distances = np.arange(plan.sizes.n_skip[cell] + 1, reach + 1)
-    bands = [band for band, used in zip(plan.bands, plan.used[:, cell], strict=True) if used]
-    fits, bias = np.ones(len(shifts), bool), np.zeros(len(shifts))
-    for band in bands:
+    """(n_cells, n_shifts): are the noise bins clear of the filters, and fair under 1/f?"""
+    measure, used = plan.measure, plan.used[:, cells, None]
+    reach, skip = plan.sizes.reaches[cells], plan.sizes.n_skip[cells]
+    wide, distances = reach[:, None], np.arange(1, reach.max() + 1)[:, None]
+    fits, bias = np.ones((len(cells), len(shifts)), bool), np.zeros((len(cells), len(shifts)))
+    for band, is_used in zip(plan.bands, used, strict=True):
         room_below, room_above = band.room(plan.sfreq)
-        fits &= (shifts >= reach - room_below) & (shifts <= room_above - reach)
-        low_hz = band.first_hz + (shifts - reach) * band.step_hz
-        high_hz = low_hz + (2 * reach + band.span - 1) * band.step_hz
+        own = (shifts >= wide - room_below) & (shifts <= room_above - wide)
+        low_hz = band.first_hz + (shifts - wide) * band.step_hz
+        high_hz = low_hz + (2 * wide + band.span - 1) * band.step_hz
         # The Butterworth filters are level, to about 1 %, from an octave inside their edges.
-        fits &= (low_hz >= 2 * (measure.l_freq or 0)) & (high_hz <= (measure.h_freq or np.inf) / 2)
+        own &= (low_hz >= 2 * (measure.l_freq or 0)) & (high_hz <= (measure.h_freq or np.inf) / 2)
         if measure.notch:
             width_hz = 2 * plan.sfreq / plan.segments.n_per_seg
-            fits &= (low_hz - width_hz) // measure.notch == (high_hz + width_hz) // measure.notch
-        centres = band.target_hz / band.step_hz + shifts[fits, None]
-        bias[fits] += (distances**2 / (centres**2 - distances**2)).mean(axis=1) / len(bands)
-    n_averaged = n_channels * len(bands) * len(plan.segments.starts)
-    return fits & (bias <= _MOST_BIAS / np.sqrt(n_averaged))
+            own &= (low_hz - width_hz) // measure.notch == (high_hz + width_hz) // measure.notch
+        fits &= own | ~is_used
+        centres = band.target_hz / band.step_hz + shifts
+        with np.errstate(all="ignore"):  # where a bin is at 0 Hz, nothing fits
+            terms = np.vstack([np.zeros(len(shifts)), distances**2 / (centres**2 - distances**2)])
+            sums = terms.cumsum(axis=0)
+            bias += np.where(is_used, (sums[reach] - sums[skip]) / (reach - skip)[:, None], 0)
+    n_bands = used.sum(axis=0)
+    n_averaged = n_channels * n_bands * len(plan.segments.starts)
+    return fits & (bias / n_bands <= _MOST_BIAS / np.sqrt(n_averaged))

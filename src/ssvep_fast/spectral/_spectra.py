@@ -6,7 +6,7 @@ and a few coefficients for each trial.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,11 +43,13 @@ _TAGGING = {"frequency": pl.Float64, "harmonic": pl.Int64, "channel": pl.String,
 
 
 class Group(NamedTuple):
-    """Trials, each with its frequency and the number of its recording. The numbers ascend."""
+    """Trials, each with its frequency and its owner: a number for those averaged together."""
 
     windows: Windows
     frequencies: ArrayLike
     owners: NDArray[np.uint32]
+    beside: tuple[float, ...] = ()
+    """The tags that they show together."""
 
 
 class _ReadTrials(NamedTuple):
@@ -93,15 +95,27 @@ def channel_scores(
     return channels.table()
 
 
+def phase_locking(
+    groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
+) -> pl.DataFrame:
+    """The `tagging` table alone."""
+    locking = _Locking(measure, n_jobs)
+    for chunk in _read(groups, measure, n_jobs, copies=False):
+        locking.add(chunk)
+    return locking.table()
+
+
 def _read(
     groups: Iterable[Group], measure: Measure, n_jobs: int | None, *, copies: bool
 ) -> Iterator[_ReadTrials]:
-    for windows, frequencies, owners in groups:
+    for windows, frequencies, owners, beside in groups:
         stimuli = stimulus_frequencies(windows, frequencies)
         segments = Segments.of(measure, windows.n_times)
         for hz in np.unique(stimuli).tolist():
             rows = np.flatnonzero(np.isnan(stimuli) if np.isnan(hz) else stimuli == hz)
-            plan, _ = make_plan(measure, windows.sfreq, windows.n_times, hz, Sizes.of(measure))
+            plan, _ = make_plan(
+                measure, windows.sfreq, windows.n_times, hz, Sizes.of(measure), beside
+            )
             n_copied = len(windows.ch_names) * windows.n_times
             n_values = (
                 values_per_trial(plan, windows) + (copies + measure.prepares) * n_copied
@@ -121,11 +135,10 @@ class _Summary:
         self.measure, self.n_jobs = measure, n_jobs
         self.sums: dict[Any, dict[str, Any]] = defaultdict(lambda: defaultdict(int))
 
-    def shares(self, owners: NDArray[np.uint32], *key: object) -> Iterator[tuple[Any, slice]]:
-        """Each recording's sums, and its trials."""
-        edges = np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()
-        for first, stop in pairwise(edges):
-            yield self.sums[int(owners[first]), *key], slice(first, stop)
+    def shares(self, owners: NDArray[np.uint32], *key: object) -> Iterator[tuple[Any, Any]]:
+        """Each owner's sums, and its trials."""
+        for owner in np.unique(owners).tolist():
+            yield self.sums[owner, *key], np.flatnonzero(owners == owner)
 
     def add(self, chunk: _ReadTrials) -> None:
         raise NotImplementedError
@@ -142,7 +155,7 @@ class _Power(_Summary):
         data, self.sfreq = chunk.reading.windows.take(sound).to_array(), chunk.reading.windows.sfreq
         _, psd, snr = self._spectra(data)
         for sums, own in self.shares(chunk.owners[sound], chunk.frequency):
-            sums["n_trials"] += own.stop - own.start
+            sums["n_trials"] += len(own)
             sums["samples"] += data[own].sum(axis=0)
             sums["psd"] += psd[own].sum(axis=0)
             sums["snr"] += snr[own].sum(axis=0)
@@ -194,6 +207,8 @@ class _ChannelScores(_Summary):
             bins.swapaxes(1, 2).reshape(usable.size, bins.shape[1], 1, -1)
             for bins in reading.coefficients
         ]
+        if plan.measure.learns:  # of one channel, there is nothing to learn
+            plan = replace(plan, measure=plan.measure.replace(method="exact"))
         snr = evaluate(plan, alone, self.n_jobs)[0].reshape(usable.shape)
         usable &= np.isfinite(snr)
         for sums, own in self.shares(owners, frequency):

@@ -7,6 +7,7 @@ response between two bins keeps its amplitude and its phase.
 import numpy as np
 
 from ssvep_fast.spectral._bins import transform
+from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Complexes, Floats, noise_of, sum_harmonics
 from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
 from ssvep_fast.spectral._windows import Windows
@@ -14,8 +15,13 @@ from ssvep_fast.spectral._windows import Windows
 
 def tagging_plan(plan: Plan, n_times: int, sizes: Sizes) -> Plan | None:
     """The bins for this module, at the frequency and with the harmonics of a score's plan."""
-    measure = plan.measure.replace(method="exact", n_fft=None, n_per_seg=None, n_overlap=0)
-    return make_plan(measure, plan.sfreq, n_times, plan.bands[0].target_hz, sizes)[0]
+    measure, frequency = whole_window(plan.measure), plan.bands[0].target_hz
+    return make_plan(measure, plan.sfreq, n_times, frequency, sizes, plan.beside)[0]
+
+
+def whole_window(measure: Measure) -> Measure:
+    """One DFT of the whole window, at the frequency itself."""
+    return measure.replace(method="exact", n_fft=None, n_per_seg=None, n_overlap=0)
 
 
 def trial_measures(plan: Plan, windows: Windows, n_jobs: int | None) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """Trials as windows into samples that stay where they are."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
@@ -96,6 +96,11 @@ class Windows:
         length = self.n_times if n_times is None else n_times
         channels, against = self.channels.take(rows), self.reference and self.reference.take(rows)
         return Windows(self.layout, self.starts[rows], length, self.sfreq, channels, against)
+
+    def slide(self, offsets: NDArray[np.int64], n_times: int) -> "Windows":
+        """Every trial at each of these offsets in turn."""
+        each = self.take(np.tile(np.arange(len(self)), len(offsets)), n_times)
+        return replace(each, starts=np.add.outer(offsets, self.starts).ravel())
 
     def to_array(self) -> NDArray[np.float64]:
         """Copy the trials out, as (n_trials, n_channels, n_times) in volts."""

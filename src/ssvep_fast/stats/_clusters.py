@@ -146,6 +146,12 @@ def find_clusters(
     return with_names(result.drop(["channels"] if is_time else ["start", "end"]), names)
 
 
+def stack_clusters(tests: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Several results as one table, with all their `by` columns first."""
+    table = pl.concat(tests, how="diagonal") if tests else pl.DataFrame(schema=_SCHEMA)
+    return table.select(sorted(table.columns, key=lambda name: name in _SCHEMA))
+
+
 def _check_settings(
     factor: str | None,
     baseline: float | None,

@@ -72,3 +72,29 @@ def one_row_a_trial(sample: pl.DataFrame, trial: pl.Series | None) -> pl.DataFra
     keys = [*sample.drop("value").columns, "trial"]
     grouped = sample.with_columns(trial).group_by(keys, maintain_order=True)
     return grouped.agg(pl.col("value").sort().mean())
+
+
+def _with_numbers(trials: pl.DataFrame) -> pl.DataFrame:
+    numbers = trial_numbers(trials)
+    has_score = pl.col("snr").is_finite().fill_null(False)
+    own = pl.int_range(pl.len()) if numbers is None else numbers
+    return trials.with_columns(_trial=own, _scored=has_score, _rest=is_rest(trials, trials["snr"]))
+
+
+def tally(trials: pl.DataFrame) -> tuple[int, int, int]:
+    """How many trials have a score, how many have a stimulus, and how many are rest."""
+    each = (
+        _with_numbers(trials).group_by("_trial").agg(pl.col("_scored").any(), pl.col("_rest").all())
+    )
+    n_scored, n_rest = each.select("_scored", "_rest").sum().row(0)
+    return n_scored, each.height - n_rest, n_rest
+
+
+def reasons_left_out(trials: pl.DataFrame) -> pl.DataFrame:
+    """`Reason`, `Trials` and `Recordings`, of the rows that have a stimulus and no score."""
+    lost = _with_numbers(trials).filter(~pl.col("_scored"), ~pl.col("_rest"))
+    recording = pl.col("recording") if "recording" in lost.columns else pl.lit("")
+    reasons = lost.group_by(Reason="status").agg(
+        Trials=pl.col("_trial").n_unique(), Recordings=recording.n_unique()
+    )
+    return reasons.sort("Trials", "Reason", descending=[True, False])

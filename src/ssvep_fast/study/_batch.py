@@ -5,8 +5,9 @@ No result depends on which recordings are batched together.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -17,20 +18,37 @@ from ssvep_fast.study._rules import OK
 from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._trials import Faults, Rows, Trials
 
+OWNER = "_owner"
+"""The column of a job's tables that says which member of the batch a row belongs to."""
+TRIAL = "_trial"
+
 
 class Batch:
     """`table` has the members' trials, one member after another, with `frequency` and `status`."""
 
-    def __init__(self, members: Sequence[Trials], table: pl.DataFrame) -> None:
+    def __init__(
+        self,
+        members: Sequence[Trials],
+        table: pl.DataFrame,
+        picked: Sequence[Rows] = (),
+        beside: Sequence[tuple[float, ...]] = (),
+        is_control: NDArray[np.bool_] | None = None,
+    ) -> None:
         self.members, self.table = members, table
+        self.picked = picked
+        """For each member, the trial of each of its rows. Empty while each has one row."""
+        self.beside = beside
+        """For each row, the frequencies of its trial's tags. Empty without tags."""
+        self.is_control = np.zeros(table.height, bool) if is_control is None else is_control
         self.name, self.sfreq, self.analysis = (
             members[0].name,
             members[0].sfreq,
             members[0].analysis,
         )
-        self.edges = list(accumulate(map(len, members), initial=0))
+        counts = [len(own) for own in picked or members]
+        self.edges = list(accumulate(counts, initial=0))
         self.owners: NDArray[np.uint32] = np.repeat(
-            np.arange(len(members), dtype=np.uint32), list(map(len, members))
+            np.arange(len(members), dtype=np.uint32), counts
         )
         """Each trial's member."""
         self.frequencies: NDArray[np.float64] = table["frequency"].to_numpy().astype(np.float64)
@@ -39,7 +57,7 @@ class Batch:
         self.left_out: Faults = {row: status for row, status in statuses if status != OK}
         """The trials that are not scored whatever the window, as when the study excludes them."""
         scored = self.frequencies.copy()
-        scored[list(self.left_out)] = np.nan
+        scored[list(self.left_out)] = scored[self.is_control] = np.nan
         self.stimuli = [
             [hz for hz in scored[a:b].tolist() if hz == hz] for a, b in pairwise(self.edges)
         ]
@@ -55,9 +73,36 @@ class Batch:
             [self.members[member]], self.table[self.edges[member] : self.edges[member + 1]]
         )
 
+    def repeat(
+        self,
+        rows: Rows,
+        table: pl.DataFrame,
+        beside: Sequence[tuple[float, ...]],
+        is_control: NDArray[np.bool_] | None = None,
+    ) -> "Batch":
+        """A batch whose `table` describes these rows. They may repeat, in the members' order."""
+        edges = np.searchsorted(self.owners[rows], range(1, len(self.members)))
+        return Batch(self.members, table, np.split(self._trials()[rows], edges), beside, is_control)
+
+    def _trials(self) -> Rows:
+        return np.concatenate(self.picked or [np.arange(len(own)) for own in self.members])
+
+    def numbered_table(self) -> pl.DataFrame:
+        """`table`. Where trials repeat, it says which of which member each row is."""
+        numbers: dict[str, Any] = {OWNER: self.owners, TRIAL: self._trials()} if self.picked else {}
+        return self.table.with_columns(**numbers) if numbers else self.table
+
     def faults(self, find: Callable[[Trials], Faults]) -> Faults:
         """`left_out`, and whatever else `find` finds in each member."""
-        found = zip(self.edges, map(find, self.members), strict=False)
+        found: Iterable[tuple[int, Faults]] = zip(self.edges, map(find, self.members), strict=False)
+        if self.picked:
+            found = (
+                (
+                    first,
+                    {row: own[trial] for row, trial in enumerate(trials.tolist()) if trial in own},
+                )
+                for (first, own), trials in zip(found, self.picked, strict=True)
+            )
         return {
             first + row: why for first, own in found for row, why in own.items()
         } | self.left_out
@@ -72,10 +117,10 @@ class Batch:
         """The trials `rows`, which ascend, in as few `Windows` as will do; each with its rows."""
         alike: dict[Hashable, list[tuple[Windows, Rows]]] = defaultdict(list)
         bounds = np.searchsorted(rows, self.edges).tolist()
-        for trials, first, (at, stop) in zip(
-            self.members, self.edges, pairwise(bounds), strict=False
-        ):
-            for windows in trials.windows(rows[at:stop] - first, analysis, n_times):
+        for member, (at, stop) in enumerate(pairwise(bounds)):
+            trials, wanted = self.members[member], rows[at:stop] - self.edges[member]
+            wanted = self.picked[member][wanted] if self.picked else wanted
+            for windows in trials.windows(wanted, analysis, n_times):
                 own = rows[at : (at := at + len(windows))]
                 if trials.in_place:
                     alike[windows.form].append((windows, own))

@@ -1,15 +1,17 @@
 """The study file, table by table. docs/study-file.md is its manual."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from ssvep_fast._settings import ONE_OR_MORE, Names, Settings, setting
+from ssvep_fast._settings import ONE_OR_MORE, Names, Settings, as_names, setting
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.study._tags import parse_tag
 
 FORMAT = 1
 LONGEST_SECONDS = 1e6
@@ -20,6 +22,25 @@ Where = dict[str, Annotated[tuple[Value, ...], ONE_OR_MORE]]
 """Columns, each with the values that it may have."""
 
 _Seconds = Annotated[float, Field(ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)]
+
+
+class _Frozen(dict[str, Any]):
+    """Plans are cached by their settings, which must therefore have a hash."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+
+def _as_pairs(value: Any) -> Any:
+    """ "name=text", or several of those, as a table."""
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list | tuple) or not all("=" in str(text) for text in texts):
+        return value
+    return {name.strip(): text.strip() for name, _, text in (t.partition("=") for t in texts)}
+
+
+_Item = TypeVar("_Item")
+_ByName = Annotated[dict[str, _Item], BeforeValidator(_as_pairs), AfterValidator(_Frozen)]
 
 
 class Analysis(Measure):
@@ -33,6 +54,49 @@ class Analysis(Measure):
     )
     tmin: _Seconds = setting(0.5, "The window's start, in seconds after the marker.", "--tmin S")
     tmax: _Seconds = setting(4.0, "The window's end, in seconds after the marker.", "--tmax S")
+
+    tags: _ByName[Annotated[str, BeforeValidator(str)]] = setting(
+        _Frozen,
+        "Frequencies to score in each trial, as sums of whole multiples of numbers and columns: "
+        "im=2*cued+other. Each gets a row.",
+        "--tag NAME=EXPR...",
+        accepts="Mapping[str, str | float] | Sequence[str]",
+    )
+    regions: _ByName[Annotated[Names, Field(min_length=1)]] = setting(
+        _Frozen,
+        "Sets of channels to score in place of `channels`. Each gets a row.",
+        "--region NAME=A,B...",
+        accepts="Mapping[str, Sequence[str]] | Sequence[str]",
+    )
+    average_by: Names = setting(
+        (),
+        "Also average each subject's trials in time, for each frequency and level of these "
+        "columns.",
+        "--average-by A,B...",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _use_the_regions_channels(cls, values: Any) -> Any:
+        """Then whatever reads or shows the study's channels has those of all regions."""
+        if not (isinstance(values, dict) and (regions := _as_pairs(values.get("regions")))):
+            return values
+        with suppress(TypeError, AttributeError):  # the field's own validation says what is wrong
+            names = [name for own in regions.values() for name in as_names(own)]
+            is_all = "all" in map(str.casefold, [*names, *as_names(values.get("channels", ()))])
+            return values | {"channels": "all" if is_all else list(dict.fromkeys(names))}
+        return values
+
+    @field_validator("tags")
+    @classmethod
+    def _parse_tags(cls, tags: dict[str, str]) -> dict[str, str]:
+        for text in tags.values():
+            parse_tag(text)
+        return tags
+
+    def by_region(self) -> list[Self]:
+        """The analysis of each region, or this one alone."""
+        return [self.replace(regions={}, channels=own) for own in self.regions.values()] or [self]
 
     @model_validator(mode="after")
     def _refuse_empty_window(self) -> Self:
@@ -111,7 +175,9 @@ class TrialSettings(Settings, title="Trials"):
     @classmethod
     def _spell_out_markers(cls, markers: Any) -> Any:
         if not isinstance(markers, dict):
-            markers = dict.fromkeys(markers if isinstance(markers, list | tuple) else [markers])
+            markers = dict.fromkeys(
+                map(str, markers if isinstance(markers, list | tuple) else [markers])
+            )
         return {str(marker): _marker_columns(meaning) for marker, meaning in markers.items()}
 
 

@@ -9,9 +9,10 @@ from ssvep_fast._errors import InputError
 
 _UNITS = {
     **dict.fromkeys(("frequency", "sfreq", "mains", "fmin", "fmax", "idw_offset"), "Hz"),
-    **dict.fromkeys(("l_freq", "h_freq", "notch"), "Hz"),
+    **dict.fromkeys(("l_freq", "h_freq", "notch", "base"), "Hz"),
     **{"tmin": "s", "tmax": "s", "reject_uv": "uV"},
 }
+_PLURALS = {"tag": "tags", "region": "regions"}  # as their flags are spelled
 _KEYWORDS = ("method", "taper", "average", "p_values", "tagging")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
@@ -31,7 +32,7 @@ def respell(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Keys and keywords in lower case, `"12,5 Hz"` as 12.5, and values of TOML's own types."""
     spelled: dict[str, Any] = {}
     for key, value in _plain(settings).items():
-        name = str(key).casefold()
+        name = _PLURALS.get(str(key).casefold(), str(key).casefold())
         if name in spelled:
             raise InputError(f'"{name}" is set twice, once as "{key}". Keep one.')
         spelled[name] = _read(name, value) if isinstance(value, str) else value

@@ -186,7 +186,7 @@ def _frequencies(
         for origin, columns in described.items()
         if (name := match_column(list(columns), "frequency", origin))
     }
-    if not stated and not described["the study's markers"]:
+    if not stated and not described["the study's markers"] and not source.analysis.tags:
         raise InputError(_no_frequency(source, labels, list(list(described.values())[-1])))
     merged: list[float | None] = [None] * len(labels)
     for origin, hertz in stated.items():

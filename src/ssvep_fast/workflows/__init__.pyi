@@ -12,5 +12,6 @@ from ._stats import questionnaire as questionnaire
 from ._stats import stats as stats
 from ._stimuli import stimuli as stimuli
 from ._sweep import sweep as sweep
+from ._timecourse import timecourse as timecourse
 from ._verify import verify as verify
 from ._work import Results as Results

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Unpack
 
 import polars as pl
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast._keywords import AnalyzeCommand, DemoCommand
 from ssvep_fast._settings import setting, takes
-from ssvep_fast.pipeline._analyze import gather_spectra, run_analysis
+from ssvep_fast.pipeline._analyze import last_harmonics, run_analysis, trial_table
+from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._result import Run
-from ssvep_fast.pipeline._summary import mean_noise_level, subject_column
+from ssvep_fast.stats._trials import reasons_left_out, tally
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.workflows._settings import ON_THE_RUNNER, Caller, Reporting
@@ -42,7 +43,7 @@ def analyze(study: Describable | pl.DataFrame, **settings: Unpack[AnalyzeCommand
     >>> import ssvep_fast as sf
     >>> study = sf.simulate_study("simulated", n_subjects=1)
     >>> sf.workflows.analyze(study, method="exact", report=False, out="results").files
-    ['anova.csv', ..., 'run.json', 'trials.csv', 'trials.parquet']
+    ['anova.csv', ..., 'trials.csv', 'trials.parquet']
     """
     with Work(analyze, settings) as work:
         trials = _analyze(work, study)
@@ -88,23 +89,27 @@ def demo(**settings: Unpack[DemoCommand]) -> Results:
 
 def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     report = work.reporting.report
-    run, trials = run_analysis(study, work.settings, work.execution, spectra=report)
+    scored = run_analysis(study, work.settings, work.execution, spectra=report, averages=None)
+    run, trials = scored.run, trial_table(scored)
     work.note_run(run)
     is_asked = run.statistics.factors or run.statistics.model is not None
     statistics = _compare(run, trials) if report or is_asked else None
     work.save({"trials": trials, **(statistics.tables() if statistics else {})})
     work.save({"trials": trials}, ".parquet")
+    _summarize(work, run, trials)
+    averages = Averages(scored) if run.analysis.average_by and trials["snr"].count() else None
+    if averages:
+        harmonics = averages.harmonics()
+        work.save({"averages": averages.table(), "harmonics": harmonics})
+        counts = listing((f"{n} at {hz:g} Hz" for hz, n in last_harmonics(harmonics).items()), 8)
+        work.say(
+            f"{averages.keys.height} averages. Harmonics with z > 1.64 on their grand average: "
+            f"{counts}."
+        )
     if report:
-        _report(work, run, trials, statistics)
+        from ssvep_fast.workflows._analysis_report import save_analysis_report
 
-    work.say(
-        f"Scored {trials['snr'].count()} of {trials.height} trials in {count_recordings(run)}."
-    )
-    means = trials.drop_nulls("snr").group_by("frequency").agg(pl.col("snr").mean(), pl.len())
-    line = "  {:>6g} Hz  mean SNR {:.2f}  ({} trials)"
-    work.say(*(line.format(*row) for row in means.sort("frequency").rows()), most=_MOST_LINES)
-    left_out = trials.filter(pl.col("snr").is_null())["status"].value_counts(sort=True)
-    work.say(*(f"  {n} not scored: {why}" for why, n in left_out.rows()), most=_MOST_LINES)
+        save_analysis_report(work, scored, trials, statistics, averages)
     return trials
 
 
@@ -113,25 +118,27 @@ def _compare(run: Run, trials: pl.DataFrame) -> "Statistics | None":
 
     if not trials["snr"].count():
         return None
-    return compare(trials, **dict(run.statistics.replace(subject=subject_column(run, trials))))
+    return compare(trials, **dict(run.statistics.replace(subject=run.subject_column)))
 
 
-def _report(work: Work, run: Run, trials: pl.DataFrame, statistics: "Statistics | None") -> None:
-    from ssvep_fast.report._analysis import analysis_page
-
-    spectra, heat_maps = gather_spectra(run), run.table("heat_maps")
-    work.save({"spectra": spectra.spectra}, ".parquet")
-    work.save({"channels": spectra.channels, "tagging": spectra.tagging})
-    page = analysis_page(
-        trials,
-        settings=run.analysis,
-        spectra=spectra,
-        statistics=statistics,
-        noise_level=mean_noise_level(run),
-        positions={name: (x, y, z) for _, name, x, y, z in run.table("positions").iter_rows()},
-        sfreqs=sorted(set(run.table("design")["sfreq"])),
-        source=run.title,
-        clean=run.study.clean if run.study else None,
-        heat_maps=heat_maps if heat_maps.height else None,
+def _summarize(work: Work, run: Run, trials: pl.DataFrame) -> None:
+    n_scored, n_shown, n_rest = tally(trials)
+    rest = f", beside {n_rest} of rest," if n_rest else ""
+    work.say(f"Scored {n_scored} of {n_shown} trials{rest} in {count_recordings(run)}.")
+    keys = [
+        name
+        for name, asked in (("tag", run.analysis.tags), ("region", run.analysis.regions))
+        if asked
+    ]
+    means = (
+        trials.drop_nulls("snr").group_by(*keys, "frequency").agg(pl.col("snr").mean(), pl.len())
     )
-    work.save_report(page)
+    lines = (
+        f"  {hz:>6g} Hz  mean SNR {snr:.2f}  ({', '.join([*names, f'{n} trials'])})"
+        for *names, hz, snr, n in means.sort("frequency", *keys).rows()
+    )
+    work.say(*lines, most=_MOST_LINES)
+    work.say(
+        *(f"  {n} not scored: {why}" for why, n, _ in reasons_left_out(trials).rows()),
+        most=_MOST_LINES,
+    )

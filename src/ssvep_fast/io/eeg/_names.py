@@ -157,3 +157,13 @@ def _several(source: object, what: str, wanted: str, fits: Sequence[str]) -> str
     quoted = listing(f'"{name}"' for name in fits)
     where = f"{source}: " if source else ""
     return f'{where}{what} "{wanted}" fits several: {quoted}. Give one of them in full.'
+
+
+def shared_channels(layouts: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], list[list[int]]]:
+    """The first layout's channels that all have, and their places in each."""
+    places = {
+        name: [own.index(name) if name in own else match_channel(name, own) for own in layouts]
+        for name in layouts[0]
+    }
+    shared = tuple(name for name, found in places.items() if None not in found)
+    return shared, [[places[name][i] or 0 for name in shared] for i in range(len(layouts))]

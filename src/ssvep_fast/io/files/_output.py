@@ -3,8 +3,8 @@
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -94,6 +94,26 @@ def write_parquet(table: pl.DataFrame, path: Path, kind: str, version: int = 1) 
     """Write a table whose metadata names its format and version."""
     with atomic(path) as partial, partial.open("wb") as file:
         table.write_parquet(file, metadata={"ssvep_fast.format": f"{kind}/{version}"})
+
+
+@contextmanager
+def parquet_writer(path: Path, kind: str) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """`write_parquet` for a table that comes in parts. Columns that the first lacks are lost."""
+    from pyarrow import parquet
+
+    with atomic(path) as partial, ExitStack() as stack:
+        writers: list[Any] = []
+
+        def write(table: pl.DataFrame) -> None:
+            part = table.to_arrow()
+            if not writers:
+                schema = part.schema.with_metadata({"ssvep_fast.format": f"{kind}/1"})
+                writers.append(
+                    stack.enter_context(parquet.ParquetWriter(partial, schema, compression="zstd"))
+                )
+            writers[0].write_table(part)
+
+        yield write
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:

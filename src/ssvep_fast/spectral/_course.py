@@ -1,0 +1,81 @@
+"""The measure in a window that slides along each trial."""
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssvep_fast.spectral._advice import distinct
+from ssvep_fast.spectral._bins import Coefficients, chunks, make_ready, read_bins, transform
+from ssvep_fast.spectral._grid import Rows, ScoreGrid, stimulus_frequencies, values_per_trial
+from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.spectral._plan import Plan, Segments
+from ssvep_fast.spectral._windows import Windows
+from ssvep_kernels import active
+
+
+class SlidingGrid(ScoreGrid):
+    """Its rows are every trial at each position in turn.
+
+    A trial is filtered and judged over its whole span, so the same trials count at every time.
+    """
+
+    def __init__(self, measure: Measure, n_times: int, offsets: Rows, n_trials: int) -> None:
+        super().__init__(
+            measure, [n_times], [measure.n_neighbors], [measure.n_skip], len(offsets) * n_trials
+        )
+        self._offsets, self._firsts = offsets, np.arange(len(offsets))[:, None] * n_trials
+
+    def refuse(self, page: int, reasons: Mapping[int, str]) -> None:
+        firsts = self._firsts.ravel().tolist()
+        super().refuse(page, {first + row: why for first in firsts for row, why in reasons.items()})
+
+    def score(
+        self,
+        windows: Windows,
+        frequencies: ArrayLike,
+        rows: Rows,
+        pages: Sequence[int],
+        targets: Sequence[float] = (),
+        n_jobs: int | None = None,
+        beside: tuple[float, ...] = (),
+    ) -> None:
+        stimuli, n_positions = stimulus_frequencies(windows, frequencies), len(self._offsets)
+        for frequency in distinct(stimuli):
+            own = np.flatnonzero(stimuli == frequency)
+            plan = self._plan(
+                0, windows.sfreq, frequency, (self._firsts + rows[own]).ravel(), beside
+            )
+            if plan is None:
+                continue
+            n_values = len(windows.ch_names) * windows.n_times
+            for some in chunks(own, n_values + n_positions * values_per_trial(plan, windows)):
+                ready = make_ready(windows.take(some), self.measure, n_jobs)
+                span = Segments.whole(windows.n_times)
+                whole = read_bins(ready, self.measure, span, [np.empty(0)], n_jobs)
+                slid = whole.windows.slide(self._offsets, self.lengths[0])
+                reading = whole._replace(
+                    windows=slid,
+                    coefficients=self._transform(plan, whole.windows, slid, n_jobs),
+                    faults=np.tile(whole.faults, (n_positions, 1)),
+                )
+                self._fill(0, plan, reading, (self._firsts + rows[some]).ravel(), targets, n_jobs)
+
+    def _transform(
+        self, plan: Plan, whole: Windows, slid: Windows, n_jobs: int | None
+    ) -> Coefficients:
+        """Running sums serve a plain window. A taper or Welch's segments move with it."""
+        taper, bins_hz = self.measure.taper, plan.bins_hz()
+        if taper != "boxcar" or plan.segments.n_per_seg < slid.n_times:
+            return transform(slid, plan.segments, taper, bins_hz, n_jobs)[0]
+        signals, cycles = (
+            whole.to_array().reshape(-1, whole.n_times),
+            np.concatenate(bins_hz) / whole.sfreq,
+        )
+        with np.errstate(all="ignore"):  # a trial with NaN has its status
+            flat = active.sliding.sliding_dft(signals, self._offsets, slid.n_times, cycles, n_jobs)
+            flat.view(np.float64)[:] *= 2 / slid.n_times
+        values = flat.reshape(len(slid), 1, len(whole.ch_names), -1)
+        edges = accumulate(map(len, bins_hz), initial=0)
+        return [values[..., first:stop] for first, stop in pairwise(edges)]

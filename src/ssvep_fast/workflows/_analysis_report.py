@@ -1,0 +1,101 @@
+"""The tables that only an analysis's report needs, and the page."""
+
+from contextlib import suppress
+
+import polars as pl
+
+from ssvep_fast._errors import InputError
+from ssvep_fast.pipeline._analyze import gather_spectra, trial_table
+from ssvep_fast.pipeline._averages import Averages
+from ssvep_fast.pipeline._learned import scalp_patterns
+from ssvep_fast.pipeline._noise import mean_noise_level
+from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._scoring import Scored
+from ssvep_fast.pipeline._spectra import condition_columns, gather
+from ssvep_fast.report._analysis import analysis_page
+from ssvep_fast.report._averages import AverageTables
+from ssvep_fast.report._scalp import Positions
+from ssvep_fast.report._spectra import ScalpTables
+from ssvep_fast.stats._clusters import find_clusters, stack_clusters
+from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.workflows._work import Work
+
+
+def save_analysis_report(
+    work: Work,
+    scored: Scored,
+    trials: pl.DataFrame,
+    statistics: Statistics | None,
+    averages: Averages | None,
+) -> None:
+    """After the trials and their averages have been saved."""
+    run, rest = scored.run, scored.only(controls=True).rows.height
+    spectra, heat_maps = gather_spectra(run), run.table("heat_maps")
+    positions = {name: (x, y, z) for _, name, x, y, z in run.table("positions").iter_rows()}
+    scalp = _scalp_tables(run, spectra.channels, positions)
+    found = {
+        "channels": spectra.channels,
+        "tagging": spectra.tagging,
+        "patterns": scalp.patterns,
+        "channel_clusters": scalp.clusters,
+    }
+    work.save({name: table for name, table in found.items() if table is not None})
+    work.save({"spectra": spectra.spectra}, ".parquet")
+    averaged = None
+    if averages and averages.waves:
+        saved = work.results.tables
+        averaged = AverageTables(
+            saved["averages"], averages.spectra(), saved["harmonics"], averages.levels
+        )
+        work.save({"average_spectra": averaged.spectra}, ".parquet")
+    page = analysis_page(
+        trials,
+        settings=run.analysis,
+        spectra=spectra,
+        statistics=statistics,
+        noise_level=mean_noise_level(run, run.analysis),
+        positions=positions,
+        sfreqs=sorted(set(run.table("design")["sfreq"])),
+        source=run.title,
+        clean=run.study.clean if run.study else None,
+        heat_maps=heat_maps if heat_maps.height else None,
+        rest=trial_table(scored, controls=True) if rest else None,
+        averages=averaged,
+        scalp=scalp,
+    )
+    work.save_report(page)
+
+
+def _scalp_tables(run: Run, channels: pl.DataFrame, positions: Positions) -> ScalpTables:
+    subject = run.subject_column
+    named = [n for n in condition_columns(run.trials, run.analysis) if n != subject]
+    conditions = [name for name in named if channels[name].drop_nulls().n_unique() > 1]
+    evoked, table, value = None, channels, "snr"
+    if run.analysis.average_by and (cap := gather(run, "evoked")).height:
+        keys = dict.fromkeys(
+            ["recording", *filter(None, [subject]), *named, "frequency", "channel"]
+        )
+        summed = pl.col("evoked_baseline_subtracted_uv")
+        sums = (
+            pl.when(summed.count() > 0).then(summed.sum()).alias("summed_uv"),
+            pl.col("n_trials").first(),
+        )
+        table = evoked = cap.group_by(list(keys), maintain_order=True).agg(*sums)
+        value = "summed_uv"
+    tests = []
+    for factor in conditions if subject and table[subject].n_unique() > 1 else ():
+        by = ["tag"] if factor != "tag" and "tag" in conditions else []
+        with suppress(InputError):  # the channels have no positions
+            tests.append(
+                find_clusters(
+                    table,
+                    value=value,
+                    over="channel",
+                    factor=factor,
+                    subject=str(subject),
+                    by=by,
+                    positions=positions or None,
+                )
+            )
+    patterns = scalp_patterns(run) if run.analysis.learns else None
+    return ScalpTables(conditions, evoked, patterns, stack_clusters(tests) if tests else None)
