@@ -50,6 +50,8 @@ def _type(hint: Any) -> str:
 
 
 def _class(name: str, bases: list[str], settings: list[Any]) -> str:
+    if not settings:
+        return f"class {name}({', '.join(bases)}): ..."
     lines = [f"class {name}({', '.join(bases or ['TypedDict'])}, total=False):"]
     for each in settings:
         hint = each.extra("accepts") or _type(each.field.annotation)
@@ -57,7 +59,7 @@ def _class(name: str, bases: list[str], settings: list[Any]) -> str:
         lines.append(f"    {each.name}: {hint}{' | None' * (hint != 'Any')}")
         indents = {"initial_indent": "    ", "subsequent_indent": "    "}
         lines.append(textwrap.fill(f'"""{each.text}"""', 100, **indents))  # type: ignore[arg-type]
-    return "\n".join(lines if settings else [*lines, "    pass"])
+    return "\n".join(lines)
 
 
 def _wanted() -> dict[str, dict[str, Any]]:
@@ -81,30 +83,50 @@ def _wanted() -> dict[str, dict[str, Any]]:
     return wanted
 
 
-def _owner(each: Any) -> str:
+def _declarer(each: Any) -> type:
     """The class that declares a setting."""
-    return next(c.__name__ for c in each.group.__mro__ if each.name in c.__annotations__)
+    return next(c for c in each.group.__mro__ if each.name in c.__annotations__)
+
+
+def _owner(each: Any) -> str:
+    return _declarer(each).__name__
+
+
+def _keys(settings: abc.Iterable[Any]) -> frozenset[tuple[str, str]]:
+    return frozenset((_owner(each), each.name) for each in settings)
+
+
+def _base_name(own: list[Any]) -> str:
+    """After the class that declares these settings or, if they are only part of it, the first."""
+    first = own[0]
+    is_whole = {each.name for each in own} >= _declarer(first).__annotations__.keys()
+    return f"_{_owner(first)}{'Keys' if is_whole else first.name.title().replace('_', '')}"
 
 
 def keywords() -> str:
-    """A TypedDict for each signature, over a base for what several take of one group."""
-    wanted, classes = _wanted(), []
-    takers: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for name, settings in wanted.items():
-        for each in settings.values():
-            takers[_owner(each), each.name].append(name)
-    blocks: dict[tuple[str, ...], list[Any]] = defaultdict(list)
-    for (_, key), names in takers.items():
-        blocks[tuple(names)].append(wanted[names[0]][key])
-    bases: dict[str, list[str]] = defaultdict(list)
-    for names, settings in blocks.items():
-        if len(names) > 1:
-            owner = _owner(settings[0])
-            base = f"_{owner}{settings[0].name.title().replace('_', '')}"
-            classes.append(_class(base, [], settings))
-            for name in names:
-                bases[name].append(base)
-    classes += [_class(name, bases[name], blocks.get((name,), [])) for name in wanted]
+    """A TypedDict for each signature. Each key stands once, and is inherited from there.
+
+    A key goes into the class of all that its takers have in common. That is often a signature's
+    own, so `AnalyzeCommand` is `StudyKeywords` and the keys for running.
+    """
+    wanted = _wanted()
+    every = {(_owner(each), key): each for own in wanted.values() for key, each in own.items()}
+    signatures = {name: _keys(own.values()) for name, own in wanted.items()}
+    homes: dict[frozenset[tuple[str, str]], list[Any]] = defaultdict(list)
+    for key, each in every.items():
+        homes[frozenset.intersection(*(s for s in signatures.values() if key in s))].append(each)
+    shared = {_base_name(own): k for k, own in homes.items() if k not in signatures.values()}
+    written: dict[str, frozenset[tuple[str, str]]] = {}
+    classes = []
+    for name, keys in sorted((shared | signatures).items(), key=lambda item: len(item[1])):
+        own = homes.pop(keys, [])
+        bases, lacking = [], keys - _keys(own)
+        while lacking:
+            parts = (base for base in reversed(written) if written[base] <= keys)
+            bases.append(max(parts, key=lambda base: len(written[base] & lacking)))
+            lacking -= written[bases[-1]]
+        classes.append(_class(name, bases, own))
+        written[name] = keys
     command = [sys.executable, "-m", "ruff", "format", "--stdin-filename", str(KEYWORDS)]
     text = "\n\n".join([_HEAD, *classes])
     return subprocess.run(

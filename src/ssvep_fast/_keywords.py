@@ -5,7 +5,195 @@ from os import PathLike
 from typing import Any, Literal, TypedDict
 
 
-class _MeasureMethod(TypedDict, total=False):
+class _FactorsSubject(TypedDict, total=False):
+    subject: str | None
+    """The column that tells subjects apart."""
+
+
+class _FactorsAlpha(TypedDict, total=False):
+    alpha: float | None
+    """The significance level. Intervals cover 1 − alpha. Default: 0.05."""
+    drop_incomplete: bool | None
+    """Leave a subject who lacks a level out of that test, or out of the model."""
+
+
+class _CallerKeys(TypedDict, total=False):
+    settings_file: str | PathLike[str] | None
+    """A TOML file of further settings. Flags and keywords override it."""
+    echo: Callable[[str], object] | None
+    """Called with each line of the summary as it arises, as `print` can be."""
+    progress: Callable[[int, int], object] | None
+    """Called with the number of steps done, and their total."""
+
+
+class _OutputKeys(_CallerKeys, total=False):
+    out: str | PathLike[str] | None
+    """The folder for the results. Default: results."""
+
+
+class _ReportingKeys(_CallerKeys, total=False):
+    report: bool | None
+    """Write report.html."""
+    figures: Literal["svg", "png", "pdf"] | None
+    """Also save each figure of the report in figures/, as svg, png or pdf."""
+
+
+class VerifyCommand(_OutputKeys, total=False):
+    manifest: str | PathLike[str] | None
+    """The videos' design. By default, the stimuli.csv beside each."""
+
+
+class _MeasureHarmonics(TypedDict, total=False):
+    harmonics: int | None
+    """Average over this many harmonics. Default: 1."""
+    mains: float | None
+    """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
+    reference: Sequence[str] | None
+    """Channels whose mean is subtracted, or average for all good EEG."""
+    l_freq: float | None
+    """The edge of a high-pass filter, in Hz."""
+    h_freq: float | None
+    """The edge of a low-pass filter, in Hz."""
+    notch: float | None
+    """Remove sines at the first five multiples of this, in Hz."""
+    reject_uv: float | None
+    """Reject a trial above this peak-to-peak size, after filtering."""
+
+
+class _FactorsValue(_FactorsAlpha, _FactorsSubject, total=False):
+    value: str | None
+    """The measured column. Default: snr."""
+    factors: Sequence[str] | None
+    """The columns to test. By default, those that look like a design."""
+    by: str | None
+    """Analyse each of its values apart, then compare them."""
+    model: str | None
+    """A formula to test, in place of the factors, as in "group * condition + age"."""
+
+
+class _FileSettingsKeys(TypedDict, total=False):
+    events: str | PathLike[str] | None
+    """A file of events, in place of the recording's own markers."""
+    labels: str | PathLike[str] | None
+    """A file with a label for each sample. Each run of a label is a marker."""
+    sfreq: float | None
+    """The rate, for files that state none."""
+    ch_names: Mapping[str, str] | Sequence[str] | None
+    """Channel names for files that have none, or new names by old."""
+    unit: str | None
+    """V, mV or uV, where the file states none or a wrong one."""
+    stream: str | None
+    """The EEG stream of an XDF file."""
+    variable: str | None
+    """The matrix of a MAT or NPZ file."""
+    stim_channel: str | None
+    """The channel with the triggers."""
+
+
+class DemoCommand(_ReportingKeys, total=False):
+    out: str | PathLike[str] | None
+    """The folder for the study and its results. Default: demo."""
+    n_subjects: int | None
+    """How many to simulate. Default: 6."""
+    seed: int | None
+    """The same seed gives the same study. Default: 0."""
+
+
+class _MeasureNNeighbors(_MeasureHarmonics, total=False):
+    n_neighbors: int | None
+    """Noise bins on each side. Default: 3."""
+    n_skip: int | None
+    """Bins between the signal and its noise bins. Default: 1."""
+
+
+class _AmendmentsExclude(_FileSettingsKeys, total=False):
+    exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+    """Leave out what has one of these values in that column. It adds to the file's rules."""
+
+
+class AlphaKeywords(TypedDict, total=False):
+    band: Sequence[float] | None
+    """Where to look, in Hz. Default: 7, 13."""
+    fmax: float | None
+    """Where the spectrum ends. Keep it below any low-pass. Default: 40."""
+    width: int | None
+    """Bins in the Savitzky–Golay window. Default: 11."""
+    order: int | None
+    """The degree of its polynomial. Default: 5."""
+    cmin: int | None
+    """Channels that an estimate needs: 3, or all if fewer are named."""
+    channels: Sequence[str] | None
+    """By default, the good EEG channels. Regions use only these."""
+    regions: Mapping[str, Any] | None
+    """In place of the published regions: back=O1,Oz,O2:2 needs two of its channels."""
+    tmin: float | None
+    """The start of the part to use, in seconds. Default: 0."""
+    tmax: float | None
+    """Its end; by default, the recording's."""
+
+
+class _AmendmentsClean(_AmendmentsExclude, total=False):
+    clean: bool | Mapping[str, Any] | None
+    """First remove artefacts with a Wiener filter. It takes the keys of `[clean]`."""
+
+
+class QuestionnaireCommand(_ReportingKeys, _FactorsAlpha, _OutputKeys, total=False):
+    scale: Sequence[float] | None
+    """Others are refused. Default: 1, 5."""
+    columns: Mapping[str, str] | None
+    """A long table's own name for a column, as in rating=points."""
+
+
+class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
+    out: str | PathLike[str] | None
+    """Also write the draft there, as study.toml."""
+
+
+class SpellerKeywords(TypedDict, total=False):
+    frequencies: Sequence[float] | None
+    """Of the boxes in reading order, in Hz. With three, no box undoes. Default: 14, 14.2, 14.4,
+    14.6."""
+    decoys: Sequence[float] | None
+    """Scored, but never selected. By default, two thirds on from each box."""
+    channels: Sequence[str] | None
+    """The channels to decode. By default, all EEG."""
+    threshold: float | None
+    """The z-score that a selection needs. Default: 4.5."""
+    min_percent: float | None
+    """The share of the power that it needs too. Default: 0."""
+    calibration_s: float | None
+    """Begin with this much rest, and set the threshold from it. Default: 0."""
+    windows_s: Sequence[float] | None
+    """The classifiers' windows. Default: 3, 4, 5, 6."""
+    block_s: float | None
+    """The time between decisions. Default: 0.25."""
+    pause_s: float | None
+    """The pause for the gaze to shift. Default: 2."""
+    harmonics: int | None
+    """Those that are scored. Default: 2."""
+    noise_share: float | None
+    """The quietest channel combinations are kept, up to this share of the noise. Default: 0.1."""
+    band: Sequence[float] | None
+    """The pass band, in Hz. Default: 2, 60."""
+    mains: float | None
+    """The centre of a notch of ± 5 Hz. Default: 50."""
+
+
+class StatsCommand(_FactorsValue, _ReportingKeys, _OutputKeys, total=False):
+    exclude: Mapping[str, Any] | None
+    """Leave out the rows with this value, or with one of several."""
+
+
+class _RunningKeys(_AmendmentsExclude, _ReportingKeys, _OutputKeys, total=False):
+    n_jobs: int | None
+    """Threads; by default, one for each core."""
+    scheduler: Any
+    """The Dask cluster to run on."""
+    cache: bool | None
+    """Keep and use each recording's result in .cache/."""
+
+
+class _MeasureMethod(_MeasureHarmonics, total=False):
     method: Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"] | None
     """How SNR is read: idw, nearest, parabolic, gaussian, exact or spatial. Default: idw."""
     drop_extremes: bool | None
@@ -38,89 +226,7 @@ class _MeasureMethod(TypedDict, total=False):
     """Frequency-tagging measures to add as columns, or all."""
 
 
-class _MeasureNNeighbors(TypedDict, total=False):
-    n_neighbors: int | None
-    """Noise bins on each side. Default: 3."""
-    n_skip: int | None
-    """Bins between the signal and its noise bins. Default: 1."""
-
-
-class _MeasureHarmonics(TypedDict, total=False):
-    harmonics: int | None
-    """Average over this many harmonics. Default: 1."""
-    mains: float | None
-    """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
-    reference: Sequence[str] | None
-    """Channels whose mean is subtracted, or average for all good EEG."""
-    l_freq: float | None
-    """The edge of a high-pass filter, in Hz."""
-    h_freq: float | None
-    """The edge of a low-pass filter, in Hz."""
-    notch: float | None
-    """Remove sines at the first five multiples of this, in Hz."""
-    reject_uv: float | None
-    """Reject a trial above this peak-to-peak size, after filtering."""
-
-
-class _MeasureFmin(TypedDict, total=False):
-    fmin: float | None
-    """Where the reported spectra start, in Hz. No score changes. Default: 1."""
-    fmax: float | None
-    """Where they end, in Hz. Default: 90."""
-
-
-class _AlphaSettingsBand(TypedDict, total=False):
-    band: Sequence[float] | None
-    """Where to look, in Hz. Default: 7, 13."""
-    fmax: float | None
-    """Where the spectrum ends. Keep it below any low-pass. Default: 40."""
-    width: int | None
-    """Bins in the Savitzky–Golay window. Default: 11."""
-    order: int | None
-    """The degree of its polynomial. Default: 5."""
-    cmin: int | None
-    """Channels that an estimate needs: 3, or all if fewer are named."""
-    channels: Sequence[str] | None
-    """By default, the good EEG channels. Regions use only these."""
-    regions: Mapping[str, Any] | None
-    """In place of the published regions: back=O1,Oz,O2:2 needs two of its channels."""
-    tmin: float | None
-    """The start of the part to use, in seconds. Default: 0."""
-    tmax: float | None
-    """Its end; by default, the recording's."""
-
-
-class _SpellerSettingsFrequencies(TypedDict, total=False):
-    frequencies: Sequence[float] | None
-    """Of the boxes in reading order, in Hz. With three, no box undoes. Default: 14, 14.2, 14.4,
-    14.6."""
-    decoys: Sequence[float] | None
-    """Scored, but never selected. By default, two thirds on from each box."""
-    channels: Sequence[str] | None
-    """The channels to decode. By default, all EEG."""
-    threshold: float | None
-    """The z-score that a selection needs. Default: 4.5."""
-    min_percent: float | None
-    """The share of the power that it needs too. Default: 0."""
-    calibration_s: float | None
-    """Begin with this much rest, and set the threshold from it. Default: 0."""
-    windows_s: Sequence[float] | None
-    """The classifiers' windows. Default: 3, 4, 5, 6."""
-    block_s: float | None
-    """The time between decisions. Default: 0.25."""
-    pause_s: float | None
-    """The pause for the gaze to shift. Default: 2."""
-    harmonics: int | None
-    """Those that are scored. Default: 2."""
-    noise_share: float | None
-    """The quietest channel combinations are kept, up to this share of the noise. Default: 0.1."""
-    band: Sequence[float] | None
-    """The pass band, in Hz. Default: 2, 60."""
-    mains: float | None
-    """The centre of a notch of ± 5 Hz. Default: 50."""
-
-
-class _DesignFormat(TypedDict, total=False):
+class DesignKeywords(TypedDict, total=False):
     format: int | None
     """The version of the file's format. Default: 1."""
     size: Sequence[int] | None
@@ -167,314 +273,14 @@ class _DesignFormat(TypedDict, total=False):
     """Start from a built-in design: single, grid or speller40."""
 
 
-class _TrialSettingsMarkers(TypedDict, total=False):
-    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
-    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
-    has the frequencies. By default, all."""
-    frequency: float | None
-    """One stimulus frequency for all trials. It overrides any other."""
-    log: str | PathLike[str] | None
-    """A table with a row for each trial, in order. Its columns join the result."""
-    gaze: str | PathLike[str] | None
-    """An EyeLink sample report or .asc file."""
-    rename: Mapping[str, str] | None
-    """New names for columns of the log, or of BIDS events."""
-    columns: Mapping[str, bool | int | float | str] | None
-    """Constants to add to these trials."""
-    channels: Sequence[str] | None
-    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
-    tmin: float | None
-    """The window's start, in seconds after the marker. Default: 0.5."""
-    tmax: float | None
-    """The window's end, in seconds after the marker. Default: 4."""
+class MeasureKeywords(_MeasureMethod, _MeasureNNeighbors, total=False):
+    fmin: float | None
+    """Where the reported spectra start, in Hz. No score changes. Default: 1."""
+    fmax: float | None
+    """Where they end, in Hz. Default: 90."""
 
 
-class _AmendmentsExclude(TypedDict, total=False):
-    exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
-    """Leave out what has one of these values in that column. It adds to the file's rules."""
-
-
-class _AmendmentsClean(TypedDict, total=False):
-    clean: bool | Mapping[str, Any] | None
-    """First remove artefacts with a Wiener filter. It takes the keys of `[clean]`."""
-
-
-class _FileSettingsEvents(TypedDict, total=False):
-    events: str | PathLike[str] | None
-    """A file of events, in place of the recording's own markers."""
-    labels: str | PathLike[str] | None
-    """A file with a label for each sample. Each run of a label is a marker."""
-    sfreq: float | None
-    """The rate, for files that state none."""
-    ch_names: Mapping[str, str] | Sequence[str] | None
-    """Channel names for files that have none, or new names by old."""
-    unit: str | None
-    """V, mV or uV, where the file states none or a wrong one."""
-    stream: str | None
-    """The EEG stream of an XDF file."""
-    variable: str | None
-    """The matrix of a MAT or NPZ file."""
-    stim_channel: str | None
-    """The channel with the triggers."""
-
-
-class _FactorsValue(TypedDict, total=False):
-    value: str | None
-    """The measured column. Default: snr."""
-    factors: Sequence[str] | None
-    """The columns to test. By default, those that look like a design."""
-    by: str | None
-    """Analyse each of its values apart, then compare them."""
-    model: str | None
-    """A formula to test, in place of the factors, as in "group * condition + age"."""
-
-
-class _FactorsSubject(TypedDict, total=False):
-    subject: str | None
-    """The column that tells subjects apart."""
-
-
-class _FactorsAlpha(TypedDict, total=False):
-    alpha: float | None
-    """The significance level. Intervals cover 1 − alpha. Default: 0.05."""
-    drop_incomplete: bool | None
-    """Leave a subject who lacks a level out of that test, or out of the model."""
-
-
-class _CallerSettingsFile(TypedDict, total=False):
-    settings_file: str | PathLike[str] | None
-    """A TOML file of further settings. Flags and keywords override it."""
-    echo: Callable[[str], object] | None
-    """Called with each line of the summary as it arises, as `print` can be."""
-    progress: Callable[[int, int], object] | None
-    """Called with the number of steps done, and their total."""
-
-
-class _OutputOut(TypedDict, total=False):
-    out: str | PathLike[str] | None
-    """The folder for the results. Default: results."""
-
-
-class _ReportingReport(TypedDict, total=False):
-    report: bool | None
-    """Write report.html."""
-    figures: Literal["svg", "png", "pdf"] | None
-    """Also save each figure of the report in figures/, as svg, png or pdf."""
-
-
-class _RunningNJobs(TypedDict, total=False):
-    n_jobs: int | None
-    """Threads; by default, one for each core."""
-    scheduler: Any
-    """The Dask cluster to run on."""
-    cache: bool | None
-    """Keep and use each recording's result in .cache/."""
-
-
-class _SpellingWord(TypedDict, total=False):
-    word: str | None
-    """What to spell. It gives accuracy and ITR."""
-    duration: float | None
-    """Seconds of EEG after which to stop; or of a calibration task."""
-    filter: str | PathLike[str] | None
-    """A Wiener filter, from ssvep-fast clean."""
-    stream: str | None
-    """An LSL stream's name or type."""
-    replay: str | PathLike[str] | None
-    """A recording to replay."""
-    simulate: bool | None
-    """A simulated user."""
-    sfreq: float | None
-    """The rate, for a file that states none."""
-    unit: str | None
-    """V, mV or uV, if it is stated wrongly."""
-    timeout: float | None
-    """How long to wait for a stream. Default: 10."""
-    mistakes: Sequence[int] | None
-    """The selections at which the simulated user errs."""
-    seed: int | None
-    """For random orders and simulated EEG."""
-
-
-class MeasureKeywords(
-    _MeasureMethod, _MeasureNNeighbors, _MeasureHarmonics, _MeasureFmin, total=False
-):
-    pass
-
-
-class AlphaKeywords(_AlphaSettingsBand, total=False):
-    pass
-
-
-class SpellerKeywords(_SpellerSettingsFrequencies, total=False):
-    pass
-
-
-class DesignKeywords(_DesignFormat, total=False):
-    pass
-
-
-class StudyKeywords(
-    _MeasureMethod,
-    _MeasureNNeighbors,
-    _MeasureHarmonics,
-    _MeasureFmin,
-    _TrialSettingsMarkers,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _FactorsValue,
-    _FactorsSubject,
-    _FactorsAlpha,
-    total=False,
-):
-    pass
-
-
-class DecodeKeywords(
-    _MeasureNNeighbors,
-    _MeasureHarmonics,
-    _TrialSettingsMarkers,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _FactorsSubject,
-    total=False,
-):
-    pass
-
-
-class SweepKeywords(
-    _MeasureMethod,
-    _MeasureHarmonics,
-    _TrialSettingsMarkers,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _FactorsSubject,
-    total=False,
-):
-    pass
-
-
-class AlphaCommand(
-    _AlphaSettingsBand,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    _RunningNJobs,
-    total=False,
-):
-    preset: str | None
-    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
-    subject: str | None
-    """One person's name, or the pattern's field that names people."""
-    filter: str | PathLike[str] | None
-    """First apply this saved Wiener filter."""
-
-
-class AnalyzeCommand(
-    _MeasureMethod,
-    _MeasureNNeighbors,
-    _MeasureHarmonics,
-    _MeasureFmin,
-    _TrialSettingsMarkers,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _FactorsValue,
-    _FactorsSubject,
-    _FactorsAlpha,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    _RunningNJobs,
-    total=False,
-):
-    pass
-
-
-class CleanCommand(
-    _AmendmentsExclude,
-    _FileSettingsEvents,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    _RunningNJobs,
-    total=False,
-):
-    filter: str | PathLike[str] | None
-    """A saved filter. Without one, a filter is fitted on each recording."""
-    artefacts: Literal["auto", "blinks", "protocol", "marked"] | None
-    """What to fit on: marked, protocol, blinks, or auto for the first of these that is there.
-    Default: auto."""
-    spans: str | PathLike[str] | None
-    """A table of artefacts, with onset and duration in seconds."""
-    marker: str | None
-    """The markers, or the BAD_ annotations, that mark artefacts."""
-    margin: float | None
-    """Seconds either side of a blink or a marker. Default: 0.4."""
-    blink_channel: str | None
-    """Where blinks are sought; by default, nearest the eyes."""
-    blink_threshold_uv: float | None
-    """A blink's least size in µV, of either sign, at 1–10 Hz. Default: 100."""
-    channels: Sequence[str] | None
-    """The channels to clean, and to clean with. By default, the good EEG and EOG."""
-    n_lags: int | None
-    """Samples that the filter sees on either side. Default: 4."""
-    rank: int | Literal["auto"] | None
-    """Remove only so many components, or with auto those above chance."""
-    highpass: float | None
-    """Ignore drift below this, in Hz, when fitting and scoring."""
-
-
-class DecodeCommand(
-    _MeasureNNeighbors,
-    _MeasureHarmonics,
-    _TrialSettingsMarkers,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _FactorsSubject,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    _RunningNJobs,
-    total=False,
-):
-    decoders: Any
-    """auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, or all. Options follow
-    a colon, as in knn:picks=O1+O2."""
-    load: str | PathLike[str] | None
-    """A saved decoder, which is not fitted again."""
-    cv: Literal["within", "recording", "subject"] | None
-    """What is tested: a part within each subject's trials, a recording, or a subject. Default:
-    within."""
-    n_folds: int | None
-    """The parts of a subject's trials. Default: 5."""
-    windows: Sequence[float] | None
-    """Shorter lengths to score too, in seconds."""
-    targets: Sequence[float] | None
-    """Other frequencies that were on the screen."""
-    pause: float | None
-    """Seconds between selections, for the ITR. Default: 0."""
-    refit: bool | None
-    """Also fit on all trials, and save the decoders."""
-
-
-class DemoCommand(_CallerSettingsFile, _ReportingReport, total=False):
-    out: str | PathLike[str] | None
-    """The folder for the study and its results. Default: demo."""
-    n_subjects: int | None
-    """How many to simulate. Default: 6."""
-    seed: int | None
-    """The same seed gives the same study. Default: 0."""
-
-
-class GazeCommand(_CallerSettingsFile, _OutputOut, _ReportingReport, total=False):
+class GazeCommand(_ReportingKeys, _OutputKeys, total=False):
     log: str | PathLike[str] | None
     """A row a trial, with x, y, shape, pixel_surface."""
     target: Sequence[float] | None
@@ -515,20 +321,54 @@ class GazeCommand(_CallerSettingsFile, _OutputOut, _ReportingReport, total=False
     """The greatest mean distance from the target."""
 
 
-class InspectCommand(_FileSettingsEvents, _CallerSettingsFile, total=False):
-    out: str | PathLike[str] | None
-    """Also write the draft there, as study.toml."""
+class _TrialSettingsKeys(_AmendmentsClean, _MeasureHarmonics, _FactorsSubject, total=False):
+    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
+    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
+    has the frequencies. By default, all."""
+    frequency: float | None
+    """One stimulus frequency for all trials. It overrides any other."""
+    log: str | PathLike[str] | None
+    """A table with a row for each trial, in order. Its columns join the result."""
+    gaze: str | PathLike[str] | None
+    """An EyeLink sample report or .asc file."""
+    rename: Mapping[str, str] | None
+    """New names for columns of the log, or of BIDS events."""
+    columns: Mapping[str, bool | int | float | str] | None
+    """Constants to add to these trials."""
+    channels: Sequence[str] | None
+    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
+    tmin: float | None
+    """The window's start, in seconds after the marker. Default: 0.5."""
+    tmax: float | None
+    """The window's end, in seconds after the marker. Default: 4."""
 
 
-class P300Command(
-    _AmendmentsExclude,
-    _FileSettingsEvents,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    _RunningNJobs,
-    total=False,
-):
+class _SpellingKeys(SpellerKeywords, _OutputKeys, total=False):
+    word: str | None
+    """What to spell. It gives accuracy and ITR."""
+    duration: float | None
+    """Seconds of EEG after which to stop; or of a calibration task."""
+    filter: str | PathLike[str] | None
+    """A Wiener filter, from ssvep-fast clean."""
+    stream: str | None
+    """An LSL stream's name or type."""
+    replay: str | PathLike[str] | None
+    """A recording to replay."""
+    simulate: bool | None
+    """A simulated user."""
+    sfreq: float | None
+    """The rate, for a file that states none."""
+    unit: str | None
+    """V, mV or uV, if it is stated wrongly."""
+    timeout: float | None
+    """How long to wait for a stream. Default: 10."""
+    mistakes: Sequence[int] | None
+    """The selections at which the simulated user errs."""
+    seed: int | None
+    """For random orders and simulated EEG."""
+
+
+class P300Command(_RunningKeys, total=False):
     test: Sequence[str] | None
     """Test on these recordings, and train on the others."""
     model: str | PathLike[str] | None
@@ -551,9 +391,66 @@ class P300Command(
     """Reject an epoch above this peak-to-peak size, after filtering."""
 
 
-class PresentCommand(
-    _SpellerSettingsFrequencies, _CallerSettingsFile, _OutputOut, _SpellingWord, total=False
-):
+class StimuliCommand(DesignKeywords, _OutputKeys, total=False):
+    n_schedules: int | None
+    """Orders of the trials, one for each participant. Default: 1."""
+    dry_run: bool | None
+    """Only check the design, and write stimuli.csv."""
+
+
+class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors): ...
+
+
+class CleanCommand(_RunningKeys, total=False):
+    filter: str | PathLike[str] | None
+    """A saved filter. Without one, a filter is fitted on each recording."""
+    artefacts: Literal["auto", "blinks", "protocol", "marked"] | None
+    """What to fit on: marked, protocol, blinks, or auto for the first of these that is there.
+    Default: auto."""
+    spans: str | PathLike[str] | None
+    """A table of artefacts, with onset and duration in seconds."""
+    marker: str | None
+    """The markers, or the BAD_ annotations, that mark artefacts."""
+    margin: float | None
+    """Seconds either side of a blink or a marker. Default: 0.4."""
+    blink_channel: str | None
+    """Where blinks are sought; by default, nearest the eyes."""
+    blink_threshold_uv: float | None
+    """A blink's least size in µV, of either sign, at 1–10 Hz. Default: 100."""
+    channels: Sequence[str] | None
+    """The channels to clean, and to clean with. By default, the good EEG and EOG."""
+    n_lags: int | None
+    """Samples that the filter sees on either side. Default: 4."""
+    rank: int | Literal["auto"] | None
+    """Remove only so many components, or with auto those above chance."""
+    highpass: float | None
+    """Ignore drift below this, in Hz, when fitting and scoring."""
+
+
+class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
+    preset: str | None
+    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
+    subject: str | None
+    """One person's name, or the pattern's field that names people."""
+    filter: str | PathLike[str] | None
+    """First apply this saved Wiener filter."""
+
+
+class SpellerCommand(_SpellingKeys, total=False):
+    markers: Mapping[str | int, float] | None
+    """Score the trials at these markers, as in 2=13 or 1=rest."""
+    events: str | PathLike[str] | None
+    """The recording's markers, if kept apart."""
+    serve: str | None
+    """Be the LSL stream of this name."""
+    fast: bool | None
+    """Serve as fast as the speller keeps up."""
+
+
+class SweepKeywords(_TrialSettingsKeys, _MeasureMethod): ...
+
+
+class PresentCommand(_SpellingKeys, total=False):
     display: int | None
     """Which screen, from 1. Default: 1."""
     windowed: bool | None
@@ -580,62 +477,31 @@ class PresentCommand(
     """The pause after a character. Default: 2.4."""
 
 
-class QuestionnaireCommand(
-    _FactorsAlpha, _CallerSettingsFile, _OutputOut, _ReportingReport, total=False
-):
-    scale: Sequence[float] | None
-    """Others are refused. Default: 1, 5."""
-    columns: Mapping[str, str] | None
-    """A long table's own name for a column, as in rating=points."""
+class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):
+    decoders: Any
+    """auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, or all. Options follow
+    a colon, as in knn:picks=O1+O2."""
+    load: str | PathLike[str] | None
+    """A saved decoder, which is not fitted again."""
+    cv: Literal["within", "recording", "subject"] | None
+    """What is tested: a part within each subject's trials, a recording, or a subject. Default:
+    within."""
+    n_folds: int | None
+    """The parts of a subject's trials. Default: 5."""
+    windows: Sequence[float] | None
+    """Shorter lengths to score too, in seconds."""
+    targets: Sequence[float] | None
+    """Other frequencies that were on the screen."""
+    pause: float | None
+    """Seconds between selections, for the ITR. Default: 0."""
+    refit: bool | None
+    """Also fit on all trials, and save the decoders."""
 
 
-class SpellerCommand(
-    _SpellerSettingsFrequencies, _CallerSettingsFile, _OutputOut, _SpellingWord, total=False
-):
-    markers: Mapping[str | int, float] | None
-    """Score the trials at these markers, as in 2=13 or 1=rest."""
-    events: str | PathLike[str] | None
-    """The recording's markers, if kept apart."""
-    serve: str | None
-    """Be the LSL stream of this name."""
-    fast: bool | None
-    """Serve as fast as the speller keeps up."""
+class StudyKeywords(SweepKeywords, _FactorsValue, MeasureKeywords): ...
 
 
-class StatsCommand(
-    _FactorsValue,
-    _FactorsSubject,
-    _FactorsAlpha,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    total=False,
-):
-    exclude: Mapping[str, Any] | None
-    """Leave out the rows with this value, or with one of several."""
-
-
-class StimuliCommand(_DesignFormat, _CallerSettingsFile, _OutputOut, total=False):
-    n_schedules: int | None
-    """Orders of the trials, one for each participant. Default: 1."""
-    dry_run: bool | None
-    """Only check the design, and write stimuli.csv."""
-
-
-class SweepCommand(
-    _MeasureMethod,
-    _MeasureHarmonics,
-    _TrialSettingsMarkers,
-    _AmendmentsExclude,
-    _AmendmentsClean,
-    _FileSettingsEvents,
-    _FactorsSubject,
-    _CallerSettingsFile,
-    _OutputOut,
-    _ReportingReport,
-    _RunningNJobs,
-    total=False,
-):
+class SweepCommand(SweepKeywords, _RunningKeys, total=False):
     methods: Sequence[Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial"]] | None
     """The methods."""
     channel_sets: Sequence[Sequence[str]] | None
@@ -650,6 +516,4 @@ class SweepCommand(
     """Bins between the signal and its noise bins."""
 
 
-class VerifyCommand(_CallerSettingsFile, _OutputOut, total=False):
-    manifest: str | PathLike[str] | None
-    """The videos' design. By default, the stimuli.csv beside each."""
+class AnalyzeCommand(StudyKeywords, _RunningKeys): ...
