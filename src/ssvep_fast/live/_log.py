@@ -27,9 +27,8 @@ class Selection(NamedTuple):
 
 def selection_table(selections: Sequence[Selection]) -> pl.DataFrame:
     """The selections, numbered from 1."""
-    types = float, float, int, float, str, float, float, str, int, bool
-    schema = dict(zip(Selection._fields, types, strict=True))
-    return pl.DataFrame(selections, schema, orient="row").with_row_index("selection", 1)
+    table = pl.DataFrame(selections, Selection.__annotations__, orient="row")
+    return table.with_row_index("selection", 1)
 
 
 def summarize(selections: Sequence[Selection], n_boxes: int) -> dict[str, Any]:

@@ -28,12 +28,7 @@ class P300Show:
     """A `flash_schedule`. If `cued`, each letter is shown in blue; else the user chooses freely."""
 
     def __init__(
-        self,
-        schedule: pl.DataFrame,
-        timing: FlashTiming,
-        *,
-        cued: bool = True,
-        model: "P300Model | None" = None,
+        self, schedule: pl.DataFrame, timing: FlashTiming, *, cued: bool, model: "P300Model | None"
     ) -> None:
         self._characters = schedule.partition_by("character", maintain_order=True)
         self._timing, self._model = timing, model
@@ -42,7 +37,7 @@ class P300Show:
         self._waited_s = 0.0
         self._rows: list[tuple[object, ...]] = []
 
-    def run(self, stage: Stage, save: Callable[[], None] = lambda: None) -> Ending:
+    def run(self, stage: Stage, save: Callable[[], None]) -> Ending:
         """Present it, calling `save` after every character."""
 
         def show() -> Ending:
@@ -128,6 +123,5 @@ def check_model(model: "P300Model", source: EegSupply | None) -> None:
 
 def _score(model: "P300Model", tape: Tape, onsets: list[float], bookmark: int) -> list[float]:
     samples, places = tape.cut(onsets, bookmark)
-    return model.score(
-        samples[pick_channels(tape.source.ch_names, model.ch_names)], places
-    ).tolist()
+    picks = pick_channels(tape.source.ch_names, model.ch_names)
+    return model.score(samples[picks], places).tolist()

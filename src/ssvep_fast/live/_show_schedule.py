@@ -30,7 +30,7 @@ class ScheduleShow:
         self._played: list[Played] = []
         cue_patches(design, self._conditions[0])  # compile now, not with the participant waiting
 
-    def run(self, stage: Stage, save: Callable[[], None] = lambda: None) -> Ending:
+    def run(self, stage: Stage, save: Callable[[], None]) -> Ending:
         """Present it, calling `save` after every trial."""
         hertz = {t.flicker_frequency for condition in self._conditions for t in condition.targets}
         rate = float(self._design.refresh_rate)

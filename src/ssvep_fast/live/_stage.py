@@ -40,12 +40,7 @@ class Stage:
     """
 
     def __init__(
-        self,
-        window: Window,
-        *,
-        outlets: Outlets | None = None,
-        tape: Tape | None = None,
-        wait: bool = True,
+        self, window: Window, *, outlets: Outlets | None, tape: Tape | None, wait: bool
     ) -> None:
         self.window, self.outlets, self.tape = window, outlets, tape
         self.markers: list[tuple[float, str]] = []

@@ -48,13 +48,13 @@ def box_toward(word: str, text: str, boxes: Sequence[str]) -> int | None:
     return UNDO
 
 
-def spellable(word: str, alphabet: str = ALPHABET) -> str:
+def spellable(word: str) -> str:
     """`word` in capitals, with "_" for a space."""
     spelled = word.upper().replace(" ", "_")
     for character in spelled:
-        if character not in alphabet:
+        if character not in ALPHABET:
             raise InputError(
                 f'"{word}" cannot be spelled, as the speller has no "{character}". '
-                f"It has {alphabet}, where _ is a space."
+                f"It has {ALPHABET}, where _ is a space."
             )
     return spelled

@@ -11,9 +11,9 @@ from ssvep_fast._errors import InputError
 from ssvep_fast._settings import Settings, setting
 from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.live._session_file import SessionFolder
 from ssvep_fast.live._settings import SpellerSettings
 from ssvep_fast.live._tree import spellable
+from ssvep_fast.workflows._session_folder import SessionFolder
 from ssvep_fast.workflows._work import Work
 
 if TYPE_CHECKING:
@@ -118,19 +118,12 @@ class SpellerPlan:
         )
 
 
-def session_folder(work: Work, *names: str) -> SessionFolder:
-    """A session is saved as it goes, not at its end. `names` are the files that it may write."""
-    folder = SessionFolder(work.out, names, list(map(Path, work.inputs)))
-    work.results.files, work.results.tables = folder.files, folder.tables
-    return folder
-
-
 class SpellerLog:
     """Tells each selection and saves the log at once, so that not even a kill loses it."""
 
     def __init__(self, work: Work, speller: "Speller", source: "EegSupply") -> None:
         self._work, self._speller, self._source = work, speller, source
-        self._folder = session_folder(work, "selections.csv", "summary.csv")
+        self._folder = SessionFolder(work, "selections.csv", "summary.csv")
         self._n_saved = -1
 
     def note(self, view: "View") -> None:
@@ -154,7 +147,7 @@ class SpellerLog:
                 say(f"The calibration gave `threshold` {speller.threshold:.2f}.")
             say(f"The log is in {self._folder.path}.")
         complete = speller.done or not (speller.word or ending.reason == "lost")
-        finish(self._work, ending, complete=complete)
+        self._folder.finish(ending, complete=complete)
 
     def _save(self, ending: str, **more: Any) -> None:
         speller = self._speller
@@ -163,15 +156,6 @@ class SpellerLog:
         self._folder.write("summary.csv", pl.DataFrame([summary]))
         signal = {"sfreq": speller.sfreq, "ch_names": speller.ch_names, "eeg_seconds": speller.time}
         self._folder.describe(summary | signal | more | {"settings": speller.settings.model_dump()})
-
-
-def finish(work: Work, ending: "Ending", *, complete: bool) -> None:
-    """Say how the session ended. An incomplete one has the exit code 1."""
-    if complete:
-        work.say(ending.message)
-    else:
-        work.results.errors.append(ending.message)
-        work.results.exit_code = 1
 
 
 def _sentence(summary: dict[str, Any]) -> str:

@@ -9,17 +9,10 @@ from ssvep_fast._errors import InputError, choices
 from ssvep_fast._keywords import PresentCommand
 from ssvep_fast._settings import Settings, as_names, setting, takes
 from ssvep_fast.io.tables._table import read_table
-from ssvep_fast.live._session_file import SessionFolder
 from ssvep_fast.live._settings import SpellerSettings
 from ssvep_fast.p300._schedule import FlashTiming
-from ssvep_fast.workflows._live import (
-    Origin,
-    SpellerLog,
-    SpellerPlan,
-    Spelling,
-    finish,
-    session_folder,
-)
+from ssvep_fast.workflows._live import Origin, SpellerLog, SpellerPlan, Spelling
+from ssvep_fast.workflows._session_folder import SessionFolder
 from ssvep_fast.workflows._settings import Output
 from ssvep_fast.workflows._work import Results, Work
 
@@ -142,13 +135,12 @@ class _Screen:
     def close(self, stage: "Stage", folder: SessionFolder, ending: "Ending", **facts: Any) -> None:
         if stage.markers:
             if stage.tape and stage.tape.n_chunks > 1:
-                folder.write_recording(
-                    stage.tape.recording(stage.markers, folder.path / _RECORDING)
-                )
+                recording = stage.tape.recording(stage.markers, folder.path / _RECORDING)
+                folder.write_recording(recording)
                 facts["source"] = stage.tape.source.name
             folder.describe({"ending": ending.reason, **self.frames(stage), **facts})
             self.work.say(f"The results are in {folder.path}.")
-        finish(self.work, ending, complete=ending.reason == "finished")
+        folder.finish(ending, complete=ending.reason == "finished")
 
 
 def _schedule(screen: _Screen, name: str | Path) -> None:
@@ -162,7 +154,7 @@ def _schedule(screen: _Screen, name: str | Path) -> None:
     )
     show = ScheduleShow(design, rows, file)
     screen.work.inputs += filter(None, (file, name))
-    folder = session_folder(screen.work, "trial_log.csv")
+    folder = SessionFolder(screen.work, "trial_log.csv")
 
     def save() -> None:
         folder.write("trial_log.csv", show.log())
@@ -180,7 +172,7 @@ def _calibration(screen: _Screen, plan: SpellerPlan) -> None:
     from ssvep_fast.live._show_speller import show_calibration
 
     tasks = calibration_protocol(seed=screen.origin.seed, duration=plan.duration or TASK_DURATION_S)
-    folder = session_folder(screen.work, "tasks.csv", _RECORDING)
+    folder = SessionFolder(screen.work, "tasks.csv", _RECORDING)
     with screen.stage(recorded=screen.recorded("", plan.channels)) as stage:
         ending = show_calibration(stage, tasks, plan.settings.frequencies)
     if stage.markers:
@@ -213,7 +205,7 @@ def _p300(screen: _Screen) -> None:
     if model:
         check_model(model, source)
     work.inputs += [file] if file else []
-    folder = session_folder(work, "flashes.csv", _RECORDING)
+    folder = SessionFolder(work, "flashes.csv", _RECORDING)
     with screen.stage(recorded=source) as stage:
         ending = show.run(stage, lambda: folder.write("flashes.csv", show.log()))
     summary = show.summary()

@@ -11,7 +11,8 @@ from ssvep_fast._errors import InputError
 from ssvep_fast._keywords import SpellerCommand
 from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.live._settings import SpellerSettings
-from ssvep_fast.workflows._live import Origin, SpellerLog, SpellerPlan, Spelling, session_folder
+from ssvep_fast.workflows._live import Origin, SpellerLog, SpellerPlan, Spelling
+from ssvep_fast.workflows._session_folder import SessionFolder
 from ssvep_fast.workflows._settings import Output
 from ssvep_fast.workflows._work import Results, Work
 
@@ -112,7 +113,7 @@ def _score(work: Work, origin: Origin, plan: SpellerPlan, use: OtherUses) -> Non
 
     recording = origin.recording(use.events)
     work.inputs += recording.files
-    folder = session_folder(work, "replay.csv", "summary.csv")
+    folder = SessionFolder(work, "replay.csv", "summary.csv")
     trials = score_replay(
         recording, use.markers, plan.build(Replay(recording, channels=plan.channels))
     )

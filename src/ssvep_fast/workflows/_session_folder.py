@@ -1,46 +1,50 @@
 """The folder of a live session. A session cannot be run again, so its files are never replaced."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._output import refuse_to_overwrite, write_csv, write_json
+from ssvep_fast.workflows._work import Work
+
+if TYPE_CHECKING:
+    from ssvep_fast.live._session import Ending
 
 _DESCRIPTION = "session.json"
 _FORMAT = 1
 
 
 class SessionFolder:
-    """Checks at once that `path` can be written, rather than after the participant has left.
+    """A session is saved as it goes, not at its end. `names` are the files that it may write.
 
-    At the first write, earlier files with these `names` move to a subfolder.
+    It checks at once that the folder can be written, rather than after the participant has left.
+    At the first write, earlier files with these names move to a subfolder.
     """
 
-    def __init__(self, path: Path, names: Sequence[str], inputs: Sequence[Path | None]) -> None:
-        self.path, self.files = path, list[str]()
-        self.tables: dict[str, pl.DataFrame] = {}
+    def __init__(self, work: Work, *names: str) -> None:
+        self.path, self._work = work.out, work
         self._started = datetime.now().astimezone()
-        self._earlier = [path / name for name in (*names, _DESCRIPTION)]
-        refuse_to_overwrite(self._earlier, [file for file in inputs if file])
+        self._earlier = [self.path / name for name in (*names, _DESCRIPTION)]
+        refuse_to_overwrite(self._earlier, work.inputs)
         try:
-            path.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=path).close()
+            self.path.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.path).close()
         except OSError as error:
             raise InputError(
-                f"Cannot write in {path}: {error.strerror}. Choose another folder with `out`."
+                f"Cannot write in {self.path}: {error.strerror}. Choose another folder with `out`."
             ) from error
 
     def write(self, name: str, table: pl.DataFrame) -> None:
         """Write a CSV file, or bring it up to date."""
         write_csv(table, self._claim(name))
-        self.tables[name.removesuffix(".csv")] = table
+        self._work.results.tables[name.removesuffix(".csv")] = table
 
     def write_recording(self, recording: Recording) -> None:
         """Write FIF, at the recording's own path."""
@@ -54,9 +58,18 @@ class SessionFolder:
         head = {"format": _FORMAT, "version": version("ssvep-fast"), "started": started}
         write_json({**head, **facts}, self._claim(_DESCRIPTION))
 
+    def finish(self, ending: "Ending", *, complete: bool) -> None:
+        """Say how the session ended. An incomplete one has the exit code 1."""
+        if complete:
+            self._work.say(ending.message)
+        else:
+            self._work.results.errors.append(ending.message)
+            self._work.results.exit_code = 1
+
     def _claim(self, name: str) -> Path:
         self._move_earlier_aside()
-        self.files += [name] * (name not in self.files)
+        if name not in self._work.results.files:
+            self._work.results.files.append(name)
         return self.path / name
 
     def _move_earlier_aside(self) -> None:
