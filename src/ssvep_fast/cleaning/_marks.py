@@ -47,14 +47,9 @@ def find_artefacts(recording: Recording, settings: CleanSettings | None = None) 
         marks = _protocol_marks(recording, tasks)
     else:
         marks = _blink_marks(recording, settings)
-    unusable = _mask(
-        (
-            (span.start - settings.n_lags, span.stop + settings.n_lags)
-            for span in recording.spans
-            if not is_marked_artefact(span, settings)
-        ),
-        recording.n_times,
-    )
+    bad = (span for span in recording.spans if not is_marked_artefact(span, settings))
+    widened = ((span.start - settings.n_lags, span.stop + settings.n_lags) for span in bad)
+    unusable = _mask(widened, recording.n_times)
     return Marks(marks.artefact & ~unusable, marks.clean & ~unusable, marks.source)
 
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, collect_warnings, warn
 from ssvep_fast.cleaning._filter import WienerFilter
 from ssvep_fast.cleaning._marks import Marks, find_artefacts
-from ssvep_fast.cleaning._pieces import pieces, reader, runs
+from ssvep_fast.cleaning._pieces import Read, pieces, reader, runs
 from ssvep_fast.cleaning._recordings import apply_filter, filter_picks, fit_marked
 from ssvep_fast.cleaning._settings import CleanSettings
+from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.io.eeg._recording import Recording
 
 N_FOLDS = 5
@@ -108,8 +109,7 @@ def evaluate_cleaning(
         if pairs
         for row in zip(wiener.ch_names, *_ratios(recording, pairs, settings), strict=True)
     ]
-    texts = dict.fromkeys(("samples", "channel"), pl.String)
-    schema = {**texts, **dict.fromkeys(("weight", "ser_db", "arr_db"), pl.Float64)}
+    schema = {"samples": str, "channel": str, "weight": float, "ser_db": float, "arr_db": float}
     channels = pl.DataFrame(rows, schema, orient="row").fill_nan(None)
     if rows and not channels["weight"].sum():
         warn(
@@ -132,8 +132,7 @@ def _marks_if_any(recording: Recording, settings: CleanSettings) -> Marks | None
 
 def _warn_of_drift(recording: Recording, wiener: WienerFilter, marks: Marks) -> None:
     """Drift counts as signal in both ratios, which inflates SER and flattens ARR."""
-    with collect_warnings():
-        read = reader(recording, filter_picks(recording, wiener))
+    read = reader(recording, pick_channels(recording, wiener.ch_names))
     length = round(_DRIFT_S * recording.sfreq)
     starts = [at for start, stop in runs(marks.clean) for at in range(start, stop - length, length)]
     stretches = (read(at, at + length) for at in starts[:: 1 + len(starts) // 100])
@@ -185,8 +184,9 @@ def _ratios(
     recording: Recording, pairs: list[tuple[WienerFilter, Marks]], settings: CleanSettings
 ) -> list[list[float]]:
     """Each channel's weight, SER and ARR, over the samples of all pairs together."""
-    y_artefact, _, left = _variances(recording, [(w, m.artefact) for w, m in pairs], settings)
-    y_clean, taken, _ = _variances(recording, [(w, m.clean) for w, m in pairs], settings)
+    read = reader(recording, pick_channels(recording, pairs[0][0].ch_names), settings.highpass)
+    y_artefact, _, left = _variances(read, [(w, m.artefact) for w, m in pairs])
+    y_clean, taken, _ = _variances(read, [(w, m.clean) for w, m in pairs])
     excess = np.maximum(y_artefact - y_clean, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = 10 * np.log10([y_clean / taken, y_artefact / left])
@@ -194,15 +194,11 @@ def _ratios(
 
 
 def _variances(
-    recording: Recording,
-    pairs: list[tuple[WienerFilter, NDArray[np.bool_]]],
-    settings: CleanSettings,
+    read: Read, pairs: list[tuple[WienerFilter, NDArray[np.bool_]]]
 ) -> NDArray[np.float64]:
     """Of y, d and y − d, where each filter cleans its masked samples: (3, n_channels)."""
-    with collect_warnings():
-        picks = filter_picks(recording, pairs[0][0])
-    read = reader(recording, picks, settings.highpass)
-    count, mean, squares = 0, np.zeros((3, len(picks))), np.zeros((3, len(picks)))
+    shape = 3, len(pairs[0][0].ch_names)
+    count, mean, squares = 0, np.zeros(shape), np.zeros(shape)
     for wiener, mask in pairs:
         for piece in pieces(read, mask, wiener.n_lags):
             d = wiener._artefact(piece)

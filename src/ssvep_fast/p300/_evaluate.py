@@ -172,13 +172,9 @@ def _apply(epochs: Epochs, model: P300Model) -> P300Result:
         )
     scores = model.score_epochs(epochs)
     validation = "with a saved model (too high if it was trained on these flashes)"
-    names = epochs.flashes["recording"]
-    masks = {name: (names == name).to_numpy() for name in names.unique(maintain_order=True)}
-    folds = [_Fold(name, ~mask, mask) for name, mask in masks.items()]
-    flashes, table = (
-        _with_score(epochs, scores),
-        _auc_table(epochs, {model.classifier: scores}, folds),
-    )
+    folds = _recording_folds(epochs, np.ones(len(epochs), bool))
+    flashes = _with_score(epochs, scores)
+    table = _auc_table(epochs, {model.classifier: scores}, folds)
     return P300Result(epochs, model, validation, flashes, table, spell(flashes), None)
 
 
@@ -187,20 +183,23 @@ def _with_score(epochs: Epochs, scores: NDArray[np.float64]) -> pl.DataFrame:
 
 
 def _folds(epochs: Epochs, held_out: NDArray[np.bool_]) -> tuple[str, list[_Fold]]:
-    names, known = epochs.flashes["recording"], epochs.flashes["target"].is_not_null().to_numpy()
     if held_out.any():
-        runs = names.filter(held_out).unique(maintain_order=True)
-        return "on held-out recordings", [
-            _Fold(run, ~held_out, (names == run).to_numpy()) for run in runs
-        ]
-    runs = names.filter(epochs.labelled).unique(maintain_order=True)
-    if len(runs) > 1:
-        masks = {run: (names == run).to_numpy() for run in runs}
-        return "leaving one recording out", [_Fold(run, ~m, m) for run, m in masks.items()]
+        folds = _recording_folds(epochs, held_out)
+        return "on held-out recordings", [fold._replace(train=~held_out) for fold in folds]
+    if len(folds := _recording_folds(epochs, epochs.labelled)) > 1:
+        return "leaving one recording out", folds
+    known = epochs.flashes["target"].is_not_null().to_numpy()
     blocks = list(_blocks(epochs.flashes["character"], known))
     return f"leaving out one of {len(blocks)} consecutive blocks", [
         _Fold(f"block {number}", ~block, block) for number, block in enumerate(blocks, 1)
     ]
+
+
+def _recording_folds(epochs: Epochs, chosen: NDArray[np.bool_]) -> list[_Fold]:
+    """Each recording that has a `chosen` flash, against all the others."""
+    names = epochs.flashes["recording"]
+    runs = names.filter(chosen).unique(maintain_order=True)
+    return [_Fold(run, (names != run).to_numpy(), (names == run).to_numpy()) for run in runs]
 
 
 def _blocks(characters: pl.Series, known: NDArray[np.bool_]) -> Iterator[NDArray[np.bool_]]:

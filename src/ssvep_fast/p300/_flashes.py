@@ -29,14 +29,13 @@ _SCHEMA = {
 }
 
 
-def find_flashes(recording: Recording, settings: P300Settings | None = None) -> pl.DataFrame:
+def find_flashes(recording: Recording, settings: P300Settings) -> pl.DataFrame:
     """A row a flash: `sample`, `marker`, `target`, `character`, `repetition`, `code`, `letter`.
 
     A speller marks each character with "p300/letter/A" ("p300/letter/?" if nobody knows it, which
     leaves `target` null) and each flash with "p300/1" to "p300/12". An oddball task has only the
     first three columns filled.
     """
-    settings = settings or P300Settings()
     rows = [] if settings.target else _speller_rows(recording)
     flashes = pl.DataFrame(rows or _oddball_rows(recording, settings), schema=_SCHEMA)
     return flashes.sort("sample", maintain_order=True)

@@ -9,7 +9,6 @@ from ssvep_fast.decoding._itr import itr
 from ssvep_fast.p300._schedule import N_CODES, SIDE, letter_at
 
 UNDECIDED = "?"
-_CHARACTER = ("recording", "character")
 
 
 def choose_letter(codes: ArrayLike, scores: ArrayLike) -> str:
@@ -52,22 +51,19 @@ def spell(flashes: pl.DataFrame) -> pl.DataFrame:
     `seconds`: the time that the character would take, with the pause after it.
     """
     rows = []
-    for _, run in flashes.drop_nulls("code").group_by("recording", maintain_order=True):
+    for (name,), run in flashes.drop_nulls("code").group_by("recording", maintain_order=True):
         characters = run.partition_by("character", maintain_order=True)
         pause = _pause_s(characters)
         for own in characters:
+            character, letter = own.select("character", "letter").row(0)
             for count in range(1, own["repetition"].to_numpy().max() + 1):
                 used = own.filter(pl.col("repetition") <= count)
                 predicted = choose_letter(used["code"], used["score"].to_numpy())
                 seconds = used["onset"][-1] - used["onset"][0] + pause
-                rows.append(
-                    (*own.select(_CHARACTER).row(0), count, own["letter"][0], predicted, seconds)
-                )
-    schema = {"recording": pl.String, "character": pl.Int64, "repetitions": pl.Int64}
-    texts = {"letter": pl.String, "predicted": pl.String}
-    letters = pl.DataFrame(rows, {**schema, **texts, "seconds": pl.Float64}, orient="row").fill_nan(
-        None
-    )
+                rows.append((name, character, count, letter, predicted, seconds))
+    schema = {"recording": str, "character": int, "repetitions": int}
+    schema |= {"letter": str, "predicted": str, "seconds": float}
+    letters = pl.DataFrame(rows, schema, orient="row").fill_nan(None)
     return letters.insert_column(5, (pl.col("letter") == pl.col("predicted")).alias("correct"))
 
 
@@ -97,7 +93,7 @@ def accuracy_by_repetitions(letters: pl.DataFrame) -> pl.DataFrame:
 
 def spelled_texts(letters: pl.DataFrame) -> pl.DataFrame:
     """For each `recording`, the text `asked` for and the one `spelled` with all repetitions."""
-    last = letters.unique(_CHARACTER, keep="last", maintain_order=True)
+    last = letters.unique(["recording", "character"], keep="last", maintain_order=True)
     return last.group_by("recording", maintain_order=True).agg(
         asked=pl.col("letter").fill_null(UNDECIDED).str.join(),
         spelled=pl.col("predicted").str.join(),
