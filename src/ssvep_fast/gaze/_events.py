@@ -10,13 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.gaze._settings import GazeSettings
+from ssvep_fast.gaze.eyelink._samples import Floats
 from ssvep_kernels import active
-
-Floats = NDArray[np.float64]
-
-EVENT_COLUMNS = pl.Schema(
-    {"kind": pl.String} | dict.fromkeys(("onset", "duration", "x", "y", "amplitude"), pl.Float64)
-)
 
 
 class EyeEvent(NamedTuple):
@@ -67,8 +62,8 @@ def detect_events(
         raise InputError(f"x has shape {x.shape} and y {y.shape}. Give one trial's samples.")
     if not 0 < sfreq <= 20_000:
         raise InputError(f"sfreq is {sfreq}. Give the tracker's rate in Hz, up to 20,000.")
-    events = find_events(x, y, sfreq, settings or GazeSettings.parse({}))
-    return pl.DataFrame(events, schema=EVENT_COLUMNS, orient="row")
+    events = find_events(x, y, sfreq, settings or GazeSettings())
+    return pl.DataFrame(events, schema=EyeEvent.__annotations__, orient="row")
 
 
 def find_events(x: Floats, y: Floats, sfreq: float, settings: GazeSettings) -> list[EyeEvent]:

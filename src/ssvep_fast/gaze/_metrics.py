@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ssvep_fast.gaze._events import EyeEvent
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import GazeTarget, target_spans
-from ssvep_fast.gaze.eyelink._samples import GazeTrial
+from ssvep_fast.gaze.eyelink._samples import Floats, GazeTrial
 from ssvep_kernels import active
 
 CELL_PX = 10
@@ -21,7 +21,7 @@ _REACH_CELLS = REACH_PX // CELL_PX
 
 METRIC_COLUMNS = pl.Schema(
     {
-        f"gaze_{name}": kind
+        name: kind
         for names, kind in (
             ("samples", pl.Int64),
             ("valid x x_var y y_var distance distance_var angle angle_var on_target", pl.Float64),
@@ -32,8 +32,6 @@ METRIC_COLUMNS = pl.Schema(
         for name in names.split()
     }
 )
-
-Floats = NDArray[np.float64]
 
 
 def describe_trial(
@@ -48,11 +46,8 @@ def describe_trial(
     row: dict[str, Any] = {"samples": len(trial.x), "valid": n_valid / max(len(trial.x), 1)}
     if n_valid:
         pupil = trial.pupil[trial.pupil > 0]
-        row |= (
-            _moments(sums, target)
-            | _count(events)
-            | {"pupil": pupil.mean() if len(pupil) else None}
-        )
+        row["pupil"] = pupil.mean() if len(pupil) else None
+        row |= _moments(sums, target) | _count(events)
     if n_valid and len(spans):
         row |= {"samples_on_target": n_on_target, "on_target": n_on_target / n_valid}
     cells = np.flatnonzero(counts > 0)

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
-from ssvep_fast.gaze._events import EVENT_COLUMNS, find_events
+from ssvep_fast.gaze._events import EyeEvent, find_events
 from ssvep_fast.gaze._metrics import METRIC_COLUMNS, cell_offsets, describe_trial, exclusion
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.gaze._targets import SCREEN, GazeTarget, find_targets, logged_targets
@@ -93,7 +93,7 @@ def trial_gaze(
     >>> table.height, table["gaze_on_target"].median() > 0.9
     (112, True)
     """
-    settings = settings or GazeSettings.parse({})
+    settings = settings or GazeSettings()
     recording = read_gaze(path, settings.eye, n_jobs)
     recorded = _windows(_session(recording, settings.session), settings)
     logged = _pair(recording.path, recorded, trials)
@@ -118,12 +118,10 @@ def trial_gaze(
     names = _name_trials(recorded, logged, targets)
     return TrialGaze(
         trials=names,
-        table=pl.DataFrame(
-            [{f"gaze_{k}": v for k, v in row.items()} for row in rows], METRIC_COLUMNS
-        ),
+        table=pl.DataFrame(list(rows), METRIC_COLUMNS).select(pl.all().name.prefix("gaze_")),
         events=pl.DataFrame(
             [(number, *event) for number, own in enumerate(events, 1) for event in own],
-            {"trial": pl.Int64, **EVENT_COLUMNS},
+            {"trial": int, **EyeEvent.__annotations__},
             orient="row",
         ),
         heat_maps=_heat_maps(names, cells),

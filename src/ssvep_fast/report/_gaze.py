@@ -1,7 +1,6 @@
 """Where participants looked, and whether SNR depends on it."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -61,16 +60,12 @@ def add_gaze_section(
     page.table(means, "Gaze: means over trials.")
 
 
-def gaze_page(
-    name: str, trials: pl.DataFrame, heat_maps: pl.DataFrame, *, notes: Iterable[str] = ()
-) -> Page:
-    """The report of one eye-tracker file. `notes` are warnings to show at its top."""
+def gaze_page(name: str, trials: pl.DataFrame, heat_maps: pl.DataFrame) -> Page:
+    """The report of one eye-tracker file."""
     page = Page("Gaze", name)
     page.facts({"Trials": len(trials), "Samples": f"{trials['gaze_samples'].sum():,}"})
     for reason, count in trials["gaze_exclusion"].drop_nulls().value_counts(sort=True).iter_rows():
         page.finding(f"{count} of {len(trials)} trials would be excluded: {reason}.", "caution")
-    for note in notes:
-        page.notice(note)
     add_gaze_section(page, trials, heat_maps)
     return page
 

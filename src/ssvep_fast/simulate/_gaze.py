@@ -39,7 +39,7 @@ def simulate_gaze(
     if away.shape != (len(log),) or not len(log):
         raise InputError(f"away has shape {away.shape}. Give a flag for each of {len(log)} trials.")
     logged = logged_targets(log)
-    targets = find_targets(logged, GazeSettings.parse({}), SCREEN, Path(path))
+    targets = find_targets(logged, GazeSettings(), SCREEN, Path(path))
     rng = np.random.default_rng(seed)
     times = np.arange(round(duration * sfreq)) / sfreq
     error = _CALIBRATION_PX * np.exp(2j * np.pi * rng.random())
@@ -52,14 +52,13 @@ def simulate_gaze(
     trial = np.arange(len(log)).repeat(len(times))
     clock_ms = 1000 * (1000 + trial * (duration + _PAUSE_S) + np.tile(times, len(log)))
     pupil = np.where(np.isnan(gaze), np.nan, rng.normal(900, 60, len(log))[trial])
+    videos = pl.Series([row.get("video_clip") for row in logged], dtype=pl.String)
     report = pl.DataFrame(
         {
             "RECORDING_SESSION_LABEL": "simulated",
             "TRIAL_INDEX": trial + 1,
             "TIMESTAMP": np.floor(clock_ms + 1e-6).astype(np.int64),
-            "VIDEO_NAME": pl.Series([row.get("video_clip") for row in logged], dtype=pl.String)[
-                trial
-            ],
+            "VIDEO_NAME": videos[trial],
             "AVERAGE_GAZE_X": gaze.real,
             "AVERAGE_GAZE_Y": gaze.imag,
             "AVERAGE_PUPIL_SIZE": pupil,

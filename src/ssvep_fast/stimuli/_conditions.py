@@ -93,14 +93,12 @@ def _screens(design: Design) -> Iterator[tuple[tuple[Target, ...], int, dict[str
             continue
         target = _target(design, defaults | cell, "factors")
         if target not in grids:
-            grids[target] = (
-                target,
-                *_neighbors(design, target, rng.permutation(design.neighbors).tolist()),
-            )
+            grids[target] = target, *_neighbors(design, target, rng)
         yield grids[target], 0, labels
 
 
-def _neighbors(design: Design, target: Target, offsets: list[float]) -> Iterator[Target]:
+def _neighbors(design: Design, target: Target, rng: np.random.Generator) -> Iterator[Target]:
+    offsets = rng.permutation(design.neighbors).tolist()
     places = design.factors["position"] if offsets else ()
     others = [xy for xy in places if target.replace(position=xy) != target]
     for position, offset in zip(others, offsets, strict=False):
@@ -135,12 +133,10 @@ def _check_factors(design: Design) -> None:
 
 def _check_label(name: str, levels: Sequence[Any]) -> None:
     """A misspelt factor would become a label, and silently leave the stimulus unchanged."""
-    near = difflib.get_close_matches(name.lower(), Target.model_fields, n=1, cutoff=0.8)
-    if (
-        meant := _SYNONYMS.get(name.lower())
-        or _SYNONYMS.get(name.lower().removesuffix("s"))
-        or next(iter(near), None)
-    ):
+    word = name.lower()
+    near = difflib.get_close_matches(word, Target.model_fields, n=1, cutoff=0.8)
+    synonym = _SYNONYMS.get(word) or _SYNONYMS.get(word.removesuffix("s"))
+    if meant := synonym or next(iter(near), None):
         raise InputError(f'Factor "{name}" would not change the stimulus. Did you mean "{meant}"?')
     if name in Design.model_fields:
         raise InputError(

@@ -82,17 +82,11 @@ def manifest_beside(video: Path) -> Path | None:
 def check_video(path: Path, screens: Mapping[str, Screen]) -> pl.DataFrame:
     """`verify_video`, given the content of a manifest."""
     footage = watch(open_video(path))
-    rows = [
-        measure_outline(region.pixels)
-        | measure_flicker(
-            region.colors[footage.flickering],
-            footage.numbers,
-            course,
-            footage.rate,
-            region.reverses,
-        )
-        for region, course in zip(footage.regions, footage.courses, strict=True)
-    ]
+    rows = []
+    for region, course in zip(footage.regions, footage.courses, strict=True):
+        colors = region.colors[footage.flickering]
+        flicker = measure_flicker(colors, footage.numbers, course, footage.rate, region.reverses)
+        rows.append(measure_outline(region.pixels) | flicker)
     if not footage.video.is_tagged and any(row["color"] != "white" for row in rows):
         warn(
             "A coloured video names no colour matrix. It is measured as BT.601, but many players "

@@ -76,7 +76,6 @@ def verify(videos: str | Path | Sequence[str | Path], **settings: Unpack[VerifyC
 
 
 def _find_videos(given: str) -> list[Path]:
-
     if not Path(given).is_dir():
         return [Path(given)] if Path(given).exists() else [path for path, _ in expand(given)]
     found = [path for path in sorted(Path(given).iterdir()) if path.suffix.lower() in _SUFFIXES]

@@ -184,13 +184,8 @@ def _read_any_dialect(path: Path) -> _Content:
     texts = {ours: table[found.pop(ours)] for ours in _TEXTS.values() if ours in found}
     changes = pl.any_horizontal(pl.exclude("row").ne_missing(pl.exclude("row").shift()))
     runs = pl.DataFrame({"trial": trial, **texts}).with_row_index("row").filter(changes)
-    return (
-        {
-            ours: numbers(table, theirs, path).to_numpy(writable=True)
-            for ours, theirs in found.items()
-        },
-        [_SameText(**run) for run in runs.iter_rows(named=True)],
-    )
+    columns = {ours: numbers(table, n, path).to_numpy(writable=True) for ours, n in found.items()}
+    return columns, [_SameText(**run) for run in runs.iter_rows(named=True)]
 
 
 def _find_columns(names: Sequence[str], path: Path) -> dict[str, str]:
