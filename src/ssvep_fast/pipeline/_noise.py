@@ -5,6 +5,7 @@ import polars as pl
 
 from ssvep_fast.pipeline._grid import SweepGrid
 from ssvep_fast.pipeline._result import Run
+from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Floats
 from ssvep_fast.spectral._noise import noise_levels
 from ssvep_fast.spectral._plan import Sizes
@@ -18,6 +19,7 @@ def noise_by_cell(run: Run, grid: SweepGrid, analysis: Analysis) -> tuple[Floats
     """
     sheets, sizes = list(grid.sheets(analysis)), Sizes.grid(grid.n_neighbors, grid.n_skip)
     sums = np.zeros((3, len(sheets), len(grid.windows), len(sizes.n_skip)))
+    measures = [Measure.parse(s[0].model_dump(include=set(Measure.model_fields))) for s in sheets]
     designs = run.table("design").drop("recording")
     designs = designs.group_by(
         "sheet", "sfreq", "n_channels", "frequency", maintain_order=True
@@ -25,7 +27,7 @@ def noise_by_cell(run: Run, grid: SweepGrid, analysis: Analysis) -> tuple[Floats
     for index, sfreq, n_channels, frequency, n_trials in designs.iter_rows():
         for window, own in enumerate(sheets[index]):
             n_times = own.n_times(sfreq)
-            levels = noise_levels(sheets[index][0], sfreq, n_times, n_channels, frequency, sizes)
+            levels = noise_levels(measures[index], sfreq, n_times, n_channels, frequency, sizes)
             weights = n_trials * np.isfinite(levels)
             place = frequency * (own.n_fft or own.n_per_seg or n_times) / sfreq
             off_bin = abs(place - round(place)) if own.on_grid else np.nan

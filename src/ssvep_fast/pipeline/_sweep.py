@@ -27,9 +27,9 @@ from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._spelling import respell
 
-_PART_ROWS, _PART_CELLS = 400_000, 64
+_PART_ROWS, _PART_CELLS = 250_000, 64
 """A part of a large grid has this many rows; or, as each part opens every file, this many cells."""
-_SLICE_ROWS = 200_000
+_SLICE_ROWS = 100_000
 
 
 @survives_fork
