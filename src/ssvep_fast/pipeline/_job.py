@@ -58,8 +58,14 @@ def located(batch: Batch, rows: np.ndarray, **columns: Any) -> pl.DataFrame:
     """A table about these rows of the batch, which `Run.located` finds again in the study's."""
     owners = batch.owners[rows]
     places = {OWNER: owners, ROW: rows - np.array(batch.edges)[owners]}
-    cells = {n: [v] * len(rows) if isinstance(v, str) else v for n, v in columns.items()}
-    return pl.DataFrame([pl.Series(name, values) for name, values in (places | cells).items()])
+    return pl.DataFrame(
+        [
+            pl.Series(name, [v]).new_from_index(0, len(rows))
+            if isinstance(v, str)
+            else pl.Series(name, v)
+            for name, v in (places | columns).items()
+        ]
+    )
 
 
 def pack(**values: Any) -> pl.DataFrame:

@@ -100,7 +100,8 @@ def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
             for values in results.values() if name == "status" else ():
                 values[places] = np.nan
     results["snr_db"] = 10 * np.log10(results["snr"])
-    return scores.with_columns(pl.Series(n, v, nan_to_null=True) for n, v in results.items())
+    filled = {name: pl.Series(name, values, nan_to_null=True) for name, values in results.items()}
+    return pl.DataFrame(list((scores.to_dict() | filled).values()))
 
 
 def scalp_patterns(run: Run) -> pl.DataFrame:

@@ -92,16 +92,19 @@ class Run:
     @cached_property
     def subject_names(self) -> list[str]:
         """Each row's subject. Where none is named, each recording counts as one."""
-        columns = [n for n in (self.subject_column, "recording") if n in self.trials.columns]
-        cells = [self.trials[name].cast(pl.String).to_list() for name in columns if name]
-        names = zip(*cells, ["all"] * self.trials.height, strict=True)
-        return [next(name for name in own if name is not None) for own in names]
+        present = self.trials.to_dict()
+        names = pl.Series(["all"]).new_from_index(0, self.trials.height)
+        for column in (
+            present[n] for n in ("recording", self.subject_column) if n and n in present
+        ):
+            names = column.cast(pl.String).zip_with(column.is_not_null(), names)
+        return names.to_list()
 
     @cached_property
     def subjects(self) -> Rows:
         """The same as numbers, in the order of their appearance."""
-        numbers: dict[str, int] = {}
-        return np.array([numbers.setdefault(name, len(numbers)) for name in self.subject_names])
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(self.subject_names))}
+        return np.array(list(map(numbers.__getitem__, self.subject_names)))
 
     def located(self, prefix: str) -> Iterator[tuple[pl.DataFrame, Rows]]:
         """The tables that `located` made under such names, each with its rows of `trials`."""

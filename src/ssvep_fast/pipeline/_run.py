@@ -28,7 +28,7 @@ from ssvep_kernels import active
 Progress = Callable[[int, int], object]
 
 _MOST_OPEN_FILES = 64
-_USUAL_TRIALS = 100
+_USUAL_TRIALS = 50
 _SMALL_STUDY_BYTES = 2**26
 """Up to here, NumPy has done a light job before Numba would have loaded."""
 

@@ -152,7 +152,8 @@ class Sweep:
     ) -> SweepSummary:
         """Score the grid part by part. `write` gets the rows, in order, a slice at a time."""
         judge = Judge(judging.contrast)
-        for scored, grid in self._parts():
+        # Rows that are not written take a fraction of the memory.
+        for scored, grid in self._parts(_PART_ROWS * (1 if write else 3)):
             judge.add(scored, grid)
             own, cells = scored.only(controls=False) if write else scored, grid.cells()
             step = max(_SLICE_ROWS // own.rows.height, 1)
@@ -161,14 +162,14 @@ class Sweep:
                     write(_rows(own, cells, first, min(first + step, own.n_cells)))
         return judge.conclude(cells.columns)
 
-    def _parts(self) -> Iterator[tuple[Scored, SweepGrid]]:
+    def _parts(self, most_rows: int) -> Iterator[tuple[Scored, SweepGrid]]:
         study, progress, n_done = self._study, self._execution.progress, 0
         said: list[str] = []
         failures: dict[int, Receipt] = {}
 
         def most_cells() -> int:
             n_rows = 2 * study.n_trials * (len(study.analysis.tags) or 1)  # with the controls
-            return max(_PART_ROWS // n_rows, _PART_CELLS)
+            return max(most_rows // n_rows, _PART_CELLS)
 
         def count(done: int, total: int) -> None:
             if progress:

@@ -90,9 +90,11 @@ class Ready(NamedTuple):
         return Ready(self.windows.take(rows, n_times), faults, self.ch_names)
 
 
-def make_ready(windows: Windows, measure: Measure, n_jobs: int | None) -> Ready:
-    """Re-reference and filter a copy, if the measure says so."""
-    if not measure.prepares:
+def make_ready(
+    windows: Windows, measure: Measure, n_jobs: int | None, *, copy: bool = False
+) -> Ready:
+    """Re-reference and filter a copy, if the measure says so or one is wanted anyway."""
+    if not (measure.prepares or copy):
         return Ready(windows)
     prepared, stored, borrowed = prepare(windows, measure, n_jobs)
     faults, ch_names = _classify(stored, windows.sfreq), windows.ch_names

@@ -51,7 +51,7 @@ class SlidingGrid(ScoreGrid):
                 continue
             n_values = len(windows.ch_names) * windows.n_times
             for some in chunks(own, n_values + n_positions * values_per_trial(plan, windows)):
-                ready = make_ready(windows.take(some), self.measure, n_jobs)
+                ready = make_ready(windows.take(some), self.measure, n_jobs, copy=True)
                 span = Segments.whole(windows.n_times)
                 whole = read_bins(ready, self.measure, span, [np.empty(0)], n_jobs)
                 slid = whole.windows.slide(self._offsets, self.lengths[0])
@@ -70,7 +70,7 @@ class SlidingGrid(ScoreGrid):
         if taper != "boxcar" or plan.segments.n_per_seg < slid.n_times:
             return transform(slid, plan.segments, taper, bins_hz, n_jobs)[0]
         signals, cycles = (
-            whole.to_array().reshape(-1, whole.n_times),
+            np.asarray(whole.array).reshape(-1, whole.n_times),
             np.concatenate(bins_hz) / whole.sfreq,
         )
         with np.errstate(all="ignore"):  # a trial with NaN has its status

@@ -53,6 +53,8 @@ class Windows:
     channels: Channels
     reference: Channels | None = None
     """Needed when the measure re-references. Only scoring applies it; `to_array` does not."""
+    array: NDArray[Any] | None = None
+    """All of it as (n_trials, n_channels, n_times) in volts, if it was made from that."""
 
     @classmethod
     def of_array(cls, data: NDArray[Any], sfreq: float, ch_names: tuple[str, ...] = ()) -> Self:
@@ -60,7 +62,15 @@ class Windows:
         n_trials, n_channels, n_times = data.shape
         names = ch_names or tuple(f"channel {i + 1}" for i in range(n_channels))
         channels = Channels.of(range(n_channels), names, n_trials)
-        return cls(Layout.of_array(data), np.arange(n_trials) * n_times, n_times, sfreq, channels)
+        return cls(
+            Layout.of_array(data),
+            np.arange(n_trials) * n_times,
+            n_times,
+            sfreq,
+            channels,
+            None,
+            data,
+        )
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

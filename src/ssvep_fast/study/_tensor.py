@@ -9,6 +9,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -95,12 +96,7 @@ class TensorTrials(Trials):
     cap: Sequence[str] | None
 
     def pick(self, channels: Sequence[str]) -> list[int]:
-        present = {i: name for i, name in enumerate(self.ch_names) if name is not None}
-        if self.cap and [name.casefold() for name in channels] == ["all"]:
-            # Without a bad channel or an EOG that was loaded by name.
-            return [i for i, name in present.items() if name in self.cap] or list(present)
-        picks = pick_channels(list(present.values()), channels, "The loaded study")
-        return [list(present)[pick] for pick in picks]
+        return list(_pick(self.ch_names, tuple(self.cap or ()), tuple(channels)))
 
     def names(self, channels: Sequence[str]) -> list[str]:
         return [str(self.ch_names[pick]) for pick in self.pick(channels)]
@@ -134,6 +130,18 @@ class TensorTrials(Trials):
         if len(rows):
             starts = self.starts[rows] + self._start(analysis.tmin)
             yield Windows(self.layout, starts, n_times, self.sfreq, channels, against)
+
+
+@lru_cache(maxsize=64)  # every recording of a tensor asks the same
+def _pick(
+    ch_names: tuple[str | None, ...], cap: Sequence[str] | None, channels: tuple[str, ...]
+) -> list[int]:
+    present = {i: name for i, name in enumerate(ch_names) if name is not None}
+    if cap and [name.casefold() for name in channels] == ["all"]:
+        # Without a bad channel or an EOG that was loaded by name.
+        return [i for i, name in present.items() if name in cap] or list(present)
+    picks = pick_channels(list(present.values()), channels, "The loaded study")
+    return [list(present)[pick] for pick in picks]
 
 
 def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[Batch]:
