@@ -120,3 +120,8 @@ def test_the_pattern_is_the_planted_one(make_recording, tmp_path):
     assert results.tables["patterns"]["pattern"].to_list() == pytest.approx(
         [1, -0.5, 0.25, 0], abs=0.03
     )
+
+
+def test_an_expression_which_sees_one_row_at_a_time_refuses():
+    with pytest.raises(sf.InputError, match="Use analyze"):
+        pl.col("eeg").ssvep.score(method="ress")

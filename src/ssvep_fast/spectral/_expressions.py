@@ -190,6 +190,8 @@ class SsvepExpressions:
 
         inputs = [self._column, _per_row(frequency), _per_row(sfreq), _per_row(n_times)]
         measure = Measure.parse(settings)
+        if measure.learns:
+            raise InputError(f'method "{measure.method}" learns from other rows. Use analyze.')
         return _apply("score", inputs, measure=measure, ch_names=tuple(ch_names)).alias("score")
 
 

@@ -43,6 +43,7 @@ def score_trials(
     frequencies: they are named when in a noise bin, and never serve as control frequencies.
     `beside` are the tags that these trials show together.
     """
+    assert not measure.learns  # such a method needs a subject's other trials
     grid = ScoreGrid(
         measure, [windows.n_times], [measure.n_neighbors], [measure.n_skip], len(windows)
     )
