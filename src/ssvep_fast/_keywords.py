@@ -5,12 +5,17 @@ from os import PathLike
 from typing import Any, Literal, TypedDict
 
 
-class _FactorsSubject(TypedDict, total=False):
+class _TextSettingsKeys(TypedDict, total=False):
+    encoding: str | None
+    """The code page of text that is not Unicode, such as cp1251."""
+
+
+class _FactorsSubject(_TextSettingsKeys, total=False):
     subject: str | None
     """The column that tells subjects apart."""
 
 
-class _FactorsAlpha(TypedDict, total=False):
+class _FactorsAlpha(_TextSettingsKeys, total=False):
     alpha: float | None
     """The significance level. Intervals cover 1 − alpha. Default: 0.05."""
 
@@ -29,16 +34,16 @@ class _CallerKeys(TypedDict, total=False):
     """Called with the number of steps done, and their total."""
 
 
+class _OutputKeys(_CallerKeys, total=False):
+    out: str | PathLike[str] | None
+    """The folder for the results. Default: results."""
+
+
 class _FactorsValue(_FactorsAlpha, _FactorsSubject, total=False):
     value: str | None
     """The measured column. Default: snr."""
     factors: Sequence[str] | None
     """The columns to test. By default, those that look like a design."""
-
-
-class _OutputKeys(_CallerKeys, total=False):
-    out: str | PathLike[str] | None
-    """The folder for the results. Default: results."""
 
 
 class _ReportingKeys(_CallerKeys, total=False):
@@ -75,25 +80,6 @@ class _FactorsBy(_FactorsValue, _FactorsDropIncomplete, total=False):
     """A formula to test, in place of the factors, as in "group * condition + age"."""
 
 
-class _FileSettingsKeys(TypedDict, total=False):
-    events: str | PathLike[str] | None
-    """A file of events, in place of the recording's own markers."""
-    labels: str | PathLike[str] | None
-    """A file with a label for each sample. Each run of a label is a marker."""
-    sfreq: float | None
-    """The rate, for files that state none."""
-    ch_names: Mapping[str, str] | Sequence[str] | None
-    """Channel names for files that have none, or new names by old."""
-    unit: str | None
-    """V, mV or uV, where the file states none or a wrong one."""
-    stream: str | None
-    """The EEG stream of an XDF file."""
-    variable: str | None
-    """The matrix of a MAT or NPZ file."""
-    stim_channel: str | None
-    """The channel with the triggers."""
-
-
 class DemoCommand(_ReportingKeys, total=False):
     out: str | PathLike[str] | None
     """The folder for the study and its results. Default: demo."""
@@ -110,11 +96,6 @@ class _MeasureNNeighbors(_MeasureMains, total=False):
     """Bins between the signal and its noise bins. Default: 1."""
     harmonics: int | None
     """Average over this many harmonics. Default: 1."""
-
-
-class _AmendmentsExclude(_FileSettingsKeys, total=False):
-    exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
-    """Leave out what has one of these values in that column. It adds to the file's rules."""
 
 
 class AlphaKeywords(TypedDict, total=False):
@@ -138,21 +119,11 @@ class AlphaKeywords(TypedDict, total=False):
     """Its end; by default, the recording's."""
 
 
-class _AmendmentsClean(_AmendmentsExclude, total=False):
-    clean: bool | Mapping[str, Any] | None
-    """First remove artefacts with a Wiener filter. It takes the keys of `[clean]`."""
-
-
 class QuestionnaireCommand(_ReportingKeys, _FactorsDropIncomplete, _OutputKeys, total=False):
     scale: Sequence[float] | None
     """Others are refused. Default: 1, 5."""
     columns: Mapping[str, str] | None
     """A long table's own name for a column, as in rating=points."""
-
-
-class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
-    out: str | PathLike[str] | None
-    """Also write the draft there, as study.toml."""
 
 
 class SpellerKeywords(TypedDict, total=False):
@@ -190,13 +161,54 @@ class StatsCommand(_FactorsBy, _ReportingKeys, _OutputKeys, total=False):
     """Leave out the rows with this value, or with one of several."""
 
 
-class _RunningKeys(_AmendmentsExclude, _ReportingKeys, _OutputKeys, total=False):
-    n_jobs: int | None
-    """Threads; by default, one for each core."""
-    scheduler: Any
-    """The Dask cluster to run on."""
-    cache: bool | None
-    """Keep and use each recording's result in .cache/."""
+class _FileSettingsKeys(_TextSettingsKeys, total=False):
+    events: str | PathLike[str] | None
+    """A file of events, in place of the recording's own markers."""
+    labels: str | PathLike[str] | None
+    """A file with a label for each sample, where each run is a marker; or for each cut trial."""
+    sfreq: float | None
+    """The rate, for files that state none."""
+    ch_names: Mapping[str, str] | Sequence[str] | None
+    """Channel names for files that have none, or new names by old."""
+    unit: str | None
+    """V, mV, uV or nV, where the file states none or a wrong one."""
+    stream: str | None
+    """The EEG stream of an XDF file."""
+    variable: str | None
+    """The matrix of a MAT or NPZ file."""
+    stim_channel: str | None
+    """The channel with the triggers."""
+    trigger_mask: int | None
+    """Keep only these bits of the triggers: 127 drops 128 and up."""
+    select: Mapping[str, Any] | None
+    """Keep the recordings with this BIDS entity, pattern name or participants.tsv column:
+    task=ssvep. Several values pool."""
+    axes: Sequence[str] | None
+    """The axes of an array of trials: channel, time, maybe marker (1…N), and any others, which
+    become columns."""
+    epoch_tmin: float | None
+    """The time of a cut trial's first sample; by default 0. It makes one trial of a file without
+    markers."""
+    photodiode: str | int | None
+    """The channel of a light sensor. Its onsets start the trials, or retime their `markers`."""
+    photodiode_file: str | PathLike[str] | None
+    """The file with that channel, if it is another."""
+    photodiode_threshold: float | None
+    """The level between dark and bright, in the file's numbers. By default it is found."""
+    photodiode_edge: Literal["rising", "falling"] | None
+    """Which edge is an onset. By default, the one that leaves the first level."""
+    photodiode_gap: float | None
+    """The seconds of rest before an onset; by default 0.3. Less is flicker."""
+
+
+class _AmendmentsExclude(_FileSettingsKeys, total=False):
+    exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+    """Leave out what has one of these values in that column. It adds to the file's rules."""
+
+
+class _AmendmentsClean(_AmendmentsExclude, total=False):
+    clean: bool | Mapping[str, Any] | None
+    """First remove artefacts with a Wiener filter. It takes the keys of `[clean]`."""
 
 
 class _MeasureMethod(_MeasureMains, total=False):
@@ -289,6 +301,11 @@ class DesignKeywords(TypedDict, total=False):
     """Start from a built-in design: single, grid or speller40."""
 
 
+class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
+    out: str | PathLike[str] | None
+    """Also write the draft there, as study.toml."""
+
+
 class GazeCommand(_ReportingKeys, _OutputKeys, total=False):
     log: str | PathLike[str] | None
     """A row a trial, with x, y, shape, pixel_surface."""
@@ -330,35 +347,20 @@ class GazeCommand(_ReportingKeys, _OutputKeys, total=False):
     """The greatest mean distance from the target."""
 
 
-class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, _FactorsSubject, total=False):
-    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
-    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
-    has the frequencies. By default, all."""
-    frequency: float | None
-    """One stimulus frequency for all trials. It overrides any other."""
-    log: str | PathLike[str] | None
-    """A table with a row for each trial, in order. Its columns join the result."""
-    gaze: str | PathLike[str] | None
-    """An EyeLink sample report or .asc file."""
-    rename: Mapping[str, str] | None
-    """New names for columns of the log, or of BIDS events."""
-    columns: Mapping[str, bool | int | float | str] | None
-    """Constants to add to these trials."""
-    channels: Sequence[str] | None
-    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
-    tmin: float | None
-    """The window's start, in seconds after the marker. Default: 0.5."""
-    tmax: float | None
-    """The window's end, in seconds after the marker. Default: 4."""
-    regions: Mapping[str, Sequence[str]] | Sequence[str] | None
-    """Sets of channels to score in place of `channels`. Each gets a row."""
-
-
 class MeasureKeywords(_MeasureMethod, _MeasureNNeighbors, total=False):
     fmin: float | None
     """Where the reported spectra start, in Hz. No score changes. Default: 1."""
     fmax: float | None
     """Where they end, in Hz. Default: 90."""
+
+
+class _RunningKeys(_AmendmentsExclude, _ReportingKeys, _OutputKeys, total=False):
+    n_jobs: int | None
+    """Threads; by default, one for each core."""
+    scheduler: Any
+    """The Dask cluster to run on."""
+    cache: bool | None
+    """Keep and use each recording's result in .cache/."""
 
 
 class _SpellingKeys(SpellerKeywords, _OutputKeys, total=False):
@@ -386,6 +388,48 @@ class _SpellingKeys(SpellerKeywords, _OutputKeys, total=False):
     """For random orders and simulated EEG."""
 
 
+class StimuliCommand(DesignKeywords, _OutputKeys, total=False):
+    n_schedules: int | None
+    """Orders of the trials, one for each participant. Default: 1."""
+    dry_run: bool | None
+    """Only check the design, and write stimuli.csv."""
+
+
+class SpellerCommand(_SpellingKeys, total=False):
+    markers: Mapping[str | int, float] | None
+    """Score the trials at these markers, as in 2=13 or 1=rest."""
+    events: str | PathLike[str] | None
+    """The recording's markers, if kept apart."""
+    serve: str | None
+    """Be the LSL stream of this name."""
+    fast: bool | None
+    """Serve as fast as the speller keeps up."""
+
+
+class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, _FactorsSubject, total=False):
+    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
+    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
+    has the frequencies. By default, all."""
+    frequency: float | None
+    """One stimulus frequency for all trials. It overrides any other."""
+    log: str | PathLike[str] | None
+    """A table with a row for each trial, in order. Its columns join the result."""
+    gaze: str | PathLike[str] | None
+    """An EyeLink sample report or .asc file."""
+    rename: Mapping[str, str] | None
+    """New names for columns of the log, or of BIDS events."""
+    columns: Mapping[str, bool | int | float | str] | None
+    """Constants to add to these trials."""
+    channels: Sequence[str] | None
+    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
+    tmin: float | None
+    """The window's start, in seconds after the marker. Default: 0.5."""
+    tmax: float | None
+    """The window's end, in seconds after the marker. Default: 4."""
+    regions: Mapping[str, Sequence[str]] | Sequence[str] | None
+    """Sets of channels to score in place of `channels`. Each gets a row."""
+
+
 class P300Command(_RunningKeys, total=False):
     test: Sequence[str] | None
     """Test on these recordings, and train on the others."""
@@ -407,13 +451,6 @@ class P300Command(_RunningKeys, total=False):
     """The pass band, in Hz. Default: 1, 30."""
     reject_uv: float | None
     """Reject an epoch above this peak-to-peak size, after filtering."""
-
-
-class StimuliCommand(DesignKeywords, _OutputKeys, total=False):
-    n_schedules: int | None
-    """Orders of the trials, one for each participant. Default: 1."""
-    dry_run: bool | None
-    """Only check the design, and write stimuli.csv."""
 
 
 class CleanCommand(_RunningKeys, total=False):
@@ -445,26 +482,6 @@ class CleanCommand(_RunningKeys, total=False):
 class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors): ...
 
 
-class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
-    preset: str | None
-    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
-    subject: str | None
-    """One person's name, or the pattern's field that names people."""
-    filter: str | PathLike[str] | None
-    """First apply this saved Wiener filter."""
-
-
-class SpellerCommand(_SpellingKeys, total=False):
-    markers: Mapping[str | int, float] | None
-    """Score the trials at these markers, as in 2=13 or 1=rest."""
-    events: str | PathLike[str] | None
-    """The recording's markers, if kept apart."""
-    serve: str | None
-    """Be the LSL stream of this name."""
-    fast: bool | None
-    """Serve as fast as the speller keeps up."""
-
-
 class PresentCommand(_SpellingKeys, total=False):
     display: int | None
     """Which screen, from 1. Default: 1."""
@@ -490,6 +507,15 @@ class PresentCommand(_SpellingKeys, total=False):
     """The pause after a round. Default: 0.8."""
     character_pause: float | None
     """The pause after a character. Default: 2.4."""
+
+
+class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
+    preset: str | None
+    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
+    subject: str | None
+    """One person's name, or the pattern's field that names people."""
+    filter: str | PathLike[str] | None
+    """First apply this saved Wiener filter."""
 
 
 class SweepKeywords(_TrialSettingsKeys, _MeasureMethod, total=False):

@@ -6,6 +6,9 @@ import polars as pl
 import pybv
 import pytest
 
+from tests.io.troubles import writers as write
+from tests.io.troubles.planted import plant
+
 
 @pytest.fixture(autouse=True)
 def study(tmp_path, monkeypatch):
@@ -117,3 +120,38 @@ def test_real_events_beside_a_fif_file_are_found(cli, shared):
     ).out
     assert len(re.findall(r'^ +8 .*"[1-4]"$', out, re.MULTILINE)) == 4
     assert re.search(r'events = ".*-eve.fif"', out)
+
+
+def test_it_shows_what_was_decided(cli, tmp_path):
+    take = plant(250.6)
+    take = take.lose(take.at(3, 1), 200)
+    rows = np.c_[take.eeg.T, 50 * take.noise(1), take.trigger(idle=255)]
+    write.xdf_streams(
+        tmp_path / "a.xdf", {"EEG": (250, ["O1", "O2", "ECG", "TRG"], take.stamps(), rows)}
+    )
+    out = " ".join(cli("inspect", "a.xdf").out.split())
+    for fact in (
+        "Rate 250.6 Hz",
+        f"Segments 2, of (s): {take.at(3, 1) / 250.6:.2f},",
+        "average reference: ECG (ecg)",
+        "Unit µV, judged by the size",
+        "Trigger TRG: 6 pulses from 255",
+    ):
+        assert fact in out
+
+
+def test_the_draft_of_several_tasks_selects_one(cli, tmp_path):
+    for task in "ab":
+        named = write.bids(tmp_path / "bids", "eeg", f"sub-1_task-{task}")
+        write.brainvision(named("eeg.vhdr"), take := plant(codes=("13Hz", "17Hz")))
+        write.events(named("events.tsv"), take)
+    assert "Tasks: a, b." in cli("inspect", "bids", "--out", ".").out
+    assert set(analyzed(cli, "study.toml")["task"]) == {"a"}
+
+
+def test_the_draft_of_cut_trials_fits_their_length(cli, tmp_path):
+    np.save("a.npy", np.random.default_rng(0).normal(0, 9, (4, 2, 350)))
+    flags = ["--axes", "trial,channel,time", "--epoch-tmin", -0.2, "--sfreq", 250]
+    assert "4, each from -0.2 to 1.2 s" in cli("inspect", "a.npy", *flags, "--out", ".").out
+    outcome = cli("analyze", "study.toml", "--frequency", 15, "--no-report", "--out", "results")
+    assert "Scored 4 of 4" in outcome.out

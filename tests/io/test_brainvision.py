@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -215,7 +216,9 @@ def test_real_files_equal_mne(shared):
             continue
         compared += 1
         assert (ours.sfreq, list(ours.ch_names)) == (raw.info["sfreq"], raw.ch_names), path
-        assert list(ours.ch_types) == raw.get_channel_types(), path
+        # MNE takes these for EEG, whatever their names.
+        kinds = zip(ours.ch_names, ours.ch_types, raw.get_channel_types(), strict=True)
+        assert all(re.match("[HV]EOG|ECG|HR$", name) for name, a, b in kinds if a != b), path
         assert_allclose(ours.read(), raw.get_data(), rtol=1e-14, err_msg=str(path))
         marks = {(round(a["onset"] * ours.sfreq), a["description"]) for a in raw.annotations}
         segments = {(span.start, "New Segment/") for span in ours.spans}

@@ -90,6 +90,30 @@ CASES = {
         "a.txt",
         None,
     ),
+    "enobio": (
+        {"a.easy": rows("{x}\t{x}\t{m}\t{i}\n"), "a.info": "Channel 1: O1\n"},
+        "a.easy",
+        None,
+    ),
+    "enobio info": (
+        {"a.easy": rows("{x}\t{m}\t{i}\n"), "a.info": "EEG sampling rate: 250\nChannel 1: O1\n"},
+        "a.info",
+        None,
+    ),
+    "dsi": (
+        {
+            "a.csv": "# Sample_Frequency_(Hz) =,250\nTime,O1,Trigger,ADC_Sequence\n"
+            + rows("{t},{x},{m},{i}\n")
+        },
+        "a.csv",
+        None,
+    ),
+    "rows of markers": (
+        {"a.csv": "RAW_TP9,Elements\n,1:2\n" + rows("{x}\n") + ",go\n"},
+        "a.csv",
+        None,
+    ),
+    "json": ({"a.csv": "O1\tmarker\n" + rows('{x}\t{{"code": {m}, "f": {x}}}\n')}, "a.csv", None),
     "mne events": (BINARY | {"b.eve": "3 0 2\n20 0 3\n"}, "b.eve", "events"),
     "labels": (BINARY | {"b.csv": rows("{m},")}, "b.csv", "labels"),
     "bids events": (BIDS, "sub-1_events.tsv", None),

@@ -91,7 +91,7 @@ def test_a_counter_does_not_pass_for_milliseconds():
 
 def test_timestamps_in_whole_seconds_tell_the_rate_only_of_a_long_recording():
     assert read_clock(np.arange(20_000) // 500 * 1.0).sfreq is None
-    assert read_clock(np.arange(300_000) // 500 * 1.0) == (500, [])
+    assert read_clock(np.arange(300_000) // 500 * 1.0)[:2] == (500, [])
 
 
 def test_marker_columns_of_numbers_and_of_words(tmp_path):
@@ -127,7 +127,7 @@ def test_damaged_text_names_the_line(tmp_path):
     ("variables", "cause"),
     [
         ({"a": UV, "b": UV}, r"several matrices: a \(3, 600\), b"),
-        ({"a": np.ones((4, 3, 100))}, "from_epochs"),
+        ({"a": np.ones((4, 3, 100))}, r"shape \(4, 3, 100\).*`axes`, such as trial,channel,time"),
         ({"a": UV[:, :4]}, "too few"),
         ({"a": "words"}, "no matrix"),
     ],
@@ -249,7 +249,7 @@ def test_real_xdf(shared):
     minimal = read_recording(folder / "minimal.xdf")
     assert (minimal.sfreq, minimal.n_times, minimal.events[1]) == (10, 9, (2, "Hello"))
     assert read_recording(folder / "empty_streams.xdf").read().tolist() == [list(range(10))]
-    with pytest.warns(SsvepWarning, match=r"states 100 Hz.*92\.9"):
+    with pytest.warns(SsvepWarning, match=r"states 100 Hz.*92\.89"):
         resets = read_recording(folder / "clock_resets.xdf")
     assert (len(resets.events), [span.start for span in resets.spans]) == (175, [12876])
 

@@ -206,8 +206,7 @@ def test_edf_faults(raw, tmp_path):
     path.write_bytes(whole.replace(b"EDF+C", b"EDF+D"))
     assert read_recording(path).n_times == 1000
     path.write_bytes(whole.replace(b"EDF+C", b"EDF+D").replace(b"+9\x14\x14\0\0", b"+19\x14\x14\0"))
-    with pytest.raises(InputError, match="10 s of pauses"):
-        read_recording(path)
+    assert read_recording(path).spans[-1] == (900, 900, "the recording was paused")
     path.with_suffix(".bdf").write_bytes(whole)
     with pytest.raises(InputError, match=r"Rename it to \.edf"):
         read_recording(path.with_suffix(".bdf"))

@@ -134,7 +134,7 @@ def test_what_write_csv_writes_comes_back(tmp_path_factory, texts, value):
         ("a,b\n1,8,5\n2,13,5\n", "line 2: 3 cells stand under 2"),
         ("a,b\n1,13\n2,8,5\n3,13\n", "line 3: 3 cells"),
         ("a,b,c\n1,2,3\n4,5", "cut short"),
-        ('a,b\n1,"x\n2,y\n', "line 2: a quote"),
+        ('a,b\n1,"x\ny\n', "line 2: a quote"),
         ("a,a\n1,2\n", 'two different columns named "a"'),
         ("1,13\n2,17\n", "not column names"),
         (" \n\n", "empty"),
@@ -221,3 +221,16 @@ def test_the_shortcut_for_plain_tables_changes_nothing(tmp_path_factory, rows, s
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(_table, "plain_cells", lambda content: None)
             assert outcome() == quick
+
+
+@pytest.mark.parametrize(
+    ("rows", "remarks"),
+    [
+        ('1,"dim\n2,ok\n3,24"\n', ['"dim', "ok", '24"']),
+        ('1,"dim\n2,ok\n3,ok\n', ['"dim', "ok", "ok"]),
+        ('1,"two\nlines"\n2,"a, b"\n3,"c\n', ["two\nlines", "a, b", '"c']),
+    ],
+)
+def test_a_stray_quote_costs_no_row(tmp_path, rows, remarks):
+    (tmp_path / "a.csv").write_text(f"n,remark\n{rows}", encoding="utf-8")
+    assert read_table(tmp_path / "a.csv")["remark"].to_list() == remarks

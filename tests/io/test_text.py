@@ -26,7 +26,7 @@ def test_one_legacy_byte_does_not_garble_the_rest(tmp_path):
 
 def test_another_alphabet_is_warned_of(tmp_path):
     (tmp_path / "a").write_bytes("красный".encode("cp1251"))
-    with pytest.warns(SsvepWarning, match="Save it as UTF-8"):
+    with pytest.warns(SsvepWarning, match="`encoding`"):
         read_text(tmp_path / "a")
 
 

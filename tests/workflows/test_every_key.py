@@ -27,6 +27,7 @@ FACTORS = {"statistics": {"factors": ["frequency"]}}
 # For each key: a value that must change the result, and what else the study needs for that.
 PROBES = {
     "recordings.path": ("pp1.vhdr", {}),
+    "recordings.select": ({"subject": [1, 3]}, {}),
     "recordings.markers": ({2: 20, 3: 12}, {}),
     "recordings.frequency": (15, {}),
     "recordings.log": ("log.csv", {}),
@@ -180,11 +181,13 @@ def test_a_key_changes_the_result_or_is_named_as_unused(command, key, run):
     assert is_same(before, after) == ((table if table in ("gaze", "clean") else name) in unused)
 
 
-@pytest.mark.parametrize("key", schema.FileSettings.model_fields)
+@pytest.mark.parametrize("key", sorted(schema.FileSettings.model_fields.keys() - {"select"}))
 @pytest.mark.parametrize("command", UNUSED)
 def test_a_key_of_reading_reaches_the_reader(command, key, folder, monkeypatch):
     values = {"sfreq": 100.0, "ch_names": ("A", "B"), "events": "e.csv", "labels": "l.csv"}
-    value = values.get(key, "mV")
+    values |= {"trigger_mask": 127, "axes": ("channel", "time"), "photodiode_edge": "falling"}
+    values |= dict.fromkeys(("epoch_tmin", "photodiode_threshold", "photodiode_gap"), 0.5)
+    value = values.get(key, "cp1251")
 
     def refuse(path, **options):
         raise sf.InputError(f"got {options[key]}")

@@ -13,7 +13,7 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.alpha._peaks import Curves, Peak, derive, find_peak, nearest_bin
 from ssvep_fast.alpha._settings import FMIN_HZ, AlphaSettings
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
-from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._recording import Recording, spans_of
 from ssvep_fast.spectral._continuous import MeanSpectrum, mean_spectrum, segment_starts
 
 _SEGMENT_S = 4
@@ -162,7 +162,7 @@ def _spectrum(recording: Recording, picks: list[int], settings: AlphaSettings) -
         raise InputError(f"{recording.path} lasts {length_s:g} s. Choose a tmax up to that.")
     # A rate of 256.01 Hz, estimated from timestamps, must not double the segment.
     n_fft = 2 ** math.ceil(math.log2(_SEGMENT_S * round(sfreq)))
-    starts = segment_starts(_stretches(recording, settings), n_fft)
+    starts = segment_starts(_stretches(recording, picks, settings), n_fft)
     if not starts:
         raise InputError(
             f"{recording.path} has no {n_fft / sfreq:.3g} s without a break or a bad span between "
@@ -193,12 +193,14 @@ def _warn_of_low_pass(
         )
 
 
-def _stretches(recording: Recording, settings: AlphaSettings) -> list[tuple[int, int]]:
+def _stretches(
+    recording: Recording, picks: list[int], settings: AlphaSettings
+) -> list[tuple[int, int]]:
     """(start, stop) of what lies between the bad spans and breaks. Some may be empty."""
     start = round(settings.tmin * recording.sfreq)
     stop = recording.n_times if settings.tmax is None else round(settings.tmax * recording.sfreq)
     stretches = []
-    for span in sorted(recording.spans):
+    for span in sorted(spans_of(recording, picks)):
         stretches.append((start, min(span.start, stop)))
         start = max(start, span.stop)
     return [*stretches, (start, stop)]

@@ -15,7 +15,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.cleaning._pieces import Read, read_padded, reader
 from ssvep_fast.cleaning._recordings import same_rate
 from ssvep_fast.io.eeg._names import pick_channels
-from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._recording import Recording, spans_of
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 from ssvep_fast.p300._flashes import find_flashes
 from ssvep_fast.p300._settings import P300Settings
@@ -194,7 +194,8 @@ def _cut(
             f"{cutter.sfreq:g} Hz. Resample them to one rate, or analyse them apart."
         )
     flashes = find_flashes(recording, settings)
-    read, step = reader(recording, pick_channels(recording, names)), _feature_step(cutter.sfreq)
+    picks = pick_channels(recording, names)
+    read, step = reader(recording, picks), _feature_step(cutter.sfreq)
     n_values = flashes.height * len(names) * cutter.n_times // step
     check_limit(recording.path, n_values, VALUES_IN_MEMORY, "values in its epochs")
     data, unfiltered, statuses = [], [], []
@@ -204,7 +205,7 @@ def _cut(
         data.append(cutter.epoch(context))
         unfiltered.append(signal.resample_poly(inside, 1, step, axis=1, padtype="mean"))
         statuses.append(
-            _place_fault(recording, onset, onset + cutter.n_times)
+            _place_fault(recording, picks, onset, onset + cutter.n_times)
             or _sample_fault(inside, data[-1], names, settings.reject_uv)
         )
     table = flashes.select(
@@ -223,10 +224,12 @@ def _segment(recording: Recording, sample: int) -> tuple[int, int]:
     return start, min((at for at in breaks if at > sample), default=recording.n_times)
 
 
-def _place_fault(recording: Recording, start: int, stop: int) -> str | None:
+def _place_fault(recording: Recording, picks: list[int], start: int, stop: int) -> str | None:
     if start < 0 or stop > recording.n_times:
         return "outside the recording"
-    return next((s.reason for s in recording.spans if s.start < stop and start < s.stop), None)
+    return next(
+        (s.reason for s in spans_of(recording, picks) if s.start < stop and start < s.stop), None
+    )
 
 
 def _sample_fault(

@@ -16,7 +16,7 @@ from typing import Any
 
 import ssvep_fast
 import ssvep_kernels
-from ssvep_fast.io.eeg._bids import find_sidecars
+from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._bundle import read_bundle, write_bundle
 from ssvep_fast.io.files._stamps import is_unchanged
 from ssvep_fast.pipeline._job import Job, Part, Receipt
@@ -30,7 +30,8 @@ class Cache:
         self.folder, self.kind = folder, job.kind + job.label
         shared = f"{job!r} {code_digest()}"
         # A BIDS sidecar counts by being there, so a new one is a change too.
-        self.keys = [_digest(shared, s.describe(), *find_sidecars(s.path)) for s in sources]
+        sidecars = Sidecars()
+        self.keys = [_digest(shared, s.describe(), *sidecars.tables(s.path)) for s in sources]
         self.identities = [_digest(s.path, s.entry.events, *s.entry.markers) for s in sources]
 
     def look_up(self) -> Iterator[Part]:

@@ -14,6 +14,7 @@ from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._job import ROW, Part, Receipt
 from ssvep_fast.study._batch import OWNER, TRIAL
+from ssvep_fast.study._checks import Seen
 from ssvep_fast.study._schema import Analysis, Factors, Study
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import combine
@@ -145,6 +146,12 @@ class Run:
         places = np.searchsorted([r.index for r in self.recordings], indices[order])
         names = pl.Series("recording", [r.name for r in self.recordings])
         return table.drop(OWNER, strict=False)[order].insert_column(0, names.gather(places))
+
+    @property
+    def left_out(self) -> list[str]:
+        """The channels that "all" or the average reference passed over, with their types."""
+        seen = (Seen(*r.facts["markers"]) for r in self.recordings if "markers" in r.facts)
+        return list(dict.fromkeys(name for own in seen for name in own.left_out))
 
     @property
     def title(self) -> str:

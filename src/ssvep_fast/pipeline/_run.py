@@ -17,11 +17,11 @@ from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._schedulers import count_workers, on_cluster, on_threads
 from ssvep_fast.pipeline._settings import UNUSED
 from ssvep_fast.pipeline._work import Share, apply_job, share_out, with_same_code, work_on
-from ssvep_fast.study._checks import Seen, check_exclusions, check_study
+from ssvep_fast.study._checks import Seen, check_amplitudes, check_exclusions, check_study
 from ssvep_fast.study._describe import Describable, describe, study_file
 from ssvep_fast.study._load import load_study
 from ssvep_fast.study._schema import Factors, Study
-from ssvep_fast.study._sources import Source, list_sources
+from ssvep_fast.study._sources import Source, list_sources, shared_analysis
 from ssvep_fast.study._tensor import split_tensor
 from ssvep_kernels import active
 
@@ -69,7 +69,8 @@ class OpenStudy:
         else:
             self.study, self.file = describe(study, **settings), study_file(study)
             self._sources = list_sources(self.study)
-            self.analysis, self.statistics = self.study.analysis, self.study.statistics
+            self.analysis = shared_analysis(self.study, self._sources)
+            self.statistics = self.study.statistics
             self.n_trials = _USUAL_TRIALS * len(self._sources)
             """For files, a guess until a job has run."""
 
@@ -115,11 +116,12 @@ class OpenStudy:
         for receipt in failures:
             receipt.facts["files"] = list(map(str, sources[receipt.index].named_files))
         run = Run(self.analysis, self.statistics, parts, failures, study, sources)
-        if isinstance(job, RecordingJob):
-            check_exclusions(study, run.trials)
-            return run
         read = [sources[receipt.index] for receipt in run.recordings]
         seen = [Seen(*receipt.facts["markers"]) for receipt in run.recordings]
+        if isinstance(job, RecordingJob):
+            check_amplitudes(read, seen)
+            check_exclusions(study, run.trials)
+            return run
         try:
             check_study(study, read, seen, run.trials)
         except InputError as error:

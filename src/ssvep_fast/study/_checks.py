@@ -6,6 +6,9 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
+from ssvep_fast.io.eeg._channels import left_out
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._units import describe_amplitude, odd_amplitude
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.study._recorded import RecordedTrials
 from ssvep_fast.study._rules import check_reach, spell
@@ -15,16 +18,30 @@ from ssvep_fast.study._trial_table import count_markers
 
 
 class Seen(NamedTuple):
-    """The markers of one recording."""
+    """What one recording showed, as far as it matters for the whole study."""
 
     wanted: Sequence[str]
     """Those of the study's that it has."""
     counts: str
     """All that it has, for a message."""
+    left_out: Sequence[str]
+    """Its channels that are no EEG, if "all" or the average reference was asked for."""
+    odd_volts: float | None
+    """The size of its samples, if no EEG has that."""
 
     @classmethod
     def of(cls, trials: RecordedTrials) -> Self:
-        return cls(trials.markers, count_markers(e.label for e in trials.recording.events))
+        recording, analysis = trials.uncleaned or trials.recording, trials.analysis
+        counts = count_markers(event.label for event in recording.events)
+        takes_all = analysis.all_channels or analysis.reference == ("average",)
+        others = left_out(recording.ch_names, recording.ch_types) if takes_all else []
+        try:
+            picks = pick_channels(recording, analysis.channels)
+        except InputError:  # a job that needs these channels reports it
+            picks = [i for i, kind in enumerate(recording.ch_types) if kind == "eeg"]
+        starts = (trials.onsets + round(analysis.tmin * trials.sfreq)).tolist()
+        size_v = odd_amplitude(recording, picks, starts) if picks else None
+        return cls(trials.markers, counts, others, size_v)
 
 
 def check_study(
@@ -42,9 +59,17 @@ def check_study(
                 f"No recording has the marker {quoted}. "
                 f"{source.name} has: {own.counts}. Correct or remove it."
             )
+    check_amplitudes(sources, seen)
     for exclusion in study.exclude:
         check_reach(table, exclusion.where, "The rule to exclude trials")
         _warn_of_missed_recordings(table, exclusion.where, sources)
+
+
+def check_amplitudes(sources: Sequence[Source], seen: Sequence[Seen]) -> None:
+    """One warning for all recordings whose unit seems wrong."""
+    odd = {s.name: own.odd_volts for s, own in zip(sources, seen, strict=True) if own.odd_volts}
+    if odd:
+        warn(describe_amplitude(listing(odd, 3), next(iter(odd.values()))))
 
 
 def check_exclusions(study: Study, table: pl.DataFrame) -> None:

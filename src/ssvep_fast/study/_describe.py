@@ -23,7 +23,7 @@ from ssvep_fast.study._spelling import respell, respell_study
 StudyPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 Describable = StudyPaths | Mapping[str, Any] | Study
 
-COMPANIONS = ("events", "labels", "log", "gaze")
+COMPANIONS = ("events", "labels", "log", "gaze", "photodiode_file")
 """The settings of a recording that are patterns of other files."""
 
 _RECORDING_KEYS = RecordingSet.model_fields.keys() - {"path"}

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io.eeg._names import bare_channel
-from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._names import electrodes
+from ssvep_fast.io.eeg._recording import UNKNOWN, Recording
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.study._schema import FORMAT, Analysis
@@ -91,6 +91,8 @@ def _marker_lines(recording: Recording, labels: Sequence[str], log: Log | None) 
         return [
             "# The recording has no markers. Name a file that has them, and inspect it again:",
             '# events = "onsets.csv"  # or labels = "labels.csv", with a label for each sample',
+            '# photodiode = "name"  # a channel with a light sensor',
+            "# epoch_tmin = 0  # if the file is one trial: the time of its first sample",
         ]
     table = recording.event_table
     if table is not None and (column := match_column(table.columns, "frequency", recording.path)):
@@ -110,9 +112,10 @@ def _marker_lines(recording: Recording, labels: Sequence[str], log: Log | None) 
 
 def _channels(recording: Recording) -> list[str] | str:
     """O1 and O2; else whatever lies over the visual cortex; else all."""
-    good = [name for name in recording.ch_names if name not in recording.bads]
+    rows = zip(recording.ch_names, electrodes(recording.ch_names), recording.ch_types, strict=True)
+    good = {name: own for name, own, kind in rows if kind == "eeg" and name not in recording.bads}
     for regex in ("o[12]", r"(o|po|i)[\dz]+"):
-        if names := [name for name in good if re.fullmatch(regex, bare_channel(name))]:
+        if names := [name for name in good if re.fullmatch(regex, good[name])]:
             return names
     return "all"
 
@@ -121,7 +124,7 @@ def _window(recording: Recording) -> tuple[float, float]:
     """The default window, shortened to end before most breaks, and before a marker comes again."""
     default = Analysis()
     ends = [*sorted(s.start for s in recording.spans if s.start == s.stop), recording.n_times]
-    inside = [event.sample for event in recording.events if event.sample < recording.n_times]
+    inside = [event.sample for event in recording.events if 0 <= event.sample < recording.n_times]
     rooms = sorted(ends[bisect_right(ends, sample)] - sample for sample in inside)
     room_s = rooms[len(rooms) // 2] / recording.sfreq if rooms else default.tmax
     room_s = min(room_s, max(least_intervals(recording).values(), default=room_s))
@@ -134,7 +137,7 @@ def least_intervals(recording: Recording) -> dict[str, float]:
     """For each marker that repeats, the fewest seconds between two of them."""
     last: dict[str, int] = {}
     least_s: dict[str, float] = {}
-    for sample, label in recording.events:
+    for sample, label in (event for event in recording.events if event.sample != UNKNOWN):
         if label in last:
             interval_s = (sample - last[label]) / recording.sfreq
             least_s[label] = min(least_s.get(label, interval_s), interval_s)
@@ -144,4 +147,6 @@ def least_intervals(recording: Recording) -> dict[str, float]:
 
 def _toml(value: object) -> str:
     """JSON's strings, numbers and lists are TOML's too."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

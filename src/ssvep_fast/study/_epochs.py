@@ -8,6 +8,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing
 from ssvep_fast._fork import survives_fork
+from ssvep_fast.io.eeg._channels import decide_types
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import match_column, numbers
 from ssvep_fast.study._rules import OK
@@ -51,6 +52,8 @@ def from_epochs(
     if not isinstance(epochs, mne.BaseEpochs):
         raise InputError(f"from_epochs takes mne.Epochs, not {type(epochs).__name__}.")
     picks = mne.pick_types(epochs.info, eeg=True, csd=True, exclude="bads")
+    kinds = decide_types(tuple(epochs.ch_names[pick] for pick in picks), ("eeg",) * len(picks))
+    picks = picks[[kind == "eeg" for kind in kinds]] if len(picks) else picks
     if not len(picks):
         raise InputError(
             f"The epochs have no good EEG channel among {listing(epochs.ch_names)}. "

@@ -10,7 +10,16 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._names import pick_channels
-from ssvep_fast.io.eeg._recording import Recording, Stored
+from ssvep_fast.io.eeg._recording import (
+    CUT_SHORT,
+    CUT_TRIALS,
+    UNKNOWN,
+    Recording,
+    Span,
+    Stored,
+    spans_of,
+)
+from ssvep_fast.io.files._text import assuming
 from ssvep_fast.spectral._quality import find_faults
 from ssvep_fast.spectral._windows import Channels, Windows
 from ssvep_fast.study._batch import Batch
@@ -19,17 +28,20 @@ from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import (
     Columns,
+    add_columns,
     build_columns,
     column_types,
     match_markers,
     to_frame,
+    with_lone_trial,
 )
-from ssvep_fast.study._trials import Faults, Rows, Trials
+from ssvep_fast.study._trials import Faults, Rows, Trials, span_faults
 from ssvep_kernels.layout import Layout
 
 CHUNK_BYTES = 32 * 2**20
 """The most samples that are held at once, of a recording that cannot be memory-mapped."""
 _LONGEST_TRIGGER_S = 1.0
+_MOST_DRIFT_CYCLES = 0.15  # which costs 4 % of the amplitude
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +53,7 @@ class RecordedTrials(Trials):
     columns: Columns
     """Its rows of the trial table, but for `status`."""
     onsets: Rows
-    """In samples, in order."""
+    """In samples, in order; `UNKNOWN` where they are."""
     duration_s: float = 0.0
     """How long the file says that a stimulus lasts (the median), or 0."""
     markers: tuple[str, ...] = ()
@@ -60,7 +72,13 @@ class RecordedTrials(Trials):
     def form(self) -> Hashable:
         """Equal for recordings that can share a batch."""
         alone = self.source.entry.gaze and self.name
-        return self.sfreq, self.analysis.channels, column_types(self.columns), alone
+        return (
+            self.sfreq,
+            self.analysis.channels,
+            self.analysis.mains,
+            column_types(self.columns),
+            alone,
+        )
 
     @property
     def in_place(self) -> bool:
@@ -94,15 +112,17 @@ class RecordedTrials(Trials):
         starts = self.onsets + round(analysis.tmin * self.sfreq)
         stops, recording = starts + n_times, self.recording
         reasons: Faults = {}
-        if recording.spans or starts[0] < 0 or stops[-1] > recording.n_times:
-            # After a break between marker and window, the samples are another trial's.
-            firsts, lasts = np.minimum(starts, self.onsets), np.maximum(stops, self.onsets + 1)
-            hits = [(starts < 0, "the window starts before the recording")]
-            hits.append((stops > recording.n_times, "the window ends after the recording"))
-            for span in recording.spans:
-                low, high = (firsts, lasts) if span.start == span.stop else (starts, stops)
-                hits.append(((low < span.stop) & (span.start < high), span.reason))
-            for hit, reason in reversed(hits):
+        if recording.spans or starts.min() < 0 or stops.max() > recording.n_times:
+            spans: Sequence[Span] = recording.spans
+            if recording.span_channels:
+                used = [*self.pick(analysis.channels), *self.pick_reference(analysis)]
+                spans = spans_of(recording, used)
+            reasons = span_faults(spans, self.onsets, starts, stops)
+            for hit, reason in (
+                (stops > recording.n_times, "the window ends after the recording"),
+                (starts < 0, "the window starts before the recording"),
+                (self.onsets == UNKNOWN, "the onset is unknown"),
+            ):
                 reasons |= dict.fromkeys(np.flatnonzero(hit).tolist(), reason)
         if self.uncleaned is not None:  # cleaning mixes channels, which hides a dead one
             rows = np.delete(np.arange(len(self)), list(reasons))
@@ -120,8 +140,31 @@ class RecordedTrials(Trials):
                 f"{self.duration_s:.2g} s. Set tmax to the end of the stimulus."
             )
 
+    def check_window(self, analysis: Analysis) -> Faults:
+        faults = super().check_window(analysis)
+        if measured := self.recording.measured_sfreq:
+            highest = max(filter(None, self.columns["frequency"]), default=0) * analysis.harmonics
+            cycles = abs(measured / self.sfreq - 1) * highest * (analysis.tmax - analysis.tmin)
+            if cycles > _MOST_DRIFT_CYCLES:
+                self.warn(
+                    f"{self.name} is read at {self.sfreq:g} Hz, but its timestamps give "
+                    f"{measured:g} Hz. In this window that moves {highest:g} Hz by {cycles:.2f} "
+                    "bins. If the timestamps are right, set `sfreq`."
+                )
+        return faults
+
+    def remedy(self) -> str:
+        cut = self.recording.notes.get(CUT_SHORT)
+        if cut and self.onsets.max() + self.analysis.tmax * self.sfreq > self.recording.n_times:
+            return f"It was cut short: {cut}. Copy it again from the recording computer."
+        return super().remedy()
+
     def extent(self) -> str:
-        first, last = self.onsets.min() / self.sfreq, self.onsets.max() / self.sfreq
+        if cut := self.recording.notes.get(CUT_TRIALS):
+            return f"It holds trials that are already cut: {cut}."
+        if np.isnan(self.onsets_s).all():
+            return "No onset is known."
+        first, last = np.nanmin(self.onsets_s), np.nanmax(self.onsets_s)
         breaks = [span.start for span in self.recording.spans if span.start == span.stop]
         pieces = np.diff([0, *sorted(breaks), self.recording.n_times]) / self.sfreq
         longest = f", in pieces of at most {pieces.max():g} s" if breaks else ""
@@ -167,7 +210,7 @@ def cut_windows(
 
 def open_trials(source: Source) -> RecordedTrials:
     """Open a recording, and join its markers, log and gaze. No EEG is read, except to clean it."""
-    entry, recording = source.entry, source.open()
+    entry, recording = source.entry, with_lone_trial(source, source.open())
     markers = match_markers(source, recording)
     columns, rows = build_columns(source, recording, markers)
     stimuli = [row for row, hz in zip(rows, columns["frequency"], strict=True) if hz is not None]
@@ -177,14 +220,18 @@ def open_trials(source: Source) -> RecordedTrials:
         name=source.name,
         sfreq=recording.sfreq,
         analysis=source.analysis,
-        onsets_s=onsets / recording.sfreq,
+        onsets_s=np.where(onsets == UNKNOWN, np.nan, onsets / recording.sfreq),
         source=source,
         recording=recording,
         columns=columns,
         onsets=onsets,
         duration_s=median(durations or [0]) / recording.sfreq,
         markers=tuple(markers.values()),
-        files=(*recording.files, *(Path(file) for file in (entry.log, entry.gaze) if file)),
+        files=(
+            *recording.files,
+            *source.sidecars,
+            *map(Path, filter(None, (entry.log, entry.gaze))),
+        ),
         dead=_dead_channels(source, recording),
     )
     return _with_cleaning(_with_gaze(trials, source), source)
@@ -195,6 +242,8 @@ def open_whole(source: Source, recording: Recording | None = None) -> RecordedTr
     recording = recording or source.open()
     dead = _dead_channels(source, recording)
     own = {**source.fields, **source.entry.columns, "recording": source.name, "frequency": None}
+    columns: Columns = {name: [value] for name, value in own.items() if name != "status"}
+    add_columns(columns, {name: [value] for name, value in source.participant.items()})
     cleaning = (source.clean.filter, source.clean.spans) if source.clean else ()
     return RecordedTrials(
         name=source.name,
@@ -203,9 +252,9 @@ def open_whole(source: Source, recording: Recording | None = None) -> RecordedTr
         onsets_s=np.zeros(1),
         source=source,
         recording=replace(recording, bads=(*recording.bads, *dead)),
-        columns={name: [value] for name, value in own.items() if name != "status"},
+        columns=columns,
         onsets=np.zeros(1, np.int64),
-        files=(*recording.files, *filter(None, cleaning)),
+        files=(*recording.files, *source.sidecars, *filter(None, cleaning)),
         dead=dead,
     )
 
@@ -228,7 +277,8 @@ def _with_gaze(trials: RecordedTrials, source: Source) -> RecordedTrials:
         return trials
     from ssvep_fast.gaze import trial_gaze
 
-    gaze = trial_gaze(Path(source.entry.gaze), to_frame([trials.columns]), source.gaze)
+    with assuming(source.entry.encoding):
+        gaze = trial_gaze(Path(source.entry.gaze), to_frame([trials.columns]), source.gaze)
     measured = gaze.table.to_dict()
     columns = {f"log_{n}" if n in measured else n: column for n, column in trials.columns.items()}
     looked_away = measured.pop("gaze_exclusion", None)

@@ -2,29 +2,29 @@
 
 import os
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from ssvep_fast._errors import InputError, warn
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
-from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
-from ssvep_fast.io.eeg._open import (
-    DIRECT_READERS,
-    FOLDER_FORMATS,
-    data_suffixes,
-    header_of,
-    read_recording,
-)
+from ssvep_fast.io.eeg._bids import is_bids_name
+from ssvep_fast.io.eeg._open import DIRECT_READERS, FOLDER_FORMATS, data_suffixes, read_recording
 from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.io.files._access import folder_contents
+from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._patterns import expand, fill
+from ssvep_fast.io.files._text import assuming
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._rules import check_reach, select
 from ssvep_fast.study._schema import Analysis, Exclusion, FileSettings, RecordingSet, Study
+from ssvep_fast.study._selection import find_files
+
+_READER_OPTIONS = FileSettings.model_fields.keys() - {"select"}
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,10 @@ class Source:
     gaze: GazeSettings
     clean: CleanSettings | None
     bads: tuple[str, ...] = ()
+    participant: dict[str, Any] = field(default_factory=dict)
+    """Its row of a BIDS participants.tsv."""
+    sidecars: tuple[Path, ...] = ()
+    """The files that gave that row, and `mains`."""
 
     @property
     def named_files(self) -> list[Path]:
@@ -67,11 +71,11 @@ class Source:
         """All that it says, as text."""
         tables = (self.entry, self.analysis, *self.exclude, self.gaze, self.clean)
         stated = (table and table.model_dump_json(exclude_unset=True) for table in tables)
-        return repr((str(self.path), self.name, self.fields, self.bads, *stated))
+        return repr((str(self.path), self.name, self.fields, self.bads, self.participant, *stated))
 
     def open(self) -> Recording:
         """The recording, read as its entry says."""
-        options = {name: getattr(self.entry, name) for name in FileSettings.model_fields}
+        options = {name: getattr(self.entry, name) for name in _READER_OPTIONS}
         return read_recording(self.path, markers=self.entry.markers, **options)
 
 
@@ -84,47 +88,52 @@ def _size(path: str | Path) -> int:
 
 def list_sources(study: Study) -> list[Source]:
     """The study's recordings, in the order of its entries and then of their paths."""
-    found = [
-        (entry, path, fields)
-        for entry in study.recordings
-        for path, fields in _find(entry.path, study.root)
-    ]
-    # "eeg/*" also fits the data and marker files that belong to each header.
-    paths = {path for _, path, _ in found}
-    found = [(entry, path, fields) for entry, path, fields in found if header_of(path) not in paths]
-    base = _base([path for _, path, _ in found], study.root)
-    sources = [
-        Source(
-            path=path,
-            name=(path.relative_to(base) if base else path).as_posix(),
-            fields=fields,
-            entry=entry.model_copy(update=_companions(entry, fields, study.root)),
-            analysis=study.analysis,
-            exclude=study.exclude,
-            gaze=study.gaze,
-            clean=_locate_cleaning(study.clean, fields, study.root),
-        )
-        for entry, path, fields in found
-    ]
+    sidecars = Sidecars()
+    with assuming(study.recordings[0].encoding):
+        found = find_files(study.recordings, study.root, sidecars)
+        base = _base([path for _, path, _ in found], study.root)
+        sources = [
+            Source(
+                path=path,
+                name=(path.relative_to(base) if base else path).as_posix(),
+                fields=fields,
+                entry=entry.model_copy(update=_companions(entry, fields, study.root)),
+                analysis=study.analysis,
+                exclude=study.exclude,
+                gaze=study.gaze,
+                clean=_locate_cleaning(study.clean, fields, study.root),
+            )
+            for entry, path, fields in found
+        ]
+        sources = [_with_sidecars(source, sidecars) for source in sources]
     _refuse_repeats(sources)
     _warn_of_shared_files(sources)
     return _apply_overrides(sources, study)
 
 
-def _find(pattern: str, root: Path) -> list[tuple[Path, dict[str, str]]]:
-    found = []
-    for match, fields in expand(pattern, root):
-        path = match.parent.resolve() / match.name if ".." in match.parts else match
-        if not path.is_dir() or path.suffix.casefold() in FOLDER_FORMATS:
-            found.append((path, fields))
-        elif is_bids_root(path):
-            found += [(file, fields | entities) for file, entities in find_recordings(path)]
-        else:
-            raise InputError(
-                f"{path} is a folder, and no BIDS root. Name its recordings with a pattern, "
-                f'such as "{path.as_posix()}/*.vhdr" or "*.csv" there. {folder_contents(path)}'
-            )
-    return found
+def _with_sidecars(source: Source, sidecars: Sidecars) -> Source:
+    """With its row of participants.tsv, and `PowerLineFrequency` as the default of `mains`."""
+    if not is_bids_name(source.path.name):
+        return source
+    row, table = sidecars.participant(source.path) or ({}, None)
+    analysis, header = source.analysis, None
+    if "mains" not in analysis.model_fields_set and (stated := sidecars.mains(source.path)):
+        analysis, header = analysis.model_copy(update={"mains": stated[0]}), stated[1]
+    files = tuple(file for file in (table, header) if file)
+    return replace(source, analysis=analysis, participant=row, sidecars=files)
+
+
+def shared_analysis(study: Study, sources: Sequence[Source]) -> Analysis:
+    """The study's settings, with the `mains` that its recordings state if they agree."""
+    stated = {source.analysis.mains for source in sources}
+    if len(stated) > 1:
+        warn(
+            f"The recordings differ in their mains frequency ({listing(sorted(stated))} Hz). Each "
+            "is scored with its own, which `mains` would replace."
+        )
+    elif "mains" in sources[0].analysis.model_fields_set:
+        return study.analysis.model_copy(update={"mains": stated.pop()})
+    return study.analysis
 
 
 def _base(paths: list[Path], root: Path) -> Path | None:
@@ -190,7 +199,7 @@ def _warn_of_shared_files(sources: list[Source]) -> None:
 def _apply_overrides(sources: list[Source], study: Study) -> list[Source]:
     if not study.overrides:
         return sources
-    rows = [{**s.fields, "recording": s.name, **s.entry.columns} for s in sources]
+    rows = [{**s.participant, **s.fields, "recording": s.name, **s.entry.columns} for s in sources]
     table = pl.DataFrame(
         [{k: str(v) for k, v in r.items()} for r in rows], infer_schema_length=None
     )

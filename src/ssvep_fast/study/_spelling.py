@@ -5,15 +5,15 @@ import re
 from collections.abc import Mapping, Set
 from typing import Any
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, warn
 
 _UNITS = {
     **dict.fromkeys(("frequency", "sfreq", "mains", "fmin", "fmax", "idw_offset"), "Hz"),
     **dict.fromkeys(("l_freq", "h_freq", "notch", "base"), "Hz"),
-    **{"tmin": "s", "tmax": "s", "reject_uv": "uV"},
+    **{"tmin": "s", "tmax": "s", "epoch_tmin": "s", "photodiode_gap": "s", "reject_uv": "uV"},
 }
 _PLURALS = {"tag": "tags", "region": "regions"}  # as their flags are spelled
-_KEYWORDS = ("method", "taper", "average", "p_values", "tagging")
+_KEYWORDS = ("method", "taper", "average", "p_values", "tagging", "photodiode_edge")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -45,6 +45,13 @@ def _read(name: str, text: str) -> str | float:
     if name not in _UNITS:
         return text
     digits = text.strip().casefold().replace("μ", "u").removesuffix(_UNITS[name].casefold()).strip()
+    pair = re.fullmatch(r"([1-9]\d*),(?!5$)([1-9]\d?)", digits) if name == "frequency" else None
+    if pair:
+        warn(
+            f'The frequency "{text}" is read as {pair[1]}.{pair[2]} Hz, with a decimal comma. To '
+            f"score both {pair[1]} and {pair[2]} Hz in each trial, use `tags`; if the trials "
+            "differ, `markers`."
+        )
     try:
         return float(digits if _THOUSANDS.fullmatch(digits) else digits.replace(",", "."))
     except ValueError:

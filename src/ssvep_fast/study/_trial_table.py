@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -12,8 +13,10 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._events import as_labels
+from ssvep_fast.io.eeg._marks import with_marks
 from ssvep_fast.io.eeg._names import match_marker, require_marker
-from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording
+from ssvep_fast.io.files._text import assuming
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.io.tables._trial_log import read_trial_log
@@ -37,13 +40,33 @@ RESERVED = frozenset({*HEAD, *CELL, *SCORES, *TENSOR})
 _TRIAL_NUMBER = re.compile(r"(?i)trial[\W_]?(n|no|nr|num|number|index|count)?|presentation")
 
 
+def with_lone_trial(source: Source, recording: Recording) -> Recording:
+    """A file without markers is one trial, if its name or its length says so."""
+    if len(recording.events) > 1:
+        return recording
+    from ssvep_fast.io.eeg._cut import UNMARKED, as_trials
+
+    entry, label = source.entry, source.fields.get("marker", UNMARKED)
+    if recording.events:
+        sample, own = recording.events[0]
+        return replace(recording, events=(Event(sample, label),)) if own == UNMARKED else recording
+    is_short = recording.n_times <= 3 * source.analysis.tmax * recording.sfreq
+    is_described = entry.frequency or entry.log or "frequency" in entry.columns
+    is_named = {"marker", "frequency", "trial"} & source.fields.keys()
+    if is_named or (is_short and is_described and not entry.markers):
+        return with_marks(*as_trials(recording, [label], 0))
+    return recording
+
+
 def match_markers(source: Source, recording: Recording) -> dict[str, str]:
     """The recording's label for each marker of the study that it has: label -> marker."""
     labels = [event.label for event in recording.events]
     if not labels:
         raise InputError(
             f"{recording.path} has no markers. If they are in a file of their own, "
-            "name it with `events`, or with `labels` if it has a label for each sample."
+            "name it with `events`, or with `labels` if it has a label for each sample. See "
+            "`stim_channel` or `photodiode` if a channel has them, and `epoch_tmin` if the file "
+            "is one trial."
         )
     found: dict[str, str] = {}
     for marker in source.entry.markers:
@@ -71,14 +94,18 @@ def build_columns(
     entry, events = source.entry, recording.events
     rows = [i for i, event in enumerate(events) if not markers or event.label in markers]
     labels, samples = [events[i].label for i in rows], [events[i].sample for i in rows]
-    if n_repeats := len(rows) - len(set(samples)):
+    if n_repeats := len(rows) - len({*samples} - {UNKNOWN}) - samples.count(UNKNOWN):
         warn(
             f"In {source.name}, {n_repeats} trials start on the same sample as another, so the "
             "same EEG counts twice. Choose one marker for each trial."
         )
     meanings = {label: entry.markers[marker] for label, marker in markers.items()}
     described: dict[str, Columns] = {
-        "the pattern": {name: [value] * len(rows) for name, value in source.fields.items()},
+        "the pattern": {
+            name: [value] * len(rows)
+            for name, value in source.fields.items()
+            if (name, [value]) != ("marker", labels)
+        },
         "the study's markers": {
             name: [meanings[label].get(name) for label in labels]
             for name in dict.fromkeys(name for meaning in meanings.values() for name in meaning)
@@ -90,12 +117,13 @@ def build_columns(
         table = _rename(table, {} if entry.log else entry.rename, recording.path)
         described[f"the events of {recording.path}"] = dict(table.to_dict())
     if entry.log:
-        described[entry.log] = dict(_read_log(Path(entry.log), source, labels).to_dict())
+        with assuming(entry.encoding):
+            described[entry.log] = dict(_read_log(Path(entry.log), source, labels).to_dict())
 
     head: Columns = {
         "recording": [source.name] * len(rows),
         "trial": list(range(1, len(rows) + 1)),
-        "onset": [sample / recording.sfreq for sample in samples],
+        "onset": [None if sample == UNKNOWN else sample / recording.sfreq for sample in samples],
         "marker": labels,
         "frequency": _frequencies(described, source, labels),
     }
@@ -103,6 +131,10 @@ def build_columns(
     for own in described.values():
         stated = None if entry.frequency else match_column(list(own), "frequency")
         add_columns(columns, {name: column for name, column in own.items() if name != stated})
+    if source.participant:
+        add_columns(
+            columns, {name: [cell] * len(rows) for name, cell in source.participant.items()}
+        )
     first = {name: columns.pop(name) for name in source.fields if name in columns}
     return first | head | columns, rows
 
@@ -134,7 +166,7 @@ def to_frame(recordings: Sequence[Columns]) -> pl.DataFrame:
     for name, first in recordings[0].items():
         parts: list[Any] = [columns[name] for columns in recordings]
         if isinstance(first, list):
-            kind = pl.Float64 if name == "frequency" else None
+            kind = pl.Float64 if name in ("frequency", "onset") else None
             stacked.append(pl.Series(name, list(chain(*parts)), kind, strict=False))
         else:
             stacked.append(pl.concat(parts).alias(name))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
+from ssvep_fast.io.eeg._recording import Span
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._schema import Analysis
 
@@ -57,6 +58,10 @@ class Trials(ABC):
     def extent(self) -> str:
         """A sentence on how much data there is around the trials."""
 
+    def remedy(self) -> str:
+        """What to do if the window fits no trial."""
+        return "Change tmin and tmax."
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -74,7 +79,7 @@ class Trials(ABC):
             raise InputError(
                 f"{self.name}: the window from {analysis.tmin:g} to {analysis.tmax:g} s fits none "
                 f"of the {len(faults)} trials (the first: {faults[0]}). {self.extent()} "
-                "Change tmin and tmax."
+                f"{self.remedy()}"
             )
         self.warn_of_overlap(analysis.tmax)
         return faults
@@ -89,3 +94,21 @@ class Trials(ABC):
                 f"The window ends {tmax:g} s after its marker, which for some trials is after "
                 "the next one has begun. Set tmax to the end of the stimulus."
             )
+
+
+def span_faults(spans: Sequence[Span], onsets: Rows, starts: Rows, stops: Rows) -> Faults:
+    """The first span that each window touches."""
+    if not spans:
+        return {}
+    # After a break between marker and window, the samples are another trial's.
+    firsts, lasts = np.minimum(starts, onsets), np.maximum(stops, onsets + 1)
+    begins, ends = np.array([span[:2] for span in spans]).T
+    earliest = np.full(len(starts), len(spans))
+    for kind, low, high in ((begins == ends, firsts, lasts), (begins != ends, starts, stops)):
+        if len(own := np.flatnonzero(kind)):
+            own = own[np.argsort(begins[own], kind="stable")]
+            after = np.searchsorted(np.maximum.accumulate(ends[own]), low, side="right")
+            found = own[after.clip(max=len(own) - 1)]
+            hit = (after < len(own)) & (begins[found] < high)
+            earliest = np.minimum(earliest, np.where(hit, found, len(spans)))
+    return {row: spans[i].reason for row, i in enumerate(earliest.tolist()) if i < len(spans)}

@@ -118,6 +118,12 @@ def _compare(run: Run, trials: pl.DataFrame) -> "Statistics | None":
 
     if not trials["snr"].count():
         return None
+    asked = run.statistics
+    is_guessed = not (
+        asked.factors or asked.model or "value" in (asked.value, asked.by, asked.subject)
+    )
+    if is_guessed and "trial_type" in trials.columns:
+        trials = trials.drop("value", strict=False)  # an event's code is no condition of its own
     return compare(trials, **dict(run.statistics.replace(subject=run.subject_column)))
 
 

@@ -3,21 +3,27 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from itertools import count
+from itertools import count, pairwise
+from math import nan
 from pathlib import Path
 from typing import Any, Unpack
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast._keywords import InspectCommand
 from ssvep_fast._settings import setting, takes
-from ssvep_fast.io.eeg._bids import find_recordings, is_bids_root
+from ssvep_fast.io.eeg._bids import entity_columns, is_bids_name
+from ssvep_fast.io.eeg._channels import left_out
 from ssvep_fast.io.eeg._open import read_recording
-from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._recording import UNKNOWN, Recording
+from ssvep_fast.io.eeg._sidecars import Sidecars
+from ssvep_fast.io.eeg._units import describe_amplitude, odd_amplitude
 from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._output import write_text
-from ssvep_fast.io.files._patterns import expand, fill, natural_key
+from ssvep_fast.io.files._patterns import fill, natural_key
+from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
-from ssvep_fast.study._schema import FileSettings
+from ssvep_fast.study._schema import FileSettings, RecordingSet
+from ssvep_fast.study._selection import find_files
 from ssvep_fast.workflows._settings import Caller
 from ssvep_fast.workflows._work import Results, Work
 
@@ -47,11 +53,12 @@ def inspect(file: str | Path, **settings: Unpack[InspectCommand]) -> Results:
     """
     work, pattern = Work(inspect, settings), os.fspath(file)
     options = work.take(FileSettings).model_dump(mode="json", exclude_unset=True)
-    companions = {name: options.pop(name, None) for name in ("events", "labels")}
-    found = find_recordings(pattern) if is_bids_root(pattern) else expand(pattern)
-    single = found[0][0] == Path(pattern)
+    companions = {name: options.pop(name, None) for name in COMPANIONS}
+    chosen = RecordingSet.parse({"path": pattern, "select": options.get("select", {})})
+    found = find_files([chosen], Path(), Sidecars(), pooled=True)
+    single = found[0].path == Path(pattern)
     first, summaries, labels = None, [], Counter[str]()
-    for path, fields in found:
+    for _, path, fields in found:
         try:
             recording = _read(path, fields, companions, options)
             if single and not recording.events and (beside := find_event_file(path)):
@@ -67,8 +74,13 @@ def inspect(file: str | Path, **settings: Unpack[InspectCommand]) -> Results:
     if first is None:
         raise InputError(work.results.errors[0])
     work.say(*_describe(first))
+    _warn_of_amplitude(first)
     if len(found) > 1:
         work.say("", f"{len(summaries)} of {len(found)} recordings", *summaries)
+    named = [entity_columns(file.path) for file in found if is_bids_name(file.path.name)]
+    if len(tasks := list(dict.fromkeys(own.get("task", "") for own in named))) > 1:
+        work.say(f"Tasks: {listing(tasks)}. They are pooled only if `select` lists several.")
+        options = {"select": {"task": tasks[:1]}} | options
     log = find_log(first) if single else None
     paths = {"path": pattern, **companions, "log": log.path if log else None}
     entry = {key: _seen_from(work.out, path) for key, path in paths.items() if path} | options
@@ -83,7 +95,7 @@ def _read(
     options: Mapping[str, Any],
 ) -> Recording:
     files: dict[str, Any] = {key: fill(name, fields) for key, name in companions.items() if name}
-    return read_recording(path, **files, **options)
+    return read_recording(path, **files, **{k: v for k, v in options.items() if k != "select"})
 
 
 def _describe(recording: Recording) -> Iterator[str]:
@@ -91,8 +103,14 @@ def _describe(recording: Recording) -> Iterator[str]:
     yield str(recording.path)
     if len(recording.files) > 1:
         yield f"Read with  {listing(file.name for file in recording.files[1:])}"
-    yield f"Rate       {recording.sfreq:g} Hz"
+    measured = recording.measured_sfreq
+    stamped = f" (the timestamps give {measured:g} Hz)" if measured else ""
+    yield f"Rate       {recording.sfreq:g} Hz{stamped}"
     yield f"Length     {seconds:,.1f} s ({recording.n_times:,} samples)"
+    breaks = sorted({span.start for span in recording.spans if span.start == span.stop})
+    lengths = [(b - a) / recording.sfreq for a, b in pairwise([0, *breaks, recording.n_times])]
+    each = f", of (s): {listing((f'{s:,.2f}' for s in lengths), 8)}" if breaks else ", unbroken"
+    yield f"Segments   {len(lengths)}{each}"
     yield f"Channels   {len(recording.ch_names)}"
     for kind, n_channels in Counter(recording.ch_types).items():
         names = [
@@ -101,6 +119,9 @@ def _describe(recording: Recording) -> Iterator[str]:
         yield f"  {n_channels} {kind}: {listing(names, 300)}"
     if recording.bads:
         yield f"  marked bad: {listing(recording.bads)}"
+    if others := left_out(recording.ch_names, recording.ch_types):
+        yield f'  left out of "all" and the average reference: {listing(others, 300)}'
+    yield from (f"{topic:10} {note}" for topic, note in recording.notes.items() if note)
     yield f"Markers    {len(recording.events) or 'none'}"
     yield from _marker_table(recording)
     if recording.event_table is not None:
@@ -111,22 +132,34 @@ def _describe(recording: Recording) -> Iterator[str]:
         spans = [span for span in recording.spans if span.reason == reason]
         ends = [dict.fromkeys(f"{n / recording.sfreq:.2f}" for n in span[:2]) for span in spans]
         yield f"  {len(spans)} × {reason}, at (s): {listing(map('–'.join, ends), 5)}"
+        if some := {name for span in spans for name in recording.span_channels.get(span, ())}:
+            yield f"    some for single channels: {listing(sorted(some), 8)}"
+
+
+def _warn_of_amplitude(recording: Recording) -> None:
+    picks = [i for i, kind in enumerate(recording.ch_types) if kind == "eeg"]
+    starts = [recording.n_times * quarter // 4 for quarter in (2, 1, 3)]
+    if picks and (size_v := odd_amplitude(recording, picks, starts)):
+        warn(describe_amplitude(str(recording.path), size_v))
 
 
 def _marker_table(recording: Recording) -> Iterator[str]:
     """Each marker's count, and the times that tell a trial's marker from the others."""
     counts = Counter(event.label for event in recording.events)
-    first_s = {label: sample / recording.sfreq for sample, label in reversed(recording.events)}
+    timed = [event for event in recording.events if event.sample != UNKNOWN]
+    first_s = {label: sample / recording.sfreq for sample, label in reversed(timed)}
     labels, least_s = _ordered(counts), least_intervals(recording)
     if labels:
         yield "   count  first (s)  least apart (s)  marker"
     for label in labels[:_MOST_ROWS]:
         apart = f"{least_s[label]:.2f}" if label in least_s else ""
-        yield f"  {counts[label]:6}  {first_s[label]:9.2f}  {apart:>15}  {_quoted(label)}"
+        yield f"  {counts[label]:6}  {first_s.get(label, nan):9.2f}  {apart:>15}  {_quoted(label)}"
     if len(labels) > _MOST_ROWS:
         yield f"  and {len(labels) - _MOST_ROWS} rarer markers"
-    if n_outside := sum(not 0 <= event.sample < recording.n_times for event in recording.events):
+    if n_outside := sum(not 0 <= event.sample < recording.n_times for event in timed):
         yield f"  {n_outside} of them lie outside the data"
+    if len(timed) < len(recording.events):
+        yield f"  {len(recording.events) - len(timed)} of them have no onset"
 
 
 def _ordered(counts: Counter[str]) -> list[str]:

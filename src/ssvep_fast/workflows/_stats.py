@@ -9,7 +9,8 @@ from pydantic import model_validator
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast._keywords import QuestionnaireCommand, StatsCommand
 from ssvep_fast._settings import Settings, setting, takes
-from ssvep_fast.study._schema import Factors
+from ssvep_fast.io.files._text import assuming
+from ssvep_fast.study._schema import Factors, TextSettings
 from ssvep_fast.workflows._settings import Output, Reporting
 from ssvep_fast.workflows._work import Results, Work
 
@@ -24,7 +25,7 @@ class RowChoice(Settings, title="Statistics"):
     )
 
 
-@takes(Factors, RowChoice, Output, Reporting)
+@takes(Factors, RowChoice, TextSettings, Output, Reporting)
 def stats(tables: str | Path | Sequence[str | Path], **settings: Unpack[StatsCommand]) -> Results:
     """Test how a value depends on factors, or on a model, in any table of trials.
 
@@ -45,7 +46,7 @@ def stats(tables: str | Path | Sequence[str | Path], **settings: Unpack[StatsCom
     from ssvep_fast.stats._formula import parse_formula
     from ssvep_fast.stats._trials import STRUCTURE
 
-    with Work(stats, settings) as work:
+    with Work(stats, settings) as work, assuming(work.take(TextSettings).encoding):
         asked, exclude = work.take(Factors), work.take(RowChoice).exclude
         formula = None if asked.model is None else parse_formula(asked.model)
         tested = [*(formula.variables if formula else ()), *(asked.factors or ())]
@@ -89,6 +90,7 @@ class RatingSettings(Settings, title="Ratings"):
 @takes(
     RatingSettings,
     Factors,
+    TextSettings,
     Output,
     Reporting,
     without=Factors.model_fields.keys() - {"alpha", "drop_incomplete"},
@@ -111,7 +113,7 @@ def questionnaire(file: str | Path, **settings: Unpack[QuestionnaireCommand]) ->
     from ssvep_fast.report._findings import rating_findings
     from ssvep_fast.stats._questionnaire import compare_ratings
 
-    with Work(questionnaire, settings) as work:
+    with Work(questionnaire, settings) as work, assuming(work.take(TextSettings).encoding):
         form, tests = work.take(RatingSettings), work.take(Factors)
         work.inputs.append(file)
         ratings = read_ratings(Path(file), scale=form.scale, columns=form.columns)

@@ -121,6 +121,8 @@ class Work:
         )
         if run.study and (unused := unused_keys(self.command, run.study)):
             self.say(f"Not used, as they do not apply to {self.command}: {listing(unused)}.")
+        if run.left_out:
+            self.say(f"Left out of all channels, as they are no EEG: {listing(run.left_out, 20)}.")
 
     def say(self, *lines: str, most: int | None = None) -> None:
         """Add to the summary, and count the lines beyond `most`."""

@@ -9,7 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, choices, listing
-from ssvep_fast.io.eeg._matrix import Hints, matrix_recording, time_last
+from ssvep_fast.io.eeg._clock import Clock, read_clock, settle_rate
+from ssvep_fast.io.eeg._contents import Contents, Hints
+from ssvep_fast.io.eeg._cut import arrange, as_trials, count_along, end_to_end
+from ssvep_fast.io.eeg._marks import code_label
+from ssvep_fast.io.eeg._matrix import matrix_contents, time_last
+from ssvep_fast.io.eeg._names import distinct_names
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._access import read_start, reading_with_library
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
@@ -19,29 +24,61 @@ _LABEL_NAMES = {"chnames", "channels", "channelnames", "chanlabels", "labels", "
 _FIELDTRIP = {"trial", "time", "label"}
 
 
-def read_array(path: Path, hints: Hints, variable: str | None) -> Recording:
-    """Read the file's matrix, with the rate and channel names if it has variables for them."""
-    variables = _load(path)
+def read_array(path: Path, hints: Hints) -> Contents:
+    """Read the file's samples, with the rate and channel names if it has variables for them."""
+    variables, wanted = _load(path), hints.variable
     structs = {name.rpartition(".")[0] for name in variables}
     fieldtrip = [s for s in structs if all(f"{s}.{field}" in variables for field in _FIELDTRIP)]
-    if fieldtrip and variable in (None, *fieldtrip):
-        return _read_fieldtrip(path, variables, variable or min(fieldtrip), hints)
-    name = _choose(variables, variable, path)
-    matrix = np.atleast_2d(variables[name].squeeze())
-    if matrix.ndim > 2:
-        raise InputError(
-            f"{path}: {name} has the shape {matrix.shape}, but a recording is channels × samples. "
-            "For trials that are already cut, make mne.EpochsArray of them and use from_epochs."
-        )
-    values = time_last(matrix, path)
+    if fieldtrip and wanted in (None, *fieldtrip):
+        return _read_fieldtrip(path, variables, wanted or min(fieldtrip), hints)
+    name = _choose(variables, wanted, path)
+    array = variables[name]
+    if hints.axes and array.ndim < len(hints.axes) and path.suffix.lower() == ".mat":
+        array = array.reshape(_stored_shape(path, name) or array.shape)
+    if hints.axes or array.squeeze().ndim > 2:
+        values = arrange(array, hints.axes, f"{path}: {name}")
+    else:
+        values = time_last(np.atleast_2d(array.squeeze()), path)
     rates = [v for v in _beside(name, variables, _RATE_NAMES) if _is_real(v) and v.size == 1]
-    names = [
-        [str(label).strip() for label in value.ravel()]
-        for value in _beside(name, variables, _LABEL_NAMES)
-        if value.dtype.kind == "U" and value.size == len(values)
-    ]
+    lists = _beside(name, variables, _LABEL_NAMES)
+    fitting = [v.ravel() for v in lists if v.dtype.kind == "U" and v.size == values.shape[-2]]
+    # For trials, "labels" may as well be their classes, which repeat.
+    fitting = [v for v in fitting if values.ndim == 2 or len(set(v)) == len(v)]
+    names = [str(label).strip() for label in fitting[0]] if fitting else None
     sfreq = float(rates[0].item()) if rates else None
-    return matrix_recording(path, values, names[0] if names else None, hints, sfreq=sfreq)
+    if values.ndim == 2:
+        return matrix_contents(path, values, names, hints, sfreq=sfreq)
+    return _cut_contents(path, values, names, settle_rate(path, sfreq, hints.sfreq, Clock()), hints)
+
+
+def _cut_contents(
+    path: Path, trials: NDArray[Any], names: list[str] | None, sfreq: float, hints: Hints
+) -> Contents:
+    source, n_channels = end_to_end(trials), trials.shape[-2]
+    recording = Recording(
+        path=path,
+        files=(path,),
+        sfreq=sfreq,
+        ch_names=distinct_names(names or map(str, range(1, n_channels + 1))),
+        ch_types=("eeg",) * n_channels,
+        n_times=source.layout.n_times,
+        source=source,
+    )
+    labels, table = count_along(hints.axes or (), trials.shape)
+    return Contents(*as_trials(recording, labels, hints.epoch_tmin or 0), table=table, is_cut=True)
+
+
+def _stored_shape(path: Path, name: str) -> tuple[int, ...] | None:
+    """A MAT variable's shape with its axes of length 1, which pymatreader removes."""
+    import h5py
+    from scipy.io import whosmat
+
+    with reading_with_library(path):
+        if not h5py.is_hdf5(path):
+            return next((shape for own, shape, _ in whosmat(path) if own == name), None)
+        with h5py.File(path) as file:
+            stored = file.get(name.replace(".", "/"))
+            return stored.shape[::-1] if stored and stored.dtype.kind in "iuf" else None
 
 
 def read_vector(path: Path) -> NDArray[Any]:
@@ -69,6 +106,8 @@ def _choose(variables: dict[str, NDArray[Any]], wanted: str | None, path: Path) 
         if len(fits) != 1 and wanted not in fits:
             raise InputError(f'{path} has no one matrix "{wanted}". {choices(wanted, sizes)}')
         return wanted if wanted in fits else fits[0]
+    # The cells of an array that was stacked are no rivals to it.
+    sizes = {name: n for name, n in sizes.items() if name.rpartition(".")[0] not in sizes}
     matrices = {name: n for name, n in sizes.items() if variables[name].squeeze().ndim > 1} or sizes
     large = [name for name, size in matrices.items() if 20 * size >= max(matrices.values())]
     if not large:
@@ -84,12 +123,19 @@ def _beside(
 ) -> list[NDArray[Any]]:
     """The variables with these names, in the struct of `name` or around it, nearest first."""
     found = [
-        (len(struct), key)
+        (name.startswith(struct + dot), len(struct), key)
         for key in variables
         for struct, dot, field in [key.rpartition(".")]
-        if name.startswith(struct + dot) and field.lower().replace("_", "") in meanings
+        if field.lower().replace("_", "") in meanings
+        # A struct beside it describes it, unless that has samples of its own.
+        if name.startswith(struct + dot) or not _has_rival(struct, name, variables)
     ]
-    return [variables[key] for _, key in sorted(found, reverse=True)]
+    return [variables[key] for *_, key in sorted(found, reverse=True)]
+
+
+def _has_rival(struct: str, name: str, variables: dict[str, NDArray[Any]]) -> bool:
+    inside = (value for key, value in variables.items() if key.startswith(f"{struct}."))
+    return any(20 * value.size >= variables[name].size for value in inside)
 
 
 def _load(path: Path) -> dict[str, NDArray[Any]]:
@@ -115,7 +161,11 @@ def _flatten(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
         if isinstance(value, Mapping):
             yield from _flatten(value, f"{prefix}{key}.")
         elif isinstance(value, list) and not all(np.isscalar(item) for item in value):
-            yield prefix + key, np.empty(len(value), dtype=object)
+            kinds = {
+                (item.shape, item.dtype) if isinstance(item, np.ndarray) else None for item in value
+            }
+            alike = len(kinds) == 1 and None not in kinds  # a cell for each trial
+            yield prefix + key, np.stack(value) if alike else np.empty(len(value), dtype=object)
             yield from _flatten(
                 {str(i + 1): item for i, item in enumerate(value)}, f"{prefix}{key}."
             )
@@ -125,14 +175,24 @@ def _flatten(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def _read_fieldtrip(
     path: Path, variables: dict[str, NDArray[Any]], struct: str, hints: Hints
-) -> Recording:
-    """A FieldTrip struct has its channels in rows, and a time for each sample."""
+) -> Contents:
+    """A FieldTrip struct has its channels in rows, and a time for each sample of each trial."""
     trial, times = variables[f"{struct}.trial"], variables[f"{struct}.time"]
     names = [str(label) for label in variables[f"{struct}.label"].ravel()]
-    if not (_is_real(trial) and _is_real(times)) or trial.size != len(names) * times.size:
+    is_regular = _is_real(trial) and _is_real(times) and trial.size == len(names) * times.size
+    if is_regular and times.squeeze().ndim == 1:
+        values = np.vstack([trial.reshape(len(names), -1), times.ravel()])
+        return matrix_contents(path, values, [*names, "time (s)"], hints)
+    if not (is_regular and times.ndim == 2 and np.allclose(times, times[0])):
         raise InputError(
-            f"{path} holds FieldTrip trials, not one continuous recording. Read it with "
-            "mne.read_epochs_fieldtrip, and use from_epochs or save it as -epo.fif."
+            f"{path} holds FieldTrip trials that differ in their times. Cut them alike, as "
+            "ft_redefinetrial does."
         )
-    values = np.vstack([trial.reshape(len(names), -1), times.ravel()])
-    return matrix_recording(path, values, [*names, "time (s)"], hints)
+    sfreq = settle_rate(path, None, None, read_clock(times[0].astype(np.float64), 1.0))
+    own = hints._replace(axes=("trial", "channel", "time"), epoch_tmin=float(times[0, 0]))
+    contents = _cut_contents(path, trial.reshape(len(times), len(names), -1), names, sfreq, own)
+    codes = variables.get(f"{struct}.trialinfo", np.empty(0))
+    if not (_is_real(codes) and codes.shape[:1] == (len(times),)):
+        return contents
+    pairs = zip(contents.marks, codes.reshape(len(times), -1)[:, 0], strict=True)
+    return contents._replace(marks=[m._replace(label=code_label(code)) for m, code in pairs])

@@ -9,10 +9,17 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._brainvision_header import Header, read_markers
-from ssvep_fast.io.eeg._marks import Mark, add_triggers, with_marks
+from ssvep_fast.io.eeg._contents import Contents, Mark
 from ssvep_fast.io.eeg._names import distinct_names
-from ssvep_fast.io.eeg._recording import Fetch, Recording, Stored
-from ssvep_fast.io.files._access import Content, folder_contents, map_file, reading
+from ssvep_fast.io.eeg._recording import CUT_SHORT, Fetch, Recording, Stored
+from ssvep_fast.io.files._access import (
+    Content,
+    folder_contents,
+    in_any_case,
+    map_file,
+    reading,
+    sibling,
+)
 from ssvep_fast.io.files._text import read_text
 
 _DTYPES = {
@@ -25,21 +32,21 @@ _DTYPES = {
 _BINARY, _ASCII = "Binary Infos", "ASCII Infos"
 
 
-def read_brainvision(path: Path, content: Content, stim_channel: str | None) -> Recording:
+def read_brainvision(path: Path, content: Content) -> Contents:
     """Open a `.vhdr` (or `.ahdr`) header with its data and marker files."""
     header = Header.parse(path, content)
     header.choice("DataType", ["TIMEDOMAIN"], "TIMEDOMAIN")
     channels, sfreq = header.channels(), header.sfreq
     data_path, marker_path = _companions(header)
-    marks = read_markers(marker_path) if marker_path else []
+    names = distinct_names(channel.name for channel in channels)
+    marks = read_markers(marker_path, names) if marker_path else []
     orientation = header.choice("DataOrientation", ["MULTIPLEXED", "VECTORIZED"], "MULTIPLEXED")
     binary = header.choice("DataFormat", ["BINARY", "ASCII"], None) == "BINARY"
     load = _map_binary if binary else _parse_ascii
     samples = load(header, data_path, len(channels), orientation == "VECTORIZED")
-    _check_length(
+    notes = _check_length(
         header, data_path, samples.shape[1], marks, binary and orientation == "VECTORIZED"
     )
-    names = distinct_names(channel.name for channel in channels)
     recording = Recording(
         path=path,
         files=(path, data_path, *([marker_path] if marker_path else [])),
@@ -49,8 +56,9 @@ def read_brainvision(path: Path, content: Content, stim_channel: str | None) -> 
         n_times=samples.shape[1],
         source=_source(samples, np.array([channel.scale for channel in channels])),
         positions={n: c.position for n, c in zip(names, channels, strict=True) if c.position},
+        notes=notes,
     )
-    return with_marks(recording, add_triggers(marks, recording, stim_channel))
+    return Contents(recording, marks, [channel.unit for channel in channels])
 
 
 def _companions(header: Header) -> tuple[Path, Path | None]:
@@ -61,9 +69,9 @@ def _companions(header: Header) -> tuple[Path, Path | None]:
     if data and data.stem == path.stem and (markers or not marker_name):
         return data, markers
     suffixes = (PureWindowsPath(data_name).suffix, ".eeg", ".dat", ".seg")
-    own_data, own_markers = _sibling(path, suffixes), _sibling(path, (".vmrk", ".amrk"))
+    own_data, own_markers = sibling(path, suffixes), sibling(path, (".vmrk", ".amrk"))
     # A renamed copy in the same folder still names files that exist, but are another header's.
-    if own_data and data and data.stem != path.stem and _sibling(data, (path.suffix,)):
+    if own_data and data and data.stem != path.stem and sibling(data, (path.suffix,)):
         data, markers = None, None if own_markers else markers
     stale = [
         name for name, found in ((data_name, data), (marker_name, markers)) if name and not found
@@ -90,17 +98,7 @@ def _named(header: Path, name: str) -> Path | None:
         with reading(header):
             if name and (candidate.is_file() or candidate.is_symlink()):
                 return candidate
-    return _in_any_case(header.parent, [given.name])
-
-
-def _sibling(path: Path, suffixes: Sequence[str]) -> Path | None:
-    return _in_any_case(path.parent, [path.stem + suffix for suffix in suffixes if suffix])
-
-
-def _in_any_case(folder: Path, names: Sequence[str]) -> Path | None:
-    with reading(folder):
-        present = {file.name.casefold(): file for file in folder.iterdir()}
-    return next((present[name.casefold()] for name in names if name.casefold() in present), None)
+    return in_any_case(header.parent, [given.name])
 
 
 def _map_binary(header: Header, path: Path, n_channels: int, vectorized: bool) -> NDArray[Any]:
@@ -160,7 +158,7 @@ def _after_name(line: str, n_skipped: int) -> list[str]:
 
 def _check_length(
     header: Header, path: Path, n_times: int, marks: Sequence[Mark], by_size: bool
-) -> None:
+) -> dict[str, str]:
     """Where the file's size places the channels, a wrong size would mix them up."""
     stated = header.count("DataPoints")
     n_late = sum(mark.onset > n_times for mark in marks)
@@ -169,10 +167,11 @@ def _check_length(
     elif n_late and not stated:
         fault = f"ends before {n_late} of its markers"
     else:
-        return
+        return {}
     if by_size:
         raise InputError(_vectorized_fault(path, fault))
     warn(f"{path} {fault}, so it was cut short. Only trials before its end can be analysed.")
+    return {CUT_SHORT: f"{path.name} {fault}"}
 
 
 def _vectorized_fault(path: Path, fault: str) -> str:

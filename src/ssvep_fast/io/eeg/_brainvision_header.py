@@ -3,12 +3,13 @@
 import codecs
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io.eeg._marks import Mark
+from ssvep_fast.io.eeg._contents import Mark
 from ssvep_fast.io.eeg._units import volts_per
 from ssvep_fast.io.files._access import Content, read_bytes
 from ssvep_fast.io.files._limits import CHANNELS, SETTINGS_BYTES, check_limit
@@ -16,6 +17,9 @@ from ssvep_fast.io.files._text import decode
 
 _HEAD_RADIUS_MM = 95.0  # what MNE gives to coordinates on the unit sphere
 _EOG_NAMES = ("HEOGL", "HEOGR", "VEOGb")  # as in MNE
+_MARKER = re.compile(
+    r"([^,]*),([^,]*),\s*(-?[0-9]{1,15})\s*,\s*([0-9]{0,15})(?:\s*,\s*([0-9]{1,9}))?"
+)
 _MARKER_BYTES = 10 * SETTINGS_BYTES
 
 
@@ -23,6 +27,7 @@ class Channel(NamedTuple):
     name: str
     kind: str
     scale: float
+    unit: str
     position: tuple[float, float, float] | None
 
 
@@ -84,6 +89,8 @@ class Header:
                 f"{len(listed)}, where Ch1 to Ch{n_channels} are needed. Correct the header."
             )
         channels = [self._channel(f"ch{i + 1}") for i in range(n_channels)]
+        if all(channel.kind == "misc" for channel in channels):  # then the unit is at fault
+            channels = [channel._replace(kind="eeg") for channel in channels]
         if not any(channel.position for channel in channels):
             return channels
         # Analyzer gives the coordinates 0,0,0 to what is not on the scalp.
@@ -107,8 +114,8 @@ class Header:
         kind = "eeg" if volts else "misc"
         kind = "eog" if name in _EOG_NAMES else "stim" if volts and name == "STI 014" else kind
         scale = self._number(resolution or "1", f"the resolution of {key.title()}")
-        scale *= volts or (1e-6 if unit in ("µS", "uS") else 1)
-        return Channel(name, kind, scale, self._position(key))
+        scale *= 1e-6 if unit in ("µS", "uS") else 1
+        return Channel(name, kind, scale, unit, self._position(key))
 
     def _position(self, key: str) -> tuple[float, float, float] | None:
         try:
@@ -132,14 +139,14 @@ class Header:
         return value
 
 
-def read_markers(path: Path) -> list[Mark]:
+def read_markers(path: Path, ch_names: Sequence[str]) -> list[Mark]:
     """The marks of a `.vmrk` file, labelled "Type/Description" as in MNE."""
     entries = _entries(read_bytes(path, _MARKER_BYTES), path)
     marks = []
     for section, key, value in entries:
         if section != "marker infos" or not re.fullmatch(r"mk\d+", key):
             continue
-        found = re.match(r"([^,]*),([^,]*),\s*(-?[0-9]{1,15})\s*,\s*([0-9]{0,15})", value)
+        found = _MARKER.match(value)
         if not found and (section, key, value) == entries[-1]:
             warn(f"{path} was cut short in {key.title()}. The markers before it are used.")
             break
@@ -149,7 +156,9 @@ def read_markers(path: Path) -> list[Mark]:
                 "It must read Type,Description,Position,Size,Channel. Correct or delete it."
             )
         label = f"{found[1]}/{found[2]}".replace("\\1", ",")
-        marks.append(Mark(int(found[3]) - 1, label, int(found[4] or 0)))
+        number = int(found[5] or 0)  # of its channel; 0 is all
+        channels = tuple(ch_names[number - 1 : number]) if number else ()
+        marks.append(Mark(int(found[3]) - 1, label, int(found[4] or 0), channels))
     return marks
 
 

@@ -1,6 +1,7 @@
-"""Recordings in text or a spreadsheet: Muse CSV, OpenBCI text, and plain matrices."""
+"""Recordings in text or a spreadsheet: the exports of headsets, and plain matrices."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,43 +10,86 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io.eeg._marks import Mark, breaks, pulses
-from ssvep_fast.io.eeg._matrix import Hints, kind_of, matrix_recording, require_length, time_last
+from ssvep_fast.io.eeg._channels import kind_of
+from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
+from ssvep_fast.io.eeg._events import as_labels
+from ssvep_fast.io.eeg._marks import runs, split_cells
+from ssvep_fast.io.eeg._matrix import matrix_contents, require_length, time_last
+from ssvep_fast.io.eeg._names import count_named, match_channel
 from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.eeg._units import volts_per
 from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._limits import CHANNELS, VALUES_IN_MEMORY, check_limit
-from ssvep_fast.io.files._text import read_text
 from ssvep_fast.io.tables._cells import MISSING_NUMBER, as_floats, is_number, typed
-from ssvep_fast.io.tables._rows import TextRows, extent, read_rows, split_text
+from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 from ssvep_fast.io.tables._table import read_table, text_table
 
+_RATE = re.compile(
+    r"(?i)(?:sampl(?:e|ing)[\s_]*(?:rate|frequency)[\W_]*(?:hz[\W_]*)?(?:eeg_)?|^time:)"
+    r"([1-9]\d{0,6}(?:[.,]\d+)?)\s*(khz)?"
+)
+_N_TITLE_ROWS = 40
 
-def read_delimited(path: Path, hints: Hints) -> Recording:
+
+def read_delimited(path: Path, hints: Hints) -> Contents:
     """Read samples with channels in columns or rows, named or not."""
     start = read_start(path, 4096).replace(b"\0", b"")
     if start.startswith(b"PAR1"):
-        return _from_columns(read_table(path), path, hints)
+        return from_columns(read_table(path), path, hints)
     if b"%OpenBCI" in start[:16]:
-        return _read_openbci(path, hints)
+        from ssvep_fast.io.eeg._exports import read_openbci
+
+        return read_openbci(path, hints)
     if b"BOXY.EXE" in start[:64]:
         from ssvep_fast.io.eeg._mne_formats import read_with_mne
 
-        return read_with_mne(path, hints.stim_channel)
-    grid = read_rows(path)
+        return read_with_mne(path, hints)
+    grid, sfreq, unit = _without_preamble(read_rows(path))
     if not len(grid):
         raise InputError(f"{path} is empty. Copy it again from the recording computer.")
-    if len(last := grid.rows[-1]) > len(grid) and _is_numeric(last[1:]):
-        return _from_rows(_without_titles(grid), hints)
-    grid = _without_cut_end(grid)
+    last, axes = grid.rows[-1], hints.axes or ("",)
+    if axes[0] != "time" and (axes[0] or len(last) > len(grid)) and _is_numeric(last[1:]):
+        values, names = _by_rows(_without_titles(grid))
+        if not hints.axes:
+            require_length(values.shape, path)
+        return matrix_contents(path, values, names, hints, sfreq=sfreq, unit=unit)
+    grid = without_cut_end(grid)
     body = _without_titles(grid)
-    if _is_numeric(body.rows[0]):
-        values, body = _numbers(body)
-        recording = matrix_recording(path, time_last(values, path), None, hints)
+    if _is_numeric(body.rows[0][:-1] if len(body.rows[0]) > len(last) else body.rows[0]):
+        body, marks = _without_ragged_markers(body, hints)
+        values, body = as_numbers(body)
+        values = values.T if hints.axes else time_last(values, path)
+        contents = matrix_contents(path, values, None, hints, sfreq=sfreq, unit=unit, marks=marks)
     else:
-        table = text_table(grid).rename(lambda name: name.removeprefix("# "))  # as NumPy writes it
-        recording = _from_columns(table, path, hints, grid.separator)
-    _warn_of_blank_rows(body, recording)
-    return recording
+        table = text_table(grid, optional=lambda name: kind_of(name) in ("stim", "misc"))
+        table = table.rename(lambda name: name.removeprefix("# "))  # as NumPy writes it
+        sfreq = sfreq or stated_rate(table.columns[0])  # OpenViBE's "Time:256Hz"
+        contents = from_columns(table, path, hints, grid.separator, sfreq, unit)
+    _warn_of_blank_rows(body, contents.recording)
+    return contents
+
+
+def stated_rate(text: str) -> float | None:
+    """The rate in a line such as "Sample Rate = 250 Hz" or "sampling rate:eeg_128"."""
+    found = _RATE.search(text)
+    return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) if found else None
+
+
+def _without_preamble(grid: TextRows) -> tuple[TextRows, float | None, str]:
+    """The rows below the lines that state a rate or unit, as DSI's and Emotiv's do; and those."""
+    sfreq, unit, first = None, "", 0
+    for index, row in enumerate(grid.rows[:_N_TITLE_ROWS].list.head(100).to_list()):
+        line = " ".join(row)
+        if sum(map(is_number, row)) > 2 or row[0].lower().startswith("time:"):
+            break
+        rate, units = stated_rate(line), re.search(r"(?i)units?\W+(\w+)\W*$", line)
+        spelled = units[1] if units and volts_per(units[1]) else ""
+        sfreq, unit = sfreq or rate, unit or spelled
+        if rate or spelled:
+            first = index + 1
+        elif first and row[0][:1] != "#" and grid.rows[index - 1][0][:1] == "#":
+            first = index  # the names, below the last comment
+    return grid[first:], sfreq, unit
 
 
 def _is_numeric(row: pl.Series) -> bool:
@@ -62,7 +106,7 @@ def _without_titles(grid: TextRows) -> TextRows:
     return grid
 
 
-def _without_cut_end(grid: TextRows) -> TextRows:
+def without_cut_end(grid: TextRows) -> TextRows:
     """A recorder that is stopped abruptly leaves half a line."""
     if len(grid) > 2 and not grid.ends_in_newline and len(grid.rows[-1]) < len(grid.rows[-2]):
         warn(f"{grid.path} was cut short in line {grid.lines[-1]}. The lines before it are used.")
@@ -80,19 +124,43 @@ def _warn_of_blank_rows(grid: TextRows, recording: Recording) -> None:
         )
 
 
-def _from_rows(grid: TextRows, hints: Hints) -> Recording:
+def _by_rows(grid: TextRows) -> tuple[NDArray[np.float64], list[str] | None]:
     """A row for each channel, which may start with its name."""
     firsts = grid.rows.list.first()
     named = not _is_numeric(firsts[-1:])
     if named:
         grid = replace(grid, rows=grid.rows.list.slice(1))
-    values, _ = _numbers(grid)
-    require_length(values.shape, grid.path)
+    values, _ = as_numbers(grid)
     names = [name or "time" for name in firsts[-len(values) :]] if named else None
-    return matrix_recording(grid.path, values, names, hints)
+    return values, names
 
 
-def _numbers(grid: TextRows) -> tuple[NDArray[np.float64], TextRows]:
+def _without_ragged_markers(grid: TextRows, hints: Hints) -> tuple[TextRows, list[Mark]]:
+    """Some programs add a cell only to the rows that have a marker.
+
+    One such row alone may as well be damaged, and counts only if its marker is named.
+    """
+    lengths = grid.rows.list.len().to_numpy()
+    if lengths.min() == lengths.max():
+        return grid, []
+    lengths = lengths - (grid.rows.list.last() == "").to_numpy()  # a trailing separator
+    if lengths.max() != (width := int(np.median(lengths))) + 1:
+        return grid, []
+    cells = grid.rows.list.get(width, null_on_oob=True).fill_null("")
+    marks = split_cells(_text_marks(cells, grid.path), hints.markers)
+    codes = all(re.fullmatch(r"\d+(\.0*)?|.*[^\d.,e+-].*", mark.label) for mark in marks)
+    if count_named({m.label for m in marks}, hints.markers) or (codes and len(marks) > 1):
+        return replace(grid, rows=grid.rows.list.head(width)), marks
+    return grid, []
+
+
+def _text_marks(cells: pl.Series, path: Path) -> list[Mark]:
+    """A mark for each run of equal cells that is neither zero nor empty."""
+    found = runs(as_labels(cells).fill_null("").to_numpy(), path)
+    return [mark for mark in found if mark.label not in ("0", "")]
+
+
+def as_numbers(grid: TextRows) -> tuple[NDArray[np.float64], TextRows]:
     """The cells as a matrix, without the row and column numbers that pandas writes around it."""
     header = grid.rows[0].to_list()
     indexed = header[:1] == [""]
@@ -120,40 +188,66 @@ def _numbers(grid: TextRows) -> tuple[NDArray[np.float64], TextRows]:
     return values[:, : filled.max(initial=-1) + 1], grid
 
 
-def _from_columns(
+def from_columns(
     table: pl.DataFrame,
     path: Path,
     hints: Hints,
     separator: str | None = None,
     sfreq: float | None = None,
-) -> Recording:
+    unit: str = "",
+    stamps: Mapping[str, NDArray[np.float64]] | None = None,
+) -> Contents:
+    """A table with a named column for each channel. The last arguments are what else is stated."""
     _refuse_other_tables(table.columns, path)
+    kinds = {name: kind_of(name) for name in table.columns}
+    chosen = match_channel(hints.stim_channel, table.columns, path) if hints.stim_channel else None
+    if chosen is not None:
+        kinds = {n: kind.replace("stim", "misc") for n, kind in kinds.items()}
+        kinds[table.columns[chosen]] = "stim"
     # Nearly every column is plain numbers, which need none of the care that `typed` takes.
     plain = table.select(pl.selectors.string().cast(pl.Float64, strict=False))
     table = table.with_columns(column for column in plain if not column.null_count())
-    table = typed(table, path, separator=separator)
+    table, marks = _without_marker_rows(typed(table, path, separator=separator), kinds)
     rows: dict[str, NDArray[np.float64]] = {}
-    marks: list[Mark] = []
     for column in table:
-        kind = "stim" if column.name == hints.stim_channel else kind_of(column.name)
-        values = _column_values(column, kind, path)
-        if values is not None:
+        if (values := column_values(column, kinds[column.name], path)) is not None:
             rows[column.name] = values
-        elif kind == "stim":
-            marks += pulses(column.cast(pl.String).fill_null("").to_numpy(), path)
-    if hints.stim_channel in set(table.columns) - set(rows):
-        hints = hints._replace(stim_channel=None)
+        elif kinds[column.name] == "stim":
+            marks += _text_marks(column, path)
+    if chosen is not None:  # so that the shared rules find it, though its marks are made
+        rows.setdefault(table.columns[chosen], np.zeros(table.height))
     if not rows:
         raise InputError(f"{path} has no column of numbers, only: {listing(table.columns, 12)}.")
-    require_length((len(rows), table.height), path)
+    if not hints.axes:
+        require_length((len(rows), table.height), path)
     words = [c.name for c in table if c.name not in rows and c.count() and kind_of(c.name) == "eeg"]
     if words and not (sfreq or hints.sfreq or "time" in map(kind_of, rows)):
         raise InputError(
             f"{path} has columns of text ({listing(words, 4)}) and no timestamps. If it is a "
             "trial log, give it with `log`; if it is a recording, give its rate with `sfreq`."
         )
-    values = np.stack(list(rows.values()))
-    return matrix_recording(path, values, list(rows), hints, sfreq=sfreq, marks=marks)
+    values, marks = np.stack(list(rows.values())), split_cells(marks, hints.markers)
+    return matrix_contents(
+        path, values, list(rows), hints, sfreq=sfreq, unit=unit, marks=marks, stamps=stamps
+    )
+
+
+def _without_marker_rows(
+    table: pl.DataFrame, kinds: Mapping[str, str]
+) -> tuple[pl.DataFrame, list[Mark]]:
+    """A marker on a row without samples, as Mind Monitor writes it, belongs to the next sample."""
+    eeg = [c.name for c in table if kinds[c.name] == "eeg" and c.dtype.is_numeric()]
+    coded = [c.name for c in table if kinds[c.name] == "stim"]
+    if not (eeg and coded and table[eeg[0]].null_count()):
+        return table, []
+    cells = table.select(as_labels(table[name]).replace("0", None) for name in coded)
+    empty = table.select(pl.all_horizontal(pl.col(name).is_null() for name in eeg)).to_series()
+    own = empty & cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    if (empty & ~own).any() and 2 * own.sum() < cells.count().sum_horizontal().item():
+        return table, []  # samples are missing, and a marker fell on one of them
+    samples = (~own).cum_sum().filter(own).to_list()
+    rows = zip(samples, cells.filter(own).iter_rows(), strict=True)
+    return table.filter(~own), [Mark(at, cell) for at, row in rows for cell in row if cell]
 
 
 def _refuse_other_tables(columns: list[str], path: Path) -> None:
@@ -167,7 +261,7 @@ def _refuse_other_tables(columns: list[str], path: Path) -> None:
         raise InputError(f'{path} is an eye tracker\'s report, not EEG. Use "ssvep-fast gaze".')
 
 
-def _column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float64] | None:
+def column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float64] | None:
     """A column's numbers, with dates as seconds; `None` for a column of words."""
     if column.dtype == pl.String and kind == "time":
         column = _as_dates(column)
@@ -184,59 +278,12 @@ def _column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float
 
 
 def _as_dates(column: pl.Series) -> pl.Series:
-    dated = column.str.replace(r"^(\d\d?:\d\d:)", "2000-01-01 $1").str.replace("T", " ")
-    dates = dated.str.strip_suffix("Z").str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
-    return dates if dates.count() else column
-
-
-def _read_openbci(path: Path, hints: Hints) -> Recording:
-    """The OpenBCI GUI's text: `%` comments, then a sample counter, EEG in µV, and the rest."""
-    text = read_text(path)
-    comments = "\n".join(re.findall(r"(?m)^%.*", text[:10_000]))
-    rate = re.search(r"(?i)Sample Rate\s*=\s*([1-9]\d{0,5}(\.\d+)?)", comments)
-    stated = re.search(r"(?i)Number of channels\s*=\s*(\d{1,3})", comments)
-    grid = _without_cut_end(split_text(re.sub(r"(?m)^%.*", "", text), path))
-    if len(grid) < 2:
-        raise InputError(f"{path} holds no samples. Copy it again from the recording computer.")
-    if is_number(grid.rows[0][0]):
-        grid = _with_openbci_header(grid, int(stated[1]) if stated else None)
-    header = grid.rows[0].to_list()
-    # The rest is auxiliary inputs under repeated names, and clocks that run in bursts.
-    kept = [
-        i for i, name in enumerate(header) if re.match("Sample|EXG|Accel|Marker|Digi|Anal", name)
-    ]
-    _require_full_rows(grid, len(header))
-    table = pl.DataFrame({header[i]: grid.rows[1:].list.get(i) for i in kept})
-    hints = hints._replace(unit=hints.unit or "µV")
-    recording = _from_columns(table, path, hints, grid.separator, float(rate[1]) if rate else None)
-    lost = breaks(_lost_packets(recording.read([0])[0]), "lost samples")
-    return replace(recording, spans=lost)
-
-
-def _with_openbci_header(grid: TextRows, n_channels: int | None) -> TextRows:
-    """Before version 5 there were no names: counter, EEG, three accelerations, and clocks."""
-    width = len(grid.rows[0])
-    n_channels = n_channels or max((n for n in (4, 8, 16) if n + 4 <= width), default=width)
-    names = ["Sample Index", *(f"EXG Channel {i}" for i in range(n_channels))]
-    if len(names) > width:
-        raise InputError(f"{grid.path} has {width} columns, too few for {n_channels} channels.")
-    names = [*names, *(f"Accel Channel {i}" for i in range(3)), *[""] * width][:width]
-    rows = pl.concat([pl.Series([names]), grid.rows.alias("")])
-    return replace(grid, rows=rows, lines=pl.concat([grid.lines[:1], grid.lines]))
-
-
-def _require_full_rows(grid: TextRows, width: int) -> None:
-    odd = grid.lines.filter(grid.rows.list.len() != width)
-    if len(odd):
-        raise InputError(
-            f"{grid.path}, line {odd[0]}: the number of values is not {width}, as in the first "
-            "line. Correct or delete that line."
-        )
-
-
-def _lost_packets(counter: NDArray[np.float64]) -> NDArray[np.intp]:
-    """Where the board's counter skips. It wraps around, and some boards count in twos."""
-    steps = np.diff(np.nan_to_num(counter, posinf=0, neginf=0))
-    wraps = (counter[:-1] == counter.max()) & (counter[1:] == counter.min())
-    skips = (steps != np.median(steps)) & ~wraps
-    return np.flatnonzero(skips if skips.mean() < 0.05 else []) + 1
+    """Only the time of day counts, so the date may be spelled in any way."""
+    parts = column.str.extract_groups(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*([aApP][mM])?")
+    *clock, half = parts.struct.unnest()
+    hours, minutes, seconds = (c.str.replace(",", ".").cast(pl.Float64).to_numpy() for c in clock)
+    times = (hours * 60 + minutes) * 60 + seconds
+    if not (known := np.isfinite(times)).any():
+        return column
+    times[known] = np.unwrap(times[known], period=43_200 if half.count() else 86_400)
+    return pl.Series(column.name, times - times[known][0])

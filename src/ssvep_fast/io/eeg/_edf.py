@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import accumulate
 from pathlib import Path
@@ -9,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.eeg._marks import Mark, add_triggers, annotation_marks, with_marks
+from ssvep_fast.io.eeg._contents import Contents, Mark
+from ssvep_fast.io.eeg._marks import annotation_marks, breaks
 from ssvep_fast.io.eeg._names import distinct_names
-from ssvep_fast.io.eeg._recording import Recording, Stored, UnfamiliarError
+from ssvep_fast.io.eeg._recording import CUT_SHORT, Recording, Stored, UnfamiliarError
 from ssvep_fast.io.files._access import Content
 from ssvep_kernels.layout import Blocks, Layout
 
@@ -26,13 +28,14 @@ _FIELDS = {
     "n_samples": (216, 8),
 }
 """A signal's fields: bytes before each in the headers of one signal, and its width."""
-_VOLTS = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}  # µ in Latin-1, Shift JIS
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_LEAST_PAUSE_S = 0.002
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TIME = r"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14"
 _ANNOTATED = re.compile(_TIME + r"(\x14*[^\x00\x14][^\x00]*)\x14\x00")
 
 
-class _EdfHeader:
+class EdfHeader:
     """The fields that place the samples. Whatever is wrong with them, MNE would misread too."""
 
     def __init__(self, path: Path, content: Content) -> None:
@@ -57,11 +60,9 @@ class _EdfHeader:
         self.n_records = (len(content) - self.n_bytes) // self.record_bytes
         if self.n_records < 1:
             raise InputError(f"{path} holds no samples: it was cut short. Copy it again.")
-        if self.n_records < self.n_stated:
-            warn(
-                f"{path} holds {self.n_records:,} of its {self.n_stated:,} records, so it was cut "
-                "short. The trials after its end are lost, with their markers."
-            )
+        self.labels = [label.strip().decode("latin-1") for label in self.column("label")]
+        self.annotations = [i for i, label in enumerate(self.labels) if label in _ANNOTATIONS]
+        self.signals = [i for i in range(self.n_signals) if i not in self.annotations]
 
     def text(self, start: int, width: int) -> str:
         return self.content[start : start + width].decode("latin-1").partition("\0")[0]
@@ -82,14 +83,10 @@ class _EdfHeader:
         return np.ndarray(shape, np.uint8, self.content, offset, (self.record_bytes, 1))
 
 
-def read_edf(path: Path, content: Content, stim_channel: str | None) -> Recording:
+def read_edf(path: Path, content: Content) -> Contents:
     """Map a recording whose channels all have one rate."""
-    header = _EdfHeader(path, content)
-    labels = [label.strip().decode("latin-1") for label in header.column("label")]
-    notes = [i for i, label in enumerate(labels) if label in ("EDF Annotations", "BDF Annotations")]
-    if notes and content[195:197] == b"+D":
-        _refuse_pauses(path, header, notes[0])
-    signals = [i for i in range(len(labels)) if i not in notes]
+    header = EdfHeader(path, content)
+    labels, signals = header.labels, header.signals
     (length,) = {header.sizes[signal] for signal in signals}
     if int(header.text(184, 8)) != header.n_bytes or not header.record_s > 0:
         raise UnfamiliarError
@@ -114,29 +111,45 @@ def read_edf(path: Path, content: Content, stim_channel: str | None) -> Recordin
         source=Stored(layout, *_calibration(header, signals, triggers), coded=triggers),
         meas_date=_date(header),
     )
-    marks = _annotations(b"".join(header.notes(signal).tobytes() for signal in notes), recording)
-    return with_marks(recording, add_triggers(marks, recording, stim_channel))
+    return describe_edf(header, recording)
+
+
+def describe_edf(header: EdfHeader, recording: Recording) -> Contents:
+    """Add units, annotations and pauses to the samples, whoever has read those."""
+    if header.n_records < header.n_stated:
+        note = f"holds {header.n_records:,} of its {header.n_stated:,} records"
+        recording = replace(recording, notes={CUT_SHORT: f"it {note}"})
+        warn(
+            f"{recording.path} {note}, so it was cut short. The trials after its end are lost, "
+            "with their markers."
+        )
+    cells, kinds = header.column("unit"), recording.ch_types
+    pairs = zip(header.signals, kinds, strict=True)
+    units = ["" if kind == "stim" else cells[signal].decode("latin-1") for signal, kind in pairs]
+    pauses = _pauses(header) if header.annotations and header.content[195:197] == b"+D" else {}
+    if pauses:
+        resumed = [round(record * header.record_s * recording.sfreq) for record in pauses]
+        recording = replace(recording, spans=breaks(resumed, "the recording was paused"))
+    return Contents(recording, _annotations(header, recording, pauses), units)
 
 
 def _calibration(
-    header: _EdfHeader, signals: list[int], triggers: list[int]
+    header: EdfHeader, signals: list[int], triggers: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Volts in a step and volts at zero, for each channel."""
+    """The size of a step and the value at zero, in each channel's unit."""
     names = ("physical_min", "physical_max", "digital_min", "digital_max")
     cells = [column[signal] for column in map(header.column, names) for signal in signals]
     low, high, least, most = ranges = np.array(list(map(float, cells))).reshape(4, -1)
     if not np.isfinite(ranges).all():
         raise UnfamiliarError
     scales = np.where(high == low, 1, high - low) / np.where(most == least, 1, most - least)
-    offsets, units = low - least * scales, header.column("unit")
-    volts = np.array([_VOLTS.get(units[signal].strip(), 1.0) for signal in signals])
-    volts[triggers] = 1
+    offsets = low - least * scales
     if header.is_bdf:
         scales[triggers], offsets[triggers] = 1, 0
-    return scales * volts, offsets * volts
+    return scales, offsets
 
 
-def _date(header: _EdfHeader) -> datetime | None:
+def _date(header: EdfHeader) -> datetime | None:
     """EDF+ gives the year in full. The older field has two digits, for 1985 to 2084."""
     with suppress(ValueError, OverflowError):
         if full := re.fullmatch(r"\S+ (\d+)-(\w{3})-(\d{4})( \S+){3} *", header.text(88, 80)):
@@ -150,8 +163,9 @@ def _date(header: _EdfHeader) -> datetime | None:
     return None
 
 
-def _annotations(content: bytes, recording: Recording) -> list[Mark]:
+def _annotations(header: EdfHeader, recording: Recording, pauses: dict[int, float]) -> list[Mark]:
     """The time-stamped annotation lists. The first has no text, and says when the samples start."""
+    content = b"".join(header.notes(signal).tobytes() for signal in header.annotations)
     # Most lists only give their record's time, which ends in two separators.
     head, lists = content[:64].decode("latin-1"), filter(None, content.split(b"\x14\0"))
     content = b"\x14\0".join(
@@ -162,32 +176,38 @@ def _annotations(content: bytes, recording: Recording) -> list[Mark]:
     except UnicodeDecodeError:
         text = content.decode("latin-1")
     first = re.match(_TIME + r"\x14", head)
-    rows, shared = [], set()
+    rows, shared = [], dict[tuple[str, str, str], list[str]]()
     for onset, duration, labels in _ANNOTATED.findall(text):
         for label in filter(None, labels.split("\x14")):
             # MNE writes an annotation once for each of its channels, as "text@@name".
             bare, _, channel = label.partition("@@")
-            if channel in recording.ch_names and channel:
-                if (onset, duration, bare) in shared:
-                    continue
-                shared.add((onset, duration, label := bare))
-            rows.append((float(onset), float(duration or 0), label))
+            channels: list[str] = []
+            if channel and channel in recording.ch_names:
+                channels = shared.setdefault((onset, duration, label := bare), channels)
+                channels.append(channel)
+            if len(channels) < 2:
+                rows.append((float(onset), float(duration or 0), label, channels))
     if not rows:
         return []
-    onsets, durations, names = zip(*rows, strict=True)
-    start_s = float(first[1]) if first else 0
-    return annotation_marks(np.array(onsets) - start_s, durations, names, recording)
+    onsets, durations, names, own = zip(*rows, strict=True)
+    times_s = np.array(onsets) - (float(first[1]) if first else 0)
+    for record, paused_s in pauses.items():
+        # What was noted during a pause goes before it, so that its trial spans the break.
+        at_s, step_s = record * header.record_s, 1 / recording.sfreq
+        later = times_s > at_s - step_s / 2
+        times_s[later] = np.maximum(times_s[later] - paused_s, at_s - step_s)
+    return annotation_marks(times_s, durations, names, recording, own)
 
 
-def _refuse_pauses(path: Path, header: _EdfHeader, signal: int) -> None:
-    """Each record of an EDF+D file starts with its time. Most such files have no real pause."""
-    times_s = []
-    for record in (0, header.n_records - 1):
-        stamp = re.match(rb"[+-]\d+(\.\d+)?", header.notes(signal)[record].tobytes())
-        times_s.append(float(stamp[0]) if stamp else record * header.record_s)
-    paused_s = times_s[1] - times_s[0] - (header.n_records - 1) * header.record_s
-    if paused_s > 0.002:
-        raise InputError(
-            f"{path} is discontinuous (EDF+D), with {paused_s:g} s of pauses that would shift its "
-            "markers. Split it into continuous files, as EDFbrowser's EDF+D converter does."
-        )
+def _pauses(header: EdfHeader) -> dict[int, float]:
+    """The seconds that went by before a record. In EDF+D, each starts with its time."""
+    notes = header.notes(header.annotations[0])
+
+    def lag_s(record: int) -> float:
+        stamp = re.match(rb"[+-]\d+(\.\d+)?", notes[record].tobytes())
+        return float(stamp[0]) - record * header.record_s if stamp else np.nan
+
+    if not lag_s(header.n_records - 1) - lag_s(0) > _LEAST_PAUSE_S:  # as in most such files
+        return {}
+    steps = np.diff(np.fmax.accumulate(list(map(lag_s, range(header.n_records)))))
+    return {int(i) + 1: float(steps[i]) for i in np.flatnonzero(steps > _LEAST_PAUSE_S)}

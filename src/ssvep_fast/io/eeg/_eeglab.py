@@ -9,9 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.eeg._marks import Mark, add_triggers, annotation_marks, with_marks
+from ssvep_fast.io.eeg._channels import stated_kind
+from ssvep_fast.io.eeg._contents import Contents, Mark
+from ssvep_fast.io.eeg._marks import annotation_marks
 from ssvep_fast.io.eeg._mat5 import Matrix, read_variables
-from ssvep_fast.io.eeg._recording import Recording, Stored, UnfamiliarError, known_positions
+from ssvep_fast.io.eeg._recording import (
+    CUT_SHORT,
+    Recording,
+    Stored,
+    UnfamiliarError,
+    known_positions,
+)
 from ssvep_fast.io.files._access import Content, map_file
 
 _FIELDS = ("nbchan", "pnts", "trials", "srate", "data", "chanlocs", "event")
@@ -20,7 +28,7 @@ _TYPES = (*_ELECTRODES, "eog", "ecg", "emg", "stim", "misc", "resp", "bio", "gsr
 _RARER_TYPES = ("meg", "ref_meg", "csd", "chpi", "exci", "ias", "syst", "dipole", "gof", "fnirs")
 
 
-def read_eeglab(path: Path, content: Content, stim_channel: str | None) -> Recording:
+def read_eeglab(path: Path, content: Content) -> Contents:
     """Map a data set that was saved as one struct, or as a variable for each field."""
     fields = read_variables(content, (*_FIELDS, "EEG", "ALLEEG"))
     if "EEG" in fields:
@@ -47,13 +55,19 @@ def read_eeglab(path: Path, content: Content, stim_channel: str | None) -> Recor
         ch_names=names,
         ch_types=types,
         n_times=n_times,
-        source=Stored(samples, np.full(len(names), 1e-6)),
+        source=Stored(samples, np.ones(len(names))),
         positions=_positions(channels, types),
     )
     marks = _events(fields["event"], recording) if "event" in fields else []
-    # Those beyond the end of a file that was cut short keep their rows.
-    recording = replace(recording, n_times=samples.shape[1])
-    return with_marks(recording, add_triggers(marks, recording, stim_channel))
+    return Contents(up_to_the_cut(recording, samples), marks, ("µV",) * len(names))
+
+
+def up_to_the_cut(recording: Recording, samples: NDArray[Any]) -> Recording:
+    """Shorten it only once the marks are read, so that those beyond the end keep their rows."""
+    if (n_times := samples.shape[1]) == recording.n_times:
+        return recording
+    note = f"it holds {n_times:,} of its {recording.n_times:,} samples"
+    return replace(recording, n_times=n_times, notes={CUT_SHORT: note})
 
 
 def map_fdt(path: Path, n_channels: int, n_times: int) -> NDArray[np.float32]:
@@ -83,7 +97,7 @@ def _type_of(channel: dict[str, Any]) -> str:
     kind = stated.strip().lower() if isinstance(stated, str) else "eeg"
     if kind in _RARER_TYPES:
         raise UnfamiliarError
-    return kind if kind in _TYPES else "eeg"
+    return kind if kind in _TYPES else stated_kind(kind, otherwise="eeg")
 
 
 def _positions(

@@ -1,8 +1,8 @@
 """Events from a file of their own: a list of onsets, or a label for every sample."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,35 +12,28 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._brainvision_header import read_markers
+from ssvep_fast.io.eeg._contents import Contents, Mark
 from ssvep_fast.io.eeg._fif import read_fif_events
-from ssvep_fast.io.eeg._marks import Mark, run_ends, runs, with_marks
-from ssvep_fast.io.eeg._recording import Recording, unless_unfamiliar
+from ssvep_fast.io.eeg._marks import LABEL_COLUMNS, code_label, is_span, run_ends, runs
+from ssvep_fast.io.eeg._names import count_named
+from ssvep_fast.io.eeg._recording import GAP, LOST, Recording, unless_unfamiliar
 from ssvep_fast.io.files._access import Content, map_file, require_file
 from ssvep_fast.io.tables._cells import as_floats, is_number
 from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 from ssvep_fast.io.tables._table import match_column, numbers, read_table
 
-_LABEL_COLUMNS = (
-    *("trial_type", "value", "marker", "label", "description", "event", "event_id"),
-    *("type", "code", "trigger", "condition", "frequency"),
-)
 _SECONDS_PER_UNIT = {"onset": 1.0, "onset_s": 1.0, "time": 1.0, "time_s": 1.0} | dict.fromkeys(
     ("onset_ms", "onset (ms)", "time_ms", "time (ms)"), 1e-3
 )
 _MOST_SAMPLES = 2**53
 
 
-def with_event_file(
-    recording: Recording, path: str | Path, *, unless_empty: bool = False
-) -> Recording:
-    """Replace a recording's events by those of a file. Its own bad spans stay."""
-    path, table = Path(path), None
-    content = map_file(path)
+def read_event_file(path: Path, recording: Recording) -> tuple[list[Mark], pl.DataFrame | None]:
+    """The marks that a file lists for a recording, and its other columns."""
+    content, table = map_file(path), None
     start = content[:64]
-    if unless_empty and not re.search(rb"[\r\n][\s\0,;]*[^\s\0,;]", content):
-        return recording
     if path.suffix.lower() in (".vmrk", ".amrk"):
-        marks = read_markers(path)
+        marks = read_markers(path, recording.ch_names)
     elif path.name.lower().endswith((".fif", ".fif.gz", ".edf")) or _are_annotations(start):
         marks = _mne_marks(path, content, recording)
     elif not re.match(rb"PAR1|[a-z]{2}", start) and _is_headless(
@@ -48,14 +41,38 @@ def with_event_file(
     ):
         marks = _listed_marks(grid, recording)
     else:
-        marks, table = _table_marks(path, content, recording.sfreq)
+        marks, table = _table_marks(path, content, recording)
     if marks and not any(0 <= mark.onset < recording.n_times for mark in marks):
+        first = next((mark.onset for mark in marks if mark.onset == mark.onset), None)
+        if first is None:
+            raise InputError(f"No event of {path} has an onset. Fill them in.")
         raise InputError(
             f"Every event of {path} lies outside the {recording.n_times / recording.sfreq:g} s of "
-            f"{recording.path.name}: the first is at {marks[0].onset / recording.sfreq:g} s. "
+            f"{recording.path.name}: the first is at {first / recording.sfreq:g} s. "
             "Check that they belong together, and that onsets are in seconds from its start."
         )
-    return with_marks(replace(recording, files=(*recording.files, path)), marks, table)
+    return marks, table
+
+
+def by_value(
+    marks: Sequence[Mark], table: pl.DataFrame | None, named: tuple[str, ...], path: Path
+) -> Sequence[Mark]:
+    """Label the marks by their `value` column, if more of the `named` markers fit that."""
+    if table is None or (own := count_named({mark.label for mark in marks}, named)) == len(named):
+        return marks
+    if (column := match_column(table.columns, "value", path)) is None:
+        return marks
+    values = as_labels(table[column]).to_list()
+    fitting = {value for value in set(values) if value and count_named([value], named)}
+    if count_named(fitting, named) <= own:
+        return marks
+    # A bad span has a value too, and stays what it is.
+    return [
+        mark._replace(label=value)
+        if value in fitting or (value and not is_span(mark.label))
+        else mark
+        for mark, value in zip(marks, values, strict=True)
+    ]
 
 
 def _mne_marks(path: Path, content: Content, recording: Recording) -> list[Mark]:
@@ -92,9 +109,11 @@ def _listed_marks(grid: TextRows, recording: Recording) -> list[Mark]:
     return marks
 
 
-def _table_marks(path: Path, content: Content, sfreq: float) -> tuple[list[Mark], pl.DataFrame]:
+def _table_marks(
+    path: Path, content: Content, recording: Recording
+) -> tuple[list[Mark], pl.DataFrame]:
     """A mark for each row, and the columns that say more than its time and label."""
-    table = read_table(path, text=["trial_type"], content=content)
+    table, sfreq = read_table(path, text=["trial_type"], content=content), recording.sfreq
     named = {name: match_column(table.columns, name, path) for name in _SECONDS_PER_UNIT}
     scales = {column: _SECONDS_PER_UNIT[name] * sfreq for name, column in named.items() if column}
     if sample := match_column(table.columns, "sample", path):
@@ -106,25 +125,39 @@ def _table_marks(path: Path, content: Content, sfreq: float) -> tuple[list[Mark]
         )
     timed, scale = next(iter(scales.items()))
     onsets = numbers(table, timed, path).to_numpy() * scale
-    known = np.abs(onsets) < _MOST_SAMPLES
-    if not known.all():
+    if not (known := np.abs(onsets) < _MOST_SAMPLES).all():
+        onsets = np.where(known, onsets, np.nan)
+        warn(f"{path} has no onset in row {listing(np.flatnonzero(~known) + 1, 5)}.")
+    losses = [span.start for span in recording.spans if span.reason in (GAP, LOST)]
+    if timed != sample and losses and (onsets > min(losses)).any():
         warn(
-            f"{path} has no onset in row {listing(np.flatnonzero(~known) + 1, 5)}: no event there."
+            f"{recording.path.name} lost samples at {min(losses) / sfreq:.1f} s, and the onsets of "
+            f"{path} are taken to count only the time that was recorded. If they are clock times, "
+            'the later trials are shifted: give a column "sample" in their place.'
         )
     duration = match_column(table.columns, "duration", path)
     lengths = (
         numbers(table, duration, path).to_numpy() * scale if duration else np.zeros(len(table))
     )
     lengths = np.nan_to_num(lengths).clip(0, _MOST_SAMPLES)
-    marks = map(Mark, onsets.tolist(), _labels(table, path), lengths.tolist())
+    marks = map(Mark, onsets.tolist(), _labels(table, path), lengths.tolist(), _channels(table))
     used = (*scales, duration, match_column(table.columns, "marker", path))
-    kept = table if known.all() else table.filter(known)
-    rest = [column for column in kept if column.name not in used and column.count()]
-    return list(compress(marks, known)), pl.DataFrame(rest)
+    rest = [column for column in table if column.name not in used and column.count()]
+    return list(marks), pl.DataFrame(rest)
+
+
+def _channels(table: pl.DataFrame) -> list[tuple[str, ...]]:
+    """The channels that each row is about, in BIDS's column or MNE's."""
+    found = [name for name in table.columns if name.lower() in ("channel", "channels", "ch_names")]
+    cells = as_labels(table[found[0]]).to_list() if found else [None] * table.height
+    return [
+        tuple(re.findall(r"[^\s,;:|'\"\[\]][^,;:|'\"\[\]]*", cell)) if cell else ()
+        for cell in cells
+    ]
 
 
 def _labels(table: pl.DataFrame, path: Path) -> list[str]:
-    found = [c for name in _LABEL_COLUMNS if (c := match_column(table.columns, name, path))]
+    found = [c for name in LABEL_COLUMNS if (c := match_column(table.columns, name, path))]
     texts = [as_labels(table[column]).to_list() for column in found]
     rows = zip(*texts, ["event"] * table.height, strict=True)
     return [next(label for label in row if label is not None) for row in rows]
@@ -138,19 +171,28 @@ def as_labels(column: pl.Series) -> pl.Series:
     return texts.str.replace(r"^(-?\d+)\.0$", "$1")
 
 
-def with_label_file(recording: Recording, path: str | Path) -> Recording:
-    """Make each run of equal labels an event, with a break where it ends."""
-    path = require_file(path)
-    labels = _read_labels(path, recording.n_times)
+def read_label_file(
+    path: Path, recording: Recording, contents: Contents
+) -> tuple[Recording, Sequence[Mark], pl.DataFrame | None]:
+    """A mark for each run of equal labels, with a break where it ends; or for each cut trial."""
+    n_trials = len(contents.marks) if contents.is_cut else None
+    labels = _read_labels(require_file(path), n_trials or recording.n_times)
+    if len(labels) == n_trials:
+        pairs = zip(contents.marks, labels, strict=True)
+        return (
+            recording,
+            [m._replace(label=code_label(label)) for m, label in pairs],
+            contents.table,
+        )
     if len(labels) != recording.n_times:
+        count, what = (n_trials, "trial") if n_trials else (recording.n_times, "sample")
         raise InputError(
             f"{path} has {len(labels):,} labels, but {recording.path.name} has "
-            f"{recording.n_times:,} samples. Each sample needs one. Do the files belong together?"
+            f"{count:,} {what}s. Each {what} needs one. Do the files belong together?"
         )
     marks = runs(labels, path)
-    ends = run_ends(marks)
-    extended = replace(recording, files=(*recording.files, path), spans=recording.spans + ends)
-    return with_marks(extended, [mark for mark in marks if mark.label])
+    broken = replace(recording, spans=recording.spans + run_ends(marks))
+    return broken, [mark for mark in marks if mark.label], None
 
 
 def _read_labels(path: Path, n_times: int) -> NDArray[Any]:

@@ -1,20 +1,26 @@
 """Continuous FIF recordings, split ones too, and FIF files of events."""
 
+import json
+import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg import _fif_tags as fif
-from ssvep_fast.io.eeg._marks import Mark, add_triggers, annotation_marks, with_marks
+from ssvep_fast.io.eeg._contents import Contents, Mark
+from ssvep_fast.io.eeg._marks import annotation_marks
 from ssvep_fast.io.eeg._recording import (
     Recording,
     Stored,
     UnfamiliarError,
     known_positions,
+    unless_unfamiliar,
     warn_of_projectors,
 )
 from ssvep_fast.io.files._access import Content, map_file
@@ -27,9 +33,9 @@ _BADS, _EVENTS, _ANNOTATIONS, _SAMPLES = 359, 361, 3810, (102, 112, 119)
 _BLOCK_ID, _PARENT_ID, _LINK_ROLE, _LINK_NAME = 103, 110, 115, 118
 _N_CHANNELS, _SFREQ, _CHANNEL, _DATE, _COMMENT, _FIRST_SAMPLE = 200, 201, 203, 204, 206, 208
 _LONG_NAME, _SKIPS, _NAMES, _IS_ACTIVE, _EVENT_LIST = 258, {301, 303}, 3507, 3560, 3561
-_ONSETS, _ENDS = 3568, 3569
+_ONSETS, _ENDS, _CHANNELS_OF_EACH = 3568, 3569, 3801
 
-_NEXT_FILE, _NO_DATE = 2, (0, 2**31 - 1)
+_PREVIOUS_FILE, _NEXT_FILE, _NO_DATE = 1, 2, (0, 2**31 - 1)
 _CHANNEL_FIELDS = struct.Struct(">8xiffi3f36xi4x16s")  # kind, range, cal, coil, xyz, unit, name
 _TYPES = {
     **{3: "stim", 102: "bio", 202: "eog", 301: "ref_meg", 302: "emg", 402: "ecg", 502: "misc"},
@@ -40,10 +46,12 @@ _MEG, _MEG_TYPES_BY_UNIT = 1, {112: "mag", 201: "grad"}
 _EEG, _EEG_TYPES_BY_COIL = 2, {0: "eeg", 1: "eeg", 5: "eeg", 6: "csd"}
 
 
-def read_fif(path: Path, content: Content, stim_channel: str | None) -> Recording:
+def read_fif(path: Path, content: Content) -> Contents:
     """Map a recording without skips, and the parts that follow it."""
     parts = dict(_parts(path, content))
     root = parts[path]
+    if earlier := _earlier_name(path, root):
+        _explain_later_part(path, earlier)
     (measurement,) = root.find(_MEASUREMENT)
     (info,) = measurement.find(_INFO)
     kinds, ranges, cals, coils, x, y, z, units, short_names = zip(
@@ -72,7 +80,7 @@ def read_fif(path: Path, content: Content, stim_channel: str | None) -> Recordin
     marks = _annotations(root, recording)
     if not all(block.number(_IS_ACTIVE) for block in info.find(_PROJECTOR)):
         warn_of_projectors(path)
-    return with_marks(recording, add_triggers(marks, recording, stim_channel))
+    return Contents(recording, marks, ("V",) * len(names))
 
 
 def read_fif_events(content: Content, first_samp: int) -> list[Mark]:
@@ -82,17 +90,50 @@ def read_fif_events(content: Content, first_samp: int) -> list[Mark]:
     return [Mark(sample - first_samp, str(code)) for sample, _, code in rows]
 
 
+def earlier_part(path: Path) -> Path | None:
+    """The part of a split recording that comes before this one."""
+    with suppress(InputError), unless_unfamiliar():
+        name = _earlier_name(path, fif.read_tags(map_file(path)))
+        return path.with_name(name) if name else None
+    return None
+
+
+def _earlier_name(path: Path, root: fif.TagBlock) -> str | None:
+    """With BIDS names, MNE numbers the first part only after the second has linked to it."""
+    if (name := _link(root, _PREVIOUS_FILE)) and (split := re.search(r"_split-(\d+)", path.name)):
+        return path.name.replace(split[0], f"_split-{int(split[1]) - 1:0{len(split[1])}}")
+    return name
+
+
+def _link(root: fif.TagBlock, role: int) -> str | None:
+    links = [link for link in root.find(_LINK) if link.number(_LINK_ROLE, _NEXT_FILE) == role]
+    return PureWindowsPath(links[0].text(_LINK_NAME)).name if links else None
+
+
+def _explain_later_part(path: Path, earlier: str) -> None:
+    """BIDS times its events from the start of the first part."""
+    there = path.with_name(earlier).is_file()
+    cause = f"{path} goes on from {earlier}{'' if there else ', which is missing'}."
+    if "_split-" in path.name:
+        raise InputError(
+            f"{cause} Give the first part of a split recording, with the rest beside it."
+        )
+    warn(f"{cause} The trials before it are left out. Give the first part to get them all.")
+
+
 def _parts(path: Path, content: Content) -> Iterator[tuple[Path, fif.TagBlock]]:
     seen = set()
     while path not in seen:
         seen.add(path)
         yield path, (root := fif.read_tags(content))
-        links = [link for link in root.find(_LINK) if link.number(_LINK_ROLE) in (_NEXT_FILE, None)]
-        if not links:
+        if (name := _link(root, _NEXT_FILE)) is None:
             return
-        if not (path := path.parent / links[0].text(_LINK_NAME)).is_file():
-            break
-        content = map_file(path)
+        if not path.with_name(name).is_file():
+            raise InputError(
+                f"{path} is one part of a split recording, and the next, {name}, is missing. "
+                "Put it in the same folder, under that name."
+            )
+        content = map_file(path := path.with_name(name))
     raise UnfamiliarError
 
 
@@ -149,4 +190,5 @@ def _annotations(root: fif.TagBlock, recording: Recording) -> list[Mark]:
         start_s += (recording.meas_date - _moment(*block.numbers(_DATE).tolist())).total_seconds()
     elif recording.meas_date is not None:
         start_s = 0
-    return annotation_marks(onsets.astype(float) - start_s, durations, labels, recording)
+    channels = json.loads(block.text(_CHANNELS_OF_EACH) or "[]")
+    return annotation_marks(onsets.astype(float) - start_s, durations, labels, recording, channels)

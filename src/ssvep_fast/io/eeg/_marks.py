@@ -1,71 +1,121 @@
-"""Sort a file's marks into events and unusable spans, and find marks in a stimulus channel."""
+"""Sort a file's marks into events and unusable spans."""
 
+import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from ssvep_fast._errors import warn
-from ssvep_fast.io.eeg._names import pick_channels
-from ssvep_fast.io.eeg._recording import Event, Recording, Span, Stored, UnfamiliarError
+from ssvep_fast.io.eeg._contents import Mark
+from ssvep_fast.io.eeg._names import count_named, is_named, match_channel
+from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording, Span, UnfamiliarError
 from ssvep_fast.io.files._limits import EVENTS, check_limit
 
-if TYPE_CHECKING:
-    import polars as pl
+LABEL_COLUMNS = (
+    *("trial_type", "value", "marker", "label", "description", "event", "event_id"),
+    *("type", "code", "trigger", "condition", "name", "frequency"),
+)
+"""Where a table of events, or a marker in JSON, has the label: the first of these."""
 
 # BrainVision files written from MNE keep its annotations as comments.
 _BAD = re.compile(r"bad|comment/bad[_ ]", re.IGNORECASE)
-_BREAK = re.compile(r"new segment|(comment/|stimulus/)?(edge[ _])?boundary$|edge$", re.IGNORECASE)
-
-
-class Mark(NamedTuple):
-    """Anything that a file notes at a time. Both numbers are samples, and may be fractions."""
-
-    onset: float
-    label: str
-    duration: float = 0
+_BREAK = re.compile(
+    r"new segment|(comment/|stimulus/)?(edge[ _])?boundary$|edge$"
+    r"|(.*/)?(impedance|amplifier (dis|re)connected)(/.*)?$",  # ANT stops recording for these
+    re.IGNORECASE,
+)
+_BREAK_CODES = {".set": ("-99", "-99.0"), ".gdf": ("32766",)}
+_JOINED_CODES = re.compile(r"[1-9]\d*(\s*[:;|,+ ]\s*[1-9]\d*)+")
 
 
 def with_marks(
-    recording: Recording, marks: Sequence[Mark], table: "pl.DataFrame | None" = None
+    recording: Recording,
+    marks: Sequence[Mark],
+    table: pl.DataFrame | None = None,
+    named: tuple[str, ...] = (),
 ) -> Recording:
     """Replace the events by those among `marks`, in time order, and add the spans among them.
 
-    `table` has a row for each mark, and keeps the rows of the events.
+    `table` has a row for each mark, and keeps the rows of the events. A mark that is `named` is an
+    event, whatever it looks like. One without an onset stays behind the mark before it.
     """
     check_limit(recording.path, len(marks), EVENTS, "markers")
     if not (marks or recording.events or recording.spans):
         return recording
-    spans, kept = set(recording.spans), []
-    onsets = [mark.onset for mark in marks]
-    unusual = {m for m in {mark.label for mark in marks} if _BREAK.match(m) or _BAD.match(m)}
-    for index in sorted(range(len(marks)), key=onsets.__getitem__):
-        onset, label, duration = marks[index]
-        if label not in unusual:
-            kept.append(index)
-        elif _BREAK.match(label):
-            # EEGLAB puts a boundary between two samples; its duration is that of what was cut.
-            sample = math.ceil(onset - 0.25)
-            if 0 < sample < recording.n_times:
-                spans.add(Span(sample, sample, label.rstrip("/")))
-        else:
-            spans.add(Span(round(onset), round(onset + max(duration, 0)), label.rstrip("/")))
+    onsets, labels, durations, _ = zip(*marks, strict=True) if marks else ((),) * 4
+    places: Sequence[float] = onsets
+    if math.isnan(sum(onsets)):
+        places = list(accumulate(onsets, lambda a, b: b if b == b else a, initial=-math.inf))[1:]
+        onsets = tuple(onset if onset == onset else UNKNOWN for onset in onsets)
+    kept, spans = sorted(range(len(marks)), key=places.__getitem__), dict[Span, list[Mark]]()
+    suffix = recording.path.suffix.lower()
+    if kinds := {label: kind for label in set(labels) if (kind := _kind(label, suffix, named))}:
+        unusual = (i for i in kept if labels[i] in kinds)
+        others = {i for i in unusual if kinds[labels[i]] != "word" or durations[i] > 1}
+        kept = [index for index in kept if index not in others]
+        for mark in (marks[index] for index in others if onsets[index] != UNKNOWN):
+            if span := _span(mark, kinds[mark.label], recording.n_times):
+                spans.setdefault(span, []).append(mark)
     return replace(
         recording,
-        events=tuple([Event(round(onsets[i]), marks[i].label) for i in kept]),
-        durations=tuple([round(marks[i].duration) for i in kept]),
-        spans=tuple(sorted(spans)),
+        events=tuple(map(Event, [round(onsets[i]) for i in kept], [labels[i] for i in kept])),
+        durations=tuple([round(durations[i]) for i in kept]),
+        spans=tuple(sorted({*recording.spans, *spans})),
+        span_channels=_span_channels(recording, spans),
         event_table=None if table is None or not table.width else table[kept],
     )
 
 
+@lru_cache(maxsize=4096)
+def _kind(label: str, suffix: str, named: tuple[str, ...]) -> str | None:
+    """One of "break", "bad", and "word" for what only starts so, as "badge" and "badblink" do."""
+    is_break = _BREAK.match(label) or label in _BREAK_CODES.get(suffix, ())
+    if not (is_break or _BAD.match(label)) or is_named(label, named):
+        return None
+    return "break" if is_break else "word" if re.match("[Bb]ad[a-z]", label) else "bad"
+
+
+def is_span(label: str) -> bool:
+    """Whether a mark with this label is a bad span or a break, unless the user names it."""
+    return _kind(label, "", ()) in ("bad", "break")
+
+
+def _span(mark: Mark, kind: str, n_times: int) -> Span | None:
+    onset, label, duration, _ = mark
+    reason = label.rstrip("/") if re.search("[a-zA-Z]", label) else f"boundary ({label})"
+    if kind != "break" or (duration > 1 and "impedance" in label.lower()):
+        return Span(round(onset), round(onset + max(duration, 0)), reason)
+    # EEGLAB puts a boundary between two samples; its duration is that of what was cut.
+    sample = math.ceil(onset - 0.25)
+    return Span(sample, sample, reason) if 0 < sample < n_times else None
+
+
+def _span_channels(
+    recording: Recording, spans: dict[Span, list[Mark]]
+) -> dict[Span, tuple[str, ...]]:
+    """A channel that cannot be found might be any, so its span voids all."""
+    limited = dict(recording.span_channels)
+    for span, marks in spans.items():
+        if span.start < span.stop and span not in limited and all(m.channels for m in marks):
+            picks = [match_channel(name, recording.ch_names) for m in marks for name in m.channels]
+            if None not in picks:
+                limited[span] = tuple(n for i, n in enumerate(recording.ch_names) if i in picks)
+    return limited
+
+
 def annotation_marks(
-    onsets_s: ArrayLike, durations_s: ArrayLike, labels: Sequence[str], recording: Recording
+    onsets_s: ArrayLike,
+    durations_s: ArrayLike,
+    labels: Sequence[str],
+    recording: Recording,
+    channels: Sequence[Iterable[str]] = (),
 ) -> list[Mark]:
     """Annotations, timed from the first sample, as MNE keeps them: within the data, to 1 µs."""
     onsets_s, durations_s = np.asarray(onsets_s, float), np.nan_to_num(np.array(durations_s, float))
@@ -81,7 +131,10 @@ def annotation_marks(
         lengths = np.where(cut, np.minimum(stops, end_s) - starts, durations_s)
         firsts, counts = (starts * sfreq).tolist(), (lengths * sfreq).tolist()
     order = np.lexsort((durations_s, onsets_s))
-    return [Mark(firsts[i], labels[i], counts[i]) for i in order[inside[order]].tolist()]
+    return [
+        Mark(firsts[i], labels[i], counts[i], tuple(channels[i]) if channels else ())
+        for i in order[inside[order]].tolist()
+    ]
 
 
 def breaks(samples: Sequence[int] | NDArray[np.integer], reason: str) -> tuple[Span, ...]:
@@ -104,61 +157,67 @@ def runs(codes: NDArray[Any], source: object) -> list[Mark]:
     return [Mark(start, code_label(codes[start]), stop - start) for start, stop in pairwise(bounds)]
 
 
-def pulses(codes: NDArray[Any], source: object) -> list[Mark]:
-    """A mark for each run of a marker column that is neither zero nor empty."""
-    return [mark for mark in runs(codes, source) if mark.label not in ("0", "")]
-
-
 def run_ends(labelled: Sequence[Mark]) -> tuple[Span, ...]:
     """Breaks between runs of per-sample labels, so that no trial reaches into the next."""
     return breaks([int(mark.onset) for mark in labelled[1:]], "end of the labelled run")
 
 
-def add_triggers(marks: list[Mark], recording: Recording, stim_channel: str | None) -> list[Mark]:
-    """`marks`, and those of the stimulus channel that a converter has not copied into them."""
-    triggers = _trigger_marks(recording, stim_channel)
-    noted = {(round(m.onset) + lag, m.label) for m in marks if triggers for lag in (-1, 0, 1)}
-    return marks + [mark for mark in triggers if mark[:2] not in noted]
+def split_cells(marks: Iterable[Mark], named: tuple[str, ...]) -> list[Mark]:
+    """A mark for each of the markers that share a cell: `33025:32779`, `[1, 2]`, `go;left`."""
+
+    @lru_cache
+    def parts(cell: str) -> list[str]:
+        if is_named(cell, named):
+            return [cell]
+        if isinstance(listed := _json(cell), list):
+            return [_text(item) for item in listed]
+        if _JOINED_CODES.fullmatch(cell):
+            return re.findall(r"\d+", cell)
+        words = [] if listed else [word.strip() for word in re.split("[;|,]", cell)]
+        return words if count_named(words, named) else [cell]
+
+    return [mark._replace(label=part) for mark in marks for part in parts(mark.label) if part]
 
 
-def _trigger_marks(recording: Recording, stim_channel: str | None) -> list[Mark]:
-    """Where the stimulus channel steps up, as `mne.find_events` has it."""
-    if "stim" not in recording.ch_types and not stim_channel:
-        return []
-    kinds = dict(zip(recording.ch_names, recording.ch_types, strict=True))
-    names = [name for name in ("STI101", "STI 014", *kinds) if kinds.get(name) == "stim"]
-    starts, values = _levels(recording, pick_channels(recording, stim_channel or names[0])[0])
-    values = np.abs(np.nan_to_num(values))
-    # Codes in a channel that claims to hold microvolts have been scaled to volts.
-    values = values * 1e6 if values.max() < 0.5 else values
-    codes = values.clip(0, 2**53).round().astype(np.int64)
-    if recording.path.suffix.lower() == ".bdf":
-        # BioSemi reports the amplifier's state above bit 16, and unwired inputs 9-16 read high.
-        codes &= 0xFF if np.all(codes & 0xFF00 == 0xFF00) else 0xFFFF
-    changed = _changes(codes)
-    check_limit(recording.path, len(changed) - 1, EVENTS, "changes of marker")
-    starts, codes = starts[changed], codes[changed]
-    lengths = np.diff(starts, append=recording.n_times)
-    rises = np.flatnonzero(np.diff(codes) > 0) + 1
-    if 2 * lengths[codes == 0].sum() > recording.n_times and codes[0] in codes[rises]:
-        warn(
-            f"{recording.path} starts while trigger {codes[0]} is on. "
-            "Its onset is unknown, so it does not count as a marker."
-        )
-    labels = map(str, codes[rises].tolist())
-    return list(map(Mark, starts[rises].tolist(), labels, lengths[rises].tolist()))
+def unpack_json(
+    marks: Sequence[Mark], table: pl.DataFrame | None, named: tuple[str, ...]
+) -> tuple[Sequence[Mark], pl.DataFrame | None]:
+    """Label markers such as `{"event": "go", "hz": 13}` by one key, and make columns of all."""
+    texts = {label for label in {mark.label for mark in marks} if label.startswith("{")}
+    if not texts or count_named(texts, named):
+        return marks, table
+    parsed = {text: found for text in texts if isinstance(found := _json(text), dict)}
+    rows = [parsed.get(mark.label, {}) for mark in marks]
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    usual = [key for name in LABEL_COLUMNS for key in keys if key.casefold() == name]
+
+    def n_named(key: str) -> int:
+        return count_named({_text(row[key]) for row in parsed.values() if key in row}, named)
+
+    order = sorted(dict.fromkeys([*usual, *filter(n_named, keys)]), key=n_named, reverse=True)
+    labelled = [
+        mark._replace(label=next((_text(row[key]) for key in order if key in row), mark.label))
+        for mark, row in zip(marks, rows, strict=True)
+    ]
+    taken = ["marker", *(() if table is None else table.columns)]
+    columns = [_column(key, [row.get(key) for row in rows]) for key in keys if key not in taken]
+    return labelled, pl.DataFrame([*(() if table is None else table), *columns])
 
 
-def _levels(recording: Recording, pick: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """Where a channel takes each new value, and the value. Only these few are calibrated."""
-    source = recording.source
-    if not isinstance(source, Stored):
-        values = recording.read([pick])[0]
-        return (starts := _changes(values)), values[starts]
-    stored = source.layout.values([pick], 0, recording.n_times)
-    return (starts := _changes(stored[0])), source.to_volts(stored[:, starts], [pick])[0]
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text.replace("\xa0", " ")) if text[:1] in ("{", "[") else None
+    except (ValueError, RecursionError):
+        return None
 
 
-def _changes(values: NDArray[Any]) -> NDArray[np.intp]:
-    """The first of each run of equal values."""
-    return np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+def _text(value: Any) -> str:
+    plain = isinstance(value, str) or (isinstance(value, float) and math.isfinite(value))
+    return code_label(value) if plain else json.dumps(value)
+
+
+def _column(name: str, values: list[Any]) -> pl.Series:
+    kinds = {type(value) for value in values if value is not None}
+    if kinds <= {int, float} or kinds == {bool}:
+        return pl.Series(name, values, pl.Float64 if float in kinds else None, strict=False)
+    return pl.Series(name, [None if value is None else _text(value) for value in values], pl.String)

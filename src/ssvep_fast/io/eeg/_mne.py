@@ -1,7 +1,7 @@
 """Conversion between MNE's objects and a `Recording`."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,11 +13,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io.eeg._marks import Mark, add_triggers, breaks, with_marks
+from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
+from ssvep_fast.io.eeg._cut import as_trials, end_to_end
+from ssvep_fast.io.eeg._interpret import interpret
 from ssvep_fast.io.eeg._recording import (
+    UNKNOWN,
     Fetch,
     Recording,
-    Span,
     Stored,
     known_positions,
     warn_of_projectors,
@@ -37,8 +39,50 @@ def through_mne(path: Path) -> Iterator[None]:
         yield
 
 
-def from_raw(raw: Any, path: Path | None = None, *, stim_channel: str | None = None) -> Recording:
-    """View an `mne.io.Raw` as a recording, with events from annotations and stimulus channel."""
+def from_raw(
+    raw: Any,
+    path: Path | None = None,
+    *,
+    stim_channel: str | None = None,
+    trigger_mask: int | None = None,
+    markers: Iterable[str | int] = (),
+) -> Recording:
+    """View an `mne.io.Raw` as a recording, by the same rules as a file.
+
+    Parameters
+    ----------
+    raw
+        Its samples are read when they are needed, and are not copied.
+    path
+        What messages call it; by default its file.
+    stim_channel
+        The channel with the triggers, if it is not the one that MNE would choose.
+    trigger_mask
+        Keep only these bits of the triggers: a bitwise AND.
+    markers
+        The markers that will be looked for, which are never taken for artefacts.
+
+    Returns
+    -------
+    A recording whose events come from the annotations and the stimulus channel.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> import ssvep_fast as sf
+    >>> noise = np.random.default_rng(0).normal(0, 1e-5, (2, 1000))  # simulated
+    >>> raw = mne.io.RawArray(noise, mne.create_info(["O1", "O2"], 250, "eeg"), verbose="error")
+    >>> sf.from_raw(raw.set_annotations(mne.Annotations(1, 0, "go"))).events
+    (Event(sample=250, label='go'),)
+    """
+    named = tuple(map(str, markers))
+    hints = Hints(stim_channel=stim_channel, trigger_mask=trigger_mask, markers=named)
+    return interpret(raw_contents(raw, path), hints)
+
+
+def raw_contents(raw: Any, path: Path | None) -> Contents:
+    """What an `mne.io.Raw` holds. Its samples are volts."""
     on_disk = [Path(name) for name in raw.filenames if name]
     path = path or (on_disk[0] if on_disk else _IN_MEMORY)
 
@@ -54,47 +98,34 @@ def from_raw(raw: Any, path: Path | None = None, *, stim_channel: str | None = N
     others = [file for file in on_disk if file.is_file() and file.resolve() != path.resolve()]
     recording = replace(recording, files=(path, *others), first_samp=int(raw.first_samp))
     marks = marks_of(raw.annotations, recording.sfreq, raw.first_time)
-    return with_marks(recording, add_triggers(marks, recording, stim_channel))
+    return Contents(recording, marks, ("V",) * len(raw.ch_names))
 
 
 def marks_of(annotations: Any, sfreq: float, start_s: float) -> list[Mark]:
     """MNE's annotations as marks; the data start at `start_s` on their clock."""
-    rows = zip(annotations.onset, annotations.description, annotations.duration, strict=True)
+    onsets = ((annotations.onset - start_s) * sfreq).tolist()
+    lengths = (np.nan_to_num(annotations.duration) * sfreq).tolist()
+    rows = zip(onsets, annotations.description, lengths, annotations.ch_names, strict=True)
     return [
-        Mark(float((onset - start_s) * sfreq), str(label), float(np.nan_to_num(duration) * sfreq))
-        for onset, label, duration in rows
+        Mark(onset, str(label), length, tuple(channels))
+        for onset, label, length, channels in rows
         if np.isfinite(onset)
     ]
 
 
-def from_mne_epochs(
-    epochs: Any, path: Path = _IN_MEMORY, labels: Sequence[str] | None = None
-) -> Recording:
-    """Lay epochs end to end, with a break between them and an event at each time zero."""
+def epochs_contents(epochs: Any, path: Path, labels: Sequence[str] | None = None) -> Contents:
+    """Epochs end to end, with a mark at each time zero. Their samples are volts."""
     data = epochs.get_data(copy=False)
-    n_epochs, n_channels, n_samples = data.shape
-    if not n_epochs:
+    if not len(data):
         raise InputError(f"{path} holds no epochs: all were dropped.")
-    first = round(epochs.tmin * epochs.info["sfreq"])
-    # Epochs that start after their time zero are padded back to it.
-    lead_in = max(first, 0)
-    length = lead_in + n_samples
-    samples = np.full((n_channels, n_epochs, length), np.nan)
-    samples[:, :, lead_in:] = data.transpose(1, 0, 2)
-    stored = Stored(samples.reshape(n_channels, -1), np.ones(n_channels))
-    starts = np.arange(n_epochs) * length
-    recording = _describe(epochs, path, n_epochs * length, stored)
+    recording = _describe(epochs, path, len(data) * data.shape[-1], end_to_end(data))
     data_file = [file for file in [path.with_suffix(".fdt")] if file.is_file()]
-    padding = [Span(at, at + lead_in, "before the epoch") for at in starts.tolist() if lead_in]
-    spans = (*breaks(starts[1:], "edge of the epoch"), *padding)
-    recording = replace(recording, files=(path, *data_file), spans=spans)
-    zeros = (starts + lead_in - first).tolist()
-    if labels:
-        return with_marks(recording, list(map(Mark, zeros, labels)))
+    recording = replace(recording, files=(path, *data_file))
     names = {code: str(name) for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
-    marks = [Mark(zero, names[code]) for zero, code in zip(zeros, codes, strict=True)]
-    return with_marks(recording, marks, _metadata(epochs.metadata, codes))
+    table = None if labels else _metadata(epochs.metadata, codes)
+    cut = as_trials(recording, labels or [names[code] for code in codes], epochs.tmin)
+    return Contents(*cut, ("V",) * data.shape[1], table=table, is_cut=True)
 
 
 def _metadata(frame: Any, codes: list[int]) -> pl.DataFrame:
@@ -125,18 +156,37 @@ def _describe(opened: Any, path: Path, n_times: int, source: Stored | Fetch) -> 
 
 
 def to_raw(recording: Recording, data: NDArray[np.float64] | None = None) -> Any:
-    """An `mne.io.RawArray` of the recording, or of `data` in place of its samples.
+    """Copy a recording into an `mne.io.RawArray`.
 
-    Events become annotations, and spans become `BAD_` annotations.
+    Parameters
+    ----------
+    recording
+        What `read_recording` or `from_raw` gave.
+    data
+        Volts of shape (n_channels, n_times), to use in place of its samples.
+
+    Returns
+    -------
+    The raw object. Events with an onset are its annotations, and spans are `BAD_` annotations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ssvep_fast as sf
+    >>> np.save("noise.npy", np.random.default_rng(0).normal(0, 10, (2, 1000)))  # simulated
+    >>> sf.to_raw(sf.read_recording("noise.npy", sfreq=250, ch_names=["O1", "O2"])).ch_names
+    ['O1', 'O2']
     """
     sfreq, names = recording.sfreq, recording.ch_names
     check_limit(recording.path, len(names) * recording.n_times, VALUES_IN_MEMORY, "values")
     data = recording.read() if data is None else data
     durations = recording.durations or (0,) * len(recording.events)
-    marks = [Mark(*event, n) for event, n in zip(recording.events, durations, strict=True)]
-    for start, stop, reason in recording.spans:
+    pairs = zip(recording.events, durations, strict=True)
+    marks = [Mark(*event, n) for event, n in pairs if event.sample != UNKNOWN]
+    for span in recording.spans:
+        start, stop, reason = span
         label = reason if reason.lower().startswith("bad") else f"BAD_{reason}"
-        marks.append(Mark(start, label, stop - start))
+        marks.append(Mark(start, label, stop - start, recording.span_channels.get(span, ())))
     with through_mne(recording.path):
         info = mne.create_info(list(names), sfreq, list(recording.ch_types))
         info["bads"] = list(recording.bads)
@@ -145,4 +195,5 @@ def to_raw(recording: Recording, data: NDArray[np.float64] | None = None) -> Any
         raw = mne.io.RawArray(data, info, first_samp=recording.first_samp)
         raw.set_meas_date(recording.meas_date)
         onsets_s, lengths_s = [m.onset / sfreq for m in marks], [m.duration / sfreq for m in marks]
-        return raw.set_annotations(mne.Annotations(onsets_s, lengths_s, [m.label for m in marks]))
+        labels, channels = [m.label for m in marks], [m.channels for m in marks]
+        return raw.set_annotations(mne.Annotations(onsets_s, lengths_s, labels, ch_names=channels))

@@ -13,34 +13,63 @@ import mne
 import numpy as np
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.eeg._eeglab import map_fdt
-from ssvep_fast.io.eeg._marks import Mark, code_label
-from ssvep_fast.io.eeg._mne import from_mne_epochs, from_raw, marks_of, through_mne
+from ssvep_fast.io.eeg._channels import kind_of
+from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
+from ssvep_fast.io.eeg._edf import EdfHeader, describe_edf
+from ssvep_fast.io.eeg._eeglab import map_fdt, up_to_the_cut
+from ssvep_fast.io.eeg._marks import code_label
+from ssvep_fast.io.eeg._mne import epochs_contents, marks_of, raw_contents, through_mne
 from ssvep_fast.io.eeg._recording import Recording, Stored
-from ssvep_fast.io.files._access import read_start, require_file
+from ssvep_fast.io.eeg._units import UNIT_NAMES, volts_per
+from ssvep_fast.io.files._access import map_file, read_start, require_file
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 
 _FIF_START = (b"\0\0\0d", b"\x1f\x8b")  # the file's ID tag, or gzip's
 _END_OF_MEASUREMENT = re.compile(rb"\0\0\0i\0\0\0\x03\0\0\0\x04.{4}\0\0\0d", re.DOTALL)
 
 
-def read_with_mne(path: Path, stim_channel: str | None = None) -> Recording:
+def read_with_mne(path: Path, hints: Hints) -> Contents:
     """Open a continuous or epoched recording, leaving its samples on disk where MNE can."""
+    suffix = path.name.lower().removesuffix(".gz")[-4:]
     with through_mne(path):
-        opened = _OPENERS.get(path.name.lower().removesuffix(".gz")[-4:], _open_other)(path)
+        if suffix in (".edf", ".bdf"):
+            return _read_edf(path, hints.stim_channel)
+        opened = _OPENERS.get(suffix, _open_other)(path)
         if isinstance(opened, mne.BaseEpochs):
-            labels = _time_locking_events(path, opened) if path.suffix.lower() == ".set" else None
-            return from_mne_epochs(opened, path, labels)
-        recording = from_raw(opened, path, stim_channel=stim_channel)
+            labels = _time_locking_events(path, opened) if suffix == ".set" else None
+            return _with_stored_units(epochs_contents(opened, path, labels), opened, suffix)
+        contents = raw_contents(opened, path)
+        recording = contents.recording
         if recording.files[-1].suffix.lower() == ".fdt":
             samples = map_fdt(recording.files[-1], len(recording.ch_names), recording.n_times)
-            stored = Stored(samples, np.full(len(samples), 1e-6))
-            return replace(recording, n_times=samples.shape[1], source=stored)
+            recording = replace(recording, source=Stored(samples, np.ones(len(samples))))
+            return Contents(
+                up_to_the_cut(recording, samples), contents.marks, ["µV"] * len(samples)
+            )
         recording.read([0], recording.n_times - 1)  # a cut file fails now, not amid the analysis
-    return recording
+        return _with_stored_units(contents, opened, suffix)
+
+
+def _with_stored_units(contents: Contents, opened: Any, suffix: str) -> Contents:
+    """The unit that MNE took the file to have, so that the user's `unit` can replace it."""
+    if suffix == ".fif":
+        return contents
+    stated = getattr(opened, "_orig_units", None) or {}
+    applied = [volts_per(stated.get(name, "")) or 1e-6 for name in opened.ch_names]
+    if suffix == ".gdf":
+        applied = [unit if unit in UNIT_NAMES else 1.0 for unit in opened._raw_extras[0]["units"]]
+    return contents._replace(units=[UNIT_NAMES[volts] for volts in applied], applied=applied)
 
 
 def _open_other(path: Path) -> Any:
+    """Where makers share a suffix, `read_raw` tries each and hides why the right one failed."""
+    suffix, start = path.suffix.lower(), b"" if path.is_dir() else read_start(path)
+    if suffix == ".cnt":
+        return (mne.io.read_raw_ant if start[:4] in (b"RIFF", b"RF64") else mne.io.read_raw_cnt)(
+            path
+        )
+    if suffix == ".dat" and path.with_suffix(".dap").is_file():
+        return mne.io.read_raw_curry(path)
     try:
         return mne.io.read_raw(path)
     except ValueError as error:
@@ -48,20 +77,20 @@ def _open_other(path: Path) -> Any:
             raise
     raise InputError(
         f"{path} is in no known format of recording. These are read: .vhdr, .fif, .edf, .bdf, "
-        ".gdf, .set, .xdf, .csv, .txt, .mat, .npy, and all that mne.io.read_raw knows."
+        ".gdf, .set, .xdf, .csv, .txt, .easy, .mat, .npy, and all that mne.io.read_raw knows."
     )
 
 
-def _open_edf(path: Path) -> Any:
-    try:
-        raw = mne.io.read_raw(path)
-    except Exception as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-        raw = mne.io.read_raw(path, encoding="latin1")
+def _read_edf(path: Path, stim_channel: str | None) -> Contents:
+    """MNE brings the channels to one rate. All else is read as for any EDF file."""
+    header = EdfHeader(path, map_file(path))
+    # Codes must not be interpolated.
+    coded = [name for name in header.labels if kind_of(name) == "stim" or name == stim_channel]
+    raw = mne.io.read_raw(path, encoding="latin1", stim_channel=coded or "auto")
     # MNE resamples slower channels piece by piece, with artefacts at each piece's edges.
     check_limit(path, int(raw.n_times) * len(raw.ch_names), VALUES_IN_MEMORY, "values")
-    return raw.load_data()
+    contents = describe_edf(header, raw_contents(raw.load_data(), path).recording)
+    return contents._replace(applied=raw._raw_extras[0]["units"].tolist())
 
 
 def _open_eeglab(path: Path) -> Any:
@@ -100,8 +129,10 @@ def _open_fif(path: Path) -> Any:
     if not read_start(path).startswith(_FIF_START):
         raise InputError(f"{path} is not a FIF file, whatever its name. Is it the right file?")
     try:
-        return _up_to_the_cut(mne.io.read_raw_fif(path, allow_maxshield="yes"), path)
-    except ValueError:
+        return _without_lost_end(mne.io.read_raw_fif(path, allow_maxshield="yes"), path)
+    except ValueError as error:
+        if "Split raw file" in str(error):
+            raise
         kind = mne.what(path)
         if kind == "epochs":
             return mne.read_epochs(path)
@@ -113,7 +144,7 @@ def _open_fif(path: Path) -> Any:
     )
 
 
-def _up_to_the_cut(raw: Any, path: Path) -> Any:
+def _without_lost_end(raw: Any, path: Path) -> Any:
     """MNE opens a FIF file that lacks its end, and fails only on reading the last samples."""
     with Path(raw.filenames[-1]).open("rb") as file:
         file.seek(max(file.seek(0, os.SEEK_END) - 1_000_000, 0))
@@ -136,8 +167,6 @@ def _up_to_the_cut(raw: Any, path: Path) -> Any:
 
 _OPENERS: dict[str, Callable[[Path], Any]] = {
     ".fif": _open_fif,
-    ".edf": _open_edf,
-    ".bdf": _open_edf,
     ".set": _open_eeglab,
     ".raw": lambda path: mne.io.read_raw_egi(path),
 }
@@ -153,13 +182,35 @@ def read_mne_marks(path: Path, recording: Recording) -> list[Mark]:
     # MNE does not read back the date of a text file if it falls on a whole second.
     dated = re.search(rb"# orig_time : ([\d-]+ [\d:]+)\s", read_start(path, 100))
     origin = datetime.fromisoformat(f"{dated[1].decode()}Z") if dated else annotations.orig_time
-    start_s = 0.0
-    if origin is not None:
-        if recording.meas_date is None:
-            raise InputError(
-                f"{path} gives clock times, but when {recording.path.name} started is unknown. "
-                "Give the onsets in seconds from its start."
-            )
-        start_s = (recording.meas_date - origin).total_seconds()
-        start_s += recording.first_samp / recording.sfreq
-    return marks_of(annotations, recording.sfreq, start_s)
+    if origin is None or (recording.meas_date is None and origin.year == 1970):  # as in a CSV file
+        marks = marks_of(annotations, recording.sfreq, -origin.timestamp() if origin else 0)
+        return _from_first_sample(marks, path, recording)
+    if recording.meas_date is None:
+        raise InputError(
+            f"{path} gives clock times, but when {recording.path.name} started is unknown. "
+            "Give the onsets in seconds from its start."
+        )
+    start_s = (recording.meas_date - origin).total_seconds()
+    return marks_of(annotations, recording.sfreq, start_s + recording.first_samp / recording.sfreq)
+
+
+def _from_first_sample(marks: list[Mark], path: Path, recording: Recording) -> list[Mark]:
+    """Without a date, MNE saves a recording's annotations with `first_samp` in their onsets.
+
+    It takes those that it is given to be without, and nothing in a file tells the two apart.
+    """
+    first = recording.first_samp
+    if not first or recording.meas_date or any(mark.onset < first - 0.5 for mark in marks):
+        return marks
+    shifted = [mark._replace(onset=mark.onset - first) for mark in marks]
+    own = {event.sample for event in recording.events}
+    if own and own <= {round(mark.onset) for mark in marks}:
+        return marks
+    is_copy = own and own <= {round(mark.onset) for mark in shifted}
+    if marks and not is_copy and all(mark.onset < recording.n_times for mark in marks):
+        warn(
+            f"{recording.path.name} has no date and was cropped (first_samp is {first}). The "
+            f"onsets of {path} are taken to include those {first / recording.sfreq:g} s, as when "
+            'MNE saves its annotations. If they do not, give them as a table with "onset".'
+        )
+    return shifted

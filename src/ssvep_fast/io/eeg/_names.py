@@ -2,18 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from ssvep_fast._errors import InputError, choices, listing
 from ssvep_fast.io.eeg._recording import Recording
 
-_CHANNEL_TYPE = re.compile(r"^(eeg|eog|ecg|emg)[\s_:.-]+")
+_CHANNEL_TYPE = re.compile(r"^(eeg|eog|ecg|emg|raw)[\s_:.-]+")
 # A reference electrode, or the number that tells duplicate labels apart.
 _CHANNEL_SUFFIX = re.compile(
     r"\s*[-_:/]\s*(ref\d?|le|ar|avg?|car|cms|[am][12]|a1a2|m1m2)(-\d+)?$|(?<=[\dz])-\d+$"
 )
+ELECTRODE = re.compile(r"(n|fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|cb|a|m|[afcpto]{3})(\d\d?h?|z)")
+"""A place of the 10-5 system, as `bare_channel` spells it."""
 _MARKER_CODE = re.compile(r"([a-z]|din|trigger|condition)?0*(\d{1,18})(?:\.0*)?")
 
 
@@ -36,7 +38,19 @@ def match_channel(wanted: str, names: Sequence[str], source: object = None) -> i
             raise InputError(_several(source, "channel", wanted, [names[i] for i in fits]))
         if fits:
             return fits[0]
-    return None
+    own = electrodes(tuple(names))
+    return own.index(bare_channel(wanted)) if own.count(bare_channel(wanted)) == 1 else None
+
+
+@lru_cache(maxsize=256)
+def electrodes(names: tuple[str, ...]) -> list[str]:
+    """`bare_channel` of each, also without a reference that all share: `O1-Pz`, `O2-Pz`."""
+    pairs = [bare_channel(name).partition("-") for name in names]
+    references = Counter(other for own, _, other in pairs if other and ELECTRODE.fullmatch(own))
+    shared = len(references) == 1 and references.total() > 1
+    return [
+        own if shared and other in references else own + sign + other for own, sign, other in pairs
+    ]
 
 
 def pick_channels(
@@ -125,6 +139,28 @@ def match_marker(wanted: str | int, labels: Iterable[str], source: object = None
     return fits[0] if fits else None
 
 
+@lru_cache(maxsize=4096)
+def _fits(wanted: str, label: str) -> bool:
+    return match_marker(wanted, [label]) is not None
+
+
+def is_named(label: str, named: Iterable[str]) -> bool:
+    """Whether one of the markers that the user `named` fits a label."""
+    return any(_fits(marker, label) for marker in named)
+
+
+def count_named(labels: Collection[str], named: Iterable[str]) -> int:
+    """How many of the `named` markers fit one of the labels."""
+    return sum(m in labels or any(_fits(m, label) for label in labels) for m in named)
+
+
+@lru_cache(maxsize=256)
+def named_codes(named: tuple[str, ...]) -> frozenset[int]:
+    """The markers that a trigger channel could hold, as numbers."""
+    codes = (_Marker.parse(marker).code for marker in named)
+    return frozenset(int(code) for code in codes if re.fullmatch(r"-?[0-9]{1,18}", code))
+
+
 def require_marker(wanted: str | int, recording: Recording) -> str:
     """`match_marker` for a marker that must be there; the error counts those that are."""
     counts = Counter(event.label for event in recording.events)
@@ -132,6 +168,8 @@ def require_marker(wanted: str | int, recording: Recording) -> str:
     if label is None:
         present = listing(f'"{name}" ({count}×)' for name, count in counts.items())
         remedy = "" if counts else " If they are in a file of their own, name it with `events`."
+        if counts and "Trigger" in recording.notes:
+            remedy = " If other lines of the trigger add to its codes, set `trigger_mask`."
         raise InputError(
             f'{recording.path} has no marker "{wanted}". Its markers: {present}.{remedy}'
         )

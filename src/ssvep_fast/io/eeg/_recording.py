@@ -30,6 +30,14 @@ _TRIPPED = (
 )
 
 
+UNKNOWN = -(2**53)
+"""The sample of an event whose onset is unknown."""
+GAP, LOST = "gap in the timestamps", "lost samples"
+"""Reasons for a break at which time went by unrecorded."""
+CUT_SHORT, CUT_TRIALS = "Cut short", "Trials"
+"""The topics of the notes on a file that lacks its end, and on one of trials that are cut."""
+
+
 class Event(NamedTuple):
     """A marker, at a sample counted from the start of the data."""
 
@@ -96,41 +104,100 @@ Fetch = Callable[[Sequence[int], int, int], NDArray[np.float64]]
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Channels, markers and samples of one file. Samples are read on demand."""
+    """Channels, markers and samples of one file. Samples are read on demand.
+
+    `read_recording` and `from_raw` make one. Trials that are already cut lie end to end in it.
+
+    Attributes
+    ----------
+    path
+        The file that was opened.
+    files
+        Every file that the result depends on, `path` included.
+    sfreq
+        The sampling rate in Hz.
+    ch_names
+        The channels, in the file's order.
+    ch_types
+        What each one holds, in MNE's words: "eeg", "eog", "stim", "misc" and so on.
+    n_times
+        The samples in a channel.
+    source
+        Where the samples are. Use `read` to get them.
+    events
+        `(sample, label)` of each marker, in order. If its onset is unknown, `sample` is -2**53.
+    spans
+        `(start, stop, reason)` of samples that are unusable. With `start == stop`, time is broken
+        before that sample.
+    bads
+        The channels that are marked bad.
+    first_samp
+        The number that the file's own event lists give to its first sample.
+    positions
+        Head coordinates in metres, for the channels whose position the file states.
+    durations
+        The samples that each event lasts; empty if the file states none.
+    event_table
+        More columns, row for row with `events`: those of a BIDS events.tsv, or epochs' metadata.
+    meas_date
+        When sample 0 of the file's own numbering was taken.
+    span_channels
+        For each of the `spans` that voids only some channels, their names.
+    measured_sfreq
+        The rate in Hz that the timestamps give, if there are any and they tell it from `sfreq`.
+    notes
+        What was decided in reading, in words, by topic: the unit, the trigger and so on.
+    """
 
     path: Path
     files: tuple[Path, ...]
-    """Every file that the result depends on, `path` included."""
     sfreq: float
     ch_names: tuple[str, ...]
     ch_types: tuple[str, ...]
-    """MNE's words: "eeg", "eog", "stim", "misc" and so on."""
     n_times: int
     source: Stored | Fetch = field(repr=False)
     events: tuple[Event, ...] = field(default=(), repr=False)
     spans: tuple[Span, ...] = field(default=(), repr=False)
     bads: tuple[str, ...] = ()
     first_samp: int = 0
-    """The number that the file's own event lists give to its first sample."""
     positions: Mapping[str, tuple[float, float, float]] = field(default_factory=dict, repr=False)
-    """Head coordinates in metres, for the channels whose position the file states."""
     durations: tuple[int, ...] = field(default=(), repr=False)
-    """Samples that each event lasts; empty if the file states none."""
     event_table: "pl.DataFrame | None" = field(default=None, repr=False)
-    """More columns, row for row with `events`: those of a BIDS events.tsv, or epochs' metadata."""
     meas_date: datetime | None = None
-    """When sample 0 of the file's own numbering was taken, for annotations in clock time."""
+    span_channels: Mapping[Span, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    measured_sfreq: float | None = field(default=None, repr=False)
+    notes: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     def read(
         self, picks: Sequence[int] | None = None, start: int = 0, stop: int | None = None
     ) -> NDArray[np.float64]:
-        """Volts of shape (n_picks, n_times), for samples `start:stop`."""
+        """Read some samples of some channels.
+
+        Parameters
+        ----------
+        picks
+            Indices into `ch_names`; by default all.
+        start, stop
+            The first sample, and the one after the last; by default the whole recording.
+
+        Returns
+        -------
+        Volts, of shape (n_picks, n_times).
+        """
         rows = list(range(len(self.ch_names)) if picks is None else picks)
         stop = self.n_times if stop is None else stop
         if not isinstance(self.source, Stored):
             return self.source(rows, start, stop)
         start, stop, _ = slice(start, stop).indices(self.n_times)
         return self.source.to_volts(self.source.layout.values(rows, start, max(start, stop)), rows)
+
+
+def spans_of(recording: Recording, picks: Iterable[int]) -> Sequence[Span]:
+    """The spans that void any of these channels."""
+    if not (limited := recording.span_channels):
+        return recording.spans
+    names = {recording.ch_names[pick] for pick in picks}
+    return [s for s in recording.spans if s not in limited or names.intersection(limited[s])]
 
 
 def known_positions(

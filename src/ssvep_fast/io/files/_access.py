@@ -2,8 +2,9 @@
 
 import mmap
 import os
+import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -53,9 +54,20 @@ def reading_with_library(path: Path) -> Iterator[None]:
         remedy = "If it is damaged or cut short, copy or export it again."
         if isinstance(error, FileNotFoundError):
             remedy = "Keep the files of a recording together in one folder."
-        elif isinstance(error, ImportError) or "install" in cause:
-            remedy = "Install what is needed for this format."
+        elif package := _missing_package(error):
+            raise InputError(
+                f"{path} is in a format that needs the package {package}. "
+                f"Run: pip install -U {package}"
+            ) from error
         raise InputError(f"{path} cannot be read: {cause}. {remedy}") from error
+
+
+def _missing_package(error: BaseException) -> str | None:
+    """MNE says which optional module it lacks in a `RuntimeError`."""
+    if isinstance(error, ImportError) and error.name:
+        return error.name.partition(".")[0]
+    found = re.search(r"pip install (?:-\S+ )*([\w-]+)", str(error))
+    return found[1] if found else None
 
 
 def require_file(path: str | Path) -> Path:
@@ -74,6 +86,18 @@ def require_file(path: str | Path) -> Path:
     if read_start(path).startswith(_LFS_POINTER):
         raise InputError(f'{path} is a Git LFS pointer, not the data. Run "git lfs pull".')
     return path
+
+
+def sibling(path: Path, suffixes: Sequence[str]) -> Path | None:
+    """The file of the same name with one of these suffixes."""
+    return in_any_case(path.parent, [path.stem + suffix for suffix in suffixes if suffix])
+
+
+def in_any_case(folder: Path, names: Sequence[str]) -> Path | None:
+    """The first of the files that is there, however its name is capitalised."""
+    with reading(folder):
+        present = {file.name.casefold(): file for file in folder.iterdir()}
+    return next((present[name.casefold()] for name in names if name.casefold() in present), None)
 
 
 def read_start(path: Path, n_bytes: int = 64) -> bytes:

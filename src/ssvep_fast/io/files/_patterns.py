@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 
 from ssvep_fast._errors import InputError, listing
@@ -19,7 +20,8 @@ def field_names(pattern: str | Path) -> list[str]:
     return list(dict.fromkeys(_FIELD.findall(str(pattern))))
 
 
-def natural_key(text: object) -> list[tuple[str, int]]:
+@lru_cache(maxsize=1024, typed=True)  # the folders above the recordings come again with each
+def natural_key(text: Hashable) -> list[tuple[str, int]]:
     """Sort `pp2` before `pp10`."""
     runs = re.findall(r"(\D*)(\d{0,18})", str(text).casefold())
     return [(letters, int(digits or -1)) for letters, digits in runs]

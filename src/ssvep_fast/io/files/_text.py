@@ -4,6 +4,9 @@ import codecs
 import json
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +24,30 @@ _MARKS = (
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_PATH = re.compile(r'"[^"]*\\[^"]*"')
+# The accented letters of each language that Windows-1252 was made for.
+_WESTERN_ALPHABETS = (
+    *("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "áàâãçéêíóôõú", "àèéìíòóùú", "àçèéíïòóúü"),
+    *("æøåéóòô", "åäöéšž", "áéèëíïóöúü", "áðéíóúýþæö"),
+)
+_assumed: ContextVar[str | None] = ContextVar("encoding", default=None)
+
+
+@contextmanager
+def assuming(encoding: str | None) -> Iterator[None]:
+    """Read text that is not Unicode in this code page, within the block and in this thread."""
+    try:
+        if encoding:
+            b"a".decode(encoding, "replace")
+    except (LookupError, ValueError):
+        raise InputError(
+            f'`encoding` cannot be "{encoding}". Give a code page such as cp1250 (Central '
+            "European), cp1251 (Cyrillic), gbk (Chinese) or shift_jis (Japanese)."
+        ) from None
+    token = _assumed.set(encoding or _assumed.get())
+    try:
+        yield
+    finally:
+        _assumed.reset(token)
 
 
 def detect_encoding(start: bytes) -> str | None:
@@ -57,20 +84,41 @@ def decode(content: bytes, path: str | Path) -> str:
 
 
 def _decode_legacy(content: bytes, path: str | Path) -> str:
-    """Windows-1252, or UTF-8 into which an editor let a few of its characters."""
+    """The user's code page; else Windows-1252, or UTF-8 with a few of its characters."""
+    if assumed := _assumed.get():
+        try:
+            return content.decode(assumed)
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"{path} is not in {assumed}: see byte {error.start:,}. Give another `encoding`."
+            ) from None
     mixed = content.decode("utf-8", errors="surrogateescape")
     n_stray = len(_STRAY_BYTE.findall(mixed))
     if len(re.findall(r"[^\x00-\x7f]", mixed)) >= 2 * n_stray:
         return _STRAY_BYTE.sub(
             lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), mixed
         )
-    # Western words do not have four accents in a row; Cyrillic, Greek and Chinese look that way.
-    if b"\0" not in content and re.search(rb"[\xa1-\xff]{4}|([\x81-\x9f].){3}", content):
+    text = content.decode("cp1252", errors="replace")
+    if b"\0" not in content and (odd := _not_western(text)):
         warn(
-            f"{path} is read as Windows-1252, but seems to be in another alphabet. "
-            "Save it as UTF-8."
+            f'{path} is not Unicode, and is read as Windows-1252, in which "{odd}" looks like '
+            "another alphabet. Name its code page with `encoding`, or save it as UTF-8."
         )
-    return content.decode("cp1252", errors="replace")
+    return text
+
+
+def _not_western(text: str) -> str | None:
+    """A word that no Western language would have. No more can be told from the bytes."""
+    words = set(re.findall(r"[a-zA-Z]{0,20}[^\x00-\x7f][a-zA-Z\x80-\uffff]{0,20}", text))
+    letters: set[str] = set()
+    for word in sorted(words):
+        letters |= set(re.findall("[ß-öø-ÿœšž]", word.lower()))
+        symbols = r"[À-ÿ]{4}|[^\x00-\x7f]{5}|\ufffd|[a-z][¹³¿¾¼±¶¥£ƒ‚ˆ]|[£¥¯ƒ‚ˆ³¹][^\W\d]"
+        if re.search(symbols, re.sub(r"\b([cm]?m|px)³|\xa0", " ", word)) or not any(
+            map(letters.issubset, _WESTERN_ALPHABETS)
+        ):
+            return word
+    return None
 
 
 def read_text(path: str | Path, most: int = TEXT_BYTES) -> str:

@@ -5,7 +5,9 @@ import io
 import re
 import zipfile
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -98,11 +100,17 @@ def _find_separator(text: str) -> str:
     # Long lines are sniffed whole, but then a few are enough.
     found = islice(re.finditer(r"[^\n]+", text), _N_LINES_SNIFFED)
     lines = [m[0] for i, m in enumerate(found) if i < 5 or m.start() < 1_000_000]
-    sample = re.sub(r'"[^"]*"', "x", "\n".join(lines)).split("\n")
+    sample = re.sub(r'"[^"\n]*"', "x", "\n".join(lines)).split("\n")
     sample = [line for line in sample if line.strip(" \t,;|")]
     if _is_column_of_decimals(sample):
         return "\0"
     best = max(_SEPARATORS, key=lambda s: _agreement([line.count(s) for line in sample]))
+    if (
+        best == ","
+        and sample
+        and all(re.fullmatch(r"[-+\d,eE]+([;\t][^;\t]*)+", x) for x in sample)
+    ):
+        return "\t" if "\t" in sample[0] else ";"  # decimal commas, in rows of unequal length
     spaced = _agreement([len(re.sub(r",\s+", ",", line).split()) - 1 for line in sample])
     marked = [best in line for line in sample]
     if 2 * sum(marked) >= max(len(sample), 1) or marked[-3:] == [True] * 3:
@@ -141,19 +149,35 @@ def _split_quoted(text: str, separator: str, path: Path) -> tuple[pl.Series, pl.
         text = re.sub(r"(?m)^ +", "", text)
     else:  # the csv module takes a space after a closing quote for a fault
         text = re.sub(rf'" +(?=[{re.escape(separator)}\n])', '"', text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    rows: list[list[str]] = []
-    lines = [1]
-    try:
-        for row in reader:
-            rows.append(row)
-            lines.append(reader.line_num + 1)
-    except csv.Error:
-        raise InputError(
-            f'{path}, line {lines[-1]}: a quote (") is opened and not closed where its cell ends. '
-            "Close or remove it."
-        ) from None
-    return pl.Series(rows, dtype=_ROWS), pl.Series(lines[:-1], dtype=pl.Int64)
+    read = partial(csv.reader, delimiter=separator, skipinitialspace=True, strict=True)
+    lines = io.StringIO(text).readlines()
+    with suppress(csv.Error):
+        if len(rows := list(read(lines))) == len(lines):
+            return pl.Series(rows, dtype=_ROWS), pl.int_range(1, len(rows) + 1, eager=True)
+    # A quote may be an inch mark or a slip, and must not swallow the rows up to the next one.
+    counts = Counter(line.count(separator) for line in lines if '"' not in line and line.strip())
+    full = max(counts, key=counts.__getitem__, default=0) or lines[0].count(separator)
+    rows, numbers, at = [], [], 0
+    while at < len(lines):
+        reader = read(lines[i] for i in range(at, len(lines)))
+        try:
+            row, n_lines = next(reader), reader.line_num
+        except csv.Error:
+            row, n_lines = None, 0
+        if n_lines != 1 and 0 < full <= lines[at].count(separator):
+            below = [line.count(separator) for line in lines[at + 1 : at + (n_lines or 2)]]
+            if not below or full in below:  # those are rows of their own
+                cells = lines[at].rstrip("\n").split(separator)
+                row, n_lines = [re.sub(r'^"(.*)"$', r"\1", cell) for cell in cells], 1
+        if row is None:
+            raise InputError(
+                f'{path}, line {at + 1}: a quote (") is opened and not closed where its cell ends. '
+                "Close or remove it."
+            )
+        rows.append(row)
+        numbers.append(at + 1)
+        at += n_lines
+    return pl.Series(rows, dtype=_ROWS), pl.Series(numbers, dtype=pl.Int64)
 
 
 def _read_sheet(path: Path, content: bytes, sheet: str | None) -> pl.Series:

@@ -113,8 +113,10 @@ def _read_parquet(path: Path) -> pl.DataFrame:
         raise InputError(f"{path} is a damaged Parquet file: {error}. Write it again.") from None
 
 
-def text_table(grid: TextRows, required: Sequence[str] = ()) -> pl.DataFrame:
-    """The rows below the header as columns of text."""
+def text_table(
+    grid: TextRows, required: Sequence[str] = (), optional: Callable[[str], bool] | None = None
+) -> pl.DataFrame:
+    """The rows below the header as columns of text. A row may end before `optional` columns."""
     if not len(grid):
         raise InputError(f"{grid.path} is empty. It needs a row of column names, then the data.")
     at = _find_header(grid[:_N_ROWS_SEARCHED], required)
@@ -130,7 +132,7 @@ def text_table(grid: TextRows, required: Sequence[str] = ()) -> pl.DataFrame:
     # Logs that were appended to each other repeat the header.
     body = body.filter(body.rows.list.join("\0") != "\0".join(header))
     body, header = _without_units(_without_total(body), header)
-    _check_row_lengths(body, header)
+    _check_row_lengths(body, header, optional)
     columns: dict[str, pl.Series] = {}
     split = body.rows.to_frame("row").select(
         pl.col("row").list.get(index, null_on_oob=True).fill_null("").alias(str(index))
@@ -211,7 +213,9 @@ def _without_total(body: TextRows) -> TextRows:
     return body
 
 
-def _check_row_lengths(body: TextRows, header: list[str]) -> None:
+def _check_row_lengths(
+    body: TextRows, header: list[str], optional: Callable[[str], bool] | None
+) -> None:
     """A row with too many or too few cells has its values under the wrong names."""
     lengths, n_named = body.rows.list.len(), extent(header)
     # A spreadsheet pads its header, so a column without a name is no fault there.
@@ -223,7 +227,8 @@ def _check_row_lengths(body: TextRows, header: list[str]) -> None:
             f"under {n_named} column names ({listing(header[:n_named], 8)}). Name every column, "
             "and put quotes around a cell that contains the separator, such as a decimal comma."
         )
-    short = body.lines.filter(lengths < n_named)
+    n_needed = extent(["" if optional and optional(name) else name for name in header])
+    short = body.lines.filter(lengths < n_needed)
     if len(body) > 1 and short.to_list() == [body.lines[-1]] and not body.ends_in_newline:
         raise InputError(
             f"{body.path} ends in the middle of line {short[0]}, after {lengths[-1]} of "
