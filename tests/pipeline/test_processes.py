@@ -23,15 +23,15 @@ FLAGS = ("--marker", "2=12", "--marker", "3=20")
 STOPS_AT_THE_THIRD = """
 import os, signal, sys
 from ssvep_fast.cli._app import main
-from ssvep_fast.pipeline import _work
+from ssvep_fast.pipeline import _job
 
-def open_trials(source, real=_work.open_trials):
+def open_trials(source, real=_job.open_trials):
     if source.name == "pp3.vhdr":
         os.kill(os.getpid(), int(sys.argv[1]))
     return real(source)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-_work.open_trials = open_trials
+_job.open_trials = open_trials
 main(sys.argv[2:])
 """
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")

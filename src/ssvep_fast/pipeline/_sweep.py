@@ -96,7 +96,7 @@ def sweep(
         "tapers": tapers,
     }
     execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
-    work = Sweep(study, {**axes, **others}, settings, execution)
+    work = GridSearch(study, {**axes, **others}, settings, execution)
     if summary:
         result = work.judge(Judging.parse({"contrast": contrast or {}})).summary
     elif contrast:
@@ -107,7 +107,7 @@ def sweep(
     return result
 
 
-class Sweep:
+class GridSearch:
     """A grid on a study. After any of its methods, `run` is what the runner did last."""
 
     run: Run

@@ -11,7 +11,7 @@ from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.io.files._output import parquet_writer
 from ssvep_fast.pipeline._grid import SweepGrid
 from ssvep_fast.pipeline._settings import UNUSED, Judging
-from ssvep_fast.pipeline._sweep import Sweep
+from ssvep_fast.pipeline._sweep import GridSearch
 from ssvep_fast.pipeline._verdict import describe_choice
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
@@ -45,7 +45,7 @@ def sweep(study: Describable | pl.DataFrame, **settings: Unpack[SweepCommand]) -
     """
     with Work(sweep, settings) as work:
         judging, is_brief = work.take(Judging), work.take(SweepOutput).summary_only
-        job = Sweep(study, work.pop(SweepGrid), work.settings, work.execution)
+        job = GridSearch(study, work.pop(SweepGrid), work.settings, work.execution)
         with (
             nullcontext()
             if is_brief
