@@ -37,9 +37,7 @@ def test_outputs(cli, pattern, tmp_path):
     assert_frame_equal(pl.read_csv(out / "trials.csv", schema=expected.schema), expected)
     assert pl.read_parquet_metadata(out / "trials.parquet")["ssvep_fast.format"] == "trials/1"
     assert "rm_anova" in pl.read_csv(out / "anova.csv")["test"]
-    assert "<svg" in (out / "report.html").read_text("utf-8") or "<img" in (
-        out / "report.html"
-    ).read_text("utf-8")
+    assert "<img" in (out / "report.html").read_text("utf-8")
 
     record = json.loads((out / "run.json").read_text("utf-8"))
     assert (record["format"], record["settings"]["taper"], len(record["inputs"])) == (1, "hann", 9)
@@ -97,7 +95,7 @@ def test_a_fault_while_writing_keeps_earlier_results(
     cli, pattern, tmp_path, monkeypatch, fault, code
 ):
     out = tmp_path / "out"
-    cli("analyze", pattern, *FLAGS, "--no-report", "--out", out)
+    assert cli("analyze", pattern, *FLAGS, "--no-report", "--out", out).code == 0
     before = contents(out)
 
     def fail(*arguments, **options):
@@ -119,7 +117,12 @@ def test_an_input_is_never_overwritten(cli, make_recording, tmp_path):
 def test_a_formula_stays_text(cli, make_recording, tmp_path):
     (tmp_path / "log.txt").write_text("frequency\tname\n12\t=1+1\n12\t<script>x</script>\n")
     out = tmp_path / "out"
-    cli("analyze", make_recording(codes=(2, 2)), "--log", tmp_path / "log.txt", "--out", out)
+    assert (
+        cli(
+            "analyze", make_recording(codes=(2, 2)), "--log", tmp_path / "log.txt", "--out", out
+        ).code
+        == 0
+    )
     assert pl.read_csv(out / "trials.csv")["name"][0] == "'=1+1"
     assert pl.read_parquet(out / "trials.parquet")["name"][0] == "=1+1"
     assert "<script>x" not in (out / "report.html").read_text("utf-8")

@@ -46,5 +46,8 @@ def test_help_has_an_example(cli, command):
 def test_out_may_start_at_home(cli, make_recording, tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
-    cli("analyze", make_recording(), "--frequency", 12, "--no-report", "--out", "~/out")
+    assert (
+        cli("analyze", make_recording(), "--frequency", 12, "--no-report", "--out", "~/out").code
+        == 0
+    )
     assert (tmp_path / "out/trials.csv").exists()

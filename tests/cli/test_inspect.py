@@ -69,7 +69,7 @@ def test_a_log_beside_the_recording_completes_the_draft(cli, tmp_path):
     (tmp_path / "pp1/run [1].txt").write_text(
         "frequency_2\tb\n12\t1\n12\t1\n20\t2\n", encoding="utf-8"
     )
-    cli("inspect", "pp1/run [1].vhdr", "--out", ".")
+    assert cli("inspect", "pp1/run [1].vhdr", "--out", ".").code == 0
     assert analyzed(cli, "study.toml")["frequency"].to_list() == [12, 12, 20]
 
 
@@ -77,7 +77,7 @@ def test_events_with_frequencies_complete_the_draft(cli, tmp_path):
     (tmp_path / "e.csv").write_text(
         'onset,marker,frequency\n1,"a""b",12\n7,cue,\n', encoding="utf-8"
     )
-    cli("inspect", "pp1/run [1].vhdr", "--events", "e.csv", "--out", ".")
+    assert cli("inspect", "pp1/run [1].vhdr", "--events", "e.csv", "--out", ".").code == 0
     assert analyzed(cli, "study.toml").select("marker", "frequency").rows() == [('a"b', 12)]
 
 

@@ -123,7 +123,12 @@ def test_a_subject_in_the_file_names_leads_to_a_pattern(cli, pattern, tmp_path):
 def test_a_word_in_one_file_does_not_split_the_levels(cli, tmp_path):
     (tmp_path / "a.csv").write_text("hz,snr\n7.5,1\n10,2\n", encoding="utf-8")
     (tmp_path / "b.csv").write_text("hz;snr\n7,5;3\n10;4\nrest;5\n", encoding="utf-8")
-    cli("stats", tmp_path / "*.csv", "--factors", "hz", "--no-report", "--out", tmp_path / "o")
+    assert (
+        cli(
+            "stats", tmp_path / "*.csv", "--factors", "hz", "--no-report", "--out", tmp_path / "o"
+        ).code
+        == 0
+    )
     means = pl.read_csv(tmp_path / "o/descriptives.csv").select("level", "mean")
     assert means.rows() == [("7.5", 2), ("10", 3), ("rest", 5)]
 

@@ -1,7 +1,6 @@
 """The readers that map a file, against MNE: on real files, generated ones and damaged ones."""
 
 import sys
-from contextlib import suppress
 from datetime import UTC, datetime
 
 import edfio
@@ -211,10 +210,15 @@ def test_a_damaged_header_gives_scores_or_our_error(sound_files, name, data):
     def give_up(*_):
         raise sf.InputError("left to MNE")
 
-    with pytest.MonkeyPatch.context() as patch, suppress(sf.InputError):
+    refusal = None
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_mne_formats, "read_with_mne", give_up)
-        assert sf.read_recording(path).read().shape[1] > 0
-        assert score(path).height
+        try:
+            assert sf.read_recording(path).read().shape[1] > 0
+            assert score(path).height
+        except sf.InputError as error:
+            refusal = str(error)
+    assert refusal is None or "left to MNE" in refusal or path.name in refusal
 
 
 def test_each_file_is_opened_once(sound_files, cli, tmp_path):

@@ -1,8 +1,9 @@
-"""Whatever a file holds, a parser gives a result or an `InputError`."""
+"""Whatever a file holds, a parser gives a sound result or an `InputError` that names the file."""
 
 import io
 import re
-from contextlib import suppress
+import tomllib
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -29,6 +30,16 @@ TOKENS = [
     *(b"\xef\xbb\xbf", b"\xff\xfe", "٣".encode(), b"time", b"onset", b"Marker", b"x" * 300),
 ]
 pieces = st.sampled_from(TOKENS) | st.binary(max_size=3)
+
+
+@contextmanager
+def or_refused(*names):
+    """A refusal passes only if it says which of these files is at fault."""
+    try:
+        yield
+    except InputError as error:
+        if not any(name in str(error) for name in names):
+            raise
 
 
 @st.composite
@@ -137,7 +148,7 @@ def test_the_undamaged_files_are_read(tmp_path, case):
 @pytest.mark.parametrize("case", CASES)
 @given(data=st.data())
 def test_recordings(tmp_path_factory, case, data):
-    with suppress(InputError):
+    with or_refused(*CASES[case][0]):
         folder = tmp_path_factory.mktemp("fuzz")
         recording = open_case(folder, case, lambda content: data.draw(damaged(content)))
         with np.errstate(all="ignore"):
@@ -169,9 +180,9 @@ TABLES = [
 def test_tables(tmp_path_factory, content, data):
     path = tmp_path_factory.getbasetemp() / "fuzz.csv"
     path.write_bytes(data.draw(damaged(content)))
-    with suppress(InputError):
+    with or_refused(path.name):
         assert len(set(map(len, read_cells(path)))) <= 1
-    with suppress(InputError):
+    with or_refused(path.name):
         table = read_trial_log(path)
         assert all(len(numbers(table, name, path)) == table.height for name in table.columns)
 
@@ -180,8 +191,13 @@ def test_tables(tmp_path_factory, content, data):
 def test_study_files(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "fuzz.toml"
     path.write_bytes(content)
-    with suppress(InputError):
-        assert isinstance(read_toml(path), dict)
+    try:
+        expected = tomllib.loads(content.decode())
+    except ValueError:
+        with or_refused(path.name):  # it may be in another encoding
+            assert isinstance(read_toml(path), dict)
+    else:
+        assert repr(read_toml(path)) == repr(expected)
 
 
 EDF = f"{0:<192}{'EDF+D':<44}{2:<8}{1:<8}{1:<4}{'EDF Annotations':<216}{4:<40}+0______+1______"
@@ -191,7 +207,7 @@ EDF = f"{0:<192}{'EDF+D':<44}{2:<8}{1:<8}{1:<4}{'EDF Annotations':<216}{4:<40}+0
 def test_edf_headers(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "fuzz.edf"
     path.write_bytes(content)
-    with suppress(InputError):
+    with or_refused(path.name):
         assert read_recording(path).read().size
 
 
@@ -203,12 +219,13 @@ def test_edf_headers(tmp_path_factory, content):
 def test_patterns(tmp_path_factory, pattern):
     root = tmp_path_factory.getbasetemp() / "fuzzed patterns"
     (root / "a" / "[b]").mkdir(parents=True, exist_ok=True)
-    with suppress(InputError):
+    with or_refused(root.name, pattern):
         assert all(path.exists() for path, _ in expand(pattern, root))
 
 
 @given(st.text(max_size=8), st.lists(st.text(max_size=8), max_size=4))
 def test_names(wanted, names):
-    with suppress(InputError):
+    assert match_marker(wanted, [*names, wanted]) == wanted
+    with or_refused(wanted):
         assert match_marker(wanted, names) in [None, *names]
         assert match_channel(wanted, names) in [None, *range(len(names))]

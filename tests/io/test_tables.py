@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
@@ -202,7 +202,7 @@ def test_real_trial_table_equals_polars(shared):
 CELLS = ["1", "-2", "03", "8.5", "1.234", "1e3", "13 Hz", "n/a", "", ".", "Hz", "s", "red", "total"]
 
 
-@settings(max_examples=400)
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
 @given(
     st.lists(st.lists(st.sampled_from([*CELLS, "a", "b"]), min_size=2, max_size=2), max_size=4),
     st.sampled_from("\t,"),
@@ -216,11 +216,11 @@ def test_the_shortcut_for_plain_tables_changes_nothing(tmp_path_factory, rows, s
             table = _table.read_table(path)
         return table.schema, table.rows(), warnings
 
-    if _table.plain_cells(path.read_bytes()):
-        quick = outcome()
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_table, "plain_cells", lambda content: None)
-            assert outcome() == quick
+    assume(_table.plain_cells(path.read_bytes()))
+    quick = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_table, "plain_cells", lambda content: None)
+        assert outcome() == quick
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_one_changed_recording_of_a_cached_batch_is_redone_alone(make_recording,
         make_recording(f"pp{subject}", seed=subject)
     study, out = tmp_path / "pp{subject}.vhdr", tmp_path / "out"
     command = "sweep", study, "--frequency", 12, "--window", "1,2", "--jobs", 1, "--no-report"
-    cli(*command, "--out", out)
+    assert cli(*command, "--out", out).code == 0
     make_recording("pp4", seed=99, codes=(2, 3))
     for redone in ["pp4.vhdr"], []:
         cli(*command, "--out", out)

@@ -49,7 +49,7 @@ def pattern(make_recording, tmp_path):
 def test_a_stopped_run_keeps_earlier_results_and_resumes(cli, pattern, tmp_path, name, code):
     out = tmp_path / "out"
     command = ["analyze", pattern, *FLAGS, "--no-report", "--jobs", "1", "--out", str(out)]
-    cli(*command)
+    assert cli(*command).code == 0
     before = (out / "trials.csv").read_bytes()
     command += ["--method", "exact"]
     script = [sys.executable, "-c", STOPS_AT_THE_THIRD, str(int(getattr(signal, name)))]

@@ -196,7 +196,10 @@ def test_any_value_gives_a_result_or_our_error(study, tmp_path, table, key, valu
     content = {"root": tmp_path, "recordings": entry, "analysis": {}}
     content.get(table, content)[key] = value
     try:
-        trials = sf.analyze(content)
-    except sf.InputError:
-        return
-    assert (trials["snr"].is_null() == (trials["status"] != "ok")).all()
+        trials, refusal = sf.analyze(content), ""
+    except sf.InputError as error:
+        trials, refusal = None, str(error)
+    if trials is None:  # then it says which key, or which file did not suit it
+        assert key.rstrip("s") in refusal.lower() or "pp1" in refusal or str(tmp_path) in refusal
+    else:
+        assert (trials["snr"].is_null() == (trials["status"] != "ok")).all()

@@ -135,7 +135,8 @@ def _overlay(
     """Validate a table with its flags, since a flag can mend what the file alone gets wrong."""
     flags = _only(settings, table.model_fields)
     if not isinstance(stated, Mapping):
-        raise InputError(f"{file}: {stated!r} should be a table, headed by a name in [brackets].")
+        name = "analysis" if table is Analysis else "statistics"
+        raise InputError(f"{file or 'The study'}: {name} must be a table, headed [{name}].")
     return table.parse({**stated, **flags}, f"{file}, with the flags" if file and flags else file)
 
 
