@@ -106,6 +106,14 @@ def test_files_of_format_1_open_and_give_their_results():
         np.testing.assert_allclose(values, expected[name], rtol=1e-6, err_msg=name)
 
 
+def test_a_decoder_of_format_2_opens_and_gives_its_results():
+    """It holds every trained kind inside it, and was fitted on simulated trials with hum."""
+    folder = HERE / "stored/format2"
+    expected = json.loads((folder / "stopping-expected.json").read_text("utf-8"))
+    scores = load_decoder(folder / "stopping.json").target_scores(expected["trials"])
+    np.testing.assert_allclose(scores, expected["scores"], rtol=1e-6)
+
+
 if __name__ == "__main__":
     every = dict.fromkeys([*listed(), *lines()])
     (HERE / "public.txt").write_text("".join(f"{line}\n" for line in every), "utf-8")

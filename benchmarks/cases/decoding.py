@@ -1,4 +1,6 @@
-"""Decoders against loops over scikit-learn, on simulated trials."""
+"""Decoders against loops over scikit-learn and against plain NumPy, on simulated trials."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,3 +82,71 @@ def auto(bench: Bench) -> Race:
     data, hertz = simulate_trials((13, 17, 21, np.nan), repeats=bench.size(16, 4), **shape)
     decoder = Auto(256, np.unique(hertz)[:3]).fit(data[:1])
     return Race(lambda: decoder.follow(data))
+
+
+def _evaluation(bench: Bench, name: str, at_least: float | None) -> Race:
+    """`decode` of a loaded speller: it reads the trials, looks for mains, and makes its tables."""
+    import mne
+    import polars as pl
+    from threadpoolctl import threadpool_limits
+
+    import ssvep_fast as sf
+    from benchmarks import plain_decoders
+
+    frequencies, n_runs = np.repeat(np.arange(8.0, bench.size(16, 10)), 4), 5
+    windows = bench.size([1.0, 0.8, 0.6, 0.4, 0.2], [1.0, 0.4])
+    # The simulation steps the phase by π/2 from target to target, so a tiny offset names each.
+    distinct = frequencies + 1e-9 * np.arange(len(frequencies))
+    data, hertz = simulate_trials(
+        distinct, repeats=2 * n_runs, seconds=1, n_channels=8, amplitude=0.1
+    )
+    targets, runs = np.searchsorted(distinct, hertz), np.arange(len(data)) * n_runs // len(data)
+    epochs = mne.EpochsArray(1e-5 * data, mne.create_info(8, 250.0, "eeg"), verbose="error")
+    study = sf.from_epochs(epochs, frequencies[targets]).select(
+        pl.Series("recording", runs.astype(str)), pl.all(), pl.Series("target", targets)
+    )
+    settings = {"classes": "target", "cv": "recording", "channels": "all", "tmin": 0, "tmax": 1}
+
+    def same_answers(ours: Any, theirs: NDArray[np.intp]) -> None:
+        np.testing.assert_array_equal(ours.predictions["predicted_class"], theirs[0])
+        np.testing.assert_array_equal(ours.scores["n_correct"], np.sum(theirs == targets, axis=1))
+
+    def refit() -> NDArray[np.intp]:
+        design = data, targets, runs, frequencies, 250.0, windows
+        with threadpool_limits(1):  # more threads make it slower
+            return plain_decoders.leave_one_run_out(getattr(plain_decoders, name), *design)
+
+    return Race(
+        lambda: sf.decode(study, name, windows=windows, calibration=[], **settings),
+        [Rival("NumPy, refitted", refit, at_least, same_answers)],
+    )
+
+
+@case(kernel=True)
+def delays(bench: Bench) -> Race:
+    """The scatter of 256 trials × 8 channels × 250 samples with 13 delays, and a filter of them."""
+    from ssvep_kernels import delays as kernel
+    from ssvep_kernels.reference import delays as reference
+
+    rng = np.random.default_rng(0)
+    data, filters = rng.normal(size=(bench.size(256, 64), 8, 250)), rng.normal(size=(8, 13 * 8))
+    each = np.arange(len(data))
+
+    def with_(module: Any) -> tuple[Floats, Floats]:
+        scatter = module.delayed_products(data, data, each, 0 * each, 13, 1)
+        return scatter, module.filter_delayed(filters, data, 1)
+
+    rival = Rival("reference", lambda: with_(reference), 1, close_to(1e-9, 1e-9))
+    return Race(lambda: with_(kernel), [rival])
+
+
+@case()
+def tdca_evaluation(bench: Bench) -> Race:
+    """TDCA in 5 folds × 5 windows, on 320 trials × 8 channels × 1 s with 32 targets."""
+    return _evaluation(bench, "tdca", 10)
+
+
+@case()
+def trca_evaluation(bench: Bench) -> Race:
+    """TRCA in 5 folds × 5 windows, on 320 trials × 8 channels × 1 s with 32 targets."""
+    return _evaluation(bench, "trca", 10)

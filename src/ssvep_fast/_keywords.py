@@ -524,10 +524,13 @@ class SweepKeywords(_TrialSettingsKeys, _MeasureMethod, total=False):
     im=2*cued+other. Each gets a row."""
 
 
+class TimecourseKeywords(SweepKeywords, DecodeKeywords, _FactorsValue): ...
+
+
 class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):
     decoders: Any
-    """auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, or all. Options follow
-    a colon, as in knn:picks=O1+O2."""
+    """auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, tdca, bayes, blend, or
+    all. Options follow a colon, as in knn:picks=O1+O2."""
     load: str | PathLike[str] | None
     """A saved decoder, which is not fitted again."""
     cv: Literal["within", "recording", "subject"] | None
@@ -543,9 +546,13 @@ class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):
     """Seconds between selections, for the ITR. Default: 0."""
     refit: bool | None
     """Also fit on all trials, and save the decoders."""
-
-
-class TimecourseKeywords(SweepKeywords, DecodeKeywords, _FactorsValue): ...
+    classes: str | Sequence[str] | None
+    """The column that names each trial's target, where several share a frequency. Several columns
+    are joined."""
+    calibration: Sequence[int] | None
+    """Numbers of training trials of each target to score too; 0 for none."""
+    stopping: bool | None
+    """Also score each decoder when it ends a trial as soon as it is sure."""
 
 
 class StudyKeywords(TimecourseKeywords, _FactorsBy, MeasureKeywords, total=False):

@@ -70,7 +70,17 @@ def test_the_course_reports_comparison_under_its_real_labels(cli, shared, tmp_pa
     savemat(tmp_path / "eeg.mat", {"eeg": under(np.loadtxt(path, int, delimiter=",")).T})
     features = "O1", "O2", "O1+O2:combine=mean", "O1+O2:combine=concatenate", "all"
     decoders = ",".join(f"{rule}:picks={picks}" for rule in ("maxbin", "knn") for picks in features)
-    options = "--decoder", decoders, "--window", 5, "--no-report", "--out", tmp_path
+    options = (
+        "--decoder",
+        decoders,
+        "--window",
+        5,
+        "--calibration",
+        0,
+        "--no-report",
+        "--out",
+        tmp_path,
+    )
     done = cli("decode", tmp_path / "eeg.mat", "--labels", path, *FLAGS, *options)
     assert done.code == 0, done.err
     scores = pl.read_csv(tmp_path / "scores.csv")

@@ -6,7 +6,7 @@ from scipy import fft, linalg, signal
 from sklearn.cross_decomposition import CCA as SklearnCCA
 
 from ssvep_fast import InputError, SsvepWarning
-from ssvep_fast.decoding import CCA, ECCA, FBCCA, KNN, TRCA, MaxBin, Spatial, itr
+from ssvep_fast.decoding import CCA, ECCA, FBCCA, KNN, MEC, TDCA, TRCA, Bayes, MaxBin, Spatial, itr
 from ssvep_fast.decoding._bands import band_pass, cosine_transform, filter_bank, resample
 from ssvep_fast.decoding._mec import mec_power
 from ssvep_fast.decoding._splits import rest_threshold, stratified_folds
@@ -96,6 +96,15 @@ def test_mec_equals_the_papers_steps():
     np.testing.assert_allclose(mec_power(X[0], SFREQ, TARGETS), expected[0], rtol=1e-9)
 
 
+def test_mec_loses_a_response_in_the_noisiest_channel_unless_it_takes_all():
+    rng, hertz = np.random.default_rng(0), np.tile(TARGETS, 20)
+    data = np.array([[1], [1], [6], [7]]) * rng.standard_normal((60, 4, len(TIME)))
+    data[:, 0] = 10 * (data[:, 0] + 0.7 * np.sin(2 * np.pi * hertz[:, None] * TIME))
+    quietest, all_ = (MEC(SFREQ, noise_share=share).fit(data, hertz) for share in (0.1, 1))
+    assert quietest.score(data, hertz) < 0.6
+    assert all_.score(data, hertz) == 1
+
+
 def test_mec_takes_noiseless_and_missing_samples():
     data = np.stack([np.outer([1, 2], waves(11.5, 1)[:, 0]), np.full((2, len(TIME)), np.nan)])
     clean, missing = mec_power(data, SFREQ, TARGETS)
@@ -177,7 +186,7 @@ def test_trca_equals_meegkit_given_the_same_filter(ensemble, speller, monkeypatc
     )
 
 
-@pytest.mark.parametrize("kind", [TRCA, ECCA])
+@pytest.mark.parametrize("kind", [TRCA, ECCA, TDCA, Bayes])
 def test_warns_of_trials_that_are_not_phase_locked(kind):
     with pytest.warns(SsvepWarning, match="no phase locking"):
         kind(SFREQ).fit(*simulate_trials(TARGETS, repeats=8, amplitude=2, phase_locked=False))

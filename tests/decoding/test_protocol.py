@@ -14,7 +14,7 @@ from sklearn.preprocessing import FunctionTransformer, LabelEncoder
 from sklearn.utils import estimator_checks
 
 from ssvep_fast import InputError
-from ssvep_fast.decoding import CCA, KNN, TRCA, Auto, load_decoder, save_decoder
+from ssvep_fast.decoding import CCA, KNN, TDCA, TRCA, Auto, load_decoder, save_decoder
 from ssvep_fast.decoding._registry import DECODERS, make_decoder
 from ssvep_fast.simulate._phase_locked import simulate_trials
 
@@ -123,8 +123,6 @@ def test_epochs_bring_their_rate_and_the_meaning_of_encoded_labels():
     codes = LabelEncoder().fit_transform(names)
     decoder = clone(TRCA()).fit(epochs[:9], codes[:9])
     assert decoder.score(epochs[9:], codes[9:]) == 1
-    with pytest.raises(InputError, match="same channels in the same order"):
-        decoder.predict(epochs.copy().reorder_channels(epochs.ch_names[::-1]))
     with pytest.raises(InputError, match="epochs are at 128 Hz"):
         CCA(256).fit(epochs, codes)
 
@@ -150,7 +148,11 @@ def test_a_training_free_decoder_needs_no_labels_and_knows_unseen_targets():
         (CCA(SFREQ), X, np.full(len(y), 12), "two targets or more"),
         (CCA(SFREQ), X, y[1:], "15 trials"),
         (CCA(SFREQ, [12, 15]), X, y, "frequencies lacks: 8.57"),
-        (CCA(SFREQ, {1: 12, 2: 12, 3: 15}), X, None, "same thing"),
+        (CCA(SFREQ), X, np.r_[["12.0"], np.char.mod("%g", y[1:])], "same thing"),
+        (CCA(SFREQ, {1: 12, 2: 15, 3: None, 4: None}), X, None, "same thing"),
+        (CCA(SFREQ, {1: (12, 0, 0), 2: 15}), X, None, "a pair of it and a phase"),
+        (CCA(SFREQ, mains="yes"), X, y, "mains must be"),
+        (TDCA(SFREQ, n_delays=20), X[..., :20], y, "20 delays do not fit"),
         (CCA(SFREQ, [12, 64]), X, None, "below 64 Hz"),
         (CCA(), X, y, "sfreq must be"),
         (CCA(SFREQ, harmonics=0), X, y, "harmonics must be"),
@@ -186,7 +188,7 @@ def test_options_follow_a_name():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda content: content.update(version=2), "Upgrade ssvep-fast"),
+        (lambda content: content.update(version=3), "Upgrade ssvep-fast"),
         (lambda content: content.update(decoder="eval"), "damaged"),
         (lambda content: content["fitted"].pop("filters_"), "filters_.* is missing"),
         (lambda content: content["fitted"]["templates_"]["array"].pop(), "damaged"),

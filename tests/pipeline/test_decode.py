@@ -10,6 +10,7 @@ from ssvep_fast.pipeline._decode import decode
 from ssvep_fast.simulate._phase_locked import simulate_trials
 
 TARGETS = (9.0, 11.5, 14.0)
+QUICK = {"windows": [], "calibration": []}
 NAMES = ["O1", "O2", "Oz", "Pz"]
 
 
@@ -33,9 +34,7 @@ def person(targets=TARGETS, **options):
 def run(folder, decoders, rest=False, **options):
     markers = dict(enumerate(TARGETS, start=1)) | ({4: "rest"} if rest else {})
     pattern = str(folder / "s{subject}_{session}_raw.fif")
-    return decode(
-        pattern, decoders, **{"markers": markers, "tmin": 0, "tmax": 2, "windows": []} | options
-    )
+    return decode(pattern, decoders, **{"markers": markers, "tmin": 0, "tmax": 2} | QUICK | options)
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +90,7 @@ def test_scores_follow_from_the_predictions(study):
 
 
 @pytest.mark.filterwarnings("ignore:.*no phase locking")
-@pytest.mark.parametrize("name", ["knn", "trca", "ecca"])
+@pytest.mark.parametrize("name", ["knn", "trca", "ecca", "tdca", "bayes", "auto"])
 def test_shuffled_labels_score_at_chance(name, tmp_path):
     for subject in range(6):
         data, hertz = person(repeats=15, seconds=1, seed=subject)

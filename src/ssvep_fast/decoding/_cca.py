@@ -8,6 +8,7 @@ from ssvep_fast.decoding._bands import Band, band_pass, cosine_transform, filter
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats, gram, project, whitener
+from ssvep_fast.decoding._mains import Mains
 from ssvep_fast.decoding._references import references
 
 
@@ -30,8 +31,23 @@ def squared_correlations(coefficients: Floats, basis: Floats, band: Band) -> Flo
 class CCA(Decoder):
     """The largest canonical correlation with each target's harmonics. Training-free.
 
-    `band` is (low, high) in Hz; (0, inf) filters nothing. The default is 8–45 Hz, widened to
-    hold every target. See `Decoder` for the other parameters.
+    Parameters
+    ----------
+    sfreq, frequencies, mains
+        As in `Decoder`.
+    harmonics
+        How many harmonics the sines and cosines have.
+    band
+        (low, high) in Hz; (0, inf) filters nothing. The default is 8–45 Hz, widened to hold every
+        target.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast.decoding import CCA
+    >>> X, y = sf.simulate_trials([9, 11, 13], seconds=2, amplitude=1, phase_locked=False)
+    >>> CCA(sfreq=250, frequencies=[9, 11, 13]).fit(X).score(X, y)
+    1.0
     """
 
     def __init__(
@@ -41,13 +57,14 @@ class CCA(Decoder):
         *,
         harmonics: int = 2,
         band: Sequence[float] | None = None,
+        mains: Mains = "auto",
     ) -> None:
-        super().__init__(sfreq, frequencies)
+        super().__init__(sfreq, frequencies, mains=mains)
         self.harmonics = harmonics
         self.band = band
 
     def _score(self, data: Floats) -> Floats:
-        n_times, targets = data.shape[-1], self.frequencies_
+        n_times, targets = data.shape[-1], self._rates
         default = min(8, 0.75 * targets[0]), max(45, 1.25 * targets[-1])
         band = band_pass(default if self.band is None else self.band, self.sfreq_, n_times)
         basis = reference_basis(targets, self.sfreq_, n_times, self.harmonics)
@@ -57,7 +74,22 @@ class CCA(Decoder):
 class FBCCA(Decoder):
     """Filter-bank CCA: Σ (n^−1.25 + 0.25)·ρ² over the bands n (Chen et al. 2015). Training-free.
 
-    See `Decoder` for `sfreq` and `frequencies`.
+    Parameters
+    ----------
+    sfreq, frequencies, mains
+        As in `Decoder`.
+    harmonics
+        How many harmonics the sines and cosines have.
+    n_bands
+        Bands of the filter bank, which run from 6, 14, 22, … to 90 Hz.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast.decoding import FBCCA
+    >>> X, y = sf.simulate_trials([9, 11, 13], seconds=2, amplitude=1, phase_locked=False)
+    >>> FBCCA(sfreq=250).fit(X, y).target_scores(X).shape
+    (18, 3)
     """
 
     def __init__(
@@ -67,13 +99,14 @@ class FBCCA(Decoder):
         *,
         harmonics: int = 3,
         n_bands: int = 5,
+        mains: Mains = "auto",
     ) -> None:
-        super().__init__(sfreq, frequencies)
+        super().__init__(sfreq, frequencies, mains=mains)
         self.harmonics = harmonics
         self.n_bands = n_bands
 
     def _score(self, data: Floats) -> Floats:
-        design = self.frequencies_, self.sfreq_, data.shape[-1]
+        design = self._rates, self.sfreq_, data.shape[-1]
         coefficients, basis = cosine_transform(data), reference_basis(*design, self.harmonics)
         bank = filter_bank(*design, self.n_bands)
         return np.sum(

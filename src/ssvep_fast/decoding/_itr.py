@@ -10,7 +10,25 @@ def itr(n_targets: int, accuracy: float, seconds_per_selection: float) -> float:
 
     (log₂N + P·log₂P + (1 − P)·log₂((1 − P)/(N − 1))) · selections per minute. At or below
     chance it is 0: the formula rises again there, although nothing useful gets through.
-    Count the pause between selections in `seconds_per_selection`.
+
+    Parameters
+    ----------
+    n_targets
+        N, the number of choices.
+    accuracy
+        P, the share of selections that are right, from 0 to 1.
+    seconds_per_selection
+        The time that one takes, with the pause before the next.
+
+    Returns
+    -------
+    Bits a minute.
+
+    Examples
+    --------
+    >>> from ssvep_fast.decoding import itr
+    >>> round(itr(4, 12 / 13, 67.3 / 13), 1)
+    17.2
     """
     if n_targets < 1 or not 0 <= accuracy <= 1 or not seconds_per_selection > 0:
         raise InputError(

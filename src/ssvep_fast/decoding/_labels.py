@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.decoding._linalg import Floats
 
-Frequencies = Mapping[Any, float | None] | Sequence[float] | Floats | None
+Frequencies = Mapping[Any, float | tuple[float, float] | None] | Sequence[float] | Floats | None
 
 _HERTZ = re.compile(r"\s*(\d+(?:\.\d*)?)\s*(?:hz)?\s*", re.IGNORECASE)
 _REMEDY = 'Say what each stands for, as in frequencies={1: 13.0, 2: 17.0, "pause": None}.'
@@ -18,11 +18,14 @@ _REMEDY = 'Say what each stands for, as in frequencies={1: 13.0, 2: 17.0, "pause
 _HIGHEST_FIRST_CODE = 2
 
 
-def map_labels(y: NDArray[Any] | None, frequencies: Frequencies) -> tuple[NDArray[Any], Floats]:
-    """The sorted classes, and the frequency of each in Hz, which is NaN for rest."""
+def map_labels(
+    y: NDArray[Any] | None, frequencies: Frequencies
+) -> tuple[NDArray[Any], Floats, Floats]:
+    """The sorted classes, their frequencies in Hz (NaN for rest), and their phases (or NaN)."""
     labels = [] if y is None else _distinct(y)
+    meanings: Mapping[Any, Any]
     if isinstance(frequencies, Mapping):
-        meanings = {key: np.nan if hz is None else float(hz) for key, hz in frequencies.items()}
+        meanings = frequencies
     elif frequencies is None:
         _refuse_codes(labels)
         meanings = {label: read_label(label) for label in labels}
@@ -32,16 +35,31 @@ def map_labels(y: NDArray[Any] | None, frequencies: Frequencies) -> tuple[NDArra
         raise InputError(f"y has labels that frequencies lacks: {listing(unknown)}. {_REMEDY}")
 
     classes = _distinct(np.array(list(meanings), dtype=object))
-    hertz = np.array([meanings[label] for label in classes], dtype=float)
-    if len(np.unique(hertz)) < len(hertz):
-        pairs = listing(f"{label} = {hz:g} Hz" for label, hz in zip(classes, hertz, strict=True))
-        raise InputError(f"Two labels stand for the same thing ({pairs}). Merge them.")
+    pairs = [_frequency_and_phase(label, meanings[label]) for label in classes]
+    hertz, phases = np.reshape(pairs, (-1, 2)).T
+    # Labels of one frequency may differ in phase only if the user has said what each means.
+    stated = hertz[np.isnan(hertz)] if isinstance(frequencies, Mapping) else hertz
+    if len(np.unique(stated)) < len(stated):
+        named = listing(f"{label} = {hz:g} Hz" for label, hz in zip(classes, hertz, strict=True))
+        raise InputError(f"Two labels stand for the same thing ({named}). Merge them.")
     if np.count_nonzero(~np.isnan(hertz)) < 2:
         raise InputError(
             f"A decoder chooses among two targets or more, and has {listing(classes)}. "
             "Give them all as frequencies."
         )
-    return np.array(classes), hertz
+    return np.array(classes), hertz, phases
+
+
+def from_events(labels: NDArray[Any], events: list[tuple[int, str]]) -> Frequencies:
+    """Pair each epoch's label with its event's name, where the names read as "13Hz" does."""
+    pairs = set(zip(labels.tolist(), events, strict=True))
+    try:
+        meanings = {label: read_label(name) for label, (_, name) in pairs}
+    except InputError:
+        return None
+    # Without an event_id, MNE names each event after its own code.
+    unnamed = all(name == str(code) for _, (code, name) in pairs)
+    return None if unnamed or len(meanings) < len(pairs) else meanings
 
 
 def read_label(label: object) -> float:
@@ -51,6 +69,19 @@ def read_label(label: object) -> float:
     if number := _HERTZ.fullmatch(str(label)):
         return float(number[1])
     raise InputError(f"The label {label!r} is no frequency. {_REMEDY}")
+
+
+def _frequency_and_phase(label: object, meaning: Any) -> tuple[float, float]:
+    try:
+        hertz, phase = np.array(meaning if np.ndim(meaning) else (meaning, None), dtype=float)
+    except (TypeError, ValueError):
+        hertz = phase = np.inf
+    if np.isinf(phase):
+        raise InputError(
+            f"frequencies gives {meaning!r} for {label!r}. Give a frequency in Hz, a pair of it "
+            "and a phase in radians, or None for rest."
+        )
+    return hertz, phase
 
 
 def _distinct(labels: NDArray[Any]) -> list[Any]:

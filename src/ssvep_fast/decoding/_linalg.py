@@ -36,3 +36,33 @@ def project(data: Floats, references: Floats) -> Floats:
     n_times = data.shape[-1]
     flat = data.reshape(-1, n_times) @ references.reshape(-1, n_times).T
     return flat.reshape(*data.shape[:-1], *references.shape[:2]).swapaxes(-2, -3)
+
+
+def detrend(data: Floats) -> Floats:
+    """Remove the best straight line over time."""
+    centred, ramp = centre(data), np.linspace(-1, 1, data.shape[-1])
+    centred -= (centred @ (ramp / (ramp @ ramp)))[..., None] * ramp
+    return centred
+
+
+def top_eigenvector(matrices: Floats) -> Floats:
+    """That of the largest eigenvalue, for each symmetric matrix."""
+    return np.linalg.eigh(matrices).eigenvectors[..., -1]
+
+
+def correlation(products: Floats, energies: Floats) -> Floats:
+    """Inner products over the root of both sides' energies; 0 where either side is flat."""
+    return products / np.sqrt(np.where(energies > 0, energies, np.inf))
+
+
+def inner(trials: Floats, templates: Floats) -> Floats:
+    """(n_trials, ...) and (n_targets, ...) -> (n_trials, n_targets)."""
+    return trials.reshape(len(trials), -1) @ templates.reshape(len(templates), -1).T
+
+
+def sum_by_target(values: Floats, targets: NDArray[np.intp], n_targets: int) -> Floats:
+    """(n_trials, ...) -> (n_targets, ...)."""
+    sums = np.zeros((n_targets, *values.shape[1:]))
+    for target, value in zip(targets.tolist(), values, strict=True):
+        sums[target] += value
+    return sums

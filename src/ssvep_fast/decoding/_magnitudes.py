@@ -12,6 +12,8 @@ from ssvep_fast._errors import InputError, choices, warn
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats, centre
+from ssvep_fast.decoding._mains import Mains
+from ssvep_fast.decoding._trial_set import REST, Indices, TrialSet
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_kernels import active
 
@@ -54,10 +56,19 @@ class _MagnitudeDecoder(Decoder):
 class MaxBin(_MagnitudeDecoder):
     """The target with the largest DFT magnitude in the two bins around it. Training-free.
 
-    The common average of all channels is subtracted first, if there are three or more. `picks`
-    are names, indices or "all"; the default is O1 and O2 where `ch_names` has them, or else all.
-    `combine` takes the mean of their magnitudes, or the largest in their concatenation. Scores
-    are shares of the sum over targets. See `Decoder` for the other parameters.
+    The common average of all channels is subtracted first, if there are three or more. Scores are
+    shares of the sum over targets.
+
+    Parameters
+    ----------
+    sfreq, frequencies, mains
+        As in `Decoder`.
+    picks
+        Names, indices or "all". The default is O1 and O2 where `ch_names` has them, or else all.
+    combine
+        "mean" averages their magnitudes, and "concatenate" takes the largest.
+    ch_names
+        The names of an array's channels. Epochs bring their own.
     """
 
     def __init__(
@@ -68,23 +79,25 @@ class MaxBin(_MagnitudeDecoder):
         picks: Picks = None,
         combine: Combine = "mean",
         ch_names: Sequence[str] | None = None,
+        mains: Mains = "auto",
     ) -> None:
-        super().__init__(sfreq, frequencies)
+        super().__init__(sfreq, frequencies, mains=mains)
         self.picks = picks
         self.combine = combine
         self.ch_names = ch_names
 
-    def _learn(self, data: Floats, hertz: Floats) -> None:
+    def _advise(self, trials: TrialSet) -> None:
+        super()._advise(trials)
         below, above = self._enclosing_bins(self.n_times_)
         if len(shared := np.flatnonzero(above[:-1] >= below[1:])):
-            low, high = self.frequencies_[shared[0] : shared[0] + 2]
+            low, high = self._rates[shared[0] : shared[0] + 2]
             warn(
                 f"MaxBin cannot tell {low:g} from {high:g} Hz: they share a bin, and a tie goes to "
                 "the lower. Use a longer window, or auto."
             )
 
     def _enclosing_bins(self, n_times: int) -> NDArray[np.intp]:
-        position = np.round(self.frequencies_ * n_times / self.sfreq_, 9)
+        position = np.round(self._rates * n_times / self.sfreq_, 9)
         return np.array([np.floor(position), np.ceil(position)], dtype=np.intp)
 
     def _score(self, data: Floats) -> Floats:
@@ -100,13 +113,32 @@ class MaxBin(_MagnitudeDecoder):
 class KNN(_MagnitudeDecoder):
     """Nearest neighbours on the DFT magnitudes in a window of bins.
 
-    `fit` tries every window within `band` (Hz; by default from 2 Hz below the lowest target to
-    2 Hz above the highest's second harmonic) with every k up to `max_k`, and keeps the pair that
-    is right most often when each training trial is left out in turn: `window_` (Hz) and `k_`.
-    Of equals it keeps the widest window, then the smallest k. Beyond 160 bins, the window's ends
-    move several bins at a time. Scores are shares of the votes.
+    `fit` tries every window with every k, and keeps the pair that is right most often when each
+    training trial is left out in turn. Of equals it keeps the widest window, then the smallest k.
+    Beyond 160 bins, the window's ends move several bins at a time. Scores are shares of the votes.
 
-    `picks` (all by default) and `combine` are as in `MaxBin`; the others as in `Decoder`.
+    Parameters
+    ----------
+    sfreq, frequencies, mains
+        As in `Decoder`.
+    picks
+        Names, indices or "all", which is the default.
+    combine
+        "concatenate" keeps each channel's magnitudes, and "mean" averages them.
+    ch_names
+        The names of an array's channels. Epochs bring their own.
+    band
+        (low, high) in Hz, within which the window lies. By default from 2 Hz below the lowest
+        target to 2 Hz above the highest's second harmonic.
+    max_k
+        The most neighbours to try.
+    n_jobs
+        Threads for the search; by default one for each core.
+
+    Attributes
+    ----------
+    window_, k_
+        The chosen window's ends in Hz, and the number of neighbours.
     """
 
     fewest_trials = 2
@@ -123,8 +155,9 @@ class KNN(_MagnitudeDecoder):
         band: Sequence[float] | None = None,
         max_k: int = 10,
         n_jobs: int | None = None,
+        mains: Mains = "auto",
     ) -> None:
-        super().__init__(sfreq, frequencies)
+        super().__init__(sfreq, frequencies, mains=mains)
         self.picks = picks
         self.combine = combine
         self.ch_names = ch_names
@@ -132,9 +165,16 @@ class KNN(_MagnitudeDecoder):
         self.max_k = max_k
         self.n_jobs = n_jobs
 
-    def _learn(self, data: Floats, hertz: Floats) -> None:
-        flicker = ~np.isnan(hertz)
-        self.targets_ = np.searchsorted(self.frequencies_, hertz[flicker])
+    def _advise(self, trials: TrialSet) -> None:
+        if len(self._rates) < len(self.frequencies_):
+            warn(
+                "KNN reads magnitudes, so it is blind to the phase that tells apart targets of one "
+                "frequency. Use auto, bayes, tdca or trca."
+            )
+
+    def _learn(self, data: Floats, targets: Indices) -> None:
+        flicker = targets != REST
+        self.targets_ = targets[flicker]
         magnitudes = self._magnitudes(data[flicker], self.picks)
         bins = self._searched_bins()
         step = -(-len(bins) // _MOST_STEPS)

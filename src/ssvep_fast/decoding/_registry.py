@@ -6,14 +6,18 @@ from typing import Any
 from ssvep_fast._errors import InputError, choices
 from ssvep_fast.decoding._auto import Auto
 from ssvep_fast.decoding._base import Decoder
+from ssvep_fast.decoding._bayes import Bayes
+from ssvep_fast.decoding._blend import Blend
 from ssvep_fast.decoding._cca import CCA, FBCCA
+from ssvep_fast.decoding._ecca import ECCA
 from ssvep_fast.decoding._magnitudes import KNN, MaxBin
 from ssvep_fast.decoding._spatial import MEC, Spatial
-from ssvep_fast.decoding._templates import ECCA, TRCA
+from ssvep_fast.decoding._tdca import TDCA
+from ssvep_fast.decoding._trca import TRCA
 
 DECODERS: dict[str, type[Decoder]] = {
     kind.__name__.lower(): kind
-    for kind in (Auto, MaxBin, KNN, CCA, FBCCA, MEC, Spatial, TRCA, ECCA)
+    for kind in (Auto, MaxBin, KNN, CCA, FBCCA, MEC, Spatial, TRCA, ECCA, TDCA, Bayes, Blend)
 }
 
 

@@ -35,18 +35,14 @@ class TrialBlock(NamedTuple):
     def take(self, rows: Rows) -> "TrialBlock":
         """Those of its trials that are among `rows`."""
         kept = np.isin(self.rows, rows)
-        return self._replace(rows=self.rows[kept], data=self.data[kept])
-
-    def first(self, seconds: float) -> "TrialBlock":
-        """The start of each trial."""
-        return self._replace(data=self.data[..., : round(seconds * self.sfreq)])
+        return self if kept.all() else self._replace(rows=self.rows[kept], data=self.data[kept])
 
     def conform(self, ch_names: Sequence[str], n_times: int) -> Floats:
         """The samples of these channels, resampled to `n_times`."""
         picks = [match_channel(name, self.ch_names) for name in ch_names]
         if lacking := [name for name, pick in zip(ch_names, picks, strict=True) if pick is None]:
             raise InputError(f"These trials lack {listing(lacking)}. Change `channels`.")
-        data = self.data[:, np.array(picks)]
+        data = self.data if tuple(ch_names) == self.ch_names else self.data[:, np.array(picks)]
         return data if data.shape[-1] == n_times else resample(data, n_times)
 
 
@@ -62,7 +58,7 @@ def merge(blocks: Sequence[TrialBlock]) -> TrialBlock:
         raise InputError("The recordings have no channel in common. Use a training-free decoder.")
     rows = np.concatenate([block.rows for block in blocks])
     data = np.concatenate([block.conform(ch_names, slowest.data.shape[-1]) for block in blocks])
-    order = np.argsort(rows)
+    order = np.argsort(rows) if np.any(np.diff(rows) < 0) else slice(None)
     return TrialBlock(rows[order], data[order], slowest.sfreq, ch_names)
 
 

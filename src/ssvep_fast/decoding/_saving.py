@@ -9,48 +9,99 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ssvep_fast._errors import InputError, listing
-from ssvep_fast.decoding._base import Decoder
+from ssvep_fast.decoding._base import SET_UP, Decoder
 from ssvep_fast.decoding._evidence import History
 from ssvep_fast.decoding._registry import DECODERS
+from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.io.files._model import open_model, write_model
 
-_KIND, _VERSION = "decoder", 1
-_COMMON = ("sfreq_", "ch_names_", "n_channels_", "n_times_", "threshold_")
-_LABELS = ("classes_", "class_frequencies_", "frequencies_")
+_KIND, _VERSION = "decoder", 2
+_KINDS = DECODERS | {"dynamicstopping": DynamicStopping}
 
 
 def save_decoder(decoder: Decoder, path: str | Path) -> None:
-    """Write a fitted decoder. `load_decoder` gives back one that predicts the same."""
-    if type(decoder) not in DECODERS.values():
-        raise InputError(f"Only these can be saved: {listing(DECODERS)}; not {decoder!r}.")
+    """Write a fitted decoder. `load_decoder` gives back one that predicts the same.
+
+    Parameters
+    ----------
+    decoder
+        One of this package's, after `fit`.
+    path
+        The JSON file to write.
+
+    Examples
+    --------
+    >>> import ssvep_fast as sf
+    >>> from ssvep_fast.decoding import TDCA, load_decoder, save_decoder
+    >>> X, y = sf.simulate_trials([9, 11, 13], amplitude=1)
+    >>> save_decoder(TDCA(sfreq=250).fit(X[:15], y[:15]), "tdca.json")
+    >>> load_decoder("tdca.json").score(X[15:], y[15:])
+    1.0
+    """
+    fields = _describe(decoder)
     check_is_fitted(decoder, "threshold_")
-    fitted = {name: getattr(decoder, name) for name in (*_COMMON, *_LABELS, *decoder._learned)}
-    fields = {
-        "decoder": type(decoder).__name__.lower(),
-        "parameters": {name: _encode(value) for name, value in decoder.get_params().items()},
-        "fitted": {name: _encode(value) for name, value in fitted.items()},
-    }
     write_model(fields, Path(path), _KIND, _VERSION)
 
 
 def load_decoder(path: str | Path) -> Decoder:
-    """Read a decoder that `save_decoder` or `ssvep-fast decode --save` wrote."""
+    """Read a decoder that `save_decoder` or `ssvep-fast decode --save` wrote.
+
+    Parameters
+    ----------
+    path
+        The JSON file, from this or an earlier release.
+
+    Returns
+    -------
+    The fitted decoder.
+    """
     with open_model(Path(path), _KIND, _VERSION) as fields:
-        parameters = {name: _decode(value) for name, value in dict(fields["parameters"]).items()}
-        decoder = DECODERS[fields["decoder"]](**parameters)
-        for name in (*_COMMON, *_LABELS, *decoder._learned):
-            setattr(decoder, name, _decode(fields["fitted"][name]))
+        if fields["version"] == 1:
+            fields["fitted"] = _since_version_1(fields["fitted"]) | fields["fitted"]
+        decoder = _rebuild(fields)
         _try_out(decoder)
     return decoder
 
 
+def _since_version_1(fitted: Mapping[str, Any]) -> dict[str, Any]:
+    """Those decoders removed no mains and knew no phase, and Auto was never trained."""
+    phases = np.full(len(_decode(fitted["classes_"])), np.nan)
+    return {"mains_": [], "class_phases_": phases, "chosen_": None, "offset_": 0.0}
+
+
+def _describe(decoder: Decoder) -> dict[str, Any]:
+    if type(decoder) not in _KINDS.values():
+        raise InputError(f"Only these can be saved: {listing(DECODERS)}; not {decoder!r}.")
+    names = _attributes(decoder) if hasattr(decoder, "threshold_") else ()
+    return {
+        "decoder": type(decoder).__name__.lower(),
+        "parameters": {k: _encode(value) for k, value in decoder.get_params(deep=False).items()},
+        "fitted": {name: _encode(getattr(decoder, name)) for name in names},
+    }
+
+
+def _rebuild(fields: Mapping[str, Any]) -> Decoder:
+    parameters = {name: _decode(value) for name, value in dict(fields["parameters"]).items()}
+    decoder = _KINDS[fields["decoder"]](**parameters)
+    decoder._check_parameters()
+    if fields["fitted"]:
+        for name in _attributes(decoder):
+            setattr(decoder, name, _decode(fields["fitted"][name]))
+        decoder.mains_ = tuple(decoder.mains_)
+    return decoder
+
+
+def _attributes(decoder: Decoder) -> tuple[str, ...]:
+    return *SET_UP, "threshold_", *decoder._learned
+
+
 def _try_out(decoder: Decoder) -> None:
     """Parts that do not fit together fail here, where the message can name the file."""
-    decoder._check_parameters()
-    if decoder.n_channels_ * decoder.n_times_ > 2**26:
-        raise ValueError("its trials are beyond the limit of 67 million samples")
-    noise = np.random.default_rng(0).standard_normal((1, decoder.n_channels_, decoder.n_times_))
     try:
+        if decoder.n_channels_ * decoder.n_times_ > 2**26:
+            raise ValueError("its trials are beyond the limit of 67 million samples")
+        shape = 1, decoder.n_channels_, decoder.n_times_
+        noise = np.random.default_rng(0).standard_normal(shape)
         decoder.predict(noise)
         sound = bool(np.isfinite(decoder.target_scores(noise)).all())
     except (AttributeError, IndexError):
@@ -61,6 +112,8 @@ def _try_out(decoder: Decoder) -> None:
 
 def _encode(value: Any) -> Any:
     """JSON has no arrays, no keys but text, and no NaN or infinity."""
+    if isinstance(value, Decoder):
+        return _describe(value)
     if isinstance(value, History):
         return {"history": {name: _encode(part) for name, part in asdict(value).items()}}
     if isinstance(value, np.ndarray):
@@ -77,6 +130,8 @@ def _encode(value: Any) -> Any:
 
 def _decode(value: Any) -> Any:
     match value:
+        case {"decoder": _}:
+            return _rebuild(value)
         case {"history": dict(parts)}:
             return History(**{name: _decode(part) for name, part in parts.items()})
         case {"array": items}:

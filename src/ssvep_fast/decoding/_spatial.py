@@ -6,6 +6,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.decoding._base import Decoder
 from ssvep_fast.decoding._labels import Frequencies
 from ssvep_fast.decoding._linalg import Floats
+from ssvep_fast.decoding._mains import Mains
 from ssvep_fast.decoding._mec import mec_power
 from ssvep_fast.decoding._references import MAINS_HZ
 from ssvep_fast.spectral._bins import transform
@@ -18,8 +19,18 @@ from ssvep_fast.spectral._windows import Windows
 class MEC(Decoder):
     """The minimum energy combination (Friman, Volosyak and Gräser 2007). Training-free.
 
-    Scores are percentages of the power in the channel combinations that hold `noise_share` of
-    the noise. See `Decoder` for the other parameters.
+    Scores are percentages of the power in the quietest combinations of channels.
+
+    Parameters
+    ----------
+    sfreq, frequencies, mains
+        As in `Decoder`.
+    harmonics
+        How many harmonics are summed.
+    noise_share
+        Combinations are taken, quietest first, until they hold this share of the noise. Where the
+        response is in the noisiest channel alone, as on a headband with one occipital electrode,
+        that leaves the response out: set it to 1 there.
     """
 
     def __init__(
@@ -29,8 +40,9 @@ class MEC(Decoder):
         *,
         harmonics: int = 2,
         noise_share: float = 0.1,
+        mains: Mains = "auto",
     ) -> None:
-        super().__init__(sfreq, frequencies)
+        super().__init__(sfreq, frequencies, mains=mains)
         self.harmonics = harmonics
         self.noise_share = noise_share
 
@@ -38,7 +50,7 @@ class MEC(Decoder):
         return mec_power(
             data,
             self.sfreq_,
-            self.frequencies_,
+            self._rates,
             harmonics=self.harmonics,
             noise_share=self.noise_share,
         )
@@ -49,7 +61,17 @@ class Spatial(Decoder):
 
     z is the channels' DFT at the target, and K their covariance in `n_neighbors` bins a side,
     beyond `n_skip` bins. In a short window, as many are taken as fit between 0 Hz and Nyquist.
-    See `Decoder` for the other parameters.
+
+    Parameters
+    ----------
+    sfreq, frequencies, mains
+        As in `Decoder`.
+    harmonics
+        How many harmonics are averaged.
+    n_neighbors
+        Noise bins on each side.
+    n_skip
+        Bins between the target and its noise bins.
     """
 
     def __init__(
@@ -60,8 +82,9 @@ class Spatial(Decoder):
         harmonics: int = 2,
         n_neighbors: int = 10,
         n_skip: int = 1,
+        mains: Mains = "auto",
     ) -> None:
-        super().__init__(sfreq, frequencies)
+        super().__init__(sfreq, frequencies, mains=mains)
         self.harmonics = harmonics
         self.n_neighbors = n_neighbors
         self.n_skip = n_skip
@@ -69,7 +92,7 @@ class Spatial(Decoder):
     def _score(self, data: Floats) -> Floats:
         windows = Windows.of_array(data, self.sfreq_)
         scores = []
-        for frequency in self.frequencies_:
+        for frequency in self._rates:
             plan = self._plan(frequency, data.shape[-1])
             coefficients, _ = transform(windows, plan.segments, "boxcar", plan.bins_hz(), None)
             scores.append(evaluate(plan, coefficients, None)[0].ravel())

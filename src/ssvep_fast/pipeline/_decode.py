@@ -1,25 +1,29 @@
 """From a study to each trial's decoded target, and the decoders' scores."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import polars as pl
+from sklearn.base import clone
 
-from ssvep_fast._errors import InputError, collect_warnings, listing, naming, warn
+from ssvep_fast._errors import InputError, listing, naming, warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import DecodeKeywords
 from ssvep_fast._settings import takes
 from ssvep_fast.decoding._base import Decoder
-from ssvep_fast.decoding._evaluate import Evaluation, Predictions, Scheme
+from ssvep_fast.decoding._evaluate import Evaluation, Scheme, is_fitted, trains
+from ssvep_fast.decoding._folds import Budget
 from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.decoding._registry import DECODERS, make_decoder
+from ssvep_fast.decoding._result import Decoding
 from ssvep_fast.decoding._samples import TrialBlock, read_block
-from ssvep_fast.decoding._scores import SUBJECT_SCHEMA, Decoding, score_schema, summarize
+from ssvep_fast.decoding._scores import tabulate
+from ssvep_fast.decoding._stopping import DynamicStopping
+from ssvep_fast.decoding._targets import find_targets
+from ssvep_fast.decoding._trial_set import REST
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
@@ -33,6 +37,7 @@ from ssvep_fast.study._tensor import eeg_array, with_eeg
 Decoders = str | Decoder | Sequence[str | Decoder] | Mapping[str, Decoder]
 
 _USUAL_WINDOWS_S = (0.5, 1, 2, 3, 4, 8, 16)
+_USUAL_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
 
 
 @survives_fork
@@ -52,6 +57,9 @@ def decode(
     progress: Progress | None = None,
     scheduler: Any = None,
     cache: str | Path | None = None,
+    classes: str | Sequence[str] = (),
+    calibration: Sequence[int] | None = None,
+    stopping: bool = False,
     **settings: Unpack[DecodeKeywords],
 ) -> Decoding:
     """Tell which target each trial shows, and score that on trials that were not trained on.
@@ -79,8 +87,17 @@ def decode(
         Called with the number of steps done, and their total.
     n_jobs, skip_broken, scheduler, cache
         How the recordings are read, as for `analyze`.
+    classes
+        The column that names each trial's target, or several that do so together. Give it where
+        targets share a frequency. A `phase` column is read too.
+    calibration
+        Numbers of training trials of each target to score too. By default 1, 2, 3, 4, 6, 8, 12, …
+        up to all; none when subjects are left out.
+    stopping
+        Also score each decoder inside `DynamicStopping`, under its name and "+stop".
     **settings
-        Keys of the study file, which they override.
+        Keys of the study file, which they override. Mains hum is found and removed unless `mains`
+        states its frequency, or is 0.
 
     Returns
     -------
@@ -94,7 +111,8 @@ def decode(
     True
     """
     choices = {"cv": cv, "n_folds": n_folds, "windows": windows, "targets": targets}
-    protocol = DecodeSettings.parse(choices | {"pause": pause, "refit": refit})
+    more = {"classes": classes, "calibration": calibration, "stopping": stopping}
+    protocol = DecodeSettings.parse(choices | {"pause": pause, "refit": refit} | more)
     execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
     run, decoding = run_decoding(study, decoders, protocol, settings, execution)
     warn_of_failures(run)
@@ -113,51 +131,28 @@ def run_decoding(
     run = run_job(_Read(), study, settings, execution)
     stated = run.analysis.model_dump(include=DECODER_OPTIONS, exclude_unset=True)
     named = _name_decoders(decoders, stated, execution.n_jobs)
-    trials = run.trials
-    evaluation = _plan_evaluation(run, trials, protocol)
+    trials, evaluation = _plan_evaluation(run, protocol, execution.n_jobs)
     _warn_of_confounds(evaluation, named)
     whole, *shorter = _window_lengths(run.analysis.tmax - run.analysis.tmin, protocol.windows)
     overhead_s = max(run.analysis.tmin, 0) + protocol.pause
+    if protocol.stopping:
+        named |= _with_stopping(named, shorter if protocol.windows else None, overhead_s)
+    counts = _training_counts(evaluation, protocol) if any(map(trains, named.values())) else []
+    budgets = [Budget(whole), *(Budget(whole, n) for n in counts), *map(Budget, shorter)]
+    outcomes = evaluation.run(named, budgets, execution.progress)
 
-    steps = [
-        (name, seconds)
-        for name, seconds in product(named, (whole, *shorter))
-        if seconds == whole or not hasattr(named[name], "threshold_")
-    ]
-    predictions, scores, subjects = [], [], []
-    for done, (name, seconds) in enumerate(steps, start=1):
-        # Whatever holds for the data is said of the whole window; a short one only doubts it.
-        with nullcontext() if seconds == whole else collect_warnings():
-            outcome = evaluation.run(named[name], seconds, rest=seconds == whole)
-        n_targets = len(getattr(named[name], "frequencies_", evaluation.targets))
-        pooled, each = summarize(
-            outcome, evaluation.hertz, evaluation.subjects, n_targets, seconds + overhead_s
-        )
-        key = {"decoder": name, "window": seconds}
-        scores.append(key | pooled)
-        subjects += [key | row for row in each]
-        if seconds == whole:
-            predictions.append(_tabulate(trials, name, outcome))
-        if execution.progress:
-            execution.progress(done, len(steps))
-    if not any(row["n_trials"] for row in scores if row["window"] == whole):
-        raise InputError(f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}")
-
-    table = pl.concat(predictions)
-    counts = table.drop_nulls(["frequency", "predicted"]).sort("frequency", "predicted")
+    tables = tabulate(trials, evaluation, named, outcomes, overhead_s)
+    targets, unit = evaluation.targets, run.subject_column or protocol.cv == "recording"
     return run, Decoding(
-        predictions=table,
-        scores=pl.DataFrame(scores, schema=score_schema()),
-        subjects=pl.DataFrame(subjects, schema=SUBJECT_SCHEMA),
-        confusion=counts.group_by("decoder", "frequency", "predicted", maintain_order=True).len(
-            "n"
-        ),
-        targets=tuple(evaluation.targets.tolist()),
+        **tables,
+        targets=tuple(targets.table["frequency"]),
         ch_names=tuple(dict.fromkeys(n for block in evaluation.blocks for n in block.ch_names)),
         cv=protocol.cv,
-        unit="subject" if run.subject_column or protocol.cv == "recording" else "recording",
-        n_failed=len(named) * len(evaluation.usable) - table["predicted"].count(),
+        unit="subject" if unit else "recording",
+        n_failed=len(named) * len(evaluation.usable) - tables["predictions"]["predicted"].count(),
         fitted={n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit},
+        classes=tuple(targets.table["class"]) if targets.named else (),
+        mains={name: tuple(sorted(lines)) for name, lines in sorted(evaluation.mains.items())},
     )
 
 
@@ -201,22 +196,39 @@ def _name_decoders(
         if not isinstance(decoder, Decoder):
             raise InputError(f"{decoder!r} is no decoder. Choose from: {listing(DECODERS)}.")
         decoder._check_parameters()
+    if "mains" in settings:
+        pairs = [
+            (name, clone(each).set_params(mains=settings["mains"]))
+            if each._stated("mains") == "auto" and not is_fitted(each)
+            else (name, each)
+            for name, each in pairs
+        ]
     return dict(pairs)
 
 
-def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: DecodeSettings) -> Evaluation:
-    blocks = _gather_blocks(run, trials.height)
-    hertz = trials["frequency"].cast(pl.Float64).to_numpy()
-    looked_at = np.concatenate([[], *(hertz[block.rows] for block in blocks)])
-    if np.isnan(looked_at).all():
-        reasons = trials.drop_nulls("frequency")["status"].unique(maintain_order=True)
-        raise InputError(f"No flicker trial can be decoded. Their status: {listing(reasons, 3)}.")
-    targets = np.unique([*looked_at[~np.isnan(looked_at)], *protocol.targets])
-    if len(targets) < 2:
-        raise InputError(
-            f"Every trial is at {targets[0]:g} Hz, so there is nothing to tell apart. "
-            "Name the other frequencies on the screen with `targets`."
+def _with_stopping(
+    named: Mapping[str, Decoder], windows: Sequence[float] | None, pause: float
+) -> dict[str, Decoder]:
+    plain = {n: d for n, d in named.items() if not (is_fitted(d) or isinstance(d, DynamicStopping))}
+    if not plain:
+        warn(
+            "`stopping` has no effect, as it trains its decoders and these are applied as they are."
         )
+    return {f"{n}+stop": DynamicStopping(d, windows=windows, pause=pause) for n, d in plain.items()}
+
+
+def _plan_evaluation(
+    run: Run, protocol: DecodeSettings, n_jobs: int | None
+) -> tuple[pl.DataFrame, Evaluation]:
+    """The trial table, in which a trial without a class is flagged, and its evaluation."""
+    trials = run.trials
+    blocks = _gather_blocks(run, trials.height)
+    usable = np.concatenate([np.empty(0, np.intp), *(block.rows for block in blocks)])
+    targets = find_targets(trials, usable, protocol.classes, protocol.targets)
+    unnamed = trials["frequency"].is_not_null().to_numpy() & (targets.of_trial == REST)
+    if unnamed[usable].any():
+        trials = flag(trials, ["it has no class" if each else None for each in unnamed])
+        blocks = [b.take(b.rows[~unnamed[b.rows]]) for b in blocks if not unnamed[b.rows].all()]
     recordings = trials.get_column("recording", default=pl.repeat("all", trials.height, eager=True))
     if column := run.subject_column:
         subjects = trials[column].cast(pl.String).fill_null(recordings)
@@ -225,22 +237,21 @@ def _plan_evaluation(run: Run, trials: pl.DataFrame, protocol: DecodeSettings) -
     else:
         subjects = recordings
     who, where = (series.to_numpy().astype(str) for series in (subjects, recordings))
-    return Evaluation(blocks, hertz, who, where, targets, protocol.cv, protocol.n_folds)
+    return trials, Evaluation(blocks, targets, who, where, protocol.cv, protocol.n_folds, n_jobs)
 
 
 def _warn_of_confounds(evaluation: Evaluation, named: Mapping[str, Decoder]) -> None:
     """Designs in which a decoder can be right without seeing a response."""
-    shown = [
-        set(evaluation.hertz[b.rows].tolist()) & set(evaluation.targets.tolist())
-        for b in evaluation.blocks
-    ]
-    trains = any(d.fewest_trials and not hasattr(d, "threshold_") for d in named.values())
+    targets = evaluation.targets
+    shown = [set(targets.of_trial[b.rows].tolist()) - {REST} for b in evaluation.blocks]
+    trained = any(d.fewest_trials and not is_fitted(d) for d in named.values())
     if len(everywhere := set().union(*shown)) == 1:
+        hertz = targets.table["frequency"][everywhere.pop()]
         warn(
-            f"Every trial is at {everywhere.pop():g} Hz, so a decoder that merely favours that "
-            "frequency scores above chance too. Record the other targets as well."
+            f"Every trial is at {hertz:g} Hz, so a decoder that merely favours that frequency "
+            "scores above chance too. Record the other targets as well."
         )
-    elif trains and evaluation.scheme == "within" and max(map(len, shown)) == 1:
+    elif trained and evaluation.scheme == "within" and max(map(len, shown)) == 1:
         warn(
             "Each recording holds one target. A trained decoder then needs a subject column that "
             "joins them, and may learn to tell the recordings apart, not the responses. Prefer "
@@ -272,15 +283,15 @@ def _window_lengths(whole: float, asked: Sequence[float] | None) -> list[float]:
     return [whole, *sorted(shorter, reverse=True)]
 
 
-def _tabulate(trials: pl.DataFrame, name: str, outcome: Predictions) -> pl.DataFrame:
-    predicted, score, threshold = (pl.Series(values, nan_to_null=True) for values in outcome[:3])
-    results: dict[str, pl.Expr | pl.Series] = {
-        "decoder": pl.lit(name),
-        "predicted": predicted,
-        "correct": predicted == trials["frequency"],
-        "score": score,
-        "no_target": score < threshold,
-    }
-    table = flag(trials, outcome.faults.tolist())
-    table = table.rename({own: f"log_{own}" for own in results if own in table.columns})
-    return table.with_columns(**results).select(pl.exclude("status"), "status")
+def _training_counts(evaluation: Evaluation, protocol: DecodeSettings) -> list[int]:
+    """The points of the calibration curve."""
+    most = evaluation.most_training_trials()
+    if protocol.calibration is None:
+        has_curve = most > 1 and protocol.cv != "subject"
+        return [*(n for n in _USUAL_COUNTS if n < most), most] if has_curve else []
+    if max(protocol.calibration, default=0) > most:
+        raise InputError(
+            f"`calibration` asks for {max(protocol.calibration)} training trials of each target, "
+            f"and some training set has only {most}. Ask for fewer."
+        )
+    return sorted(set(protocol.calibration) - {0})

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ssvep_fast._settings import Settings, as_names, setting
+from ssvep_fast._settings import Names, Settings, as_names, setting
 from ssvep_fast.study._schema import Analysis, Factors, Study, TrialSettings
 
 _Positive = Annotated[float, Field(gt=0)]
@@ -36,6 +36,22 @@ class DecodeSettings(Settings, title="Decoding"):
     )
     pause: float = setting(0.0, "Seconds between selections, for the ITR.", "--pause S", ge=0)
     refit: bool = setting(False, "Also fit on all trials, and save the decoders.", "--save")
+    classes: Names = setting(
+        (),
+        "The column that names each trial's target, where several share a frequency. Several "
+        "columns are joined.",
+        "--classes COL,COL",
+        accepts="str | Sequence[str]",
+    )
+    calibration: tuple[Annotated[int, Field(ge=0)], ...] | None = setting(
+        None,
+        "Numbers of training trials of each target to score too; 0 for none.",
+        "--calibration RANGE",
+        max_length=200,
+    )
+    stopping: bool = setting(
+        False, "Also score each decoder when it ends a trial as soon as it is sure.", "--stopping"
+    )
 
 
 class Judging(Settings, title="Grid"):

@@ -7,10 +7,11 @@ from ._cleaning import plot_cleaning as plot_cleaning
 from ._cleaning import plot_cleaning_scores as plot_cleaning_scores
 from ._cleaning import plot_cleaning_spectra as plot_cleaning_spectra
 from ._course_plots import plot_time_courses as plot_time_courses
-from ._decoding import plot_accuracy as plot_accuracy
-from ._decoding import plot_confusion as plot_confusion
-from ._decoding import plot_subject_accuracy as plot_subject_accuracy
-from ._decoding import plot_window_accuracy as plot_window_accuracy
+from ._decoding_plots import plot_accuracy as plot_accuracy
+from ._decoding_plots import plot_calibration as plot_calibration
+from ._decoding_plots import plot_confusion as plot_confusion
+from ._decoding_plots import plot_subject_accuracy as plot_subject_accuracy
+from ._decoding_plots import plot_window_accuracy as plot_window_accuracy
 from ._factor_plots import plot_factor as plot_factor
 from ._factor_plots import plot_subjects as plot_subjects
 from ._frame_plot import plot_dropped_frames as plot_dropped_frames

@@ -2,28 +2,20 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ssvep_fast._errors import listing
-from ssvep_fast.decoding._scores import Decoding
-from ssvep_fast.report._heatmap import draw_heatmap, label_rows
-from ssvep_fast.report._page import Page
-from ssvep_fast.report._style import (
-    BLUE,
-    GREY,
-    LIGHT,
-    PAGE_WIDTH_IN,
-    PALETTE,
-    add_colorbar,
-    colour,
-    new_figure,
-    new_panels,
+from ssvep_fast.decoding._result import Decoding
+from ssvep_fast.report._decoding_plots import (
+    plot_accuracy,
+    plot_calibration,
+    plot_confusion,
+    plot_subject_accuracy,
+    plot_window_accuracy,
+    scored,
 )
+from ssvep_fast.report._page import Page
 
-_MARKERS = "osD^v<>PX"
 _SPLITS = {
     "within": "on other trials of the same {unit}",
     "recording": "on the same subject's other recordings",
@@ -31,97 +23,11 @@ _SPLITS = {
 }
 
 
-def plot_accuracy(decoding: Decoding) -> Figure:
-    """Each decoder's accuracy with its 95 % interval, over its subjects' and the chance level."""
-    scores = _scored(decoding)
-    figure, ax = new_figure(width=PAGE_WIDTH_IN, height=1.2 + 0.36 * scores.height)
-    for y, row in enumerate(scores.iter_rows(named=True)):
-        own = decoding.subjects.filter(decoder=row["decoder"], window=row["window"])["accuracy"]
-        dots = ax.scatter(100 * own, y + np.linspace(0.16, 0.36, len(own)), 12, GREY, alpha=0.6)
-        (chance,) = ax.plot([100 * row["chance"]] * 2, [y - 0.5, y + 0.5], "--", color=GREY, lw=1)
-        (interval,) = ax.plot([100 * row["ci_low"], 100 * row["ci_high"]], [y, y], color=BLUE, lw=2)
-        ax.plot(100 * row["accuracy"], y, "o", color=BLUE)
-    label_rows(ax, scores["decoder"].to_list())
-    ax.set(xlim=(0, 101), ylim=(scores.height - 0.5, -0.5), xlabel="Accuracy (%)")
-    ax.grid(axis="x", color=LIGHT)
-    labels = "All trials, 95 % interval", f"One {decoding.unit}", "Chance"
-    ax.legend([interval, dots, chance], labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
-    return figure
-
-
-def plot_confusion(decoding: Decoding) -> Figure:
-    """A confusion matrix for each decoder: colour is the share of a row, and text the count."""
-    names = _scored(decoding)["decoder"].to_list()
-    targets = np.union1d(decoding.targets, decoding.confusion["predicted"])
-    labels = [f"{hz:g}" for hz in targets]
-    columns, size = (3, 2.8) if len(targets) <= 8 else (2, 4.2)
-    width = min(PAGE_WIDTH_IN, size * min(len(names), columns) + 1.2)
-    figure, panels = new_panels(len(names), columns=columns, width=width, height=size)
-    for name, ax in zip(names, panels, strict=True):
-        own = decoding.confusion.filter(decoder=name)
-        counts = np.zeros((len(targets), len(targets)), dtype=int)
-        counts[tuple(np.searchsorted(targets, own[c]) for c in ("frequency", "predicted"))] = own[
-            "n"
-        ]
-        shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        texts = counts.astype(str).tolist()
-        mesh = draw_heatmap(ax, shares, labels, labels, texts, cmap="Blues", vmin=0, vmax=100)
-        ax.set(xlabel="Predicted (Hz)", ylabel="Looked at (Hz)")
-        ax.set_title(name)
-    add_colorbar(mesh, panels, "Share of the row (%)")
-    return figure
-
-
-def plot_subject_accuracy(decoding: Decoding) -> Figure:
-    """Accuracy for each decoder and subject."""
-    scores = _scored(decoding)
-    own = decoding.subjects.filter(window=scores["window"][0])
-    names = scores["decoder"].to_list()
-    values = 100 * np.array([own.filter(decoder=name)["accuracy"] for name in names]).T
-    subjects = own["subject"].unique(maintain_order=True).to_list()
-    width, height = min(PAGE_WIDTH_IN, 4 + 0.8 * len(names)), min(10, 1.4 + 0.28 * len(subjects))
-    figure, ax = new_figure(width=width, height=height)
-    texts = [["" if np.isnan(value) else f"{value:.0f}" for value in row] for row in values]
-    mesh = draw_heatmap(ax, values, subjects, names, texts, vmin=0, vmax=100)
-    ax.set(ylabel=decoding.unit.title())
-    add_colorbar(mesh, ax, "Accuracy (%)")
-    return figure
-
-
-def plot_window_accuracy(decoding: Decoding) -> Figure:
-    """Accuracy and ITR against the window's length."""
-    scores = decoding.scores.drop_nulls("accuracy").sort("window", maintain_order=True)
-    names = _scored(decoding)["decoder"].to_list()
-    figure, (left, right) = new_panels(2, height=3.4, sharex=True)
-    for index, name in enumerate(names):
-        own = scores.filter(decoder=name)
-        _draw_curve(left, own["window"], 100 * own["accuracy"], index, name)
-        _draw_curve(right, own["window"], own["itr"], index, name)
-        if len(names) <= 3:
-            edges = 100 * own["ci_low"], 100 * own["ci_high"]
-            left.fill_between(own["window"], *edges, color=colour(index), alpha=0.15, lw=0)
-    left.axhline(100 * scores["chance"][-1], color=GREY, ls="--", lw=1)
-    left.set(xlabel="Window (s)", ylabel="Accuracy (%)", ylim=(0, 102))
-    right.set(xlabel="Window (s)", ylabel="ITR (bit/min)", ylim=(0, None))
-    right.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
-
-
-def _draw_curve(ax: Axes, x: pl.Series, y: pl.Series, index: int, name: str) -> None:
-    marker = _MARKERS[index % len(_MARKERS)]
-    line = "-" if index < len(PALETTE) else ":"
-    ax.plot(x, y, line, marker=marker, ms=4, color=colour(index), label=name)
-    ax.grid(axis="y", color=LIGHT)
-
-
-def _scored(decoding: Decoding) -> pl.DataFrame:
-    return decoding.headline().drop_nulls("accuracy")
-
-
 def decoding_page(decoding: Decoding, *, notes: Iterable[str] = ()) -> Page:
     """The whole report. `notes` are warnings to show under the findings."""
-    scores = _scored(decoding)
-    page = Page("Decoding", f"Targets at {listing((f'{hz:g}' for hz in decoding.targets), 12)} Hz")
+    scores = scored(decoding)
+    rates = listing((f"{hz:g}" for hz in dict.fromkeys(decoding.targets)), 12)
+    page = Page("Decoding", f"{len(decoding.targets)} targets at {rates} Hz")
     page.facts(
         {
             "Flicker trials": scores["n_trials"].max(),
@@ -131,6 +37,8 @@ def decoding_page(decoding: Decoding, *, notes: Iterable[str] = ()) -> Page:
         }
     )
     _add_findings(page, decoding)
+    for sentence in decoding.remarks():
+        page.finding(sentence)
     for note in notes:
         page.notice(note)
     if (left_out := decoding.left_out()).height:
@@ -146,20 +54,35 @@ def decoding_page(decoding: Decoding, *, notes: Iterable[str] = ()) -> Page:
     page.figure(plot_subject_accuracy(decoding), f"Accuracy for each {decoding.unit}.")
     own = decoding.subjects.filter(window=scores["window"][0])
     page.table(_readable(own), f"Each {decoding.unit}'s scores", folded=True)
-    if decoding.scores.drop_nulls("accuracy")["window"].n_unique() > 1:
-        page.section("Window length")
-        caption = (
-            "Every window starts at tmin. The dashed line is chance; a band is a 95 % interval."
-        )
-        page.figure(plot_window_accuracy(decoding), caption)
-        page.table(_readable(decoding.scores), "Scores at each length", folded=True)
+    _add_curves(page, decoding)
     _add_rest(page, scores)
     _add_method(page, decoding)
     return page
 
 
+def _add_curves(page: Page, decoding: Decoding) -> None:
+    scores = decoding.scores.drop_nulls("accuracy")
+    if scores["mean_window"].n_unique() > 1:
+        page.section("Window length")
+        caption = (
+            "Every window starts at tmin. The dashed line is chance; a band is a 95 % interval."
+        )
+        if "stopped" in decoding.predictions.columns:
+            caption += " A star is dynamic stopping, at its mean window."
+        page.figure(plot_window_accuracy(decoding), caption)
+        page.table(_readable(decoding.scores), "Scores at each length", folded=True)
+    if decoding.calibration.height:
+        page.section("Calibration")
+        page.figure(
+            plot_calibration(decoding),
+            "Accuracy in the whole window, after training on only the first trials of each target. "
+            "While a curve still rises, a longer calibration will help.",
+        )
+        page.table(_readable(decoding.calibration), "Scores for each number", folded=True)
+
+
 def _add_findings(page: Page, decoding: Decoding) -> None:
-    ranked = _scored(decoding).sort("accuracy", descending=True, maintain_order=True)
+    ranked = scored(decoding).sort("accuracy", descending=True, maintain_order=True)
     for row in ranked.head(3).iter_rows(named=True):
         above = row["p"] < 0.05
         text = (
@@ -195,11 +118,14 @@ def _percent(name: str, title: str) -> pl.Expr:
 
 def _readable(scores: pl.DataFrame) -> pl.DataFrame:
     subject = [pl.col("subject").alias("Subject")] if "subject" in scores.columns else []
+    budget = pl.col("n_train").alias("Training trials of each target")
+    if "window" in scores.columns:
+        budget = pl.coalesce("mean_window", "window").round(3).alias("Window (s)")
     note = [pl.col("status").alias("Status")] if scores["accuracy"].null_count() else []
     return scores.select(
         pl.col("decoder").alias("Decoder"),
         *subject,
-        pl.col("window").alias("Window (s)"),
+        budget,
         pl.col("n_trials").alias("Trials"),
         _percent("accuracy", "Accuracy"),
         _percent("ci_low", "From"),
@@ -238,8 +164,20 @@ def _add_method(page: Page, decoding: Decoding) -> None:
     page.text(
         f"Whatever is learned from labels was fitted {split}, and never on the "
         "trial that it scored. A decoder that was loaded from a file is applied as it is: its "
-        "score is fair only if it was fitted on other trials. auto uses no labels; unless adapt is "
-        f"false, it learns from the same {decoding.unit}'s earlier trials."
+        "score is fair only if it was fitted on other trials. Where the training trials are phase-"
+        "locked, auto picks and weighs decoders by cross-validation inside them. Elsewhere it uses "
+        f"no labels and, unless adapt is false, learns from the same {decoding.unit}'s earlier "
+        "trials."
+    )
+    if "stopped" in decoding.predictions.columns:
+        page.text(
+            "Dynamic stopping answers at the first window length at which the best target's "
+            "probability passes a threshold. That is set for the highest ITR, by cross-validation "
+            "inside the training trials. Its window is the mean over trials."
+        )
+    page.text(
+        "Mains hum is removed by subtracting the best-fitting sines from each trial, before "
+        "training and testing." + ("" if decoding.mains else " None was removed from these trials.")
     )
     page.text(
         "Intervals over trials are Wilson's, and those over subjects Student's. Chance is the "

@@ -22,8 +22,8 @@ class DecoderChoice(Settings, title="Decoding"):
 
     decoders: Any = setting(
         (),
-        "auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, or all. Options "
-        "follow a colon, as in knn:picks=O1+O2.",
+        "auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, tdca, bayes, "
+        "blend, or all. Options follow a colon, as in knn:picks=O1+O2.",
         "--decoder A,B...",
     )
     load: Path | None = setting(None, "A saved decoder, which is not fitted again.", "--load FILE")
@@ -81,10 +81,12 @@ def decode(study: Describable | pl.DataFrame, **settings: Unpack[DecodeCommand])
 
 
 def _summarize(work: Work, result: "Decoding") -> None:
-    work.say(f"{len(result.targets)} targets, {len(result.ch_names)} channel(s).")
+    work.say(
+        f"{len(result.targets)} targets, {len(result.ch_names)} channel(s).", *result.remarks()
+    )
     for row in result.headline().filter(pl.col("n_trials") > 0).iter_rows(named=True):
         work.say(
-            "  {decoder}: {accuracy:.1%} of {n_trials} trials right in {window:g} s "
+            "  {decoder}: {accuracy:.1%} of {n_trials} trials right in {mean_window:.3g} s "
             "(95% CI {ci_low:.1%} to {ci_high:.1%}, chance {chance:.1%}), "
             "{itr:.1f} bit/min".format(**row)
         )
