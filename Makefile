@@ -1,10 +1,12 @@
 # Each target sets up .venv first, with the versions in requirements.lock.
 PYTHON ?= python3
 OUT ?= results
+BASE ?= HEAD~1
+COMMITS ?= HEAD
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: demo analyze test lint bounds wheel guard bench generate lock
+.PHONY: demo analyze test lint bounds wheel guard bench asv-continuous asv-record asv-publish generate lock
 
 demo: .venv/base.stamp  ## simulate a study and analyse it
 	$(BIN)/ssvep-fast demo --out demo
@@ -25,7 +27,7 @@ bounds: .venv/dev.stamp  ## the kernels' tests with bounds checks, from an empty
 	rm -rf build/numba
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/numba $(BIN)/python -m pytest tests/kernels
 
-wheel: .venv/dev.stamp  ## build the wheel, install it elsewhere and run the demo there
+wheel: .venv/dev.stamp  ## build the wheel, install it elsewhere and use it there
 	$(BIN)/python .ci/check_install.py wheel
 
 guard: .venv/dev.stamp  ## fail if a kernel has slowed against its reference
@@ -33,6 +35,15 @@ guard: .venv/dev.stamp  ## fail if a kernel has slowed against its reference
 
 bench: .venv/dev.stamp  ## the side-by-side, into bench_results/
 	$(BIN)/python -m benchmarks
+
+asv-continuous: .venv/dev.stamp  ## fail if HEAD is slower than BASE; [CASES=prefixes]
+	$(BIN)/python -m benchmarks.history continuous "$(BASE)" HEAD --cases $(CASES)
+
+asv-record: .venv/dev.stamp  ## add COMMITS to the history in bench_results/asv
+	$(BIN)/python -m benchmarks.history record $(COMMITS)
+
+asv-publish: .venv/dev.stamp  ## that history as a site, in .asv/html
+	$(BIN)/python -m benchmarks.history publish
 
 generate: .venv/dev.stamp  ## after a change to a setting: its typed keyword and its row in the manual
 	$(BIN)/python tools/generate.py

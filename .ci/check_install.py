@@ -3,7 +3,10 @@
 Usage: check_install.py wheel | git
 """
 
+import csv
+import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -16,6 +19,7 @@ TYPED = (
     "for name in 'ssvep_fast', 'ssvep_kernels':\n"
     "    assert files(name).joinpath('py.typed').is_file(), name"
 )
+RECORDING = "demo/study/pp1/single.vhdr --marker 'Stimulus/S  2' --log demo/study/pp1/single.txt"
 
 
 def requirement(kind: str, folder: Path) -> str:
@@ -23,6 +27,15 @@ def requirement(kind: str, folder: Path) -> str:
         return f"git+{ROOT.as_uri()}"
     subprocess.run([sys.executable, "-m", "build", "--outdir", folder, ROOT], check=True)
     return str(next(folder.glob("*.whl")))
+
+
+def change_third_trial(path: Path) -> None:
+    rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+    rows[2]["snr"] = repr(1.001 * float(rows[2]["snr"]))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def check(kind: str, folder: Path) -> None:
@@ -36,10 +49,21 @@ def check(kind: str, folder: Path) -> None:
     if not (folder / "demo/report.html").stat().st_size:
         sys.exit("The demo wrote an empty report.")
 
-    needs_dask = [command, "analyze", "demo/study/study.toml", "--scheduler", "127.0.0.1:0"]
-    refusal = subprocess.run(needs_dask, cwd=folder, capture_output=True, encoding="utf-8")
-    if refusal.returncode != 2 or "[cluster]" not in refusal.stderr:
-        sys.exit(f"A missing extra was not explained: {refusal.stderr}")
+    def expect(code: int, words: str, text: str = "") -> None:
+        arguments = [command, *shlex.split(words)]
+        done = subprocess.run(arguments, cwd=folder, capture_output=True, errors="replace")
+        if done.returncode != code or text not in done.stdout + done.stderr:
+            sys.exit(f"{words} gave {done.returncode}: {done.stdout}{done.stderr}")
+
+    expect(2, "analyze demo/study/study.toml --scheduler 127.0.0.1:0", "[cluster]")
+    for out in ("old", "new"):
+        expect(0, f"analyze {RECORDING} --no-report --out {out}")
+    expect(0, "compare old new")
+    change_third_trial(folder / "new/trials.csv")
+    expect(1, "compare old new", "trial 3: snr")
+    expect(0, f"bench {RECORDING} --seconds 0.01", "All results agree")
+    if not json.loads((folder / "results/bench.json").read_bytes())["stages"]:
+        sys.exit("bench timed nothing.")
     print(f"The {kind} install works.")
 
 

@@ -3,6 +3,8 @@
 See docs/benchmarks.md.
 """
 
-from benchmarks._case import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import _own_timing  # noqa: F401 - before anything imports ssvep_fast.timing
+from benchmarks._case import Bench, case
+from ssvep_fast.timing._race import Figure, Race, Rival, close_to
 
 __all__ = ["Bench", "Figure", "Race", "Rival", "case", "close_to"]

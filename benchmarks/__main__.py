@@ -6,10 +6,11 @@ import traceback
 from pathlib import Path
 
 from benchmarks._case import ROOT, Case, Unavailable, find_cases
-from benchmarks._machine import describe_run
-from benchmarks._measure import measure
-from benchmarks._results import Records, read_versioned, rows, save
+from benchmarks._checkout import describe_run
+from benchmarks._results import rows, save
 from ssvep_fast._errors import InputError, listing
+from ssvep_fast.timing._records import Records, read_versioned
+from ssvep_fast.timing._turns import measure
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -61,7 +62,9 @@ def _run(cases: dict[str, Case], *, quick: bool, seconds: float) -> tuple[Record
     for name, case in cases.items():
         print(f"{name}: {case.description}", flush=True)
         try:
-            records[name] = measure(case, quick=quick, seconds=seconds) | {"run": run}
+            with case.prepared(quick=quick) as race:
+                about = {"description": case.description, "quick": quick}
+                records[name] = about | measure(race, seconds) | {"run": run}
         except Unavailable as reason:
             print(f"  skipped: {reason}")
         except Exception:  # one broken case must not cost the others' results
@@ -70,6 +73,8 @@ def _run(cases: dict[str, Case], *, quick: bool, seconds: float) -> tuple[Record
         else:
             for row in rows(records[name]):
                 print("  {:36} {:>10} {:>8} {:>10} {:7} {}".format(*row).rstrip(), flush=True)
+            for rival, reason in records[name]["absent"].items():
+                print(f"  {rival} skipped: {reason}")
             for rival in records[name]["rivals"]:
                 if rival["difference"]:
                     print(f"  {rival['name']} differs: {rival['difference']}")

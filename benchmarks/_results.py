@@ -1,16 +1,12 @@
 """Records of cases as data, a table and a plot."""
 
-import json
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks._case import OURS
-from ssvep_fast._errors import InputError
 from ssvep_fast.io.files._output import write_json, write_text
-
-FORMAT = 1
-Records = dict[str, dict[str, Any]]
+from ssvep_fast.timing._race import OURS
+from ssvep_fast.timing._records import FORMAT, Records, duration, read_versioned, rounded, times
 
 
 class Row(NamedTuple):
@@ -22,34 +18,21 @@ class Row(NamedTuple):
     output: str = ""
 
 
-def read_versioned(path: Path, key: str) -> dict[str, Any]:
-    """One section of a file of results, or nothing if there is no file yet."""
-    if not path.exists():
-        return {}
-    try:
-        content = json.loads(path.read_text(encoding="utf-8"))
-        if content["format"] > FORMAT:
-            raise InputError(f"it has format {content['format']}, and this version reads {FORMAT}")
-        return content[key]
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"Cannot read {path}: {error}. Restore it, or remove it.") from error
-
-
 def rows(record: dict[str, Any]) -> Iterator[Row]:
     """A record's lines in the table."""
     if (seconds := record["seconds"]) is not None:
         limit = record["seconds_at_most"]
-        goal = (f"≤ {_duration(limit)}", _outcome(seconds <= limit)) if limit else ()
-        yield Row(OURS, _duration(seconds), "", *goal)
+        goal = (f"≤ {duration(limit)}", _outcome(seconds <= limit)) if limit else ()
+        yield Row(OURS, duration(seconds), "", *goal)
     for rival in record["rivals"]:
         least = rival["at_least"]
         goal = (f"≥ {least:g}×", _outcome(rival["ratio"] >= least)) if least else ("", "")
         output = "DIFFERS" if rival["difference"] else "agrees" if rival["checked"] else ""
-        yield Row(rival["name"], _duration(rival["seconds"]), _times(rival["ratio"]), *goal, output)
+        yield Row(rival["name"], duration(rival["seconds"]), times(rival["ratio"]), *goal, output)
     for figure in record["figures"]:
         value, unit, most = figure["value"], figure["unit"], figure["at_most"]
         goal = () if most is None else (f"≤ {most:g} {unit}", _outcome(value <= most))
-        yield Row(figure["name"], f"{_rounded(value)} {unit}", "", *goal)
+        yield Row(figure["name"], f"{rounded(value)} {unit}", "", *goal)
 
 
 def save(records: Records, folder: Path, known: Collection[str]) -> None:
@@ -89,7 +72,7 @@ def _plot(records: Records, path: Path) -> None:
     figure, axes = new_figure(width=9, height=1.6 + 0.22 * len(bars))
     for row, (_, ratio, least) in enumerate(bars):
         axes.barh(row, ratio - 1, 0.7, left=1, color=BLUE)
-        axes.text(1.06 * max(ratio, least or 1, 1), row, _times(ratio), va="center", size=8)
+        axes.text(1.06 * max(ratio, least or 1, 1), row, times(ratio), va="center", size=8)
     targets = [(least, row) for row, (_, _, least) in enumerate(bars) if least]
     if targets:
         axes.plot(*zip(*targets, strict=True), "D", color=INK, mec="white", ms=6, label="target")
@@ -115,16 +98,3 @@ def _versions(run: dict[str, Any]) -> str:
 
 def _outcome(met: bool) -> str:
     return "met" if met else "MISSED"
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _times(ratio: float) -> str:
-    return f"{_rounded(ratio)}×"
-
-
-def _duration(seconds: float) -> str:
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{_rounded(seconds * scale)} {unit}"

@@ -5,10 +5,8 @@ import ast
 import json
 import math
 import os
-import platform
 import re
 import statistics
-import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -16,15 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks._case import ROOT, find_cases
-from benchmarks._machine import describe_run, git
-from benchmarks._results import FORMAT, read_versioned
+from benchmarks._checkout import describe_run, git
+from benchmarks.history import asv, name_machine, write_config
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.files._output import write_json
+from ssvep_fast.timing._records import FORMAT, read_versioned
 
 SHARE_ON_SAME_CPU = 0.6
 SHARE_ON_OTHER_CPU = 0.3
 _BENCHMARK = "suites.Guard.track_speedup"
-_MACHINE = "ssvep-guard"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -64,27 +62,17 @@ def run_asv(names: Sequence[str]) -> dict[str, float | None]:
     """Each kernel's ratio: NaN if it was skipped for lack of data, None if it failed."""
     with tempfile.TemporaryDirectory(prefix="ssvep-guard-") as name:
         folder = Path(name)
-        asv = [sys.executable, "-m", "asv", "--config", str(_write_config(folder))]
+        config = write_config(folder, environment_type="existing", env_dir=folder / "env")
         wanted = rf"{_BENCHMARK}\('({'|'.join(map(re.escape, names))})'\)"
-        machine, commit = ["--machine", _MACHINE], git("rev-parse", "HEAD")
+        machine, commit = name_machine(), git("rev-parse", "HEAD")
         run = ["run", "--show-stderr", "--bench", wanted, "--set-commit-hash", commit]
-        variables, log = os.environ | _ONE_THREAD, ""
-        for command in ["machine", *machine, "--arch", platform.machine()], [*run, *machine]:
-            done = subprocess.run([*asv, *command], cwd=ROOT, env=variables, capture_output=True)
-            log += (done.stdout + done.stderr).decode(errors="replace")
-        ratios = _read_ratios(folder / "results" / _MACHINE)
+        options = {"env": os.environ | _ONE_THREAD, "capture_output": True}
+        done = asv(*run, "--machine", machine, "--config", config, **options)
+        log = (done.stdout + done.stderr).decode(errors="replace")
+        ratios = _read_ratios(folder / "results" / machine)
     if any(ratios.get(name) is None for name in names):
         print(log, file=sys.stderr)
     return {name: ratios.get(name) for name in names}
-
-
-def _write_config(folder: Path) -> Path:
-    """The project's settings with results kept apart, so that no earlier run is read back."""
-    config = json.loads((ROOT / "asv.conf.json").read_text(encoding="utf-8"))
-    config |= {"repo": ROOT, "benchmark_dir": ROOT / config["benchmark_dir"]}
-    config |= {"results_dir": folder / "results", "env_dir": folder / "env"}
-    write_json(config, folder / "asv.conf.json")
-    return folder / "asv.conf.json"
 
 
 def _read_ratios(folder: Path) -> dict[str, float | None]:

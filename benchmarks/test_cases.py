@@ -4,7 +4,8 @@ from typing import Any
 
 import pytest
 
-from benchmarks._case import OURS, REFERENCE, Unavailable, find_cases
+from benchmarks._case import find_cases
+from ssvep_fast.timing._race import OURS, REFERENCE, Unavailable
 
 CASES = find_cases()
 CALLS = [

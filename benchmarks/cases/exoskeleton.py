@@ -24,7 +24,7 @@ _RAW, _EVENTS = (
 @case(guarded=_SCRIPT)
 def table(bench: Bench) -> Race:
     """16 real FIF recordings with their event files, from files to table, for O1 and O2."""
-    from benchmarks.mne_scripts import exoskeleton
+    from benchmarks.mne_exoskeleton import exoskeleton
 
     folder = bench.shared("data/exoskeleton")
     return Race(
@@ -90,7 +90,7 @@ def _processes(bench: Bench, n_recordings: int, at_least: float, most_mb: float 
     folder, n_runs = _link(bench, n_recordings), iter(range(10**6))
     markers = [f"--marker={code}={hz}" for code, hz in _MARKERS.items()]
     analyze = ["-m", "ssvep_fast", "analyze", folder / _RAW, "--events", folder / _EVENTS, *markers]
-    script = Path(__file__).parents[1] / "mne_scripts.py"
+    script = Path(__file__).parents[1] / "mne_exoskeleton.py"
 
     def ours() -> Any:
         out = bench.folder / f"out{next(n_runs)}"

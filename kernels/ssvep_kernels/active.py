@@ -41,6 +41,14 @@ def one_job() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def many_jobs() -> Iterator[None]:
+    """For a command that repeats its job: however small that is, it runs on the kernels."""
+    with twins(False):
+        _state["one_job"] = False
+        yield
+
+
 def expect_small_job() -> None:
     """Within `one_job`, use the twins from here on."""
     _state["twins"] |= _state["one_job"]

@@ -119,6 +119,21 @@ class AlphaKeywords(TypedDict, total=False):
     """Its end; by default, the recording's."""
 
 
+class CompareCommand(_CallerKeys, total=False):
+    rtol: float | None
+    """Two numbers agree within this share of the larger. Default: 1e-06."""
+    atol: float | None
+    """They may differ by this much more. Default: 0."""
+    ignore: Sequence[str] | None
+    """Files, columns or settings to pass over. A * stands for any text."""
+    strict: bool | None
+    """Also fail on notes: versions, inputs, and what only the new side has."""
+    n_listed: int | None
+    """The most rows that are listed for one column: its largest differences. Default: 1000."""
+    out: str | PathLike[str] | None
+    """The folder for the differences. Default: comparison."""
+
+
 class QuestionnaireCommand(_ReportingKeys, _FactorsDropIncomplete, _OutputKeys, total=False):
     scale: Sequence[float] | None
     """Others are refused. Default: 1, 5."""
@@ -406,7 +421,7 @@ class SpellerCommand(_SpellingKeys, total=False):
     """Serve as fast as the speller keeps up."""
 
 
-class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, _FactorsSubject, total=False):
+class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, total=False):
     markers: Mapping[Any, Any] | Sequence[str | int] | int | None
     """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
     has the frequencies. By default, all."""
@@ -479,7 +494,7 @@ class CleanCommand(_RunningKeys, total=False):
     """Ignore drift below this, in Hz, when fitting and scoring."""
 
 
-class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors): ...
+class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors, _FactorsSubject): ...
 
 
 class PresentCommand(_SpellingKeys, total=False):
@@ -518,10 +533,18 @@ class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
     """First apply this saved Wiener filter."""
 
 
-class SweepKeywords(_TrialSettingsKeys, _MeasureMethod, total=False):
+class _AnalysisTags(_TrialSettingsKeys, _MeasureMethod, total=False):
     tags: Mapping[str, str | float] | Sequence[str] | None
     """Frequencies to score in each trial, as sums of whole multiples of numbers and columns:
     im=2*cued+other. Each gets a row."""
+
+
+class SweepKeywords(_AnalysisTags, _FactorsSubject): ...
+
+
+class _AnalysisAverageBy(_AnalysisTags, MeasureKeywords, total=False):
+    average_by: Sequence[str] | None
+    """Also average each subject's trials in time, for each frequency and level of these columns."""
 
 
 class TimecourseKeywords(SweepKeywords, DecodeKeywords, _FactorsValue): ...
@@ -555,9 +578,18 @@ class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):
     """Also score each decoder when it ends a trial as soon as it is sure."""
 
 
-class StudyKeywords(TimecourseKeywords, _FactorsBy, MeasureKeywords, total=False):
-    average_by: Sequence[str] | None
-    """Also average each subject's trials in time, for each frequency and level of these columns."""
+class StudyKeywords(TimecourseKeywords, _AnalysisAverageBy, _FactorsBy): ...
+
+
+class BenchCommand(_AnalysisAverageBy, _OutputKeys, total=False):
+    baseline: str | PathLike[str] | None
+    """An earlier bench.json. A ratio that has fallen since then fails."""
+    slowdown: float | None
+    """A ratio may fall by this factor; on another CPU, by twice that. Default: 1.45."""
+    seconds: float | None
+    """The time to spend on each contender in each stage. Default: 0.75."""
+    wall_clock: bool | None
+    """Use every core and elapsed time, not CPU time on one. It is noisier."""
 
 
 class TimecourseCommand(TimecourseKeywords, _RunningKeys, total=False):

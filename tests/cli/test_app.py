@@ -1,5 +1,6 @@
 """What holds for the command as a whole."""
 
+import os
 import subprocess
 import sys
 
@@ -51,3 +52,13 @@ def test_out_may_start_at_home(cli, make_recording, tmp_path, monkeypatch):
         == 0
     )
     assert (tmp_path / "out/trials.csv").exists()
+
+
+def test_output_survives_an_encoding_that_lacks_its_characters(tmp_path):
+    for name, snr in ("old.csv", 1), ("new.csv", 2):
+        (tmp_path / name).write_text(f"trial,snr\n1,{snr}\n")
+    command = [sys.executable, "-m", "ssvep_fast", "compare", "old.csv", "new.csv"]
+    variables = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True)
+    assert (done.returncode, done.stderr) == (1, b"")
+    assert b"trial 1: snr 1" in done.stdout

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import inspect
+import io
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # of a command's time, and once more at exit.
         gc.set_threshold(100_000, 50, 100)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows cannot take "→"
+            sys.stdout.reconfigure(errors="backslashreplace")
     first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
     _build_app(first if first in COMMANDS else None)(arguments, prog_name="ssvep-fast")
 

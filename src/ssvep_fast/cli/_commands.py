@@ -24,6 +24,10 @@ PANELS = {
         "questionnaire": Command("FILE", "ratings.csv --out ratings"),
         "decode": Command("STUDY...", "study.toml --decoder auto,fbcca --tmax 5", "Decoding"),
     },
+    "Check": {
+        "compare": Command("OLD NEW", "expected results --rtol 1e-4", "Comparing"),
+        "bench": Command("[STUDY...]", "study.toml --baseline expected/bench.json", "Stages"),
+    },
     "Stimuli and gaze": {
         "stimuli": Command("[DESIGN.toml]", "--preset single --out stimuli", "Rendering"),
         "verify": Command("VIDEO...", "stimuli --out checked", "Measuring"),

@@ -57,7 +57,7 @@ def parameters(workflow: Any, usage: str, flags: Mapping[str, Flag]) -> Iterator
         argument = typer.Argument(
             metavar=word.strip("[.]"), help=text and " ".join(text[1].split())
         )
-        holds: Any = list[str] if word.endswith("...") else str
+        holds: Any = list[str] if word.rstrip("]").endswith("...") else str
         default = None if word.startswith("[") else inspect.Parameter.empty
         yield inspect.Parameter(name, kind, default=default, annotation=Annotated[holds, argument])
     for name, flag in flags.items():

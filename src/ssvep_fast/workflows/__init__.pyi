@@ -1,7 +1,9 @@
 from ._alpha import alpha as alpha
 from ._analyze import analyze as analyze
 from ._analyze import demo as demo
+from ._bench import bench as bench
 from ._clean import clean as clean
+from ._compare import compare as compare
 from ._decode import decode as decode
 from ._gaze import gaze as gaze
 from ._inspect import inspect as inspect

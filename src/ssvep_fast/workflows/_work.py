@@ -1,6 +1,7 @@
 """What every workflow does around its own part: take settings, fill a folder, sum up."""
 
 import re
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -84,6 +85,14 @@ class Work:
         self.results = Results(self.out)
         self.replaces_last_run = True
         self._run: Run | None = None
+        self._seconds: dict[str, float] = {}
+        self._stage, self._since = "recordings", time.perf_counter()
+
+    def _begin(self, stage: str) -> None:
+        """Charge the time so far to the stage that ends here, for run.json."""
+        now = time.perf_counter()
+        self._seconds[self._stage] = self._seconds.get(self._stage, 0) + now - self._since
+        self._stage, self._since = stage, now
 
     def take(self, group: type[Group]) -> Group:
         """The settings of one group, validated. They count as changes from run to run."""
@@ -113,6 +122,7 @@ class Work:
     def note_run(self, run: Run, **more: Any) -> None:
         """Take the runner's outcome. It goes into run.json, with `more`."""
         self._run, self._more = run, more
+        self._begin("statistics")
         self.inputs += run.input_paths
         self.results.errors += run.describe_failures()
         study = run.study.model_dump(mode="json", exclude={"analysis"}) if run.study else {}
@@ -145,12 +155,17 @@ class Work:
 
     def save(self, tables: Mapping[str, pl.DataFrame], suffix: str = ".csv") -> None:
         """Write tables under their names, as ".csv" or ".parquet"."""
+        self._begin("tables")
         for name, table in tables.items():
             self.results.tables[name] = table
             if suffix == ".csv":
                 write_csv(table, self.path(name + suffix))
             else:
                 write_parquet(table, self.path(name + suffix), name)
+        # What a workflow does once it has saved its results serves the report.
+        self._begin(
+            "recordings" if not self._run else "report" if self.reporting.report else "tables"
+        )
 
     def save_report(self, page: "Page", folder: str = "") -> None:
         """Write the page, with the errors and warnings so far, and any figures."""
@@ -175,7 +190,10 @@ class Work:
     def _commit(self) -> None:
         results, changes = self.results, self._changes()
         if self._run:
+            self._begin("")
+            seconds = self._seconds | {"total": sum(self._seconds.values())}
             more = self._more | {"changed": changes}
+            more["seconds"] = {stage: round(own, 4) for stage, own in seconds.items()}
             record = record_run(self._run, self.command, results.warnings, more)
             write_json(record, self.path("run.json"))
         results.files = self._folder.commit(self.inputs)

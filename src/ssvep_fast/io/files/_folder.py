@@ -50,6 +50,10 @@ class ResultFolder:
             {"settings": record.get("settings")} if record.get("command") == self._command else None
         )
 
+    def settings_by_command(self) -> dict[str, dict[str, Any]]:
+        """Those of each command's last run here, as far as the ledger knows them."""
+        return {command: run["settings"] for command, run in self._runs.items()}
+
     def commit(self, inputs: Iterable[Path | str]) -> list[str]:
         """Move the staged files into place, and return their names."""
         stage = self.stage
