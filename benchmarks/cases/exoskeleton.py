@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 import ssvep_fast as sf
-from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 
 _SCRIPT = "MNE script"
 _MARKERS = {2: 13, 3: 21, 4: 17}
@@ -101,14 +101,14 @@ def _processes(bench: Bench, n_recordings: int, at_least: float, most_mb: float 
         _run(sys.executable, script, folder, bench.folder / "mne.csv")
         return pl.read_csv(bench.folder / "mne.csv").to_numpy()
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         if not most_mb or os.name != "posix":
             return []
         # A child's peak starts at that of its parent, so a small process stands between.
         command = [sys.executable, *analyze, "--no-report", "--out", bench.folder / "memory"]
         peak = int(_run(sys.executable, "-c", _PEAK, *command).split()[-1])
         per_mb = 2**20 if sys.platform == "darwin" else 2**10
-        return [Figure("peak resident memory", peak / per_mb, "MB", most_mb)]
+        return [Quantity("peak resident memory", peak / per_mb, "MB", most_mb)]
 
     return Race(ours, [Rival(_SCRIPT, theirs, at_least, close_to(1e-9))], figures=figures)
 

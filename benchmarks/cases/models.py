@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 
 
 def _null_trials(rng: np.random.Generator, repeats: int = 6):  # noqa: ANN202
@@ -18,12 +18,12 @@ def _null_trials(rng: np.random.Generator, repeats: int = 6):  # noqa: ANN202
     )
 
 
-def _rates(name: str, p: list[dict[str, float]]) -> list[Figure]:
+def _rates(name: str, p: list[dict[str, float]]) -> list[Quantity]:
     """The share of rejections for each term, against 5 % and three standard errors."""
     limit = 5 + 300 * (0.05 * 0.95 / len(p)) ** 0.5
     shares = {term: 100 * float(np.mean([run[term] < 0.05 for run in p])) for term in p[0]}
     return [
-        Figure(f"{name}: {term}", share, "%", round(limit, 1)) for term, share in shares.items()
+        Quantity(f"{name}: {term}", share, "%", round(limit, 1)) for term, share in shares.items()
     ]
 
 
@@ -55,7 +55,7 @@ def false_positives(bench: Bench) -> Race:
         slopes = rng.normal(0, 0.5, 16)[trials["subject"]]
         return trials.with_columns(pupil=pupil, snr=trials["snr"] + slopes * pupil)
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         designs = {
             "ANOVA": (lambda: _null_trials(rng), "group * condition", bench.size(2000, 20)),
             "missing cells": (with_gaps, "group * condition", bench.size(400, 2)),

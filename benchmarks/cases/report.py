@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 
 
 @case(timed=False)
@@ -21,13 +21,13 @@ def exoskeleton(bench: Bench) -> Race:
         subprocess.run([*command, "--out", bench.folder / name], check=True, capture_output=True)
         return time.perf_counter() - start
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         seconds("compiling")
         elapsed = seconds("warm")
         size_mb = (bench.folder / "warm" / "report.html").stat().st_size / 1e6
         return [
-            Figure("files to report", elapsed, "s", at_most=20),
-            Figure("report.html", size_mb, "MB", at_most=10),
+            Quantity("files to report", elapsed, "s", at_most=20),
+            Quantity("report.html", size_mb, "MB", at_most=10),
         ]
 
     return Race(figures=figures)

@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 import ssvep_fast as sf
-from benchmarks import Bench, Figure, Race, case
+from benchmarks import Bench, Quantity, Race, case
 
 _TIMES = 10
 _REPEATS = 3
@@ -20,7 +20,7 @@ _SLACK_MB = 16  # allocators take memory from the system in pieces of several MB
 def study(bench: Bench) -> Race:
     """12 recordings (8 GB, in the page cache) with all 64 channels, and 120 linked to them."""
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         size, n_subjects = bench.size(("thesis", 6), ("demo", 1))
         file = sf.simulate_study(bench.folder, size=size, n_subjects=n_subjects)  # type: ignore[arg-type]
         small = _in_new_process(file)
@@ -30,11 +30,13 @@ def study(bench: Bench) -> Race:
         # The rows exist twice for a moment: recording by recording, and as one table.
         allowed_mb = 2 * rows_mb + _SLACK_MB
         return [
-            Figure("time for the study", small["seconds"], "s"),
-            Figure("its peak heap", small["heap_mb"], "MB", at_most=1000),
-            Figure("time for ten times that", large["seconds"] / small["seconds"], "×", at_most=11),
-            Figure("further result rows", rows_mb, "MB"),
-            Figure("further peak heap", large["heap_mb"] - small["heap_mb"], "MB", allowed_mb),
+            Quantity("time for the study", small["seconds"], "s"),
+            Quantity("its peak heap", small["heap_mb"], "MB", at_most=1000),
+            Quantity(
+                "time for ten times that", large["seconds"] / small["seconds"], "×", at_most=11
+            ),
+            Quantity("further result rows", rows_mb, "MB"),
+            Quantity("further peak heap", large["heap_mb"] - small["heap_mb"], "MB", allowed_mb),
         ]
 
     return Race(figures=figures)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 
-from benchmarks import Bench, Figure, Race, case
+from benchmarks import Bench, Quantity, Race, case
 
 IMPORT = "import ssvep_fast"
 _MAIN = "from ssvep_fast.cli._app import main; main"
@@ -19,10 +19,10 @@ _FIRST_CALL = "import ssvep_fast; ssvep_fast.welch_psd(range(896), 256, window='
 def imports(bench: Bench) -> Race:
     """A new Python process, from start to exit; the median of five."""
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         codes = {"Python alone": "pass", IMPORT: IMPORT, "ssvep-fast --help": _HELP}
         times = {name: [_seconds(code) for _ in range(5)] for name, code in codes.items()}
-        return [Figure(name, statistics.median(values), "s") for name, values in times.items()]
+        return [Quantity(name, statistics.median(values), "s") for name, values in times.items()]
 
     return Race(figures=figures)
 
@@ -31,9 +31,9 @@ def imports(bench: Bench) -> Race:
 def first_call(bench: Bench) -> Race:
     """A new Python process that calls `welch_psd` once, from start to exit."""
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         empty, filled = first_call_seconds()
-        return [Figure("empty compile cache", empty, "s"), Figure("filled cache", filled, "s")]
+        return [Quantity("empty compile cache", empty, "s"), Quantity("filled cache", filled, "s")]
 
     return Race(figures=figures)
 
@@ -42,16 +42,16 @@ def first_call(bench: Bench) -> Race:
 def first_analysis(bench: Bench) -> Race:
     """`analyze` with its report as a new process, on one small simulated recording."""
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         from ssvep_fast import simulate_study
 
         study = simulate_study(bench.folder / "study", n_subjects=1, experiments=[1])
         command = ["analyze", str(study), "--no-cache", "--out", str(bench.folder / "out")]
         empty, filled = first_call_seconds(f"{_MAIN}({command!r})")
         return [
-            Figure("empty compile cache", empty, "s"),
-            Figure("filled cache", filled, "s"),
-            Figure("the difference: compiling", empty - filled, "s", at_most=15),
+            Quantity("empty compile cache", empty, "s"),
+            Quantity("filled cache", filled, "s"),
+            Quantity("the difference: compiling", empty - filled, "s", at_most=15),
         ]
 
     return Race(figures=figures)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 
 
 @case(kernel=True)
@@ -83,17 +83,17 @@ def encoders(bench: Bench) -> Race:
             writers[name](*clip, path)
         return paths
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         found = []
         for name in writers:
             paths = write(name)
             files = [path.read_bytes() for path in paths]
             errors = np.max([_level_errors(*c, p) for c, p in zip(clips, paths, strict=True)], 0)
             found += [
-                Figure(f"{name}: size", sum(map(len, files)) / 1e6, "MB"),
-                Figure(f"{name}: zipped", sum(len(zlib.compress(f)) for f in files) / 1e6, "MB"),
-                Figure(f"{name}: error in the shapes", float(errors[0]), "levels"),
-                Figure(f"{name}: error in the background", float(errors[1]), "levels"),
+                Quantity(f"{name}: size", sum(map(len, files)) / 1e6, "MB"),
+                Quantity(f"{name}: zipped", sum(len(zlib.compress(f)) for f in files) / 1e6, "MB"),
+                Quantity(f"{name}: error in the shapes", float(errors[0]), "levels"),
+                Quantity(f"{name}: error in the background", float(errors[1]), "levels"),
             ]
         return found
 
@@ -114,9 +114,12 @@ def render_memory(bench: Bench) -> Race:
         tracemalloc.stop()
         return most
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         _, short, long = peak(0.1), peak(4), peak(bench.size(120, 12))
-        return [Figure("peak heap", long / 1e6, "MB"), Figure("growth", long / short, "×", 1.05)]
+        return [
+            Quantity("peak heap", long / 1e6, "MB"),
+            Quantity("growth", long / short, "×", 1.05),
+        ]
 
     return Race(figures=figures)
 

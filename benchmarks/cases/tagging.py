@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 import ssvep_fast as sf
-from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 from benchmarks.cases.exoskeleton import _EVENTS, _MARKERS, _PEAK, _RAW, _run
 from ssvep_kernels import learned, sliding
 from ssvep_kernels.reference import learned as learned_reference
@@ -111,9 +111,11 @@ def criteria(bench: Bench) -> Race:
         sf.sweep(folder / _RAW, *axes, summary=summary, **own)
         return time.perf_counter() - started
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         rows, summary = np.median([(seconds(False), seconds(True)) for _ in range(11)], axis=0)
-        return [Figure("time with the criteria, over that without", summary / rows, "×", at_most=2)]
+        return [
+            Quantity("time with the criteria, over that without", summary / rows, "×", at_most=2)
+        ]
 
     return Race(figures=figures)
 
@@ -126,7 +128,7 @@ def large_grid(bench: Bench) -> Race:
     grid = f"--window 2:{bench.size(4.18, 2.2)}:0.02 --neighbors 1:30 --skip 0:29"
     grid += " --marker 2=13 --marker 3=21"
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         sweep = [
             "-m",
             "ssvep_fast",
@@ -145,8 +147,8 @@ def large_grid(bench: Bench) -> Race:
         )
         megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
         return [
-            Figure("time", time.perf_counter() - started, "s"),
-            Figure("peak resident memory", megabytes, "MB", 500),
+            Quantity("time", time.perf_counter() - started, "s"),
+            Quantity("peak resident memory", megabytes, "MB", 500),
         ]
 
     return Race(figures=figures)

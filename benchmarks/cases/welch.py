@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 import ssvep_fast as sf
-from benchmarks import Bench, Figure, Race, Rival, case, close_to
+from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 from benchmarks._case import ROOT, Unavailable
 
 
@@ -111,7 +111,7 @@ def avx2(bench: Bench) -> Race:
     if platform.machine() not in ("x86_64", "AMD64"):
         raise Unavailable("AVX2 needs an x86 CPU")
 
-    def figures() -> list[Figure]:
+    def figures() -> list[Quantity]:
         names = "short", "long", "prime", "hann", "full_band", "million"
         command = [sys.executable, "-m", "benchmarks", *(f"welch.{name}" for name in names)]
         command += ["--seconds", "0.3", "--out", str(bench.folder), *["--quick"] * bench.quick]
@@ -120,7 +120,9 @@ def avx2(bench: Bench) -> Race:
             command, cwd=ROOT, env=os.environ | haswell, check=True, stdout=subprocess.DEVNULL
         )
         records = json.loads((bench.folder / "results.json").read_bytes())["cases"]
-        return [Figure(n, 1 / r["rivals"][0]["ratio"], "×", at_most=1) for n, r in records.items()]
+        return [
+            Quantity(n, 1 / r["rivals"][0]["ratio"], "×", at_most=1) for n, r in records.items()
+        ]
 
     return Race(figures=figures)
 

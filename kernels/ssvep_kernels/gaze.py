@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_kernels._jit import helper, kernel
+from ssvep_kernels._jit import kernel
 
 _UNROLLED = 16  # a window padded to this many leaves no slow, scalar tail
 
@@ -59,7 +59,7 @@ def _running_median(values: Floats, width: int) -> Singles:
     return medians[half : half + n_samples]
 
 
-@helper
+@kernel  # as a helper it is inlined before it is vectorised, and runs six times slower
 def _replace(window: Singles, out: Singles, old: np.float32, new: np.float32) -> None:
     for i in range(len(window) - 2):
         below, here, above = window[i], window[i + 1], window[i + 2]

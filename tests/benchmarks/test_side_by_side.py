@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import Figure, Race, Rival, case, close_to
+from benchmarks import Quantity, Race, Rival, case, close_to
 from benchmarks import __main__ as command
 from benchmarks._case import find_cases
 
@@ -23,7 +23,7 @@ def differs(bench):
 
 @case(timed=False)
 def misses(bench):
-    return Race(figures=lambda: [Figure("heap", 12.0, "MB", at_most=10)])
+    return Race(figures=lambda: [Quantity("heap", 12.0, "MB", at_most=10)])
 
 
 @case(kernel=True)

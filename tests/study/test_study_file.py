@@ -1,5 +1,7 @@
 """What a study file and its flags mean."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -200,6 +202,7 @@ def test_any_value_gives_a_result_or_our_error(study, tmp_path, table, key, valu
     except sf.InputError as error:
         trials, refusal = None, str(error)
     if trials is None:  # then it says which key, or which file did not suit it
-        assert key.rstrip("s") in refusal.lower() or "pp1" in refusal or str(tmp_path) in refusal
+        names = [key, *re.findall(r"'(\w+)':", repr(value)), "pp1", str(tmp_path).lower()]
+        assert any(name.rstrip("s") in refusal.lower() for name in names)
     else:
         assert (trials["snr"].is_null() == (trials["status"] != "ok")).all()

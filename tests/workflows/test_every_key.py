@@ -173,8 +173,6 @@ def test_a_key_changes_the_result_or_is_named_as_unused(command, key, run):
     if (command, name) == ("decode", "frequency"):
         assert "nothing to tell apart" in after.errors[0]
         return
-    if (command, name) == ("decode", "mains"):
-        pytest.xfail("no decoder has this option yet")
     said = next((line for line in after.summary if line.startswith("Not used")), "")
     unused = said.removesuffix(".").rpartition(": ")[2].split(", ")
     assert after.errors == []

@@ -49,7 +49,7 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class Figure:
+class Quantity:
     """A measurement that is not a race, such as peak heap."""
 
     name: str
@@ -65,7 +65,7 @@ class Race:
     ours: Callable[[], Any] | None = None
     rivals: Sequence[Rival] = ()
     seconds_at_most: float | None = None
-    figures: Callable[[], Sequence[Figure]] = tuple
+    figures: Callable[[], Sequence[Quantity]] = tuple
 
     def contenders(self) -> dict[str, Callable[[], Any]]:
         ours = {OURS: self.ours} if self.ours else {}
