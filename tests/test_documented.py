@@ -89,7 +89,7 @@ def test_the_main_names_have_examples():
 
 
 @pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
-@pytest.mark.parametrize("name", filter(has_example, PUBLIC))
+@pytest.mark.parametrize("name", [*filter(has_example, PUBLIC)])
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)

@@ -11,6 +11,7 @@ import ssvep_fast as sf
 from benchmarks import Bench, Quantity, Race, Rival, case, close_to
 from benchmarks.cases.exoskeleton import _EVENTS, _MARKERS, _PEAK, _RAW, _run
 from ssvep_kernels import learned, sliding
+from ssvep_kernels.layout import Layout
 from ssvep_kernels.reference import learned as learned_reference
 from ssvep_kernels.reference import sliding as sliding_reference
 
@@ -44,8 +45,9 @@ def timecourse(bench: Bench) -> Race:
 @case(kernel=True)
 def sliding_bins(bench: Bench) -> Race:
     """11 bins of a window of 256 samples at 81 positions in 1,024 signals."""
-    signals = np.random.default_rng(0).standard_normal((bench.size(1024, 256), 1296))
-    arguments = signals, np.arange(81) * 13, 256, np.arange(8, 19) / 256
+    data = np.random.default_rng(0).standard_normal((bench.size(128, 32), 8, 1296))
+    signals = Layout.of_array(data), np.arange(len(data)) * 1296, np.arange(8), data[..., 0]
+    arguments = *signals, np.arange(81) * 13, 256, np.arange(8, 19) / 256
     twin = Rival("reference", lambda: sliding_reference.sliding_dft(*arguments), 1, close_to(1e-8))
     return Race(lambda: sliding.sliding_dft(*arguments), [twin])
 

@@ -212,6 +212,13 @@ def equal(builder: Any, a: Any, b: Any) -> Any:
     return builder.uitofp(builder.fcmp_ordered("==", a, b), VECTOR)
 
 
+@instruction(vector, vector, vector, vector, vector)
+def if_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`if_above(a, b, x, y)`: x in the lanes where a exceeds b or is NaN, and y in the others."""
+    above = builder.or_(builder.fcmp_ordered(">", a, b), builder.fcmp_unordered("!=", a, a))
+    return builder.select(above, then, otherwise)
+
+
 @instruction(vector, Memory, types.intp, vector)
 def count_equal(builder: Any, array: Memory, n_rows: Any, value: Any) -> Any:
     """`count_equal(array, n, vector)`: in each lane, how many of the first n vectors equal it."""

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_kernels import _simd as simd
+from ssvep_kernels._gather import FIRST, SUMMARY, TILE, Signals, locate, read_tile
 from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._products import WIDTH, in_panels, multiply
-from ssvep_kernels._rows import read_only
 from ssvep_kernels._simd import LANES
 from ssvep_kernels._threads import run_chunks
+from ssvep_kernels.layout import Layout
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -21,16 +22,23 @@ _LONGEST_BLOCK = 256
 
 
 def sliding_dft(
-    signals: Floats, starts: Indices, n_times: int, cycles: Floats, n_jobs: int | None = None
+    layout: Layout,
+    starts: Indices,
+    picks: Indices,
+    gains: Floats,
+    offsets: Indices,
+    n_times: int,
+    cycles: Floats,
+    n_jobs: int | None = None,
 ) -> NDArray[np.complex128]:
-    """Σ (x[n] − mean x)·exp(−2πi·cycles·n) as (n_starts, n_signals, n_bins).
+    """gains[i, c]·Σ (x[n] − mean x)·exp(−2πi·cycles·n) as (n_starts, n_offsets, n_picks, n_bins).
 
-    x is `n_times` samples from each of `starts`, in the rows of `signals`, and n counts from there.
+    x is `n_times` samples of channel `picks[c]` from `starts[i] + offsets[j]`, where n is 0.
     """
-    if starts.min() < 0 or starts.max() + n_times > signals.shape[1]:
-        raise IndexError("a window lies outside the signals")
-    ends = np.stack([starts, starts + n_times], axis=1)
-    cuts = np.union1d(ends, np.arange(ends.min(), ends.max(), _LONGEST_BLOCK))
+    earliest = offsets.min()
+    ends = np.stack([offsets, offsets + n_times], axis=1) - earliest
+    signals = locate(layout, starts + earliest, picks, ends.max(), len(picks))
+    cuts = np.union1d(ends, np.arange(0, signals.n_times, _LONGEST_BLOCK))
     with_mean = np.append(cycles, 0.0)  # the sum of the samples is the bin at 0 Hz
 
     def waves(times: Indices) -> NDArray[np.complex128]:
@@ -42,51 +50,57 @@ def sliding_dft(
         np.exp(-1j * np.pi * cycles * (n_times - 1)) * np.sinc(cycles * n_times) / np.sinc(cycles)
     )
     tables = panels, waves(cuts).view(np.float64), leak.view(np.float64)
-    places, rows = np.searchsorted(cuts, ends), read_only(signals, np.float64)
-    out = np.empty((len(starts), len(rows), len(cycles)), np.complex128)
+    places, n_signals = np.searchsorted(cuts, ends), len(starts) * len(picks)
+    factors = np.concatenate([gains.ravel(), np.zeros(LANES)])
+    out = np.empty((len(starts), len(offsets), len(picks), 2 * len(cycles)))
 
     def work(start: int, stop: int) -> None:
-        block = simd.aligned_zeros(_LONGEST_BLOCK, LANES)
+        rows = simd.aligned_empty(-(-signals.n_times // TILE) * TILE, LANES)
+        reading = np.empty((2, LANES), np.int64), rows, simd.aligned_empty(SUMMARY, LANES)
         sums = simd.aligned_zeros(len(cuts) + 1, len(panels) * WIDTH, LANES)
-        _slide(rows, start, stop, cuts, places, *tables, block, sums, out.view(np.float64))
+        _slide(signals, start, stop, factors, cuts, places, *tables, *reading, sums, out)
 
-    grain = 200_000 // (rows.shape[1] * len(with_mean)) + 1
-    run_chunks(work, -(-len(rows) // LANES), n_jobs, grain=grain)
-    return out
+    grain = 200_000 // (signals.n_times * len(with_mean)) + 1
+    run_chunks(work, -(-n_signals // LANES), n_jobs, grain=grain)
+    return out.view(np.complex128)
 
 
 @kernel
 def _slide(
-    signals: Floats,
+    signals: Signals,
     start: int,
     stop: int,
+    gains: Floats,
     cuts: Indices,
     places: Indices,
     panels: Floats,
     turns: Floats,
     leak: Floats,
-    block: Floats,
+    cursors: Indices,
+    rows: Floats,
+    summary: Floats,
     sums: Floats,
     out: Floats,
 ) -> None:
     products = sums[len(cuts)]
-    for first in range(start * LANES, stop * LANES, LANES):
-        n_lanes = min(LANES, len(signals) - first)
+    for group in range(start, stop):
+        for tile in range(len(rows) // TILE):
+            read_tile(signals, group, tile, cursors, rows[tile * TILE :], summary)
+            # Without the first sample, a DC offset takes none of the sums' digits.
+            level, gain = simd.load(summary, FIRST * LANES), simd.load(gains, group * LANES)
+            for at in range(tile * TILE * LANES, (tile + 1) * TILE * LANES, LANES):
+                simd.store(rows, at, (simd.load(rows, at) - level) * gain)
         for cut in range(len(cuts) - 1):
-            length = cuts[cut + 1] - cuts[cut]
-            for lane in range(n_lanes):
-                # Without the first sample, a DC offset takes none of the sums' digits.
-                row, level = signals[first + lane], signals[first + lane, cuts[0]]
-                for n in range(length):
-                    block[n, lane] = row[cuts[cut] + n] - level
-            multiply(block, panels[:, :length], products)
+            multiply(rows[cuts[cut] :], panels[:, : cuts[cut + 1] - cuts[cut]], products)
             _add_turned(sums[cut], products, turns[cut], sums[cut + 1])
         for window in range(len(places)):
             low, high = places[window, 0], places[window, 1]
             _difference(sums[low], sums[high], turns[low], leak, products)
-            for lane in range(n_lanes):
-                for k in range(len(leak)):
-                    out[window, first + lane, k] = products[k, lane]
+            trial, pick = divmod(group * LANES, out.shape[2])
+            for lane in range(LANES):
+                for k in range(len(leak) if trial < len(out) else 0):
+                    out[trial, window, pick, k] = products[k, lane]
+                trial, pick = (trial, pick + 1) if pick + 1 < out.shape[2] else (trial + 1, 0)
 
 
 @helper

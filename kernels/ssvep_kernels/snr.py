@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._rows import as_rows, order_sizes, read_only
+from ssvep_kernels._simd import LANES
 from ssvep_kernels._threads import run_chunks
 
 Floats = NDArray[np.float64]
@@ -53,14 +54,15 @@ def neighbor_means(
     sizes = order_sizes(reach, n_neighbors, n_skip)
 
     def work(start: int, stop: int) -> None:
-        _mean_rows(rows, start, stop, int(reach), sizes, bool(trim), np.empty(len(n_skip)), out)
+        room = simd.aligned_zeros(rows.shape[1], LANES), simd.aligned_empty(len(n_skip), LANES)
+        _mean_rows(rows, start, stop, int(reach), sizes, bool(trim), *room, out)
 
     run_chunks(work, len(rows), n_jobs, grain=100_000 // max(out.shape[2] * len(out), 1) + 1)
     return out.reshape(len(out), *values.shape[:-1], out.shape[2])
 
 
 def probe_snr(
-    power: Floats,
+    coefficients: NDArray[np.complex128],
     reach: int,
     n_neighbors: Indices,
     n_skip: Indices,
@@ -72,22 +74,26 @@ def probe_snr(
 ) -> tuple[Floats, Indices]:
     """The highest of several probes of the channels' mean SNR, and which probe that is.
 
-    `power` is (n_trials, n_channels, n_bins). Probe i is Σ weights[i]·SNR[bins[i]], where bins
-    count from `reach` and stay below `span`. Bins to spare give further places, one bin apart:
-    both results are (n_sizes, n_trials, n_places).
+    `coefficients` is (n_trials, n_segments, n_channels, n_bins), and power is summed over segments.
+    Probe i is Σ weights[i]·SNR[bins[i]], where bins count from `reach` and stay below `span`. Bins
+    to spare give further places, one bin apart: both results are (n_sizes, n_trials, n_places).
     """
-    shape = (len(n_skip), len(power), power.shape[2] - 2 * reach - span + 1)
+    n_trials, _, n_channels, n_bins = coefficients.shape
+    shape = (len(n_skip), n_trials, n_bins - 2 * reach - span + 1)
     if shape[2] < 1 or bins.shape != weights.shape or not 0 <= bins.min() <= bins.max() < span:
         raise IndexError("a probe lies outside the bins")
     best, which = np.empty(shape), np.empty(shape, np.int64)
-    values, sizes = read_only(power, np.float64), order_sizes(reach, n_neighbors, n_skip)
+    parts = read_only(coefficients, np.complex128).view(np.float64)
+    sizes = order_sizes(reach, n_neighbors, n_skip)
     probes = read_only(bins, np.int64), read_only(weights, np.float64)
 
     def work(start: int, stop: int) -> None:
-        room = np.empty((power.shape[2] - 2 * reach + 1, len(n_skip)))
-        _probe(values, start, stop, int(reach), sizes, bool(trim), *probes, room, best, which)
+        power = simd.aligned_empty(n_bins, LANES)
+        room = simd.aligned_empty(n_bins - 2 * reach + 1, len(n_skip), LANES)
+        _probe(parts, start, stop, int(reach), sizes, bool(trim), *probes, power, room, best, which)
 
-    run_chunks(work, len(power), n_jobs, grain=100_000 // max(power[:1].size * len(n_skip), 1) + 1)
+    each = n_channels * (n_bins + (n_bins - 2 * reach) * len(n_skip))
+    run_chunks(work, n_trials, n_jobs, grain=100_000 // max(each, 1) + LANES)
     return best, which
 
 
@@ -96,9 +102,9 @@ def _snr_rows(psd: NDArray[Any], n_neighbors: int, n_skip: int, out: NDArray[Any
     n_bins, reach = psd.shape[1], n_neighbors + n_skip
     n_inner = n_bins - 2 * reach
     for row in range(len(psd)):
-        if n_inner >= simd.LANES:
-            for k in range(0, n_inner, simd.LANES):
-                at = row * n_bins + reach + min(k, n_inner - simd.LANES)  # the last one overlaps
+        if n_inner >= LANES:
+            for k in range(0, n_inner, LANES):
+                at = row * n_bins + reach + min(k, n_inner - LANES)  # the last one overlaps
                 sums = simd.splat(0.0)
                 for distance in range(n_skip + 1, reach + 1):
                     sums += simd.load(psd, at - distance) + simd.load(psd, at + distance)
@@ -121,19 +127,25 @@ def _mean_rows(
     reach: int,
     sizes: Indices,
     trim: bool,
+    lanes: Floats,
     means: Floats,
     out: Floats,
 ) -> None:
-    for row in range(start, stop):
+    for first in range(start, stop, LANES):
+        n_lanes = LANES if first + LANES < stop else stop - first
+        for lane in range(n_lanes):
+            for k in range(len(lanes)):
+                lanes[k, lane] = values[first + lane, k]
         for k in range(out.shape[2]):
-            _means_around(values[row], reach + k, sizes, trim, means)
+            _means_around(lanes, reach + k, sizes, trim, means)
             for size in range(len(means)):
-                out[size, row, k] = means[size]
+                for lane in range(n_lanes):
+                    out[size, first + lane, k] = means[size, lane]
 
 
 @kernel
 def _probe(
-    power: Floats,
+    parts: Floats,
     start: int,
     stop: int,
     reach: int,
@@ -141,48 +153,81 @@ def _probe(
     trim: bool,
     bins: Indices,
     weights: Floats,
+    power: Floats,
     room: Floats,
     best: Floats,
     which: Indices,
 ) -> None:
-    n_channels, n_inner, means = power.shape[1], len(room) - 1, room[-1]
-    for trial in range(start, stop):
-        for k in range(n_inner):
-            for channel in range(n_channels):
-                _means_around(power[trial, channel], reach + k, sizes, trim, means)
-                signal = power[trial, channel, reach + k]
-                for size in range(len(means)):
-                    room[k, size] = signal / means[size] + (room[k, size] if channel else 0.0)
-        for size in range(len(means)):
+    """Eight trials share a vector. `room` holds each bin's SNR for each size, and then scratch."""
+    n_channels, n_inner, spare = parts.shape[2], len(room) - 1, room[-1]
+    for first in range(start, stop, LANES):
+        n_lanes = LANES if first + LANES < stop else stop - first
+        for channel in range(n_channels):
+            _square(parts, first, n_lanes, channel, power)
+            for k in range(n_inner):
+                _means_around(power, reach + k, sizes, trim, spare)
+                signal = simd.load(power, (reach + k) * LANES)
+                for size in range(len(sizes)):
+                    at, snr = (
+                        (k * len(sizes) + size) * LANES,
+                        signal / simd.load(spare, size * LANES),
+                    )
+                    simd.store(room, at, snr + simd.load(room, at) if channel else snr)
+        for size in range(len(sizes)):
             for place in range(best.shape[2]):
-                top, winner = 0.0, 0
+                top, winner = simd.splat(-np.inf), simd.splat(0.0)
                 for probe in range(len(bins)):
-                    value = 0.0
+                    value = simd.splat(0.0)
                     for i in range(bins.shape[1]):
-                        value += weights[probe, i] * room[place + bins[probe, i], size]
-                    if probe == 0 or value > top or value != value:
-                        top, winner = value, probe
-                best[size, trial, place], which[size, trial, place] = top / n_channels, winner
+                        at = ((place + bins[probe, i]) * len(sizes) + size) * LANES
+                        value += weights[probe, i] * simd.load(room, at)
+                    winner = simd.if_above(value, top, simd.splat(probe), winner)
+                    top = simd.if_above(value, top, value, top)
+                simd.store(power, 0, top / n_channels)
+                simd.store(power, LANES, winner)
+                for lane in range(n_lanes):
+                    best[size, first + lane, place] = power[0, lane]
+                    which[size, first + lane, place] = power[1, lane]
+
+
+@helper
+def _square(parts: Floats, first: int, n_lanes: int, channel: int, power: Floats) -> None:
+    """Spare lanes repeat the last trial."""
+    for lane in range(LANES):
+        trial = first + (lane if lane < n_lanes else n_lanes - 1)
+        for segment in range(parts.shape[1]):
+            for k in range(len(power)):
+                re, im = (
+                    parts[trial, segment, channel, 2 * k],
+                    parts[trial, segment, channel, 2 * k + 1],
+                )
+                power[k, lane] = re * re + im * im + (power[k, lane] if segment else 0.0)
 
 
 @helper
 def _means_around(values: Floats, k: int, sizes: Indices, trim: bool, means: Floats) -> None:
-    skip, distance, total, low, high = -1, 0, 0.0, 0.0, 0.0
+    """The rows of `values` and of `means` are vectors."""
+    skip, distance = -1, 0
+    total = low = high = simd.splat(0.0)
     for i in range(len(sizes)):
         count = sizes[i, 1]
         if sizes[i, 2] != skip:
             skip = distance = sizes[i, 2]
-            total = 0.0
+            total = simd.splat(0.0)
         while distance < skip + count:
             distance += 1
-            a, b = values[np.uint64(k - distance)], values[np.uint64(k + distance)]
-            if not trim or a + b != a + b:
+            a, b = (
+                simd.load(values, (k - distance) * LANES),
+                simd.load(values, (k + distance) * LANES),
+            )
+            if not trim:
                 total += a + b
                 continue
-            a, b = (a, b) if a < b else (b, a)
+            total = simd.if_above(a + b, simd.splat(np.inf), a + b, total)  # NaN is never trimmed
+            a, b = simd.minimum(a, b), simd.maximum(a, b)
             if distance == skip + 1:
                 low, high = a, b
             else:  # of these four, the outer two wait and the inner two are added
-                total += (a if a > low else low) + (b if b < high else high)
-                low, high = a if a < low else low, b if b > high else high
-        means[np.uint64(sizes[i, 0])] = total / (2 * (count - trim))
+                total += simd.maximum(a, low) + simd.minimum(b, high)
+                low, high = simd.minimum(a, low), simd.maximum(b, high)
+        simd.store(means, sizes[i, 0] * LANES, total / (2 * (count - trim)))

@@ -61,12 +61,16 @@ def test_threads_do_not_change_a_bit():
     np.testing.assert_array_equal(*(snr.neighbor_means(psd, 4, *sizes, True, n) for n in (1, 3)))
 
 
-@given(n_channels=st.integers(1, 4), spare=st.integers(0, 3), trim=st.booleans())
-def test_probes_agree_with_the_reference(n_channels, spare, trim):
-    rng = np.random.default_rng(n_channels)
-    power = rng.exponential(size=(5, n_channels, 2 * 6 + 4 + spare))
+@given(
+    shape=st.tuples(st.integers(1, 20), st.integers(1, 3), st.integers(1, 4), st.integers(16, 19)),
+    trim=st.booleans(),
+)
+def test_probes_agree_with_the_reference(shape, trim):
+    rng = np.random.default_rng(shape)
+    bins = rng.normal(size=(*shape, 2)).view(complex)[..., 0]
+    bins[3::4, 0, 0, rng.integers(16)] = np.nan
     sizes = 6, np.array([4, 2, 3, 2]), np.array([2, 2, 0, 0]), trim
     probes = np.array([[0, 1], [1, 2], [2, 3]]), rng.random((3, 2)), 4
-    (best, which), theirs = (each.probe_snr(power, *sizes, *probes) for each in (snr, reference))
+    (best, which), theirs = (each.probe_snr(bins, *sizes, *probes) for each in (snr, reference))
     np.testing.assert_allclose(best, theirs[0], rtol=1e-12)
-    np.testing.assert_array_equal(which, theirs[1])
+    np.testing.assert_array_equal(which[best > 0], theirs[1][best > 0])

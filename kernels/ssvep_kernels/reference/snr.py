@@ -45,7 +45,7 @@ def neighbor_means(
 
 
 def probe_snr(
-    power: NDArray[np.float64],
+    coefficients: NDArray[np.complex128],
     reach: int,
     n_neighbors: NDArray[np.int64],
     n_skip: NDArray[np.int64],
@@ -56,8 +56,9 @@ def probe_snr(
     n_jobs: int | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The highest of several weighted sums of the channels' mean SNR, and which one that is."""
-    noise = neighbor_means(power, reach, n_neighbors, n_skip, trim)
     with np.errstate(all="ignore"):
+        power = (coefficients.real**2 + coefficients.imag**2).sum(axis=1)
+        noise = neighbor_means(power, reach, n_neighbors, n_skip, trim)
         snr = (power[..., reach:-reach] / noise).mean(axis=2)
         probes = (sliding_window_view(snr, span, axis=-1)[..., bins] * weights).sum(axis=-1)
     return probes.max(axis=-1), probes.argmax(axis=-1)

@@ -56,7 +56,7 @@ def fill_grid(
     columns = grid.columns()
     owners = np.tile(batch.owners, len(columns[0]) // len(batch))
     names = pl.Series(SCORED, [",".join(own.names(analysis.channels)) for own in batch.members])
-    scores = pl.DataFrame([*columns, names.gather(owners), pl.Series(OWNER, owners)])
+    scores = pl.DataFrame([*columns, names[owners], pl.Series(OWNER, owners)])
     return {"scores": scores} | hand_on(grid, batch, first_cell)
 
 

@@ -123,10 +123,8 @@ class SweepGrid(Settings, title="Grid"):
         """A row a cell of a completed grid, in the order of the results."""
         axes = dict(self) | {"channel_sets": [",".join(names) for names in self.channel_sets]}
         places = np.indices([len(axis) for axis in axes.values()], np.uint32).reshape(len(axes), -1)
-        every = {
-            _COLUMNS[n]: pl.Series(axes[n]).gather(at) for n, at in zip(axes, places, strict=True)
-        }
-        table = pl.DataFrame({name: every[name] for name in self._columns})
+        every = {_COLUMNS[name]: (axes[name], at) for name, at in zip(axes, places, strict=True)}
+        table = pl.DataFrame([pl.Series(n, every[n][0])[every[n][1]] for n in self._columns])
         if self._regions:
             table = table.with_columns(region=pl.col("channels").replace_strict(self._regions))
         return table

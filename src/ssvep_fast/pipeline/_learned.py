@@ -4,7 +4,6 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ssvep_fast.io.eeg._names import shared_channels
 from ssvep_fast.pipeline._job import Tables, located
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._rows import CONTROL
+from ssvep_fast.spectral._bins import by_band
 from ssvep_fast.spectral._grid import ScoreGrid
 from ssvep_fast.spectral._learned import FEWEST_OTHERS, learned_scores, scalp_pattern
 from ssvep_fast.spectral._measure import Measure
@@ -43,8 +43,7 @@ class Bins(NamedTuple):
         return Bins(*self[:2], self.rows[kept], self.shifts[kept], self.values[kept])
 
     def by_harmonic(self) -> list[Complexes]:
-        edges = accumulate(map(len, self.plan.bins_hz()), initial=0)
-        return [self.values[..., first:stop] for first, stop in pairwise(edges)]
+        return by_band(self.values, self.plan.bins_hz())
 
 
 def hand_on(grid: ScoreGrid, batch: Batch, first_cell: int) -> Tables:

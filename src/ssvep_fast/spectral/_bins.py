@@ -90,11 +90,9 @@ class Ready(NamedTuple):
         return Ready(self.windows.take(rows, n_times), faults, self.ch_names)
 
 
-def make_ready(
-    windows: Windows, measure: Measure, n_jobs: int | None, *, copy: bool = False
-) -> Ready:
-    """Re-reference and filter a copy, if the measure says so or one is wanted anyway."""
-    if not (measure.prepares or copy):
+def make_ready(windows: Windows, measure: Measure, n_jobs: int | None) -> Ready:
+    """Re-reference and filter a copy, if the measure says so."""
+    if not measure.prepares:
         return Ready(windows)
     prepared, stored, borrowed = prepare(windows, measure, n_jobs)
     faults, ch_names = _classify(stored, windows.sfreq), windows.ch_names
@@ -149,8 +147,13 @@ def transform(
     whole = flat.reshape(len(windows), n_segments, *flat.shape[1:])
     parts = whole.view(np.float64)  # a complex product would cost more, and warn of infinities
     parts *= (2 / (n_per_seg if weights is None else weights.sum()) * scales)[:, None, :, None]
+    return by_band(whole, bins_hz), health
+
+
+def by_band(values: NDArray[np.complex128], bins_hz: Sequence[NDArray[np.float64]]) -> Coefficients:
+    """Cut apart the bands that lie side by side along the last axis."""
     edges = accumulate(map(len, bins_hz), initial=0)
-    return [whole[..., first:stop] for first, stop in pairwise(edges)], health
+    return [values[..., first:stop] for first, stop in pairwise(edges)]
 
 
 def _inspect(windows: Windows, n_jobs: int | None) -> Health:

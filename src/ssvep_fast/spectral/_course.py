@@ -1,13 +1,12 @@
 """The measure in a window that slides along each trial."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ssvep_fast.spectral._advice import distinct
-from ssvep_fast.spectral._bins import Coefficients, chunks, make_ready, read_bins, transform
+from ssvep_fast.spectral._bins import Coefficients, by_band, chunks, read_bins, transform
 from ssvep_fast.spectral._grid import Rows, ScoreGrid, stimulus_frequencies, values_per_trial
 from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._plan import Plan, Segments
@@ -25,10 +24,10 @@ class SlidingGrid(ScoreGrid):
         super().__init__(
             measure, [n_times], [measure.n_neighbors], [measure.n_skip], len(offsets) * n_trials
         )
-        self._offsets, self._firsts = offsets, np.arange(len(offsets))[:, None] * n_trials
+        self._offsets, self._firsts = offsets, np.arange(len(offsets)) * n_trials
 
     def refuse(self, page: int, reasons: Mapping[int, str]) -> None:
-        firsts = self._firsts.ravel().tolist()
+        firsts = self._firsts.tolist()
         super().refuse(page, {first + row: why for first in firsts for row, why in reasons.items()})
 
     def score(
@@ -44,23 +43,20 @@ class SlidingGrid(ScoreGrid):
         stimuli, n_positions = stimulus_frequencies(windows, frequencies), len(self._offsets)
         for frequency in distinct(stimuli):
             own = np.flatnonzero(stimuli == frequency)
-            plan = self._plan(
-                0, windows.sfreq, frequency, (self._firsts + rows[own]).ravel(), beside
-            )
+            plan = self._plan(0, windows.sfreq, frequency, self._rows(rows[own]), beside)
             if plan is None:
                 continue
             n_values = len(windows.ch_names) * windows.n_times
             for some in chunks(own, n_values + n_positions * values_per_trial(plan, windows)):
-                ready = make_ready(windows.take(some), self.measure, n_jobs, copy=True)
                 span = Segments.whole(windows.n_times)
-                whole = read_bins(ready, self.measure, span, [np.empty(0)], n_jobs)
+                whole = read_bins(windows.take(some), self.measure, span, [np.empty(0)], n_jobs)
                 slid = whole.windows.slide(self._offsets, self.lengths[0])
                 reading = whole._replace(
                     windows=slid,
                     coefficients=self._transform(plan, whole.windows, slid, n_jobs),
-                    faults=np.tile(whole.faults, (n_positions, 1)),
+                    faults=np.repeat(whole.faults, n_positions, axis=0),
                 )
-                self._fill(0, plan, reading, (self._firsts + rows[some]).ravel(), targets, n_jobs)
+                self._fill(0, plan, reading, self._rows(rows[some]), targets, n_jobs)
 
     def _transform(
         self, plan: Plan, whole: Windows, slid: Windows, n_jobs: int | None
@@ -69,13 +65,13 @@ class SlidingGrid(ScoreGrid):
         taper, bins_hz = self.measure.taper, plan.bins_hz()
         if taper != "boxcar" or plan.segments.n_per_seg < slid.n_times:
             return transform(slid, plan.segments, taper, bins_hz, n_jobs)[0]
-        signals, cycles = (
-            np.asarray(whole.array).reshape(-1, whole.n_times),
-            np.concatenate(bins_hz) / whole.sfreq,
-        )
+        picks, _, scales, _ = whole.channels
+        signals = whole.layout, whole.starts, picks, 2 / slid.n_times * scales
+        cycles = np.concatenate(bins_hz) / whole.sfreq
         with np.errstate(all="ignore"):  # a trial with NaN has its status
-            flat = active.sliding.sliding_dft(signals, self._offsets, slid.n_times, cycles, n_jobs)
-            flat.view(np.float64)[:] *= 2 / slid.n_times
-        values = flat.reshape(len(slid), 1, len(whole.ch_names), -1)
-        edges = accumulate(map(len, bins_hz), initial=0)
-        return [values[..., first:stop] for first, stop in pairwise(edges)]
+            bins = active.sliding.sliding_dft(*signals, self._offsets, slid.n_times, cycles, n_jobs)
+        return by_band(bins.reshape(len(slid), 1, len(picks), -1), bins_hz)
+
+    def _rows(self, trials: Rows) -> Rows:
+        """Those of each of these trials in turn, as `Windows.slide` orders them."""
+        return np.add.outer(trials, self._firsts).ravel()

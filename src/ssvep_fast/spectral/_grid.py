@@ -23,6 +23,8 @@ from ssvep_kernels._threads import count_threads, in_turn, run_chunks
 Rows = NDArray[np.int64]
 
 _OK, _REST, _SILENT = 1, 2, 3
+_FEWEST_SHARED_SAMPLES = 2**18
+"""A smaller task is over before another thread has woken for its turn."""
 _TEXTS = (None, "ok", "no stimulus frequency", "no power in the noise bins")
 
 
@@ -118,6 +120,9 @@ class ScoreGrid:
         tasks = list(product(shown, pages))
         # With tasks to spare, a thread takes whole ones: its bookkeeping overlaps others' kernels.
         outer, inner = (n_jobs, 1) if len(tasks) >= 4 * count_threads(n_jobs) else (1, n_jobs)
+        n_samples = len(stimuli) * len(ready.windows.ch_names) * ready.windows.n_times
+        if n_samples < _FEWEST_SHARED_SAMPLES * len(shown):
+            outer = 1
 
         @in_turn()
         def work(start: int, stop: int) -> None:

@@ -61,9 +61,9 @@ def _probed(
     """The best of the band's probes. Interpolation is linear, so it follows the channels' mean."""
     probes_hz, places, weights = plan.probes[band]
     sizes = plan.reach, *plan.sizes.pairs, plan.measure.drop_extremes
-    best, which = active.snr.probe_snr(
-        _power(plan, bins), *sizes, places, weights, band.span, n_jobs
-    )
+    if plan.measure.average == "median" and len(plan.segments.starts) > 1:
+        bins = np.sqrt(_power(plan, bins))[:, None].astype(np.complex128)
+    best, which = active.snr.probe_snr(bins, *sizes, places, weights, band.span, n_jobs)
     return best, probes_hz[which]
 
 

@@ -38,8 +38,8 @@ class Channels(NamedTuple):
         scales = np.concatenate([part.scales for part in parts])
         return cls(*parts[0][:2], scales, np.concatenate([part.offsets for part in parts]))
 
-    def take(self, rows: NDArray[np.int64] | slice) -> "Channels":
-        return Channels(self.picks, self.names, self.scales[rows], self.offsets[rows])
+    def take(self, rows: NDArray[np.int64]) -> "Channels":
+        return Channels(*self[:2], self.scales.take(rows, axis=0), self.offsets.take(rows, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,6 @@ class Windows:
     channels: Channels
     reference: Channels | None = None
     """Needed when the measure re-references. Only scoring applies it; `to_array` does not."""
-    array: NDArray[Any] | None = None
-    """All of it as (n_trials, n_channels, n_times) in volts, if it was made from that."""
 
     @classmethod
     def of_array(cls, data: NDArray[Any], sfreq: float, ch_names: tuple[str, ...] = ()) -> Self:
@@ -62,15 +60,7 @@ class Windows:
         n_trials, n_channels, n_times = data.shape
         names = ch_names or tuple(f"channel {i + 1}" for i in range(n_channels))
         channels = Channels.of(range(n_channels), names, n_trials)
-        return cls(
-            Layout.of_array(data),
-            np.arange(n_trials) * n_times,
-            n_times,
-            sfreq,
-            channels,
-            None,
-            data,
-        )
+        return cls(Layout.of_array(data), np.arange(n_trials) * n_times, n_times, sfreq, channels)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -78,10 +68,12 @@ class Windows:
         first = parts[0]
         if len(parts) == 1:
             return first
-        shifts = accumulate((part.layout.n_times for part in parts), initial=0)
+        layouts = list(dict.fromkeys(part.layout for part in parts))  # a tensor's share one
+        ends = accumulate((layout.n_times for layout in layouts), initial=0)
+        shifts = dict(zip(layouts, ends, strict=False))
         return cls(
-            Layout.join([part.layout for part in parts]),
-            np.concatenate([part.starts + at for part, at in zip(parts, shifts, strict=False)]),
+            Layout.join(layouts),
+            np.concatenate([part.starts + shifts[part.layout] for part in parts]),
             first.n_times,
             first.sfreq,
             Channels.join([part.channels for part in parts]),
@@ -101,16 +93,16 @@ class Windows:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def take(self, rows: NDArray[np.int64] | slice, n_times: int | None = None) -> "Windows":
+    def take(self, rows: NDArray[np.int64], n_times: int | None = None) -> "Windows":
         """Some of the trials, or the start of each, without copying their samples."""
         length = self.n_times if n_times is None else n_times
         channels, against = self.channels.take(rows), self.reference and self.reference.take(rows)
         return Windows(self.layout, self.starts[rows], length, self.sfreq, channels, against)
 
     def slide(self, offsets: NDArray[np.int64], n_times: int) -> "Windows":
-        """Every trial at each of these offsets in turn."""
-        each = self.take(np.tile(np.arange(len(self)), len(offsets)), n_times)
-        return replace(each, starts=np.add.outer(offsets, self.starts).ravel())
+        """Each trial in turn, at every one of these offsets."""
+        each = self.take(np.repeat(np.arange(len(self)), len(offsets)), n_times)
+        return replace(each, starts=np.add.outer(self.starts, offsets).ravel())
 
     def to_array(self) -> NDArray[np.float64]:
         """Copy the trials out, as (n_trials, n_channels, n_times) in volts."""

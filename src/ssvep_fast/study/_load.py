@@ -132,7 +132,7 @@ def _fill(eeg: NDArray[Any], trials: RecordedTrials, ch_names: list[str]) -> pl.
     pending = iter(rows)
     for windows in cut_windows(recording, starts[rows], n_times, list(places), []):
         for index, row in zip(range(len(windows)), pending, strict=False):
-            volts = windows.take(slice(index, index + 1)).to_array()[0]
+            volts = windows.take(np.array([index])).to_array()[0]
             if eeg.dtype == np.float32:
                 volts -= volts.mean(axis=-1, keepdims=True)
             eeg[row, list(places.values()), :n_times] = volts

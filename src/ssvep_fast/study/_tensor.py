@@ -158,7 +158,8 @@ def split_tensor(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[Batch
             pl.lit(OK).alias("status"),
         ]
         columns |= study.with_columns(defaults).select(sorted(lacking)).to_dict()
-    columns["status"] = columns["status"].cast(pl.String).fill_null(OK)
+    if columns["status"].dtype != pl.String or columns["status"].has_nulls():
+        columns["status"] = columns["status"].cast(pl.String).fill_null(OK)
     columns["frequency"] = as_floats(columns["frequency"], "The loaded study")
     left_out = {*TENSOR, *SCORES} - {"status"}
     table = pl.DataFrame(
