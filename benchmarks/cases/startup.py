@@ -51,7 +51,7 @@ def first_analysis(bench: Bench) -> Race:
         return [
             Quantity("empty compile cache", empty, "s"),
             Quantity("filled cache", filled, "s"),
-            Quantity("the difference: compiling", empty - filled, "s", at_most=15),
+            Quantity("the difference: compiling", empty - filled, "s", at_most=8.4),
         ]
 
     return Race(figures=figures)

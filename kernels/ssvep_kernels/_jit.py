@@ -22,7 +22,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: F) -> F:
-    """Compile a serial function that releases the GIL, cached on disk where that is possible."""
+    """Compile a serial function that releases the GIL, cached on disk where that is possible.
+
+    Let its caller allocate: each kind of `np.zeros` in a kernel takes 0.1 s more to compile.
+    """
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no cache folder is writable
         compiled._cache = KernelCache(function)

@@ -231,17 +231,9 @@ def count_equal(builder: Any, array: Memory, n_rows: Any, value: Any) -> Any:
     return builder.sitofp(builder.trunc(builder.load(counts), ir.VectorType(_INT32, LANES)), VECTOR)
 
 
-@instruction(types.void, Memory, types.intp)
-def prefetch(builder: Any, array: Memory, index: Any) -> None:
-    """`prefetch(array, index)`: start to fetch a cache line. An index outside is harmless."""
-    emit_prefetch(
-        builder, builder.bitcast(builder.gep(array.array.data, [index]), cgutils.voidptr_t)
-    )
-
-
 @instruction(types.void, types.int64)
 def prefetch_address(builder: Any, address: Any) -> None:
-    """`prefetch_address(address)`: the same for any address, valid or not."""
+    """`prefetch_address(address)`: start to fetch a cache line. An invalid address is harmless."""
     emit_prefetch(builder, builder.inttoptr(address, cgutils.voidptr_t))
 
 

@@ -11,7 +11,6 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 
 
-@kernel
 def filtered_speed(
     x: Floats, y: Floats, width: int, weights: Floats
 ) -> tuple[Singles, Singles, Floats]:
@@ -21,22 +20,26 @@ def filtered_speed(
     The medians are float32, which holds a position to 0.0001 pixels. No sample may be NaN.
     """
     px, py = _running_median(x, width), _running_median(y, width)
-    half, n_samples = len(weights) // 2, len(x)
-    steps = np.zeros(n_samples + 2 * half)
-    moves = steps[half + 1 :]
-    for i in range(n_samples - 1):
-        dx, dy = np.float64(px[i + 1] - px[i]), np.float64(py[i + 1] - py[i])
-        moves[i] = np.sqrt(dx * dx + dy * dy)
-    steps[half + n_samples :] = steps[half + n_samples - 1]
-    speed = np.zeros(n_samples)
-    for lag in range(len(weights)):
-        shifted, weight = steps[lag:], weights[lag]
-        for i in range(n_samples):
-            speed[i] += weight * shifted[i]
+    steps, speed = np.zeros(len(x) + len(weights) - 1), np.zeros(len(x))
+    _smooth_steps(px, py, weights, steps, speed)
     return px, py, speed
 
 
 @kernel
+def _smooth_steps(px: Singles, py: Singles, weights: Floats, steps: Floats, speed: Floats) -> None:
+    half, n_samples = len(weights) // 2, len(px)
+    moves = steps[half + 1 :]
+    for i in range(n_samples - 1):
+        dx, dy = np.float64(px[i + 1] - px[i]), np.float64(py[i + 1] - py[i])
+        moves[i] = np.sqrt(dx * dx + dy * dy)
+    for i in range(half + n_samples, len(steps)):
+        steps[i] = steps[i - 1]
+    for lag in range(len(weights)):
+        shifted, weight = steps[lag:], weights[lag]
+        for i in range(n_samples):
+            speed[i] += weight * shifted[i]
+
+
 def _running_median(values: Floats, width: int) -> Singles:
     """Keep the window sorted, between sentinels, and swap one value a step without a branch.
 
@@ -44,19 +47,25 @@ def _running_median(values: Floats, width: int) -> Singles:
     and cannot be mispredicted. Two steps a turn let the buffers take turns without a swap.
     """
     half, n_samples = width // 2, len(values)
-    padded = np.full(n_samples + 2 * width + 1, np.float32(values[0]))
-    for i in range(n_samples + width + 1):
-        padded[width + i] = values[min(i, n_samples - 1)]
+    padded = np.empty(n_samples + 2 * width + 1, np.float32)
+    padded[:width], padded[width : -width - 1], padded[-width - 1 :] = values[0], values, values[-1]
     even = np.full(-(-width // _UNROLLED) * _UNROLLED + 2, np.float32(np.inf))
     even[0], even[1 : width + 1] = -np.inf, padded[0]
-    odd = even.copy()
     medians = np.empty(n_samples + half + 1, np.float32)
-    for i in range(0, n_samples + half, 2):
+    _slide_window(padded, int(width), even, even.copy(), medians)
+    return medians[half : half + n_samples]
+
+
+@kernel
+def _slide_window(
+    padded: Singles, width: int, even: Singles, odd: Singles, medians: Singles
+) -> None:
+    half = width // 2
+    for i in range(0, len(medians) - 1, 2):
         _replace(even, odd, padded[i], padded[i + width])
         medians[i] = odd[half + 1]
         _replace(odd, even, padded[i + 1], padded[i + 1 + width])
         medians[i + 1] = even[half + 1]
-    return medians[half : half + n_samples]
 
 
 @kernel  # as a helper it is inlined before it is vectorised, and runs six times slower
@@ -70,7 +79,6 @@ def _replace(window: Singles, out: Singles, old: np.float32, new: np.float32) ->
         out[i + 1] = low if low < high else high
 
 
-@kernel
 def gaze_sums(
     x: Floats, y: Floats, centre: Floats, spans: NDArray[np.int32], cell: float, reach: int
 ) -> tuple[Floats, NDArray[np.int32]]:
@@ -80,8 +88,23 @@ def gaze_sums(
     pixel is within `spans` (height, 2)]. The counts are the rows of a grid with `reach` cells on
     each side of the middle one, and then one for all beyond it.
     """
+    sums, counts = np.zeros(10), np.zeros((2 * reach + 1) ** 2 + 1, np.int32)
+    _add_samples(x, y, centre, spans, cell, reach, sums, counts)
+    return sums, counts
+
+
+@kernel
+def _add_samples(
+    x: Floats,
+    y: Floats,
+    centre: Floats,
+    spans: NDArray[np.int32],
+    cell: float,
+    reach: int,
+    sums: Floats,
+    counts: NDArray[np.int32],
+) -> None:
     side = 2 * reach + 1
-    sums, counts = np.zeros(10), np.zeros(side * side + 1, np.int32)
     for i in range(len(x)):
         dx, dy = x[i] - centre[0], y[i] - centre[1]
         distance = np.sqrt(dx * dx + dy * dy)
@@ -97,4 +120,3 @@ def gaze_sums(
         sums[9] += is_on
         column, row = np.floor(dx / cell + 0.5) + reach, np.floor(dy / cell + 0.5) + reach
         counts[int(row * side + column) if 0 <= column < side and 0 <= row < side else -1] += 1
-    return sums, counts

@@ -11,6 +11,7 @@ from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels.codes import CIRCLE, TRIANGLE
 
 _FRACTION_BITS = 16  # OpenCV walks a polygon's edges in fixed point
+_UNCROSSED = -(2**63)
 
 Ints = NDArray[np.int64]
 Spans = NDArray[np.int32]
@@ -23,7 +24,7 @@ def shape_spans(shapes: Ints, width: int, height: int) -> Spans:
     three corners as x, y. An empty row has the span (0, 0).
     """
     spans = np.zeros((len(shapes), height, 2), np.int32)
-    _fill_shapes(np.array(shapes, np.int64, order="C"), width, spans)
+    _fill_shapes(np.array(shapes, np.int64, order="C"), width, np.empty(height, np.int64), spans)
     return spans
 
 
@@ -35,10 +36,10 @@ def paint_spans(image: NDArray[np.uint16], spans: Spans, value: int) -> None:
 
 
 @kernel
-def _fill_shapes(shapes: Ints, width: int, spans: Spans) -> None:
+def _fill_shapes(shapes: Ints, width: int, crossing: Ints, spans: Spans) -> None:
     for i in range(len(shapes)):
         if shapes[i, 0] == TRIANGLE:
-            _fill_triangle(shapes[i, 1:], width, spans[i])
+            _fill_triangle(shapes[i, 1:], width, crossing, spans[i])
             continue
         x, y, radius = shapes[i, 1], shapes[i, 2], shapes[i, 3]
         for row in range(max(y - radius, 0), min(y + radius + 1, spans.shape[1])):
@@ -57,12 +58,12 @@ def _cover(spans: Spans, row: int, first: int, last: int, width: int) -> None:
         spans[row, 1] = max(stop, spans[row, 1])
 
 
-@kernel
-def _fill_triangle(corners: Ints, width: int, spans: Spans) -> None:
+@helper
+def _fill_triangle(corners: Ints, width: int, crossing: Ints, spans: Spans) -> None:
     """The outline, and in each row the pixels between the two edges that cross it."""
     height = len(spans)
-    crossing = np.empty(height, np.int64)
-    crossed = np.zeros(height, np.bool_)
+    for row in range(height):
+        crossing[row] = _UNCROSSED
     for edge in range(3):
         following = (edge + 1) % 3
         ax, ay = corners[2 * edge], corners[2 * edge + 1]
@@ -77,10 +78,10 @@ def _fill_triangle(corners: Ints, width: int, spans: Spans) -> None:
         slope = int(((x1 - x0) << _FRACTION_BITS) / (y1 - y0))
         for row in range(max(min(ay, by), 0), min(max(ay, by), height)):
             x = (x0 << _FRACTION_BITS) + (row - y0) * slope
-            if crossed[row]:
+            if crossing[row] != _UNCROSSED:
                 left, right = min(x, crossing[row]), max(x, crossing[row])
                 _cover(spans, row, -(-left >> _FRACTION_BITS), right >> _FRACTION_BITS, width)
-            crossing[row], crossed[row] = x, True
+            crossing[row] = x
 
 
 @helper

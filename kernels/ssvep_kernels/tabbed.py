@@ -33,23 +33,25 @@ def parse_rows(text: Units, roles: Ints) -> tuple[Floats, Ints] | None:
     text.flags.writeable = False
     n_rows = _count_lines(text)
     numbers, changes = np.empty((max(roles.max() + 1, 0), n_rows)), np.empty((n_rows, 2), np.int64)
-    n_changes = _parse(text, roles, numbers, changes)
+    n_changes = _parse(text, roles, np.zeros((2, len(roles)), np.uint64), numbers, changes)
     return (numbers, changes[:n_changes].copy()) if n_changes > 0 else None
 
 
 @kernel
-def _count_lines(text: Units) -> int:
+def _count_lines(text: Units) -> np.int32:
     count = np.int32(0)  # narrow, so that more lanes fit in a vector
     for i in range(len(text)):
         count = np.int32(count + (text[i] == _NEWLINE))
-    return int(count)
+    return count
 
 
 @kernel
-def _parse(text: Units, roles: Ints, numbers: Floats, changes: Ints) -> int:
+def _parse(
+    text: Units, roles: Ints, room: NDArray[np.uint64], numbers: Floats, changes: Ints
+) -> int:
     # Unsigned indices spare Numba's test for negative ones, which stops LLVM from vectorising.
     one, at, n_changes = np.uint64(1), np.uint64(0), 0
-    above, lengths = np.zeros(len(roles), np.uint64), np.zeros(len(roles), np.uint64)
+    above, lengths = room[0], room[1]
     for row in range(numbers.shape[1]):
         line, changed = at, row == 0
         for column, role in enumerate(roles):

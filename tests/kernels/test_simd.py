@@ -9,7 +9,7 @@ from ssvep_kernels import _simd as simd
 
 @numba.njit
 def _loads(array, out):
-    simd.prefetch(array, 10**12)
+    simd.prefetch_address(0)
     simd.store(out, 0, simd.load(array, 3))
 
 

@@ -13,7 +13,7 @@ from ssvep_fast.report._findings import statistics_findings
 from ssvep_fast.report._methods import analysis_methods
 from ssvep_fast.report._scalp import locate
 from ssvep_fast.stats import compare
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._analysis import Analysis
 
 
 def simulate(subjects=4, *, effect=0.0, spread=0.0, offset=0.0, repeats=20):

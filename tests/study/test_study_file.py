@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._describe import describe
-from ssvep_fast.study._schema import Analysis, RecordingSet, Study
+from ssvep_fast.study._recording_set import RecordingSet
+from ssvep_fast.study._schema import Study
 
 MARKERS = {2: 12, 3: 20}
 ENTRY = '[[recordings]]\npath = "pp{subject}.vhdr"\n'

@@ -13,9 +13,9 @@ from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.spectral._bins import Fault, chunks, read_bins
 from ssvep_fast.spectral._plan import Segments
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import flag
-from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._trials import Rows
 
 _RATE_HZ = 256

@@ -23,8 +23,8 @@ from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Floats
 from ssvep_fast.spectral._score import score_trials
 from ssvep_fast.spectral._windows import Windows
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
-from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._trial_table import HEAD
 from ssvep_fast.study._trials import Rows
 

@@ -15,8 +15,8 @@ from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.spectral._advice import warn_about_design, warn_of_part_cycles
 from ssvep_fast.spectral._grid import ScoreGrid
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, Batch
-from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._trial_table import SCORED
 from ssvep_fast.study._trials import Faults, Rows
 

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 from ssvep_fast._errors import InputError
 from ssvep_fast._settings import Names, Settings, setting
 from ssvep_fast.spectral._measure import MOST_NEIGHBORS, Method, Taper
-from ssvep_fast.study._schema import LONGEST_SECONDS, Analysis
+from ssvep_fast.study._analysis import LONGEST_SECONDS, Analysis
 from ssvep_fast.study._trial_table import CELL
 
 MOST_CELLS = 100_000

@@ -9,7 +9,7 @@ from ssvep_fast.spectral._measure import Measure
 from ssvep_fast.spectral._methods import Floats
 from ssvep_fast.spectral._noise import noise_levels
 from ssvep_fast.spectral._plan import Sizes
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._analysis import Analysis
 
 
 def noise_by_cell(run: Run, grid: SweepGrid, analysis: Analysis) -> tuple[Floats, Floats]:

@@ -13,9 +13,10 @@ from ssvep_fast._errors import listing
 from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._job import ROW, Part, Receipt
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, TRIAL
 from ssvep_fast.study._checks import Seen
-from ssvep_fast.study._schema import Analysis, Factors, Study
+from ssvep_fast.study._schema import Factors, Study
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import combine
 from ssvep_fast.study._trials import Rows

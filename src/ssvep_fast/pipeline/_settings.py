@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from ssvep_fast._settings import Names, Settings, as_names, setting
-from ssvep_fast.study._schema import Analysis, Factors, Study, TrialSettings
+from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._recording_set import TrialSettings
+from ssvep_fast.study._schema import Factors, Study
 
 _Positive = Annotated[float, Field(gt=0)]
 

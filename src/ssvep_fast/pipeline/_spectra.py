@@ -14,9 +14,9 @@ from ssvep_fast.pipeline._averages import averaged_columns, group_rows
 from ssvep_fast.pipeline._job import ROW, Tables, located
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.spectral._spectra import Group, channel_scores, phase_locking, summarize_spectra
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, Batch
 from ssvep_fast.study._recorded import RecordedTrials
-from ssvep_fast.study._schema import Analysis
 
 _POSITIONS = {OWNER: pl.UInt32, "channel": pl.String, **dict.fromkeys("xyz", pl.Float64)}
 

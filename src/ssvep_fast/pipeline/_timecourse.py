@@ -21,9 +21,10 @@ from ssvep_fast.pipeline._scoring import Scoring, run_scoring
 from ssvep_fast.pipeline._settings import UNUSED, Sliding
 from ssvep_fast.spectral._course import SlidingGrid
 from ssvep_fast.spectral._score import check_measure
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._schema import STUDY_SETTINGS, Analysis
+from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._trial_table import SCORED
 
 

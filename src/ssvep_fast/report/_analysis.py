@@ -25,7 +25,7 @@ from ssvep_fast.spectral._spectra import Spectra
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import ROW_FACTORS, is_rest, reasons_left_out, tally
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._analysis import Analysis
 
 
 def analysis_page(

@@ -18,7 +18,7 @@ from ssvep_fast.report._page import Page
 from ssvep_fast.report._style import BLUE, GREY, colour, new_panels
 from ssvep_fast.report._words import counted, format_value, level_text
 from ssvep_fast.stats._compare import compare
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._analysis import Analysis
 
 _MOST_PANELS = 8
 _MOST_MARKED = 12

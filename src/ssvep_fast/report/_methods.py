@@ -14,7 +14,7 @@ from ssvep_fast.stats._trials import reasons_left_out, tally
 
 if TYPE_CHECKING:
     from ssvep_fast.cleaning._settings import CleanSettings
-    from ssvep_fast.study._schema import Analysis
+    from ssvep_fast.study._analysis import Analysis
 
 _TAPERS = {"boxcar": "rectangular", "blackmanharris": "Blackman-Harris", "flattop": "flat-top"}
 

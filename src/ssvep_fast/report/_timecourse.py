@@ -13,7 +13,8 @@ from ssvep_fast.report._course_plots import plot_time_courses
 from ssvep_fast.report._methods import analysis_methods, sample_methods
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._words import counted, name_of
-from ssvep_fast.study._schema import Analysis, Factors
+from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._schema import Factors
 
 
 def timecourse_page(

@@ -14,8 +14,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast.spectral._windows import Windows
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._rules import OK
-from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._trials import Faults, Rows, Trials
 
 OWNER = "_owner"

@@ -11,8 +11,9 @@ from ssvep_fast.io.eeg._names import pick_channels
 from ssvep_fast.io.eeg._units import describe_amplitude, odd_amplitude
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.study._recorded import RecordedTrials
+from ssvep_fast.study._recording_set import Where
 from ssvep_fast.study._rules import check_reach, spell
-from ssvep_fast.study._schema import Study, Where
+from ssvep_fast.study._schema import Study
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import count_markers
 

@@ -9,15 +9,9 @@ from ssvep_fast._errors import InputError, choices, naming, warn
 from ssvep_fast._settings import declared
 from ssvep_fast.cleaning._settings import OF_THE_FIT, CleanSettings
 from ssvep_fast.io.files._text import read_toml
-from ssvep_fast.study._schema import (
-    FORMAT,
-    STUDY_SETTINGS,
-    Amendments,
-    Analysis,
-    Factors,
-    RecordingSet,
-    Study,
-)
+from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._recording_set import RecordingSet
+from ssvep_fast.study._schema import FORMAT, STUDY_SETTINGS, Amendments, Factors, Study
 from ssvep_fast.study._spelling import respell, respell_study
 
 StudyPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

@@ -13,7 +13,8 @@ from ssvep_fast.io.eeg._names import electrodes
 from ssvep_fast.io.eeg._recording import UNKNOWN, Recording
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.io.tables._trial_log import read_trial_log
-from ssvep_fast.study._schema import FORMAT, Analysis
+from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._schema import FORMAT
 
 _MOST_MARKERS = 60
 _LARGEST_LOG_BYTES = 10_000_000

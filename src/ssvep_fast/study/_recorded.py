@@ -22,9 +22,9 @@ from ssvep_fast.io.eeg._recording import (
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.spectral._quality import find_faults
 from ssvep_fast.spectral._windows import Channels, Windows
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import apply_exclusions, flag
-from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import (
     Columns,

@@ -6,7 +6,8 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.tables._table import match_column
-from ssvep_fast.study._schema import Exclusion, Value, Where
+from ssvep_fast.study._recording_set import Value, Where
+from ssvep_fast.study._schema import Exclusion
 
 OK = "ok"
 

@@ -21,7 +21,7 @@ from ssvep_fast.io.eeg._open import FOLDER_FORMATS, header_of
 from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._access import folder_contents
 from ssvep_fast.io.files._patterns import expand, field_names, natural_key
-from ssvep_fast.study._schema import RecordingSet
+from ssvep_fast.study._recording_set import RecordingSet
 
 _COPIES = ("derivatives", "desc", "proc")
 """What tells a processed copy from the recording itself."""

@@ -19,9 +19,11 @@ from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._patterns import expand, fill
 from ssvep_fast.io.files._text import assuming
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._describe import COMPANIONS
+from ssvep_fast.study._recording_set import FileSettings, RecordingSet
 from ssvep_fast.study._rules import check_reach, select
-from ssvep_fast.study._schema import Analysis, Exclusion, FileSettings, RecordingSet, Study
+from ssvep_fast.study._schema import Exclusion, Study
 from ssvep_fast.study._selection import find_files
 
 _READER_OPTIONS = FileSettings.model_fields.keys() - {"select"}

@@ -21,9 +21,9 @@ from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Channels, Windows
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import OK
-from ssvep_fast.study._schema import Analysis
 from ssvep_fast.study._spelling import respell
 from ssvep_fast.study._trial_table import CELL, SCORES, TENSOR
 from ssvep_fast.study._trials import Faults, Rows, Trials

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._recording import Span
 from ssvep_fast.spectral._windows import Windows
-from ssvep_fast.study._schema import Analysis
+from ssvep_fast.study._analysis import Analysis
 
 Rows = NDArray[np.int64]
 Faults = dict[int, str]

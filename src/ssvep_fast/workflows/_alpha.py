@@ -10,7 +10,8 @@ from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.alpha._settings import AlphaSettings
 from ssvep_fast.pipeline._run import run_job
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._schema import Amendments, FileSettings
+from ssvep_fast.study._recording_set import FileSettings
+from ssvep_fast.study._schema import Amendments
 from ssvep_fast.study._sources import Source
 from ssvep_fast.workflows._settings import ON_THE_RUNNER
 from ssvep_fast.workflows._work import Results, Work

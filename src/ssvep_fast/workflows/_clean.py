@@ -7,7 +7,8 @@ from ssvep_fast._settings import takes
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.pipeline._run import run_job
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._schema import Amendments, FileSettings
+from ssvep_fast.study._recording_set import FileSettings
+from ssvep_fast.study._schema import Amendments
 from ssvep_fast.workflows._settings import ON_THE_RUNNER
 from ssvep_fast.workflows._work import Results, Work, file_stems
 

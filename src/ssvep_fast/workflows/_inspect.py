@@ -22,7 +22,7 @@ from ssvep_fast.io.files._output import write_text
 from ssvep_fast.io.files._patterns import fill, natural_key
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
-from ssvep_fast.study._schema import FileSettings, RecordingSet
+from ssvep_fast.study._recording_set import FileSettings, RecordingSet
 from ssvep_fast.study._selection import find_files
 from ssvep_fast.workflows._settings import Caller
 from ssvep_fast.workflows._work import Results, Work

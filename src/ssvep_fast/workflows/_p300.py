@@ -10,7 +10,8 @@ from ssvep_fast._settings import ONE_OR_MORE, Settings, setting, takes
 from ssvep_fast.p300._settings import Classifier, P300Settings
 from ssvep_fast.pipeline._run import run_job
 from ssvep_fast.study._describe import Describable, describe
-from ssvep_fast.study._schema import Amendments, FileSettings, Study
+from ssvep_fast.study._recording_set import FileSettings
+from ssvep_fast.study._schema import Amendments, Study
 from ssvep_fast.study._sources import list_sources
 from ssvep_fast.workflows._settings import ON_THE_RUNNER
 from ssvep_fast.workflows._work import Results, Work

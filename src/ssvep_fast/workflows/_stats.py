@@ -10,7 +10,8 @@ from ssvep_fast._errors import InputError, listing
 from ssvep_fast._keywords import QuestionnaireCommand, StatsCommand
 from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.io.files._text import assuming
-from ssvep_fast.study._schema import Factors, TextSettings
+from ssvep_fast.study._recording_set import TextSettings
+from ssvep_fast.study._schema import Factors
 from ssvep_fast.workflows._settings import Output, Reporting
 from ssvep_fast.workflows._work import Results, Work
 

@@ -1,0 +1,113 @@
+"""The study file's `[analysis]`."""
+
+from contextlib import suppress
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from ssvep_fast._settings import Names, as_names, setting
+from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.study._tags import parse_tag
+
+LONGEST_SECONDS = 1e6
+
+_Seconds = Annotated[float, Field(ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)]
+
+
+class _Frozen(dict[str, Any]):
+    """Plans are cached by their settings, which must therefore have a hash."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+
+def _as_pairs(value: Any) -> Any:
+    """ "name=text", or several of those, as a table."""
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list | tuple) or not all("=" in str(text) for text in texts):
+        return value
+    return {name.strip(): text.strip() for name, _, text in (t.partition("=") for t in texts)}
+
+
+_Item = TypeVar("_Item")
+_ByName = Annotated[dict[str, _Item], BeforeValidator(_as_pairs), AfterValidator(_Frozen)]
+
+
+class Analysis(Measure):
+    """`[analysis]`: which samples of a trial are scored, and how."""
+
+    channels: Names = setting(
+        ("O1", "O2"),
+        "The channels to use, or all: the good EEG ones.",
+        "--channels A,B",
+        min_length=1,
+    )
+    tmin: _Seconds = setting(0.5, "The window's start, in seconds after the marker.", "--tmin S")
+    tmax: _Seconds = setting(4.0, "The window's end, in seconds after the marker.", "--tmax S")
+
+    tags: _ByName[Annotated[str, BeforeValidator(str)]] = setting(
+        _Frozen,
+        "Frequencies to score in each trial, as sums of whole multiples of numbers and columns: "
+        "im=2*cued+other. Each gets a row.",
+        "--tag NAME=EXPR...",
+        accepts="Mapping[str, str | float] | Sequence[str]",
+    )
+    regions: _ByName[Annotated[Names, Field(min_length=1)]] = setting(
+        _Frozen,
+        "Sets of channels to score in place of `channels`. Each gets a row.",
+        "--region NAME=A,B...",
+        accepts="Mapping[str, Sequence[str]] | Sequence[str]",
+    )
+    average_by: Names = setting(
+        (),
+        "Also average each subject's trials in time, for each frequency and level of these "
+        "columns.",
+        "--average-by A,B...",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _use_the_regions_channels(cls, values: Any) -> Any:
+        """Then whatever reads or shows the study's channels has those of all regions."""
+        if not (isinstance(values, dict) and (regions := _as_pairs(values.get("regions")))):
+            return values
+        with suppress(TypeError, AttributeError):  # the field's own validation says what is wrong
+            names = [name for own in regions.values() for name in as_names(own)]
+            is_all = "all" in map(str.casefold, [*names, *as_names(values.get("channels", ()))])
+            return values | {"channels": "all" if is_all else list(dict.fromkeys(names))}
+        return values
+
+    @field_validator("tags")
+    @classmethod
+    def _parse_tags(cls, tags: dict[str, str]) -> dict[str, str]:
+        for text in tags.values():
+            parse_tag(text)
+        return tags
+
+    def by_region(self) -> list[Self]:
+        """The analysis of each region, or this one alone."""
+        return [self.replace(regions={}, channels=own) for own in self.regions.values()] or [self]
+
+    @model_validator(mode="after")
+    def _refuse_empty_window(self) -> Self:
+        if self.tmax <= self.tmin:
+            raise ValueError(
+                f"the window is empty: tmin = {self.tmin:g} s, tmax = {self.tmax:g} s. "
+                "Both count from the marker; set tmax above tmin."
+            )
+        return self
+
+    @property
+    def all_channels(self) -> bool:
+        """Whether `channels` is "all": each recording's EEG channels that are not bad."""
+        return [name.casefold() for name in self.channels] == ["all"]
+
+    @property
+    def named_channels(self) -> tuple[str, ...] | None:
+        """Those that the user chose, for a job whose own default is every channel."""
+        named = "channels" in self.model_fields_set and not self.all_channels
+        return self.channels if named else None
+
+    def n_times(self, sfreq: float) -> int:
+        """The window's length in samples."""
+        return round((self.tmax - self.tmin) * sfreq)
