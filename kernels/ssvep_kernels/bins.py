@@ -74,7 +74,7 @@ def dft_bins(
             _run(signals, *groups, *tables, cursors, room, *results)
 
         reading = 12 if layout.step == 1 or size > 1 else 48  # a cache line for each sample
-        grain = max(2_000_000 // (size * LANES * n_times * (n_bins + reading)), 1)
+        grain = max(6_000_000 // (size * LANES * n_times * (n_bins + reading)), 1)
         run_chunks(work, -(-len(summaries) // size), n_jobs, grain=grain)
     return out, judge(summaries, layout, starts, picks, n_times, len(picks))
 

@@ -188,7 +188,7 @@ def _refuse_repeats(sources: list[Source]) -> None:
 
 def _warn_of_shared_files(sources: list[Source]) -> None:
     """A pattern that lacks its {name} gives every recording the first one's trials."""
-    for name in COMPANIONS:
+    for name in COMPANIONS if len(sources) > 1 else ():
         pairs = dict.fromkeys((getattr(source.entry, name), source.path) for source in sources)
         for file, count in Counter(file for file, _ in pairs if file).most_common(1):
             if count > 1 and Path(file).exists():

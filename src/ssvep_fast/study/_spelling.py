@@ -61,6 +61,8 @@ def _read(name: str, text: str) -> str | float:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) in (str, int, float):
+        return value
     if hasattr(value, "tolist"):  # NumPy's arrays and scalars, and pandas' columns
         return value.tolist()
     if isinstance(value, Mapping):

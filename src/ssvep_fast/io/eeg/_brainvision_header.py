@@ -20,6 +20,7 @@ _EOG_NAMES = ("HEOGL", "HEOGR", "VEOGb")  # as in MNE
 _MARKER = re.compile(
     r"([^,]*),([^,]*),\s*(-?[0-9]{1,15})\s*,\s*([0-9]{0,15})(?:\s*,\s*([0-9]{1,9}))?"
 )
+_CHANNEL_KEY, _MARKER_KEY = re.compile(r"ch\d+"), re.compile(r"mk\d+")
 _MARKER_BYTES = 10 * SETTINGS_BYTES
 
 
@@ -82,7 +83,7 @@ class Header:
     def channels(self) -> list[Channel]:
         n_channels = self.count("NumberOfChannels", None)
         check_limit(self.path, n_channels, CHANNELS, "channels")
-        listed = {k for s, k in self.entries if s == "channel infos" and re.fullmatch(r"ch\d+", k)}
+        listed = {k for s, k in self.entries if s == "channel infos" and _CHANNEL_KEY.fullmatch(k)}
         if not n_channels or listed != {f"ch{i + 1}" for i in range(n_channels)}:
             raise InputError(
                 f"{self.path} has NumberOfChannels={n_channels}, but [Channel Infos] lists "
@@ -102,8 +103,8 @@ class Header:
         ]
 
     def _channel(self, key: str) -> Channel:
-        fields = [field.strip() for field in self.entries["channel infos", key].split(",")]
-        name, _, resolution, unit, *_ = [*fields, "", "", ""]
+        fields = (self.entries["channel infos", key] + ",,,").split(",")
+        name, resolution, unit = fields[0].strip(), fields[2].strip(), fields[3].strip()
         if unit.isdigit():
             raise InputError(
                 f"{self.path}: {key.title()} has a comma in its name or resolution. "
@@ -118,8 +119,10 @@ class Header:
         return Channel(name, kind, scale, unit, self._position(key))
 
     def _position(self, key: str) -> tuple[float, float, float] | None:
+        if not (stated := self.entries.get(("coordinates", key))):
+            return None
         try:
-            radius, theta, phi = map(float, self.text(key, "", "Coordinates").split(","))
+            radius, theta, phi = map(float, stated.split(","))
         except ValueError:  # no analysis needs positions, so a bad one is only left out
             return None
         if not radius or not math.isfinite(radius + theta + phi):
@@ -144,7 +147,7 @@ def read_markers(path: Path, ch_names: Sequence[str]) -> list[Mark]:
     entries = _entries(read_bytes(path, _MARKER_BYTES), path)
     marks = []
     for section, key, value in entries:
-        if section != "marker infos" or not re.fullmatch(r"mk\d+", key):
+        if section != "marker infos" or not _MARKER_KEY.fullmatch(key):
             continue
         found = _MARKER.match(value)
         if not found and (section, key, value) == entries[-1]:
@@ -166,9 +169,9 @@ def _entries(content: bytes, path: Path) -> list[tuple[str, str, str]]:
     """(section, key, value) of each `key=value` line. [Comment] is free text, and is skipped."""
     entries, section = [], ""
     for line in map(str.strip, _decode(content, path).split("\n")):
-        if line.startswith("[") and line.endswith("]"):
+        if line[:1] == "[" and line[-1] == "]":
             section = line[1:-1].strip().lower()
-        elif "=" in line and not line.startswith(";") and section != "comment":
+        elif "=" in line and line[0] != ";" and section != "comment":
             key, _, value = line.partition("=")
             entries.append((section, key.strip().lower(), value.strip()))
     return entries

@@ -109,7 +109,9 @@ def read_tags(content: Content) -> TagBlock:
 def _count_alike(content: Content, start: int, size: int) -> int:
     """How many tags from `start` on have its header. Only the headers are looked at."""
     stride, header = size + HEADER_BYTES, content[start : start + HEADER_BYTES]
-    end = start + stride
-    while content[end : end + HEADER_BYTES] == header and end + stride <= len(content):
-        end += stride
-    return (end - start) // stride
+    count = 1
+    for at in range(start + stride, len(content) - stride + 1, stride):
+        if content[at : at + HEADER_BYTES] != header:
+            break
+        count += 1
+    return count

@@ -22,6 +22,8 @@ _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _CHAR, _NUMERIC, _COMPLEX = 2, 4, range(6, 16), 0x800
 _NUMBERS = {1: "b", 2: "B", 3: "h", 4: "H", 5: "i", 6: "I", 7: "f", 9: "d", 12: "q", 13: "Q"}
 _CODECS = {1: "ascii", 2: "latin-1", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le"}
+_DOUBLE, _ONE_DOUBLE = struct.Struct("<d"), struct.pack("<12I", 6, 8, 6, 0, 5, 8, 1, 1, 1, 0, 9, 8)
+"""What precedes a lone double: its flags, its shape of 1 × 1, no name, and its own tag."""
 _NAME_BYTES = 256  # of a matrix's start, which hold its name
 
 
@@ -46,20 +48,23 @@ class Matrix(NamedTuple):
 
     def value(self) -> Any:
         """Text, a number in its stored type, None if empty, or else a view of an array."""
+        content, start, stop = self
+        if stop - start == len(_ONE_DOUBLE) + 8 and content[start : stop - 8] == _ONE_DOUBLE:
+            return _DOUBLE.unpack_from(content, stop - 8)[0]  # as most fields of a struct are
         kind, shape, _, at = self.describe()
         if not (count := math.prod(shape)):
             return None
-        of_type, at, size, _ = _element(self.content, at)
-        if at + size > self.stop:
+        of_type, at, size, _ = _element(content, at)
+        if at + size > stop:
             raise UnfamiliarError
         if kind == _CHAR and shape[0] == 1:
-            return self.content[at : at + size].decode(_CODECS[of_type])
+            return content[at : at + size].decode(_CODECS[of_type])
         code = "<" + _NUMBERS[of_type]
         if kind not in _NUMERIC or size != count * struct.calcsize(code):
             raise UnfamiliarError
         if count == 1:
-            return struct.unpack_from(code, self.content, at)[0]
-        return np.ndarray(shape, code, self.content, at, order="F")
+            return struct.unpack_from(code, content, at)[0]
+        return np.ndarray(shape, code, content, at, order="F")
 
     def records(self, wanted: Collection[str]) -> Iterator[dict[str, "Matrix"]]:
         """The wanted fields of each struct in an array of them."""
@@ -74,14 +79,19 @@ class Matrix(NamedTuple):
             raise UnfamiliarError
         cells = (content[i : i + width] for i in range(first, first + size, width))
         names = [cell.partition(b"\0")[0].decode() for cell in cells]
+        names, stop, read_tag = (
+            [name * (name in wanted) for name in names],
+            self.stop,
+            _TAG.unpack_from,
+        )
         for _ in range(count):
             record = {}
             for name in names:
-                of_type, size = _TAG.unpack_from(content, at)
+                of_type, size = read_tag(content, at)
                 at += 8 + size
-                if of_type != _MATRIX or at > self.stop:
+                if of_type != _MATRIX or at > stop:
                     raise UnfamiliarError
-                if name in wanted:
+                if name:
                     record[name] = Matrix(content, at - size, at)
             yield record
 
