@@ -13,6 +13,7 @@ from ssvep_fast._keywords import StudyKeywords
 from ssvep_fast._settings import takes
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.io.files._tensor_file import read_tensor, tensor_file, write_tensor
+from ssvep_fast.spectral._bins import chunks
 from ssvep_fast.study._checks import Seen, check_study
 from ssvep_fast.study._describe import Describable, StudyPaths, describe
 from ssvep_fast.study._recorded import RecordedTrials, cut_windows, make_batch, open_trials
@@ -21,6 +22,8 @@ from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._sources import list_sources
 from ssvep_fast.study._tensor import allocate, eeg_array, layout_columns, with_eeg
 from ssvep_fast.study._trial_table import combine
+
+_MOST_KEPT_OPEN, _MOST_KEPT_BYTES = 32, 2**23
 
 
 @survives_fork
@@ -64,10 +67,12 @@ def load_study(
     sources = list_sources(described)
 
     # The tensor's shape is known only once every recording has been seen. Holding them all open
-    # until then would exhaust file handles, so each is opened twice.
+    # until then would exhaust file handles or memory, so all but a few small ones open twice.
     ch_names: list[str] = []
-    seen, n_trials, n_times = [], 0, 0
-    for trials in map(open_trials, sources):
+    seen, kept, n_trials, n_times = [], {}, 0, 0
+    for index, trials in enumerate(map(open_trials, sources)):
+        if len(kept) < _MOST_KEPT_OPEN and trials.source.n_bytes <= _MOST_KEPT_BYTES:
+            kept[index] = trials
         _place_channels(trials, ch_names)
         trials.check_window(trials.analysis)
         seen.append(Seen.of(trials))
@@ -78,7 +83,8 @@ def load_study(
 
     eeg = allocate((n_trials, len(ch_names), n_times), dtype)
     tables: list[pl.DataFrame] = []
-    for trials in map(open_trials, sources):
+    for index, source in enumerate(sources):
+        trials = kept.pop(index) if index in kept else open_trials(source)
         first = sum(table.height for table in tables)
         tables.append(_fill(eeg[first : first + len(trials)], trials, ch_names))
     table = combine(tables)
@@ -129,13 +135,13 @@ def _fill(eeg: NDArray[Any], trials: RecordedTrials, ch_names: list[str]) -> pl.
     places = _place_channels(trials, ch_names)
     starts = trials.onsets + round(analysis.tmin * trials.sfreq)
     rows = np.flatnonzero((starts >= 0) & (starts + n_times <= recording.n_times))
-    pending = iter(rows)
     for windows in cut_windows(recording, starts[rows], n_times, list(places), []):
-        for index, row in zip(range(len(windows)), pending, strict=False):
-            volts = windows.take(np.array([index])).to_array()[0]
+        for some in chunks(np.arange(len(windows)), len(places) * n_times):
+            volts = windows.take(some).to_array()
             if eeg.dtype == np.float32:
                 volts -= volts.mean(axis=-1, keepdims=True)
-            eeg[row, list(places.values()), :n_times] = volts
+            eeg[rows[some, None], list(places.values()), :n_times] = volts
+        rows = rows[len(windows) :]
 
     named = {pick: ch_names[place] for pick, place in places.items()}
     stored = analysis.model_dump(mode="json", exclude_defaults=True)
