@@ -212,3 +212,8 @@ def test_every_decoder_is_at_chance_with_shuffled_labels(shared):
     scores = run(study, "all", classes="target", tmin=0.1, tmax=0.6).scores
     assert scores["n_trials"].to_list() == [320] * len(DECODERS)
     assert scores["n_correct"].max() <= stats.binom.ppf(0.999, 320, 1 / 32)
+
+
+def test_runs_that_are_too_short_to_train_on_alone_point_to_the_other_scheme():
+    with pytest.raises(sf.InputError, match=r"has 1\. .* trained on alone.* `cv` to recording"):
+        run(simulated(), "tdca", cv="within")

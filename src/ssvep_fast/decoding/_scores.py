@@ -64,7 +64,14 @@ def tabulate(
         ):
             calibration.append({"decoder": name, "n_train": budget.n_train} | pooled)
     if not any(row["n_trials"] for row in scores if row["window"] == whole.seconds):
-        raise InputError(f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}")
+        cause = f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}"
+        subjects, recordings = evaluation.subjects, evaluation.recordings
+        if evaluation.scheme == "within" and len(set(subjects)) > 1 and all(subjects == recordings):
+            cause += (
+                " Each recording was trained on alone, as no column names its subject. If all are "
+                "one person's, set `cv` to recording."
+            )
+        raise InputError(cause)
 
     each_decoder = [outcomes[name, whole].tabulate(trials, name, targets) for name in named]
     return {

@@ -213,7 +213,7 @@ def cell_name(cell: Mapping[str, Any]) -> str:
     more = [f"harmonics {cell['harmonics']}"] if "harmonics" in cell else []
     more += [f"{cell['taper']} taper"] if "taper" in cell else []
     return (
-        f"method {cell['method']} at {cell['channels']}, {cell['window']:g} s from "
+        f"method {cell['method']}, channels {cell['channels']}, {cell['window']:g} s from "
         f"{cell['tmin']:g} s, neighbours {cell['n_neighbors']}, skip {cell['n_skip']}"
     ) + "".join(f", {text}" for text in more)
 
