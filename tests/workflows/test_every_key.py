@@ -213,4 +213,5 @@ def test_every_command_caches_records_and_goes_on_past_a_broken_file(command, fo
     recordings = json.loads((tmp_path / "out/run.json").read_text("utf-8"))["recordings"]
     assert [len(recordings[kind]) for kind in ("analysed", "cached", "failed")] == [0, 1, 1]
     (report,) = [name for name in workflow(study, **own).files if name.endswith("report.html")]
-    assert "A &lt;title&gt;" in (tmp_path / "out" / report).read_text("utf-8")
+    page = (tmp_path / "out" / report).read_text("utf-8")
+    assert "A &lt;title&gt;" + " · idw SNR at O1 and O2" * (command == "analyze") in page

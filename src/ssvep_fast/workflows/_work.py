@@ -169,8 +169,9 @@ class Work:
 
     def save_report(self, page: "Page", folder: str = "") -> None:
         """Write the page, with the errors and warnings so far, and any figures."""
-        if self._run and self._run.study and self._run.study.title:
-            page.subtitle = self._run.study.title
+        title = self._run and self._run.study and self._run.study.title
+        if title and not page.subtitle.startswith(title):
+            page.subtitle = " · ".join(filter(None, [title, page.subtitle]))
         page.notice(*self.results.errors, *self.results.warnings)
         page.save(self.path(folder) / "report.html")
         if self.reporting.figures:
