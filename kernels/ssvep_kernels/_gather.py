@@ -189,11 +189,10 @@ def _emit_floats(builder: Any, encoding: str, words: Any) -> Any:
     return builder.fpext(builder.bitcast(words, ir.VectorType(ir.FloatType(), LANES)), simd.VECTOR)
 
 
-def _emit_row(builder: Any, encoding: str, address: Any) -> Any:
-    """Eight consecutive values."""
+def _emit_words(builder: Any, encoding: str, address: Any) -> Any:
+    """Eight consecutive values, as integers of their width."""
     if encoding != "<i3":
-        kind = ir.VectorType(ir.IntType(8 * int(encoding[2])), LANES)
-        return _emit_floats(builder, encoding, _emit_load(builder, kind, address))
+        return _emit_load(builder, ir.VectorType(ir.IntType(8 * int(encoding[2])), LANES), address)
     # Two loads that overlap stay inside the 24 bytes. Each value goes to the top of a word.
     low, high = (
         _emit_load(builder, ir.VectorType(_BYTE, 16), builder.add(address, address.type(skip)))
@@ -202,7 +201,7 @@ def _emit_row(builder: Any, encoding: str, address: Any) -> Any:
     order = [3 * i + byte + 8 * (i >= 4) for i in range(LANES) for byte in (0, 0, 1, 2)]
     kind = ir.VectorType(_WORD, LANES)
     words = builder.bitcast(simd.emit_shuffle(builder, low, high, order), kind)
-    return builder.sitofp(builder.ashr(words, kind([8] * LANES)), simd.VECTOR)
+    return builder.ashr(words, kind([8] * LANES))
 
 
 def _emit_addresses(builder: Any, cursors: simd.Memory, skip: Any) -> list[Any]:
@@ -213,9 +212,12 @@ def _emit_addresses(builder: Any, cursors: simd.Memory, skip: Any) -> list[Any]:
 def _load_row(builder: Any, number: Any, address: Any) -> Any:
     """`_load_row(encoding, address)`: eight consecutive values."""
     result = cgutils.alloca_once(builder, simd.VECTOR)
-    _for_each_encoding(
-        builder, number, lambda each: builder.store(_emit_row(builder, each, address), result)
-    )
+
+    def emit(encoding: str) -> None:
+        words = _emit_words(builder, encoding, address)
+        builder.store(_emit_floats(builder, encoding, words), result)
+
+    _for_each_encoding(builder, number, emit)
     return builder.load(result)
 
 
@@ -249,8 +251,8 @@ def _copy_square(
     addresses = _emit_addresses(builder, cursors, skip)
 
     def emit(encoding: str) -> None:
-        signals = [_emit_row(builder, encoding, address) for address in addresses]
-        for n, row in enumerate(simd.emit_transpose(builder, signals)):
-            rows.store(builder.add(at, at.type(n * LANES)), row)
+        signals = [_emit_words(builder, encoding, address) for address in addresses]
+        for n, words in enumerate(simd.emit_transpose(builder, signals)):  # while they are narrow
+            rows.store(builder.add(at, at.type(n * LANES)), _emit_floats(builder, encoding, words))
 
     _for_each_encoding(builder, number, emit)
