@@ -49,6 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
         return asv("run", "HASHFILE:-", *flags, env=variables, input=newest_first).returncode
     with tempfile.TemporaryDirectory(prefix="ssvep-asv-") as folder:
         flags += ["--factor", options.factor, "--config", write_config(Path(folder))]
+        flags += ["--attribute", "rounds=2"]  # in the order A B B A, against the machine's drift
         return asv("continuous", *hashes, *flags, "--no-only-changed", env=variables).returncode
 
 
