@@ -65,8 +65,8 @@ def tabulate(
             calibration.append({"decoder": name, "n_train": budget.n_train} | pooled)
     if not any(row["n_trials"] for row in scores if row["window"] == whole.seconds):
         cause = f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}"
-        subjects, recordings = evaluation.subjects, evaluation.recordings
-        if evaluation.scheme == "within" and len(set(subjects)) > 1 and all(subjects == recordings):
+        unnamed = all(evaluation.subjects == evaluation.recordings)
+        if evaluation.scheme == "within" and unnamed and len(set(evaluation.subjects)) > 1:
             cause += (
                 " Each recording was trained on alone, as no column names its subject. If all are "
                 "one person's, set `cv` to recording."

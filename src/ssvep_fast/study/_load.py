@@ -69,7 +69,8 @@ def load_study(
     # The tensor's shape is known only once every recording has been seen. Holding them all open
     # until then would exhaust file handles or memory, so all but a few small ones open twice.
     ch_names: list[str] = []
-    seen, kept, n_trials, n_times = [], {}, 0, 0
+    kept: dict[int, RecordedTrials] = {}
+    seen, n_trials, n_times = [], 0, 0
     for index, trials in enumerate(map(open_trials, sources)):
         if len(kept) < _MOST_KEPT_OPEN and trials.source.n_bytes <= _MOST_KEPT_BYTES:
             kept[index] = trials
