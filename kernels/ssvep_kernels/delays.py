@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ssvep_kernels import _simd as simd
 from ssvep_kernels._jit import helper, kernel
 from ssvep_kernels._products import WIDTH
+from ssvep_kernels._rows import read_only
 from ssvep_kernels._simd import LANES
 
 Floats = NDArray[np.float64]
@@ -37,7 +38,8 @@ def delayed_products(
     scratch = simd.aligned_zeros(n_times * LANES), np.zeros(n_rows * (reach + n_times))
     out = np.zeros((n_slots, n_groups, len(starts) * LANES))
     pairs, slots = np.array([pairs, slots], dtype=np.int64)
-    _add_products(_frozen(data), _frozen(others), pairs, slots, starts, *scratch, out)
+    data, others = read_only(data, np.float64), read_only(others, np.float64)
+    _add_products(data, others, pairs, slots, starts, *scratch, out)
     out = out[..., : n_columns * LANES].reshape(n_slots, n_groups, n_delays, n_rows, LANES)
     out = out.transpose(0, 2, 1, 4, 3).reshape(n_slots, n_delays, -1, n_rows)
     return out[:, :, :n_channels].reshape(n_slots, -1, n_rows)
@@ -53,15 +55,8 @@ def filter_delayed(filters: Floats, data: Floats, step: int) -> Floats:
     padded[: len(filters)] = filters
     scratch = np.zeros(n_channels * length), np.empty(_FILTERS * n_whole)
     out = np.empty((n_trials, len(filters), n_times))
-    _filter(padded, _frozen(data), channels * length + delays * step, *scratch, out)
+    _filter(padded, read_only(data, np.float64), channels * length + delays * step, *scratch, out)
     return out
-
-
-def _frozen(array: Floats) -> Floats:
-    """One type for every input, so that it compiles once."""
-    view = np.ascontiguousarray(array, dtype=np.float64).view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel

@@ -121,7 +121,7 @@ class Auto(Decoder):
         """The trained decoders, fitted on `trials`; None where the training-free rule is better."""
         fewest, flicker = self._fewest_of_a_target(trials.targets)[1], trials.targets != REST
         # Without training, nothing tells apart targets of one frequency.
-        must_train = len(self._rates) < len(self.frequencies_)
+        must_train = self._shares_rates
         cross_validates = not must_train or (rest and not flicker.all())
         if not self.train or fewest < Blend.fewest_trials + cross_validates:
             return None
@@ -159,7 +159,7 @@ class Auto(Decoder):
     def _advise(self, trials: TrialSet) -> None:
         if not self.train or not self._fewest_of_a_target(trials.targets)[1]:
             super()._advise(trials)
-        elif len(self._rates) < len(self.frequencies_):
+        elif self._shares_rates:
             warn_unless_locked("Auto", trials, self.frequencies_, self.mains_)
 
     def _followed(self, trials: TrialSet) -> tuple[Floats, History]:

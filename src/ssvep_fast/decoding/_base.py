@@ -183,7 +183,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
 
     def _advise(self, trials: TrialSet) -> None:
         """Warn if these trials do not suit the decoder."""
-        if not self.fewest_trials and len(self._rates) < len(self.frequencies_):
+        if not self.fewest_trials and self._shares_rates:
             warn(
                 f"{type(self).__name__} is not trained, so it cannot tell apart targets that share "
                 "a frequency: it names the first of them. Use auto, bayes, tdca or trca."
@@ -262,6 +262,11 @@ class Decoder(ClassifierMixin, BaseEstimator):
         return np.unique(self.frequencies_)
 
     @property
+    def _shares_rates(self) -> bool:
+        """Whether some targets have the same frequency."""
+        return len(self._rates) < len(self.frequencies_)
+
+    @property
     def _rate_of_target(self) -> Indices:
         return np.searchsorted(self._rates, self.frequencies_)
 
@@ -306,7 +311,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
         target, count = self._fewest_of_a_target(targets)
         if count < self.fewest_trials + spare:
             which = f"{self.frequencies_[target]:g} Hz"
-            if len(self._rates) < len(self.frequencies_):
+            if self._shares_rates:
                 which = f"{self.target_labels_[target]} ({which})"
             raise InputError(
                 f"{type(self).__name__} needs {self.fewest_trials + spare} or more training "

@@ -166,7 +166,7 @@ class KNN(_MagnitudeDecoder):
         self.n_jobs = n_jobs
 
     def _advise(self, trials: TrialSet) -> None:
-        if len(self._rates) < len(self.frequencies_):
+        if self._shares_rates:
             warn(
                 "KNN reads magnitudes, so it is blind to the phase that tells apart targets of one "
                 "frequency. Use auto, bayes, tdca or trca."

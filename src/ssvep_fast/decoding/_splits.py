@@ -47,9 +47,9 @@ def fit_sharpness(scores: Floats, targets: NDArray[np.intp]) -> tuple[float, flo
     spread = float(centred.std()) or 1.0
     standard = centred / spread
     right = standard[np.arange(len(targets)), targets].mean()
+    top = standard.max(axis=1)
 
     def loss(b: float) -> float:
-        top = standard.max(axis=1)
         total = np.log(np.exp(b * (standard - top[:, None])).sum(axis=1)) + b * top
         return float(total.mean() - b * right + 0.5 * (b / _USUAL_SHARPNESS) ** 2 / len(targets))
 
