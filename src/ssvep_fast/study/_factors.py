@@ -1,0 +1,29 @@
+"""The settings of the statistics."""
+
+from ssvep_fast._settings import Names, Settings, setting
+
+
+class Factors(Settings, title="Statistics"):
+    """`[statistics]`: what is compared with what."""
+
+    value: str = setting("snr", "The measured column.", "--value COL")
+    factors: Names | None = setting(
+        None, "The columns to test. By default, those that look like a design.", "--factors A,B..."
+    )
+    by: str | None = setting(
+        None, "Analyse each of its values apart, then compare them.", "--by COL"
+    )
+    subject: str | None = setting(None, "The column that tells subjects apart.", "--subject COL")
+    alpha: float = setting(
+        0.05, "The significance level. Intervals cover 1 − alpha.", "--alpha P", gt=0, lt=1
+    )
+    drop_incomplete: bool = setting(
+        False,
+        "Leave a subject who lacks a level out of that test, or out of the model.",
+        "--drop-incomplete",
+    )
+    model: str | None = setting(
+        None,
+        'A formula to test, in place of the factors, as in "group * condition + age".',
+        "--model FORMULA",
+    )
