@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
 import ssvep_fast as sf
-from ssvep_fast.io.eeg import _mne_formats
+from ssvep_fast.io.eeg.formats import _mne_formats
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -15,10 +15,10 @@ from ssvep_fast.io.eeg._bids import (
     is_bids_name,
     is_bids_root,
 )
-from ssvep_fast.io.eeg._fif import earlier_part
 from ssvep_fast.io.eeg._names import is_named
 from ssvep_fast.io.eeg._open import FOLDER_FORMATS, header_of
 from ssvep_fast.io.eeg._sidecars import Sidecars
+from ssvep_fast.io.eeg.formats._fif import earlier_part
 from ssvep_fast.io.files._access import folder_contents
 from ssvep_fast.io.files._patterns import expand, field_names, natural_key
 from ssvep_fast.study._recording_set import RecordingSet

@@ -11,16 +11,18 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io.eeg._brainvision_header import read_markers
 from ssvep_fast.io.eeg._contents import Contents, Mark
-from ssvep_fast.io.eeg._fif import read_fif_events
 from ssvep_fast.io.eeg._marks import LABEL_COLUMNS, code_label, is_span, run_ends, runs
 from ssvep_fast.io.eeg._names import count_named
 from ssvep_fast.io.eeg._recording import GAP, LOST, Recording, unless_unfamiliar
+from ssvep_fast.io.eeg.formats._brainvision_header import read_markers
+from ssvep_fast.io.eeg.formats._fif import read_fif_events
 from ssvep_fast.io.files._access import Content, map_file, require_file
-from ssvep_fast.io.tables._cells import as_floats, is_number
+from ssvep_fast.io.tables._cells import as_floats, as_labels, is_number
 from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 from ssvep_fast.io.tables._table import match_column, numbers, read_table
+
+__all__ = ["as_labels", "by_value", "read_event_file", "read_label_file"]
 
 _SECONDS_PER_UNIT = {"onset": 1.0, "onset_s": 1.0, "time": 1.0, "time_s": 1.0} | dict.fromkeys(
     ("onset_ms", "onset (ms)", "time_ms", "time (ms)"), 1e-3
@@ -78,7 +80,7 @@ def by_value(
 def _mne_marks(path: Path, content: Content, recording: Recording) -> list[Mark]:
     with unless_unfamiliar():
         return read_fif_events(content, recording.first_samp)
-    from ssvep_fast.io.eeg._mne_formats import read_mne_marks
+    from ssvep_fast.io.eeg.formats._mne_formats import read_mne_marks
 
     return read_mne_marks(path, recording)
 
@@ -163,14 +165,6 @@ def _labels(table: pl.DataFrame, path: Path) -> list[str]:
     return [next(label for label in row if label is not None) for row in rows]
 
 
-def as_labels(column: pl.Series) -> pl.Series:
-    """A column as marker labels, in which 2.0 is "2"."""
-    texts = column if column.dtype == pl.String else column.cast(pl.String)
-    if len(texts) < 1000 and not any(text and text.endswith(".0") for text in texts.to_list()):
-        return texts  # which spares a query
-    return texts.str.replace(r"^(-?\d+)\.0$", "$1")
-
-
 def read_label_file(
     path: Path, recording: Recording, contents: Contents
 ) -> tuple[Recording, Sequence[Mark], pl.DataFrame | None]:
@@ -198,7 +192,7 @@ def read_label_file(
 def _read_labels(path: Path, n_times: int) -> NDArray[Any]:
     """One row or one column, with or without a name or title before it."""
     if path.suffix.lower() in (".npy", ".npz", ".mat"):
-        from ssvep_fast.io.eeg._arrays import read_vector
+        from ssvep_fast.io.eeg.formats._arrays import read_vector
 
         return read_vector(path)
     grid = read_rows(path)

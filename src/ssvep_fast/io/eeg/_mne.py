@@ -1,42 +1,21 @@
 """Conversion between MNE's objects and a `Recording`."""
 
-import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError
-from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
-from ssvep_fast.io.eeg._cut import as_trials, end_to_end
+from ssvep_fast.io.eeg._contents import Hints, Mark
 from ssvep_fast.io.eeg._interpret import interpret
 from ssvep_fast.io.eeg._recording import (
     UNKNOWN,
-    Fetch,
     Recording,
-    Stored,
-    known_positions,
-    warn_of_projectors,
 )
-from ssvep_fast.io.files._access import reading_with_library
+from ssvep_fast.io.eeg.formats._mne_objects import raw_contents, through_mne
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
-
-# MNE's log level is one for the whole process, so threads take turns at changing it.
-_QUIET = threading.RLock()
-_IN_MEMORY = Path("<memory>")
-
-
-@contextmanager
-def through_mne(path: Path) -> Iterator[None]:
-    """Silence MNE, and turn whatever it raises about `path` into an `InputError`."""
-    with _QUIET, mne.use_log_level("critical"), reading_with_library(path):
-        yield
 
 
 def from_raw(
@@ -79,80 +58,6 @@ def from_raw(
     named = tuple(map(str, markers))
     hints = Hints(stim_channel=stim_channel, trigger_mask=trigger_mask, markers=named)
     return interpret(raw_contents(raw, path), hints)
-
-
-def raw_contents(raw: Any, path: Path | None) -> Contents:
-    """What an `mne.io.Raw` holds. Its samples are volts."""
-    on_disk = [Path(name) for name in raw.filenames if name]
-    path = path or (on_disk[0] if on_disk else _IN_MEMORY)
-
-    def fetch(picks: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
-        if not len(picks) or start >= min(stop, raw.n_times):
-            return np.empty((len(picks), max(min(stop, raw.n_times) - start, 0)))
-        with reading_with_library(path):
-            return raw.get_data(list(picks), start, stop)
-
-    if any(not projector["active"] for projector in raw.info["projs"]):
-        warn_of_projectors(path)
-    recording = _describe(raw, path, int(raw.n_times), fetch)
-    others = [file for file in on_disk if file.is_file() and file.resolve() != path.resolve()]
-    recording = replace(recording, files=(path, *others), first_samp=int(raw.first_samp))
-    marks = marks_of(raw.annotations, recording.sfreq, raw.first_time)
-    return Contents(recording, marks, ("V",) * len(raw.ch_names))
-
-
-def marks_of(annotations: Any, sfreq: float, start_s: float) -> list[Mark]:
-    """MNE's annotations as marks; the data start at `start_s` on their clock."""
-    onsets = ((annotations.onset - start_s) * sfreq).tolist()
-    lengths = (np.nan_to_num(annotations.duration) * sfreq).tolist()
-    rows = zip(onsets, annotations.description, lengths, annotations.ch_names, strict=True)
-    return [
-        Mark(onset, str(label), length, tuple(channels))
-        for onset, label, length, channels in rows
-        if np.isfinite(onset)
-    ]
-
-
-def epochs_contents(epochs: Any, path: Path, labels: Sequence[str] | None = None) -> Contents:
-    """Epochs end to end, with a mark at each time zero. Their samples are volts."""
-    data = epochs.get_data(copy=False)
-    if not len(data):
-        raise InputError(f"{path} holds no epochs: all were dropped.")
-    recording = _describe(epochs, path, len(data) * data.shape[-1], end_to_end(data))
-    data_file = [file for file in [path.with_suffix(".fdt")] if file.is_file()]
-    recording = replace(recording, files=(path, *data_file))
-    names = {code: str(name) for name, code in epochs.event_id.items()}
-    codes = epochs.events[:, 2].tolist()
-    table = None if labels else _metadata(epochs.metadata, codes)
-    cut = as_trials(recording, labels or [names[code] for code in codes], epochs.tmin)
-    return Contents(*cut, ("V",) * data.shape[1], table=table, is_cut=True)
-
-
-def _metadata(frame: Any, codes: list[int]) -> pl.DataFrame:
-    """The epochs' metadata, and their event codes as `value`."""
-    columns = {"value": pl.Series(codes)}
-    for name in () if frame is None else frame.columns:
-        cells = frame[name].astype(object).where(frame[name].notna(), None).tolist()
-        column = pl.Series(cells, strict=False)
-        if not column.dtype.is_nested() and column.dtype != pl.Object:
-            columns[str(name)] = column
-    return pl.DataFrame(columns)
-
-
-def _describe(opened: Any, path: Path, n_times: int, source: Stored | Fetch) -> Recording:
-    places = (channel["loc"][:3].tolist() for channel in opened.info["chs"])
-    return Recording(
-        path=path,
-        files=(path,),
-        sfreq=float(opened.info["sfreq"]),
-        ch_names=tuple(map(str, opened.ch_names)),
-        ch_types=tuple(opened.get_channel_types()),
-        n_times=n_times,
-        source=source,
-        bads=tuple(opened.info["bads"]),
-        positions=known_positions(opened.ch_names, places),
-        meas_date=opened.info["meas_date"],
-    )
 
 
 def to_raw(recording: Recording, data: NDArray[np.float64] | None = None) -> Any:

@@ -29,8 +29,8 @@ _ARRAY_FORMATS = (".npy", ".npz", ".mat")
 _OTHER_READERS = {
     **dict.fromkeys((".xdf", ".xdfz"), ("_xdf", "read_xdf")),
     **dict.fromkeys(_ARRAY_FORMATS, ("_arrays", "read_array")),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), ("_delimited", "read_delimited")),
-    **dict.fromkeys((".xls", ".xlsx", ".parquet"), ("_delimited", "read_delimited")),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), ("_text", "read_text_recording")),
+    **dict.fromkeys((".xls", ".xlsx", ".parquet"), ("_text", "read_text_recording")),
     ".easy": ("_exports", "read_enobio"),
 }
 _HEADER_OF = {
@@ -175,7 +175,7 @@ def _read(path: Path, hints: Hints) -> Contents:
     """Readers are imported when needed: MNE and SciPy take longer than most files do."""
 
     def reader(module: str, name: str) -> Callable[..., Contents]:
-        return getattr(importlib.import_module(f"{__package__}.{module}"), name)
+        return getattr(importlib.import_module(f"{__package__}.formats.{module}"), name)
 
     suffix = ".xdf" if path.name.lower().endswith(".xdf.gz") else path.suffix.lower()
     if suffix in DIRECT_READERS and (content := map_file(path)):

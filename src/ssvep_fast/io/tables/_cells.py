@@ -98,6 +98,14 @@ def as_floats(
     )
 
 
+def as_labels(column: pl.Series) -> pl.Series:
+    """A column as marker labels, in which 2.0 is "2"."""
+    texts = column if column.dtype == pl.String else column.cast(pl.String)
+    if len(texts) < 1000 and not any(text and text.endswith(".0") for text in texts.to_list()):
+        return texts  # which spares a query
+    return texts.str.replace(r"^(-?\d+)\.0$", "$1")
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with a decimal point or comma."""
     return re.match(NUMBER, cell.translate(_TO_ASCII)) is not None

@@ -12,7 +12,6 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._channels import stated_kind
 from ssvep_fast.io.eeg._contents import Contents, Mark
 from ssvep_fast.io.eeg._marks import annotation_marks
-from ssvep_fast.io.eeg._mat5 import Matrix, read_variables
 from ssvep_fast.io.eeg._recording import (
     CUT_SHORT,
     Recording,
@@ -20,6 +19,7 @@ from ssvep_fast.io.eeg._recording import (
     UnfamiliarError,
     known_positions,
 )
+from ssvep_fast.io.eeg.formats._mat5 import Matrix, read_variables
 from ssvep_fast.io.files._access import Content, map_file
 
 _FIELDS = ("nbchan", "pnts", "trials", "srate", "data", "chanlocs", "event")

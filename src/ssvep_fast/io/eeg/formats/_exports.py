@@ -8,14 +8,14 @@ import polars as pl
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._contents import Contents, Hints
-from ssvep_fast.io.eeg._delimited import (
+from ssvep_fast.io.eeg._matrix import matrix_contents, require_length
+from ssvep_fast.io.eeg.formats._delimited import (
     as_numbers,
     column_values,
     from_columns,
     stated_rate,
     without_cut_end,
 )
-from ssvep_fast.io.eeg._matrix import matrix_contents, require_length
 from ssvep_fast.io.files._access import sibling
 from ssvep_fast.io.files._limits import SETTINGS_BYTES
 from ssvep_fast.io.files._text import read_text

@@ -12,17 +12,15 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._channels import kind_of
 from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
-from ssvep_fast.io.eeg._events import as_labels
 from ssvep_fast.io.eeg._marks import runs, split_cells
 from ssvep_fast.io.eeg._matrix import matrix_contents, require_length, time_last
 from ssvep_fast.io.eeg._names import count_named, match_channel
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.eeg._units import volts_per
-from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._limits import CHANNELS, VALUES_IN_MEMORY, check_limit
-from ssvep_fast.io.tables._cells import MISSING_NUMBER, as_floats, is_number, typed
+from ssvep_fast.io.tables._cells import MISSING_NUMBER, as_floats, as_labels, is_number, typed
 from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
-from ssvep_fast.io.tables._table import read_table, text_table
+from ssvep_fast.io.tables._table import text_table
 
 _RATE = re.compile(
     r"(?i)(?:sampl(?:e|ing)[\s_]*(?:rate|frequency)[\W_]*(?:hz[\W_]*)?(?:eeg_)?|^time:)"
@@ -33,17 +31,6 @@ _N_TITLE_ROWS = 40
 
 def read_delimited(path: Path, hints: Hints) -> Contents:
     """Read samples with channels in columns or rows, named or not."""
-    start = read_start(path, 4096).replace(b"\0", b"")
-    if start.startswith(b"PAR1"):
-        return from_columns(read_table(path), path, hints)
-    if b"%OpenBCI" in start[:16]:
-        from ssvep_fast.io.eeg._exports import read_openbci
-
-        return read_openbci(path, hints)
-    if b"BOXY.EXE" in start[:64]:
-        from ssvep_fast.io.eeg._mne_formats import read_with_mne
-
-        return read_with_mne(path, hints)
     grid, sfreq, unit = _without_preamble(read_rows(path))
     if not len(grid):
         raise InputError(f"{path} is empty. Copy it again from the recording computer.")

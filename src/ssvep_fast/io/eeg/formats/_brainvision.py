@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.eeg._brainvision_header import Header, read_markers
 from ssvep_fast.io.eeg._contents import Contents, Mark
 from ssvep_fast.io.eeg._names import distinct_names
 from ssvep_fast.io.eeg._recording import CUT_SHORT, Fetch, Recording, Stored
+from ssvep_fast.io.eeg.formats._brainvision_header import Header, read_markers
 from ssvep_fast.io.files._access import (
     Content,
     folder_contents,

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ssvep_fast._errors import InputError, warn
-from ssvep_fast.io.eeg import _fif_tags as fif
 from ssvep_fast.io.eeg._contents import Contents, Mark
 from ssvep_fast.io.eeg._marks import annotation_marks
 from ssvep_fast.io.eeg._recording import (
@@ -23,6 +22,7 @@ from ssvep_fast.io.eeg._recording import (
     unless_unfamiliar,
     warn_of_projectors,
 )
+from ssvep_fast.io.eeg.formats import _fif_tags as fif
 from ssvep_fast.io.files._access import Content, map_file
 from ssvep_kernels.layout import Blocks, Layout
 

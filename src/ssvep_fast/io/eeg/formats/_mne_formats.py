@@ -15,12 +15,17 @@ import numpy as np
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._channels import kind_of
 from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
-from ssvep_fast.io.eeg._edf import EdfHeader, describe_edf
-from ssvep_fast.io.eeg._eeglab import map_fdt, up_to_the_cut
 from ssvep_fast.io.eeg._marks import code_label
-from ssvep_fast.io.eeg._mne import epochs_contents, marks_of, raw_contents, through_mne
 from ssvep_fast.io.eeg._recording import Recording, Stored
 from ssvep_fast.io.eeg._units import UNIT_NAMES, volts_per
+from ssvep_fast.io.eeg.formats._edf import EdfHeader, describe_edf
+from ssvep_fast.io.eeg.formats._eeglab import map_fdt, up_to_the_cut
+from ssvep_fast.io.eeg.formats._mne_objects import (
+    epochs_contents,
+    marks_of,
+    raw_contents,
+    through_mne,
+)
 from ssvep_fast.io.files._access import map_file, read_start, require_file
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 
