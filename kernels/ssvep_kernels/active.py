@@ -22,14 +22,16 @@ if TYPE_CHECKING:
     from ssvep_kernels import interpolate as interpolate
     from ssvep_kernels import knn as knn
     from ssvep_kernels import learned as learned
+    from ssvep_kernels import mixing as mixing
     from ssvep_kernels import prepare as prepare
+    from ssvep_kernels import probes as probes
     from ssvep_kernels import psd as psd
     from ssvep_kernels import sliding as sliding
     from ssvep_kernels import snr as snr
     from ssvep_kernels import spatial as spatial
 
 _KERNELS = {"bins", "gaze", "interpolate", "knn", "prepare", "psd", "snr", "spatial"}
-_KERNELS |= {"clusters", "delays", "learned", "sliding"}
+_KERNELS |= {"clusters", "delays", "learned", "mixing", "probes", "sliding"}
 _NO_JIT = os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0")
 _state = {"one_job": False, "twins": False}
 

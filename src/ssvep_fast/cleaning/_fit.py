@@ -1,6 +1,6 @@
 """Fit the multichannel Wiener filter (Somers, Francart and Bertrand 2018)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.cleaning._filter import WienerFilter
-from ssvep_fast.cleaning._pieces import Read, pieces
+from ssvep_fast.cleaning._pieces import Read, pieces, runs
 from ssvep_fast.cleaning._settings import CleanSettings
 
 MAX_ROWS = 8192
 # A direction with less than this share of the largest variance holds only rounding error.
 _RANK_TOLERANCE = 1e-12
+_ENDS_AT_ONCE = 512
 
 
 class _Moments(NamedTuple):
@@ -105,9 +106,9 @@ def fit_pieces(
             f"{n_rows} rows; the filter takes 1 to {MAX_ROWS}. Change channels or n_lags."
         )
     artefact, clean = (_moments(read, mask, n_lags, n_rows) for mask in masks)
-    _check_counts(artefact.n_samples, clean.n_samples, n_rows, source)
+    _check_counts(artefact.n_samples, clean.n_samples, n_rows, settings.rank, source)
     lag_0 = slice(n_lags * n_channels, (n_lags + 1) * n_channels)
-    weights = _solve(artefact, clean, settings.rank)[lag_0]
+    weights = _solve(artefact, clean, settings.rank, lag_0)
     taps = weights.reshape(n_channels, -1, n_channels).transpose(1, 0, 2).copy()
     return WienerFilter(taps, clean.mean[lag_0], float(sfreq), tuple(ch_names))
 
@@ -120,26 +121,57 @@ def _as_mask(name: str, values: ArrayLike, n_times: int) -> NDArray[np.bool_]:
 
 
 def _moments(read: Read, mask: NDArray[np.bool_], n_lags: int, n_rows: int) -> _Moments:
-    count, origin = 0, np.zeros(n_rows)
-    total, products = np.zeros(n_rows), np.zeros((n_rows, n_rows))
-    for piece in pieces(read, mask, n_lags):
+    """Of the stack of lags, which is never formed.
+
+    Delaying both factors by a sample changes a block of products only by the sample that enters
+    and the one that leaves. So the first row of blocks and the ends of each piece give all others.
+    """
+    n_delays, n = 2 * n_lags + 1, n_rows // (2 * n_lags + 1)
+    count, origin, total = 0, np.zeros((n, 1)), np.zeros(n_rows)
+    products, changes = np.zeros((n_rows, n_rows)), np.zeros((n_rows - n, n_rows - n))
+    ends: list[NDArray[np.float64]] = []
+    for piece in _finite_pieces(read, mask, n_lags):
         n_times = piece.shape[1] - 2 * n_lags
-        stacked = np.vstack([piece[:, lag : lag + n_times] for lag in range(2 * n_lags + 1)])
-        if not np.isfinite(piece).all():
-            stacked = stacked[:, np.isfinite(stacked).all(axis=0)]
-        if count == 0 and stacked.size:
-            # Sums taken about a sample keep their precision under a large DC offset.
-            origin = stacked[:, 0].copy()
-        stacked -= origin[:, None]
-        count += stacked.shape[1]
-        total += stacked.sum(axis=1)
-        products += stacked @ stacked.T
+        # Sums taken about a sample keep their precision under a large DC offset.
+        origin = origin if count else piece[:, :1].copy()
+        centred = piece - origin
+        for delay in range(n_delays):
+            block = slice(delay * n, (delay + 1) * n)
+            products[:n, block] += centred[:, :n_times] @ centred[:, delay : delay + n_times].T
+        leaving, entering = centred[:, : 2 * n_lags].T, centred[:, n_times:].T
+        steps = np.vstack([centred[:, :n_times].sum(axis=1), entering - leaving])
+        total += steps.cumsum(axis=0).ravel()
+        count += n_times
+        ends += [leaving.flatten(), entering.flatten()]
+        if len(ends) >= _ENDS_AT_ONCE:
+            changes += _changes(ends)
+            ends = []
+    changes += _changes(ends) if ends else 0
+    for row in range(n, n_rows, n):
+        above = slice(row - n, row)
+        products[row : row + n, row:] = products[above, row - n : -n] + changes[above, row - n :]
+    products = np.triu(products) + np.triu(products, 1).T
     mean = total / max(count, 1)
     covariance = (products - count * np.outer(mean, mean)) / max(count - 1, 1)
-    return _Moments(count, origin + mean, covariance)
+    return _Moments(count, np.tile(origin[:, 0], n_delays) + mean, covariance)
 
 
-def _check_counts(n_artefact: int, n_clean: int, n_rows: int, source: object) -> None:
+def _changes(ends: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    leaving, entering = np.array(ends[::2]), np.array(ends[1::2])
+    return entering.T @ entering - leaving.T @ leaving
+
+
+def _finite_pieces(
+    read: Read, mask: NDArray[np.bool_], n_lags: int
+) -> Iterator[NDArray[np.float64]]:
+    """`pieces`, cut where any channel has NaN."""
+    for piece in pieces(read, mask, n_lags):
+        for start, stop in runs(np.isfinite(piece.sum(axis=0))):
+            if stop - start > 2 * n_lags:
+                yield piece[:, start:stop]
+
+
+def _check_counts(n_artefact: int, n_clean: int, n_rows: int, rank: object, source: object) -> None:
     if n_artefact < 2:
         raise InputError(
             f"{source} has no usable artefact samples. Mark some artefacts, and leave out any "
@@ -153,15 +185,15 @@ def _check_counts(n_artefact: int, n_clean: int, n_rows: int, source: object) ->
     if n_artefact < 2 * n_rows:
         warn(
             f"{source} has only {n_artefact} artefact samples for a filter of {n_rows} rows, which "
-            "will take brain signal with it. Mark more artefacts, lower n_lags, "
-            "or set rank to auto."
+            "will take brain signal with it. Mark more artefacts"
+            + (", lower n_lags, or set rank to auto." if rank is None else " or lower n_lags.")
         )
 
 
 def _solve(
-    artefact: _Moments, clean: _Moments, rank: int | Literal["auto"] | None
+    artefact: _Moments, clean: _Moments, rank: int | Literal["auto"] | None, rows: slice
 ) -> NDArray[np.float64]:
-    """Wᵀ, from the two covariances.
+    """Some rows of Wᵀ, from the two covariances.
 
     An average reference or a flat channel makes Rnn singular. So this solves Ryy·V = R·V·M inside
     the range of R = Ryy + Rnn, which has the same V, with μ = λ/(1 + λ) and V⁻¹ = Vᵀ·R.
@@ -177,7 +209,7 @@ def _solve(
     strongest = np.flatnonzero(shares > least / (1 + least))[::-1]
     strongest = strongest[:rank] if isinstance(rank, int) else strongest
     vectors = whitener @ rotation[:, strongest]
-    return (both @ vectors * (2 - 1 / shares[strongest])) @ vectors.T
+    return (both[rows] @ vectors * (2 - 1 / shares[strongest])) @ vectors.T
 
 
 def _chance(n_rows: int, n_artefact: int, n_clean: int) -> float:

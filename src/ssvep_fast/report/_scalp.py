@@ -16,13 +16,13 @@ from scipy.spatial import ConvexHull
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.quality._positions import Positions as Positions
+from ssvep_fast.quality._positions import montage_positions
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._spectrum_plots import mean_over_trials, shown_frequencies
 from ssvep_fast.report._style import GREY, INK, PAGE_WIDTH_IN, SEQUENTIAL, add_colorbar, new_panels
 from ssvep_fast.report._words import format_value
-from ssvep_fast.stats._adjacency import Positions as Positions
-from ssvep_fast.stats._adjacency import montage_positions
 
 MOST_MAPS = 12
 

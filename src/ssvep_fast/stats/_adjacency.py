@@ -1,33 +1,13 @@
 """Which channels are neighbours."""
 
-import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse, spatial
 
-from ssvep_fast._errors import InputError, choices, listing
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import match_channel
-
-Positions = Mapping[str, tuple[float, float, float]]
-
-
-@functools.cache
-def montage_positions(name: str | None = None) -> Positions:
-    """Head coordinates, in metres, of one of MNE's montages; by default of the 10-05 system."""
-    from mne import channels, transforms
-
-    known = channels.get_builtin_montages()
-    # MNE 1.13 renamed the standard montages.
-    name = name or "standard_1005"
-    if (renamed := name.replace("standard_", "colin27_")) in known:
-        name = renamed
-    if name not in known:
-        raise InputError(f'There is no montage "{name}". {choices(name, known)}')
-    montage = channels.make_standard_montage(name)
-    to_head = channels.compute_native_head_t(montage)
-    places = montage.get_positions()["ch_pos"]
-    return {label: tuple(transforms.apply_trans(to_head, xyz)) for label, xyz in places.items()}
+from ssvep_fast.quality._positions import Positions, montage_positions
 
 
 def channel_adjacency(names: Sequence[str], positions: Positions | str | None) -> sparse.coo_array:

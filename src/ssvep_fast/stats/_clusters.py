@@ -9,7 +9,8 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.tables._table import find_column, numbers
-from ssvep_fast.stats._adjacency import Positions, channel_adjacency
+from ssvep_fast.quality._positions import Positions
+from ssvep_fast.stats._adjacency import channel_adjacency
 from ssvep_fast.stats._describe import subject_means
 from ssvep_fast.stats._design import SOURCE, check_alpha, checked_levels
 from ssvep_fast.stats._levels import levels_of

@@ -1,0 +1,1 @@
+"""Find bad channels and damaged trials, and work out how to repair them."""
