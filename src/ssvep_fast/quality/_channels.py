@@ -25,9 +25,9 @@ _FLAT_POWER = 1e-4
 # Muscle raises only the fast bands and blinks only the slow ones, and sound electrodes have both.
 _ONE_BAND_LENIENCY, _NEAR_BAND_LENIENCY = 12.0, 4.0
 # Without splines nothing tells how far a channel is from the others, and so how much it may differ.
-_UNPLACED_LENIENCY = 2.0
+_UNPLACED_LENIENCY = 1.5
 _HEADSET_LENIENCY, _HEADSET_CHANNELS = 3.0, 6
-_SUSPECT = 3.0
+_SUSPECT, _SPARSE_CHANNELS = 3.0, 40
 _MAINS_AMPLITUDE = 10.0
 _BRIDGE_SHARE, _UNPLACED_BRIDGE_SHARE = 0.08, 0.02
 _N_GROUPS, _N_PARTNERS = 5, 3
@@ -90,7 +90,8 @@ def judge_channels(
         scores[alive], usual = last.scores[alive], last.power
         suspects = np.flatnonzero(candidates & (~good | (last.scores > _SUSPECT)))
         verdicts[suspects] = survey.name_faults(suspects, predictions, last, good)
-        verdicts[survey.opposed(candidates & (verdicts == OK))] = "inverted"
+        unlike = survey.unlike_partners(candidates & (verdicts == OK), last.scores)
+        verdicts[list(unlike)] = list(unlike.values())
         hums = _hums(hum_uv, amplitudes_uv, good, survey.leniency)
         verdicts[candidates & (verdicts == OK) & hums] = "mains"
         bridges = survey.bridges(candidates & (verdicts == OK))
@@ -134,16 +135,20 @@ class _Survey:
         return np.array([stack @ stack.T / stack.shape[1] for stack in stacks])
 
     def remove_the_worst(self, candidates: Mask, kept: Mask) -> tuple[Mask, _Comparison]:
-        """A bad channel spoils the prediction of its neighbours, so the worst go first."""
+        """A bad channel spoils the prediction of its neighbours, so the worst go first.
+
+        In a sparse cap a few bad ones spoil the median too, and hide each other. So suspects go as
+        well. In the end, those come back that the remaining channels predict.
+        """
         good, fewest = candidates.copy(), max(FEWEST_COMPARED - 1, (candidates.sum() + 1) // 2)
+        limit = LIMIT if candidates.sum() > _SPARSE_CHANNELS else _SUSPECT
         while True:
             comparison = self.compare(good)
-            worst = _independent_peaks(comparison, good & ~kept)[: good.sum() - fewest]
+            worst = _independent_peaks(comparison, good & ~kept, limit)[: good.sum() - fewest]
             if not len(worst):
                 break
             good[worst] = False
-        # One that lay among bad ones may have been removed for their faults.
-        if (cleared := candidates & ~good & (comparison.scores <= LIMIT / 2)).any():
+        while (cleared := candidates & ~good & (comparison.scores <= LIMIT)).any():
             good |= cleared
             comparison = self.compare(good)
         return good, comparison
@@ -220,16 +225,35 @@ class _Survey:
                 names.append("unplugged" if abs(correlation) < 0.15 and slope < 0.4 else "noisy")
         return names
 
-    def opposed(self, sound: Mask) -> Mask:
-        """Without positions: a channel that goes against all others, which go together."""
-        opposed, channels = np.zeros(len(sound), bool), np.flatnonzero(sound)
+    def unlike_partners(self, sound: Mask, scores: Floats) -> dict[int, str]:
+        """Faults that show beside a channel's likest others, where its prediction is too rough.
+
+        Regression, for one, absorbs a wrong sign or gain.
+        """
+        channels = np.flatnonzero(sound)
+        if len(channels) <= _N_PARTNERS:
+            return {}
+        covariance = self.covariances.mean(axis=0)[channels][:, channels]
+        correlations, sizes = _correlations(covariance), np.sqrt(covariance.diagonal())
+        np.fill_diagonal(correlations, 0)
+        partners = np.argsort(-np.abs(correlations), axis=1)[:, :_N_PARTNERS]
+        likeness = np.take_along_axis(correlations, partners, axis=1)
+        best = np.abs(likeness[:, 0])
+        # Beside the reference a sound channel is unlike the others too, but small.
+        is_comparable = (median(best) > 0.35) & (sizes > 0.5 * median(sizes))
+        faults = {"unplugged": is_comparable & (best < 0.22 * median(best))}
         if self.head is None and len(channels) >= _HEADSET_CHANNELS:
-            correlations = _correlations(self.covariances.mean(axis=0))[channels][:, channels]
-            with_others = median(correlations)
-            if median(with_others) > 0.3:
-                np.fill_diagonal(correlations, -1)
-                opposed[channels] = (with_others < -0.3) & (correlations.max(axis=0) < 0)
-        return opposed
+            # Under an average reference, a lone channel far from the others opposes them all.
+            may_oppose = len(channels) < _SPARSE_CHANNELS / 2 and np.median(correlations) < 0.3
+            faults = {
+                "noisy": is_comparable
+                & (best < 0.6 * median(best))
+                & (scores[channels] > _SUSPECT),
+                "gain": (best > 0.7) & (sizes > 2.5 * sizes[partners].max(axis=1)),
+                "inverted": (likeness.max(axis=1) < -0.5) & (not may_oppose),
+                **faults,
+            }
+        return {c: name for name, has in faults.items() for c in channels[has].tolist()}
 
     def bridges(self, sound: Mask) -> list[list[int]]:
         """Groups that differ far less than a channel usually does from its likest other."""
@@ -252,15 +276,15 @@ class _Survey:
         return sorted(map(sorted, groups))
 
 
-def _independent_peaks(comparison: _Comparison, removable: Mask) -> list[int]:
+def _independent_peaks(comparison: _Comparison, removable: Mask, limit: float) -> list[int]:
     """The channels over the limit, worst first, but for those that a worse one helps to predict."""
     scores, leaks = comparison.scores, comparison.errors**2
-    over = np.flatnonzero(removable & (scores > LIMIT))
+    over = np.flatnonzero(removable & (scores > limit))
     over = over[np.argsort(-scores[over], kind="stable")]
     return [
         channel
         for rank, channel in enumerate(over.tolist())
-        if 8 * leaks[channel, over[:rank]] @ scores[over[:rank]] < scores[channel] - LIMIT
+        if 8 * leaks[channel, over[:rank]] @ scores[over[:rank]] < scores[channel] - limit
     ]
 
 
