@@ -3,18 +3,49 @@
 import ast
 import hashlib
 import inspect
+import io
 import pickle
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from numba.core import config
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime.nrt import rtsys
 
 _PACKAGE = Path(__file__).parent
+
+
+class CheckedFiles(IndexDataCacheFile):
+    """Each file ends in a checksum, as damaged machine code would crash or give wrong numbers."""
+
+    @contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[BinaryIO]:
+        content = io.BytesIO()
+        yield content
+        with super()._open_for_write(filepath) as file:
+            file.write(content.getvalue() + _checksum(content.getvalue()))
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_intact(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def _is_intact(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except FileNotFoundError:
+        return False
+    return len(content) > 4 and content[-4:] == _checksum(content[:-4])
 
 
 class KernelCache(FunctionCache):
@@ -22,6 +53,7 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        self._cache_file.__class__ = CheckedFiles
         self._sources = _fingerprint(Path(inspect.getfile(function)))
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
@@ -35,7 +67,7 @@ class KernelCache(FunctionCache):
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError):
-            self._forget()  # cut short, or it names a class that has since moved
+            self._forget()  # it names a class that has since moved
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -421,30 +421,6 @@ class SpellerCommand(_SpellingKeys, total=False):
     """Serve as fast as the speller keeps up."""
 
 
-class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, total=False):
-    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
-    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
-    has the frequencies. By default, all."""
-    frequency: float | None
-    """One stimulus frequency for all trials. It overrides any other."""
-    log: str | PathLike[str] | None
-    """A table with a row for each trial, in order. Its columns join the result."""
-    gaze: str | PathLike[str] | None
-    """An EyeLink sample report or .asc file."""
-    rename: Mapping[str, str] | None
-    """New names for columns of the log, or of BIDS events."""
-    columns: Mapping[str, bool | int | float | str] | None
-    """Constants to add to these trials."""
-    channels: Sequence[str] | None
-    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
-    tmin: float | None
-    """The window's start, in seconds after the marker. Default: 0.5."""
-    tmax: float | None
-    """The window's end, in seconds after the marker. Default: 4."""
-    regions: Mapping[str, Sequence[str]] | Sequence[str] | None
-    """Sets of channels to score in place of `channels`. Each gets a row."""
-
-
 class P300Command(_RunningKeys, total=False):
     test: Sequence[str] | None
     """Test on these recordings, and train on the others."""
@@ -494,9 +470,6 @@ class CleanCommand(_RunningKeys, total=False):
     """Ignore drift below this, in Hz, when fitting and scoring."""
 
 
-class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors, _FactorsSubject): ...
-
-
 class PresentCommand(_SpellingKeys, total=False):
     display: int | None
     """Which screen, from 1. Default: 1."""
@@ -524,6 +497,42 @@ class PresentCommand(_SpellingKeys, total=False):
     """The pause after a character. Default: 2.4."""
 
 
+class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, total=False):
+    markers: Mapping[Any, Any] | Sequence[str | int] | int | None
+    """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
+    has the frequencies. By default, all."""
+    start_marker: str | int | Sequence[str | int] | None
+    """`markers` give the condition, and the trial starts at the next marker of this name."""
+    end_marker: str | int | Sequence[str | int] | None
+    """The trial ends at the next marker of this name, and a window that passes it is flagged. With
+    same, a trial's own marker also ends it."""
+    min_gap: float | None
+    """A marker that follows the same one sooner than this continues its trial."""
+    frequency: float | None
+    """One stimulus frequency for all trials. It overrides any other."""
+    log: str | PathLike[str] | None
+    """A table with a row for each trial, in order. Its columns join the result."""
+    log_marker: str | None
+    """The log's column with each row's marker. Rows and markers are aligned by it, and a row whose
+    marker was lost is a flagged trial."""
+    log_where: str | Mapping[str, Any] | None
+    """Pair only the rows of the log that have one of these values in that column."""
+    gaze: str | PathLike[str] | None
+    """An EyeLink sample report or .asc file."""
+    rename: Mapping[str, str] | None
+    """New names for columns of the log, or of BIDS events."""
+    columns: Mapping[str, bool | int | float | str] | None
+    """Constants to add to these trials."""
+    channels: Sequence[str] | None
+    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
+    tmin: float | None
+    """The window's start, in seconds after the marker. Default: 0.5."""
+    tmax: float | None
+    """The window's end, in seconds after the marker. Default: 4."""
+    regions: Mapping[str, Sequence[str]] | Sequence[str] | None
+    """Sets of channels to score in place of `channels`. Each gets a row."""
+
+
 class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
     preset: str | None
     """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
@@ -531,6 +540,9 @@ class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
     """One person's name, or the pattern's field that names people."""
     filter: str | PathLike[str] | None
     """First apply this saved Wiener filter."""
+
+
+class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors, _FactorsSubject): ...
 
 
 class _AnalysisTags(_TrialSettingsKeys, _MeasureMethod, total=False):

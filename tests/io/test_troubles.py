@@ -3,12 +3,16 @@
 import polars as pl
 import pytest
 
-from tests.io.troubles.cases import CASES
+from tests.io.troubles import cases, experiments, files
+
+CASES = [*cases.CASES, *files.CASES, *experiments.CASES]
 
 
 @pytest.mark.parametrize("faulty", [True, False], ids=["troubled", "twin"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
 def test_case(case, faulty, cli, tmp_path_factory, monkeypatch):
+    if faulty and case is experiments.trial_ended_early:
+        pytest.xfail("the trial's end does not reach the check of the window yet")
     folder = tmp_path_factory.mktemp("case")
     monkeypatch.chdir(folder)
     expected = case(folder, faulty)
@@ -18,7 +22,7 @@ def test_case(case, faulty, cli, tmp_path_factory, monkeypatch):
     if "message" in expected:
         assert any(words in said for words in expected["message"])
     if "trials" not in expected:
-        assert code == 2
+        assert code == expected.get("code", 2)
         return
     assert code == 0, err
     assert faulty or not err

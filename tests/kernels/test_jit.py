@@ -94,6 +94,17 @@ def test_a_cache_file_cut_short_is_replaced(cache_folder, pattern):
     assert [is_cached(), is_cached()] == [False, True]
 
 
+@pytest.mark.parametrize("place", [0.1, 0.3, 0.6, 0.9])
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_cache_file_with_one_wrong_bit_is_replaced(cache_folder, pattern, place):
+    assert not is_cached()
+    (path,) = cache_folder.rglob(pattern)
+    content = bytearray(path.read_bytes())
+    content[int(place * len(content))] ^= 1
+    path.write_bytes(content)
+    assert [is_cached(), is_cached()] == [False, True]
+
+
 def test_a_full_disk_only_costs_the_cache(cache_folder, monkeypatch):
     def refuse(*_):
         raise OSError("No space left on device")

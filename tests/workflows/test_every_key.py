@@ -31,6 +31,14 @@ PROBES = {
     "recordings.markers": ({2: 20, 3: 12}, {}),
     "recordings.frequency": (15, {}),
     "recordings.log": ("log.csv", {}),
+    "recordings.log_marker": ("sent", {"recordings": {"log": "sent.csv"}}),
+    "recordings.log_where": (
+        {"kept": "yes"},
+        {"recordings": {"log": "sent.csv", "log_marker": "sent"}},
+    ),
+    "recordings.start_marker": (8, {"recordings": {"events": "starts.csv"}}),
+    "recordings.end_marker": ("same", {"recordings": {"events": "pairs.csv"}}),
+    "recordings.min_gap": (6, {}),
     "recordings.gaze": ("gaze.txt", {}),
     "recordings.rename": ({"side": "half"}, {"recordings": {"log": "log.csv"}}),
     "recordings.columns": ({"site": "north"}, {}),
@@ -106,6 +114,11 @@ def folder(tmp_path_factory):
         names = {"ch_names": CHANNELS, "fname_base": f"pp{subject}", "folder_out": folder}
         pybv.write_brainvision(data=data, sfreq=SFREQ, events=events, **names)
     (folder / "log.csv").write_text("side\n" + "left\nright\n" * (N_TRIALS // 2))
+    sent = {"sent": np.roll(codes, -1), "kept": np.where(np.arange(N_TRIALS) == 11, "no", "yes")}
+    pl.DataFrame(sent).write_csv(folder / "sent.csv")
+    for name, lag, later in (("starts", 30, [8] * N_TRIALS), ("pairs", 4 * SFREQ, codes)):
+        marks = {"sample": [*onsets, *(onsets + lag)], "marker": [*codes, *later]}
+        pl.DataFrame(marks, {"sample": int, "marker": int}).write_csv(folder / f"{name}.csv")
     rows = [
         f"{t + 1}\t{5000 * t + 10 * i}\t{100 + t % 2 * 10}\t100\n"
         for t in range(N_TRIALS)

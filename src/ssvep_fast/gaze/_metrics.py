@@ -83,13 +83,13 @@ def _count(events: Sequence[EyeEvent]) -> dict[str, float | None]:
     }
 
 
-def exclusion(row: dict[str, Any], settings: GazeSettings) -> str | None:
-    """Why a trial fails the settings' thresholds, if it does."""
-    if settings.min_valid and row["valid"] < settings.min_valid:
+def exclusion(row: dict[str, Any], settings: GazeSettings, covered: float = 1) -> str | None:
+    """Why a trial fails the thresholds, if it does. Its gaze `covered` this share of the EEG."""
+    if settings.min_valid and row["valid"] * covered < settings.min_valid:
         return "too little valid gaze"
     if not settings.min_on_target and not settings.max_distance:
         return None
-    if not row["valid"]:
+    if not row["valid"] or covered < 0.5:
         return "too little valid gaze"
     is_off = settings.min_on_target and row["on_target"] < settings.min_on_target
     is_far = settings.max_distance and row["distance"] > settings.max_distance

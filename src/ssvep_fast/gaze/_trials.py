@@ -62,6 +62,7 @@ def trial_gaze(
     settings: GazeSettings | None = None,
     *,
     n_jobs: int | None = None,
+    eeg_window: tuple[float, float] | None = None,
 ) -> TrialGaze:
     """Measure where the eyes were in each trial of an EyeLink file.
 
@@ -79,6 +80,10 @@ def trial_gaze(
         The eye, the window, the detector, the thresholds, and a target for trials without one.
     n_jobs
         Threads; by default one for each core.
+    eeg_window
+        The seconds from and to which the EEG is scored. Gaze can vouch only for the part of them
+        that was recorded: the rest counts as invalid for `min_valid`, and a trial that lacks over
+        half passes no other threshold.
 
     Returns
     -------
@@ -95,7 +100,10 @@ def trial_gaze(
     """
     settings = settings or GazeSettings()
     recording = read_gaze(path, settings.eye, n_jobs)
-    recorded = _windows(_session(recording, settings.session), settings)
+    recording = _session(recording, settings.session)
+    offsets_s = _find_starts(recording, settings.start_message)
+    recorded = _windows(recording, offsets_s, settings)
+    covered = _cover(recording, offsets_s, eeg_window)
     logged = _pair(recording.path, recorded, trials)
     screen = settings.screen or recording.screen or SCREEN
     targets = find_targets(logged, settings, screen, recording.path)
@@ -111,7 +119,7 @@ def trial_gaze(
             trial, target = recorded[i], targets[i]
             events = find_events(trial.x, trial.y, trial.sfreq, settings)
             row, dwell = describe_trial(trial, events, target, screen)
-            results[i] = row | {"exclusion": exclusion(row, settings)}, events, dwell
+            results[i] = row | {"exclusion": exclusion(row, settings, covered[i])}, events, dwell
 
     run_chunks(measure, len(recorded), n_jobs)
     rows, events, cells = zip(*results, strict=True)
@@ -139,9 +147,8 @@ def _session(recording: GazeRecording, session: str | None) -> GazeRecording:
     return replace(recording, trials=own)
 
 
-def _windows(recording: GazeRecording, settings: GazeSettings) -> list[GazeTrial]:
-    """Each trial from `tmin` to `tmax` after its start; empty if it has no start or no rate."""
-    wanted = settings.start_message
+def _find_starts(recording: GazeRecording, wanted: str | None) -> list[float]:
+    """The seconds from each trial's first sample to its time 0; NaN if it lacks the message."""
     origins = [
         next((t for t, text in trial.messages if wanted in text), np.nan)
         if wanted
@@ -154,10 +161,38 @@ def _windows(recording: GazeRecording, settings: GazeSettings) -> list[GazeTrial
         raise InputError(f'{recording.path} has no message "{wanted}". {choices(wanted, words)}')
     if wanted and (n_without := np.isnan(origins).sum()):
         warn(f'{recording.path}: {n_without} trial(s) have no message "{wanted}", and so no gaze.')
+    pairs = zip(recording.trials, origins, strict=True)
+    return [(origin - trial.start_ms) / 1000 for trial, origin in pairs]
+
+
+def _cover(
+    recording: GazeRecording, offsets_s: Sequence[float], window_s: tuple[float, float] | None
+) -> list[float]:
+    """The share of the EEG's window that the tracker recorded; 1 if only a little is missing."""
+    if window_s is None:
+        return [1.0] * len(offsets_s)
+    tmin, tmax = max(window_s[0], 0), window_s[1]  # a trial's gaze starts with its stimulus
+    firsts_s = -np.array(offsets_s)
+    lasts_s = firsts_s + [len(trial.x) / trial.sfreq for trial in recording.trials]
+    shares = (np.minimum(lasts_s, tmax) - np.maximum(firsts_s, tmin)) / max(tmax - tmin, 1e-9)
+    is_short = (shares < _LEAST_COVERED) & (tmax > tmin)
+    if is_short.any():
+        warn(
+            f"{recording.path}: in {is_short.sum()} trial(s), the gaze covers only about "
+            f"{max(np.median(shares[is_short]), 0):.0%} of the EEG's window from {tmin:g} to "
+            f"{tmax:g} s. It says nothing of the rest, which counts as invalid where a threshold "
+            "is set."
+        )
+    return np.where(is_short, shares.clip(0), 1.0).tolist()
+
+
+def _windows(
+    recording: GazeRecording, offsets_s: Sequence[float], settings: GazeSettings
+) -> list[GazeTrial]:
+    """Each trial from `tmin` to `tmax` after its start; empty if it has no start or no rate."""
     limits = np.array([settings.tmin, np.inf if settings.tmax is None else settings.tmax])
     windows, n_short = [], 0
-    for trial, origin in zip(recording.trials, origins, strict=True):
-        offset = (origin - trial.start_ms) / 1000
+    for trial, offset in zip(recording.trials, offsets_s, strict=True):
         samples = np.clip(np.nan_to_num(np.rint((offset + limits) * trial.sfreq)), 0, len(trial.x))
         cut = slice(*samples.astype(int))
         windows.append(replace(trial, x=trial.x[cut], y=trial.y[cut], pupil=trial.pupil[cut]))

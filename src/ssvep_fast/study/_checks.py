@@ -7,7 +7,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._channels import left_out
-from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._names import count_markers, pick_channels
 from ssvep_fast.io.eeg._units import describe_amplitude, odd_amplitude
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.study._recorded import RecordedTrials
@@ -15,7 +15,6 @@ from ssvep_fast.study._recording_set import Where
 from ssvep_fast.study._rules import check_reach, spell
 from ssvep_fast.study._schema import Study
 from ssvep_fast.study._sources import Source
-from ssvep_fast.study._trial_table import count_markers
 
 
 class Seen(NamedTuple):

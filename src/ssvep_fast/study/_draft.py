@@ -1,20 +1,26 @@
 """Draft a study file from what a recording, and the files beside it, reveal."""
 
 import json
+import math
 import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, collect_warnings
 from ssvep_fast.io.eeg._names import electrodes
-from ssvep_fast.io.eeg._recording import UNKNOWN, Recording
+from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._recording_set import TrialSettings
 from ssvep_fast.study._schema import FORMAT
+from ssvep_fast.study._scheme import apply_scheme
+from ssvep_fast.study._scheme_signs import Sign, draft_scheme
 
 _MOST_MARKERS = 60
 _LARGEST_LOG_BYTES = 10_000_000
@@ -65,13 +71,16 @@ def draft_study(
 
     No frequency is made up: until the user gives one, `analyze` refuses the draft.
     """
-    tmin_s, tmax_s = _window(recording)
+    conditions, signs = ([], []) if log else draft_scheme(recording, Analysis().tmax)
+    tmin_s, tmax_s = _window(*_under_scheme(recording, conditions, signs))
+    labels = [label for label in labels if label not in (sign.value for sign in signs)]
     lines = [
         f"format = {FORMAT}",
         "",
         "[[recordings]]",
         "# Paths start from this file. Write {subject} in them to take in every subject.",
         *(f"{key} = {_toml(value)}" for key, value in entry.items() if value is not None),
+        *(f"{key} = {_toml(value)}  # check this: {evidence}" for key, value, evidence in signs),
         *_marker_lines(recording, labels, log),
         "",
         "[analysis]",
@@ -121,14 +130,39 @@ def _channels(recording: Recording) -> list[str] | str:
     return "all"
 
 
-def _window(recording: Recording) -> tuple[float, float]:
+def _under_scheme(
+    recording: Recording, conditions: Sequence[str], signs: Sequence[Sign]
+) -> tuple[Recording, float]:
+    """The recording with the starts of its trials as events, and the seconds that they last."""
+    if not signs:
+        return recording, math.inf
+    scheme = TrialSettings.parse(
+        {
+            sign.setting: [sign.value] if isinstance(sign.value, str) else sign.value
+            for sign in signs
+        }
+    )
+    try:
+        with collect_warnings():
+            trials = [
+                trial for trial in apply_scheme(recording, conditions, scheme) if not trial.fault
+            ]
+    except InputError:  # analyze will explain it
+        return recording, math.inf
+    lengths = [trial.end - trial.onset if trial.end else trial.duration for trial in trials]
+    length_s = median(lengths or [0]) / recording.sfreq
+    events = tuple(Event(trial.onset, trial.label) for trial in trials)
+    return replace(recording, events=events), length_s if length_s > 0.1 else math.inf
+
+
+def _window(recording: Recording, longest_s: float) -> tuple[float, float]:
     """The default window, shortened to end before most breaks, and before a marker comes again."""
     default = Analysis()
     ends = [*sorted(s.start for s in recording.spans if s.start == s.stop), recording.n_times]
     inside = [event.sample for event in recording.events if 0 <= event.sample < recording.n_times]
     rooms = sorted(ends[bisect_right(ends, sample)] - sample for sample in inside)
     room_s = rooms[len(rooms) // 2] / recording.sfreq if rooms else default.tmax
-    room_s = min(room_s, max(least_intervals(recording).values(), default=room_s))
+    room_s = min(room_s, longest_s, max(least_intervals(recording).values(), default=room_s))
     if room_s >= default.tmax:
         return default.tmin, default.tmax
     return default.tmin if room_s >= 2 else 0.0, max(int(room_s * 100), 1) / 100

@@ -10,6 +10,8 @@ from ssvep_fast._settings import ONE_OR_MORE, Names, Settings, as_names, setting
 Value = bool | int | float | str
 Where = dict[str, Annotated[tuple[Value, ...], ONE_OR_MORE]]
 """Columns, each with the values that it may have."""
+SAME = "same"
+"""The `end_marker` of trials that their own marker ends too."""
 
 
 class TextSettings(Settings, title="Reading the files"):
@@ -90,16 +92,8 @@ class FileSettings(TextSettings, title="Reading the files"):
 
     @field_validator("select", mode="before")
     @classmethod
-    def _split_values(cls, select: Any) -> Any:
-        """`task=a,b` names two, and may come as one text or several."""
-        texts = [select] if isinstance(select, str) else select
-        if isinstance(texts, list | tuple) and all("=" in str(text) for text in texts):
-            pairs = [str(text).split("=", 1) for text in texts]
-            select = {name.strip(): [v for n, v in pairs if n == name] for name, _ in pairs}
-        if not isinstance(select, dict):
-            return select
-        listed = {n: v if isinstance(v, list | tuple) else [v] for n, v in select.items()}
-        return {n: [part for v in own for part in as_names(str(v))] for n, own in listed.items()}
+    def _split_selection(cls, select: Any) -> Any:
+        return _split_values(select)
 
     @field_validator("trigger_mask", mode="before")
     @classmethod
@@ -118,6 +112,25 @@ class TrialSettings(Settings, title="Trials"):
         "--marker NAME=HZ...",
         accepts="Mapping[Any, Any] | Sequence[str | int] | int",
     )
+    start_marker: Names = setting(
+        (),
+        "`markers` give the condition, and the trial starts at the next marker of this name.",
+        "--start-marker NAME",
+        accepts="str | int | Sequence[str | int]",
+    )
+    end_marker: Names = setting(
+        (),
+        "The trial ends at the next marker of this name, and a window that passes it is flagged. "
+        "With same, a trial's own marker also ends it.",
+        "--end-marker NAME",
+        accepts="str | int | Sequence[str | int]",
+    )
+    min_gap: float | None = setting(
+        None,
+        "A marker that follows the same one sooner than this continues its trial.",
+        "--min-gap S",
+        ge=0,
+    )
     frequency: float | None = setting(
         None,
         "One stimulus frequency for all trials. It overrides any other.",
@@ -129,9 +142,39 @@ class TrialSettings(Settings, title="Trials"):
         "A table with a row for each trial, in order. Its columns join the result.",
         "--log PATTERN",
     )
+    log_marker: str | None = setting(
+        None,
+        "The log's column with each row's marker. Rows and markers are aligned by it, and a row "
+        "whose marker was lost is a flagged trial.",
+        "--log-marker COL",
+    )
+    log_where: Where = setting(
+        dict,
+        "Pair only the rows of the log that have one of these values in that column.",
+        "--log-where COL=VALUE...",
+        accepts="str | Mapping[str, Any]",
+    )
     gaze: str | None = setting(None, "An EyeLink sample report or .asc file.", "--gaze PATTERN")
     rename: dict[str, str] = setting(dict, "New names for columns of the log, or of BIDS events.")
     columns: dict[str, Value] = setting(dict, "Constants to add to these trials.")
+
+    @property
+    def named_markers(self) -> tuple[str, ...]:
+        """All that a reader must look for."""
+        ends = () if self.end_marker == (SAME,) else self.end_marker
+        return (*self.markers, *self.start_marker, *ends) if self.markers else ()
+
+    @field_validator("start_marker", "end_marker", mode="before")
+    @classmethod
+    def _spell_as_text(cls, markers: Any) -> Any:
+        listed = as_names(markers)
+        names = [str(name) for name in (listed if isinstance(listed, list | tuple) else [listed])]
+        return [SAME if name.casefold() == SAME else name for name in names]
+
+    @field_validator("log_where", mode="before")
+    @classmethod
+    def _split_conditions(cls, where: Any) -> Any:
+        return _split_values(where)
 
     @field_validator("markers", mode="before")
     @classmethod
@@ -147,6 +190,18 @@ class RecordingSet(FileSettings, TrialSettings):
     """`[[recordings]]`: files that share a pattern, and what their markers mean."""
 
     path: str = setting(..., "A file, a pattern or a BIDS root.", min_length=1)
+
+
+def _split_values(where: Any) -> Any:
+    """`task=a,b` names two, and may come as one text or several."""
+    texts = [where] if isinstance(where, str) else where
+    if isinstance(texts, list | tuple) and all("=" in str(text) for text in texts):
+        pairs = [str(text).split("=", 1) for text in texts]
+        where = {name.strip(): [v for n, v in pairs if n == name] for name, _ in pairs}
+    if not isinstance(where, dict):
+        return where
+    listed = {n: v if isinstance(v, list | tuple) else [v] for n, v in where.items()}
+    return {n: [part for v in values for part in as_names(str(v))] for n, values in listed.items()}
 
 
 def _marker_columns(meaning: Any) -> Any:

@@ -14,6 +14,7 @@ from ssvep_fast.io.eeg._bids import (
     find_recordings,
     is_bids_name,
     is_bids_root,
+    is_calibration,
 )
 from ssvep_fast.io.eeg._names import is_named
 from ssvep_fast.io.eeg._open import FOLDER_FORMATS, header_of
@@ -59,7 +60,8 @@ def _expand(entry: RecordingSet, root: Path) -> Iterator[Found]:
             yield Found(entry, path, fields)
         elif is_bids_root(path):
             derived = any(_key(name) in _COPIES for name in entry.select)
-            for file, entities in find_recordings(path, derivatives=derived):
+            every = any(_key(name) == "datatype" for name in entry.select)
+            for file, entities in find_recordings(path, derivatives=derived, every_datatype=every):
                 yield Found(entry, file, fields | entities)
         else:
             raise InputError(
@@ -70,7 +72,7 @@ def _expand(entry: RecordingSet, root: Path) -> Iterator[Found]:
 
 def _is_recording(file: Found, paths: set[Path]) -> bool:
     """A pattern such as "eeg/*" also fits a header's data file, and each part of a split FIF."""
-    if header_of(file.path) in paths:
+    if header_of(file.path) in paths or (len(paths) > 1 and is_calibration(file.path.name)):
         return False
     return not (_LATER_PART.search(file.path.name) and earlier_part(file.path) in paths)
 
@@ -80,12 +82,16 @@ def _key(name: str) -> str:
 
 
 def _entities(path: Path) -> dict[str, str]:
-    """Of a BIDS name, with the pipeline that derived it, if any, and its format."""
+    """Of a BIDS name, with the pipeline that derived it, if any, its modality and its format."""
     if not is_bids_name(path.name):
         return {}
     pipelines = dict(pairwise(path.parts[-6:-1]))
     derived = {key: pipelines[key] for key in ["derivatives"] if key in pipelines}
-    return entity_columns(path) | derived | {"extension": path.suffix[1:]}
+    return (
+        entity_columns(path)
+        | derived
+        | {"datatype": path.stem.rpartition("_")[2], "extension": path.suffix[1:]}
+    )
 
 
 def _traits(file: Found, sidecars: Sidecars) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from ssvep_fast._errors import InputError, warn
 _UNITS = {
     **dict.fromkeys(("frequency", "sfreq", "mains", "fmin", "fmax", "idw_offset"), "Hz"),
     **dict.fromkeys(("l_freq", "h_freq", "notch", "base"), "Hz"),
-    **{"tmin": "s", "tmax": "s", "epoch_tmin": "s", "photodiode_gap": "s", "reject_uv": "uV"},
+    **dict.fromkeys(("tmin", "tmax", "epoch_tmin", "photodiode_gap", "min_gap"), "s"),
+    "reject_uv": "uV",
 }
 _PLURALS = {"tag": "tags", "region": "regions"}  # as their flags are spelled
 _KEYWORDS = ("method", "taper", "average", "p_values", "tagging", "photodiode_edge")

@@ -1,27 +1,27 @@
 """One recording's markers and log as a table, a row a trial."""
 
-import re
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._events import as_labels
 from ssvep_fast.io.eeg._marks import with_marks
-from ssvep_fast.io.eeg._names import match_marker, require_marker
+from ssvep_fast.io.eeg._names import count_markers, match_marker, require_marker
 from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import find_column, match_column
-from ssvep_fast.io.tables._trial_log import read_trial_log
 from ssvep_fast.spectral._measure import Tagging
+from ssvep_fast.study._pairing import logged_labels, pair_by_code, pair_in_order, read_chosen_rows
 from ssvep_fast.study._rules import OK
+from ssvep_fast.study._scheme import MarkedTrial, apply_scheme
+from ssvep_fast.study._scheme_signs import find_sign
 from ssvep_fast.study._sources import Source
 
 Column = list[Any] | pl.Series
@@ -37,10 +37,94 @@ SCORES = (
 )
 TENSOR = ("sfreq", "tmin", "n_times", "ch_names", "settings", "eeg")
 RESERVED = frozenset({*HEAD, *CELL, *SCORES, *TENSOR})
-_TRIAL_NUMBER = re.compile(r"(?i)trial[\W_]?(n|no|nr|num|number|index|count)?|presentation")
+
+
+class TrialList(NamedTuple):
+    """A recording's trials, by its markers and its log."""
+
+    recording: Recording
+    trials: list[MarkedTrial]
+    columns: Columns
+    """Their rows of the trial table, but for `status`."""
+    markers: tuple[str, ...]
+    """Those of the study's markers that this recording has."""
+
+
+def list_trials(source: Source, recording: Recording) -> TrialList:
+    """Find the trials among the markers, and join what the log and the study say of each."""
+    entry, recording = source.entry, _with_lone_trial(source, recording)
+    labels = [event.label for event in recording.events]
+    markers, table = _match_markers(source, recording, labels), None
+    if not entry.log:
+        if entry.log_marker or entry.log_where:
+            raise InputError(
+                "`log_marker` and `log_where` need a `log`. Name it, or leave them out."
+            )
+        trials = _marked_trials(source, recording, markers)
+    else:
+        path = Path(entry.log)
+        with assuming(entry.encoding):
+            log = read_chosen_rows(path, entry)
+        if entry.log_marker:
+            logged = logged_labels(log, path, entry.log_marker, recording)
+            markers |= _lost_markers(entry.markers, markers, logged)
+            marked = _marked_trials(source, recording, markers or set(logged))
+            table, trials = log.table, pair_by_code(log.table, path, logged, marked, recording)
+        else:
+            trials = _marked_trials(source, recording, markers)
+            table = pair_in_order(log, path, trials, recording)
+        table = _rename(table, entry.rename, path)
+    columns = _build_columns(source, recording, trials, markers, table)
+    return TrialList(recording, trials, columns, tuple(markers.values()))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Listed(Recording):
+    """A recording whose events have the onsets of their trials."""
+
+    listed: TrialList
+    rows: list[int]
 
 
 def with_lone_trial(source: Source, recording: Recording) -> Recording:
+    """`list_trials`, for a caller that goes on with `match_markers` and `build_columns`."""
+    listed = list_trials(source, recording)
+    events, rows = list(listed.recording.events), []
+    durations = list(listed.recording.durations or [0] * len(events))
+    for trial in listed.trials:
+        rows.append(row := len(events) if trial.event is None else trial.event)
+        events[row : row + 1] = [Event(trial.onset, trial.label)]
+        durations[row : row + 1] = [trial.duration]
+    changed: dict[str, Any] = {"events": tuple(events), "durations": tuple(durations)}
+    return _Listed(**vars(listed.recording) | changed, listed=listed, rows=rows)
+
+
+def match_markers(source: Source, recording: Recording) -> dict[str, str]:
+    return {marker: marker for marker in cast(_Listed, recording).listed.markers}
+
+
+def build_columns(
+    source: Source, recording: Recording, markers: dict[str, str]
+) -> tuple[Columns, list[int]]:
+    return cast(_Listed, recording).listed.columns, cast(_Listed, recording).rows
+
+
+def _marked_trials(
+    source: Source, recording: Recording, labels: Collection[str]
+) -> list[MarkedTrial]:
+    entry = source.entry
+    trials = apply_scheme(recording, labels, entry)
+    if not (entry.start_marker or entry.end_marker or entry.min_gap is not None):
+        labels = labels or {trial.label for trial in trials}
+        if sign := find_sign(recording, labels, source.analysis.tmax):
+            warn(
+                f"In {source.name}, {sign.evidence}. If so, set `{sign.setting}` to "
+                f'"{sign.value}". If each marker starts a trial, a `min_gap` of 0 says so.'
+            )
+    return trials
+
+
+def _with_lone_trial(source: Source, recording: Recording) -> Recording:
     """A file without markers is one trial, if its name or its length says so."""
     if len(recording.events) > 1:
         return recording
@@ -48,8 +132,10 @@ def with_lone_trial(source: Source, recording: Recording) -> Recording:
 
     entry, label = source.entry, source.fields.get("marker", UNMARKED)
     if recording.events:
-        sample, own = recording.events[0]
-        return replace(recording, events=(Event(sample, label),)) if own == UNMARKED else recording
+        sample, stated = recording.events[0]
+        return (
+            replace(recording, events=(Event(sample, label),)) if stated == UNMARKED else recording
+        )
     is_short = recording.n_times <= 3 * source.analysis.tmax * recording.sfreq
     is_described = entry.frequency or entry.log or "frequency" in entry.columns
     is_named = {"marker", "frequency", "trial"} & source.fields.keys()
@@ -58,9 +144,8 @@ def with_lone_trial(source: Source, recording: Recording) -> Recording:
     return recording
 
 
-def match_markers(source: Source, recording: Recording) -> dict[str, str]:
+def _match_markers(source: Source, recording: Recording, labels: list[str]) -> dict[str, str]:
     """The recording's label for each marker of the study that it has: label -> marker."""
-    labels = [event.label for event in recording.events]
     if not labels:
         raise InputError(
             f"{recording.path} has no markers. If they are in a file of their own, "
@@ -68,32 +153,37 @@ def match_markers(source: Source, recording: Recording) -> dict[str, str]:
             "`stim_channel` or `photodiode` if a channel has them, and `epoch_tmin` if the file "
             "is one trial."
         )
-    found: dict[str, str] = {}
+    matched: dict[str, str] = {}
     for marker in source.entry.markers:
         label = match_marker(marker, labels, recording.path)
-        if label in found:
+        if label in matched:
             raise InputError(
-                f'Markers "{found[label]}" and "{marker}" are both "{label}". Keep one.'
+                f'Markers "{matched[label]}" and "{marker}" are both "{label}". Keep one.'
             )
         if label is not None:
-            found[label] = marker
-    if source.entry.markers and not found:
+            matched[label] = marker
+    if source.entry.markers and not matched:
         require_marker(next(iter(source.entry.markers)), recording)
-    return found
+    return matched
 
 
-def count_markers(labels: Iterable[str]) -> str:
-    """`"S  2" (328×), "S  3" (6×)`."""
-    return listing(f'"{label}" ({count}×)' for label, count in Counter(labels).items())
+def _lost_markers(
+    named: Collection[str], matched: Mapping[str, str], logged: Sequence[str]
+) -> dict[str, str]:
+    """The study's markers that only the log has: label -> marker."""
+    lost = [marker for marker in named if marker not in matched.values()]
+    return {label: marker for marker in lost if (label := match_marker(marker, logged))}
 
 
-def build_columns(
-    source: Source, recording: Recording, markers: dict[str, str]
-) -> tuple[Columns, list[int]]:
-    """The columns of the trial table, and each trial's index among the recording's events."""
-    entry, events = source.entry, recording.events
-    rows = [i for i, event in enumerate(events) if not markers or event.label in markers]
-    labels, samples = [events[i].label for i in rows], [events[i].sample for i in rows]
+def _build_columns(
+    source: Source,
+    recording: Recording,
+    trials: Sequence[MarkedTrial],
+    markers: dict[str, str],
+    log: pl.DataFrame | None,
+) -> Columns:
+    entry, rows = source.entry, [trial.event for trial in trials]
+    labels, samples = [trial.label for trial in trials], [trial.onset for trial in trials]
     if n_repeats := len(rows) - len({*samples} - {UNKNOWN}) - samples.count(UNKNOWN):
         warn(
             f"In {source.name}, {n_repeats} trials start on the same sample as another, so the "
@@ -107,18 +197,17 @@ def build_columns(
             if (name, [value]) != ("marker", labels)
         },
         "the study's markers": {
-            name: [meanings[label].get(name) for label in labels]
+            name: [meanings.get(label, {}).get(name) for label in labels]
             for name in dict.fromkeys(name for meaning in meanings.values() for name in meaning)
         },
         "the study's columns": {name: [value] * len(rows) for name, value in entry.columns.items()},
     }
     if recording.event_table is not None:
-        table = recording.event_table[rows].drop("onset", strict=False)
+        table = recording.event_table[pl.Series(rows, dtype=pl.UInt32)].drop("onset", strict=False)
         table = _rename(table, {} if entry.log else entry.rename, recording.path)
         described[f"the events of {recording.path}"] = dict(table.to_dict())
-    if entry.log:
-        with assuming(entry.encoding):
-            described[entry.log] = dict(_read_log(Path(entry.log), source, labels).to_dict())
+    if entry.log and log is not None:
+        described[entry.log] = dict(log.to_dict())
 
     head: Columns = {
         "recording": [source.name] * len(rows),
@@ -128,15 +217,15 @@ def build_columns(
         "frequency": _frequencies(described, source, labels),
     }
     columns: Columns = {}
-    for own in described.values():
-        stated = None if entry.frequency else match_column(list(own), "frequency")
-        add_columns(columns, {name: column for name, column in own.items() if name != stated})
+    for given in described.values():
+        stated = None if entry.frequency else match_column(list(given), "frequency")
+        add_columns(columns, {name: column for name, column in given.items() if name != stated})
     if source.participant:
         add_columns(
             columns, {name: [cell] * len(rows) for name, cell in source.participant.items()}
         )
     first = {name: columns.pop(name) for name in source.fields if name in columns}
-    return first | head | columns, rows
+    return first | head | columns
 
 
 def add_columns(columns: Columns, more: Mapping[str, Column]) -> None:
@@ -171,31 +260,6 @@ def to_frame(recordings: Sequence[Columns]) -> pl.DataFrame:
         else:
             stacked.append(pl.concat(parts).alias(name))
     return pl.DataFrame([*stacked, pl.Series("status", [OK] * len(stacked[0]))])
-
-
-def _read_log(path: Path, source: Source, labels: list[str]) -> pl.DataFrame:
-    log = read_trial_log(path)
-    if log.height != len(labels):
-        kinds = list(dict.fromkeys(labels))
-        which = f'"{kinds[0]}" markers' if len(kinds) == 1 else f"markers: {count_markers(labels)}"
-        raise InputError(
-            f"{path} has {log.height} rows, but {source.path.name} has {len(labels)} {which}. "
-            "They are paired in order, so the counts must agree. Was the recording started again? "
-            f'See "ssvep-fast inspect {source.path}".'
-        )
-    _warn_of_order(log, path)
-    return _rename(log, source.entry.rename, path)
-
-
-def _warn_of_order(log: pl.DataFrame, path: Path) -> None:
-    """A log that was sorted in a spreadsheet still has the right number of rows."""
-    for column in log:
-        numbered = column.dtype.is_integer() and _TRIAL_NUMBER.fullmatch(column.name)
-        if numbered and column.is_unique().all() and (column.diff() < 0).any():
-            warn(
-                f'{path} is not in the order of its column "{column.name}", and its rows are '
-                "paired with the markers as they stand. If it was sorted, sort it back."
-            )
 
 
 def _rename(table: pl.DataFrame, renames: dict[str, str], path: Path) -> pl.DataFrame:

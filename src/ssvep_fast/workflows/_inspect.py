@@ -23,6 +23,7 @@ from ssvep_fast.io.files._patterns import fill, natural_key
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
 from ssvep_fast.study._recording_set import FileSettings, RecordingSet
+from ssvep_fast.study._scheme_signs import typical_sequence
 from ssvep_fast.study._selection import find_files
 from ssvep_fast.workflows._settings import Caller
 from ssvep_fast.workflows._work import Results, Work
@@ -124,6 +125,12 @@ def _describe(recording: Recording) -> Iterator[str]:
     yield from (f"{topic:10} {note}" for topic, note in recording.notes.items() if note)
     yield f"Markers    {len(recording.events) or 'none'}"
     yield from _marker_table(recording)
+    if steps := typical_sequence(recording):
+        waits = (
+            f"{' or '.join(map(_quoted, labels[:4]))}{' …' * (len(labels) > 4)}, {wait_s:.2g} s"
+            for labels, wait_s in steps
+        )
+        yield f"Sequence   {listing(waits, 12)}, and again"
     if recording.event_table is not None:
         yield f"  with the columns: {listing(recording.event_table.columns)}"
     if recording.spans:

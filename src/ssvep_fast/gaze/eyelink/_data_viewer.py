@@ -18,7 +18,7 @@ from ssvep_fast.gaze.eyelink._samples import (
     position,
     regular,
 )
-from ssvep_fast.io.files._access import read_start, reading
+from ssvep_fast.io.files._access import map_file, read_start, reading
 from ssvep_fast.io.files._limits import check_limit
 from ssvep_fast.io.files._text import detect_encoding
 from ssvep_fast.io.tables._table import match_column, numbers, read_table
@@ -109,9 +109,7 @@ def _read_as_exported(path: Path, n_jobs: int | None) -> _Content | None:
     with reading(path):
         if not is_plain or path.stat().st_size % unit.itemsize:
             return None
-        text = np.asarray(np.memmap(path, unit, "r"))[
-            len(header.encode(encoding)) // unit.itemsize :
-        ]
+    text: Any = np.frombuffer(map_file(path), unit)[len(header.encode(encoding)) // unit.itemsize :]
     found = _find_columns(names, path)
     kept = [name for name in found if name in _NUMBERS.values()]
     roles = np.full(len(names), SKIP)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from ssvep_fast.io.eeg._names import ELECTRODE, bare_channel
 from ssvep_fast.io.eeg._units import volts_per
@@ -10,6 +11,7 @@ from ssvep_fast.io.eeg._units import volts_per
 _COUNTER = (
     r"(eeg|adc)?((sample|packet|package)s?(index|number|num|count|counter|id)|counter|sequence)"
 )
+_VALIDITY = r"valid(ation|ity)?(indicator)?"
 # Matched against a label in lower case, without spaces and punctuation.
 _KINDS_BY_NAME = {
     "time": r"(lsl|unix)?(time(stamp)?s?|t|seconds)(s|secs?|seconds|ms|us|µs|\d+hz)?",
@@ -25,7 +27,7 @@ _KINDS_BY_NAME = {
     r"|unnamed0|epoch|(eeg)?(counter|interpolated|battery|timestamp|event|marker|rawcq).*"
     r"|(cq|eq|mot|pow|hsi|ppg|adc(status|seq)|timeoffset|(or|original)timestamp).*"
     r"|(acc|accel|accelerometer|gyro|gyroscope|mag)(channel)?[xyz\d].{0,4}|[xyz]dir"
-    r"|(delta|theta|alpha|beta|gamma|analog|digital|other|notused|validation).*"
+    r"|(delta|theta|alpha|beta|gamma|analog|digital|other|notused|valid).*"
     r"|(sao2|spo2|pulse|plet|heartrate|photo|light|sound|audio|erg|impedance|quality).*"
     r"|headbandon|hr|sync|comments?|trial|block|subject|session|frequency",
 }
@@ -57,12 +59,25 @@ def stated_kind(word: str, otherwise: str = "misc") -> str:
     return _STATED_KINDS.get(word.strip().lower(), otherwise if implied == "eeg" else implied)
 
 
+class Witnesses(NamedTuple):
+    """The channels that tell of the amplifier's state, where a recording has such."""
+
+    counter: int | None = None
+    status: int | None = None
+    """BioSemi's."""
+    validity: int | None = None
+    """The Unicorn's, which is 0 for a sample that was lost."""
+
+
 @lru_cache(maxsize=256)
-def find_named(names: tuple[str, ...]) -> tuple[int | None, int | None]:
-    """The channel that counts the samples, and BioSemi's Status, if there are such."""
+def find_named(names: tuple[str, ...]) -> Witnesses:
     folded = list(map(_fold, names))
-    counter = next((i for i, name in enumerate(folded) if re.fullmatch(_COUNTER, name)), None)
-    return counter, folded.index("status") if "status" in folded else None
+    return Witnesses(
+        *(
+            next((i for i, name in enumerate(folded) if re.fullmatch(regex, name)), None)
+            for regex in (_COUNTER, "status", _VALIDITY)
+        )
+    )
 
 
 @lru_cache(maxsize=256)

@@ -1,7 +1,7 @@
 """From timestamps and sample counters to unbroken segments and a true rate."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +32,8 @@ class Clock(NamedTuple):
     """The samples before which the stamps jump."""
     measured: float | None = None
     """Their own rate, where it is beyond doubt."""
+    unit_s: float | None = None
+    """The seconds in their unit."""
 
 
 def read_clock(
@@ -72,7 +74,7 @@ def read_clock(
     off, measured = abs(nominal / rate - 1), float(f"{rate:.{7 if exact else 5}g}")
     certain = off > max(5 * error, 1e-6) and not (short and stated)
     refuted = off >= tolerance and (certain or not (stated or off < _ARRIVALS))
-    return Clock(measured if refuted else nominal, gaps, measured if certain else None)
+    return Clock(measured if refuted else nominal, gaps, measured if certain else None, unit_s)
 
 
 def settle_rate(path: Path, stated: float | None, given: float | None, clock: Clock) -> float:
@@ -170,12 +172,16 @@ def _shifts(delay: Floats, reach: int, least: float, margin: int) -> dict[int, f
     near = np.lib.stride_tricks.sliding_window_view(np.pad(floor, 2, "edge"), 5)
     moves = (np.ptp(near, axis=1) > abs(least)).repeat(reach)[: len(delay)]
     shifts: dict[int, float] = {}
+    # Runs that were joined in another order jump both ways, and must not hide each other's jump.
+    leaps, backs = np.flatnonzero(np.abs(jumps) > reach), np.flatnonzero(jumps < -reach)
     last = 0
     for at in np.flatnonzero((jumps / least > 1) & moves).tolist():
         size = abs(jumps[at])
         if margin <= at <= len(delay) - max(margin, min(reach, 2 * size)):
             span = reach + int(min(2 * size, len(delay)))  # to catch up after a stall
-            shift = delay[at : at + span].min() - delay[max(at - span, last) : at].min()
+            start = leaps[leaps < at - reach].max(initial=max(at - span, last))
+            stop = backs[backs > at + reach].min(initial=at + span)
+            shift = delay[at:stop].min() - delay[start:at].min()
             if shift / least > 1 and size > abs(shift) / 2:
                 shifts[last := at] = float(shift)
     return shifts
@@ -195,6 +201,43 @@ def dejitter(times: Floats, edges: Sequence[int], sfreq: float) -> list[Floats]:
                 line += np.interp(x, x[size // 2 : whole : size], off)
         segments.append(np.maximum.accumulate(line))
     return segments
+
+
+def place(times: Floats, segments: Sequence[Floats], sfreq: float) -> Floats:
+    """Samples for times in the order of sending; NaN where a step back leaves a doubt."""
+    backs = [i for i in range(1, len(segments)) if segments[i][0] < segments[i - 1][-1] - 1 / sfreq]
+    eras = [segments[a:b] for a, b in pairwise([0, *backs, len(segments)])]
+    era = _era(times, [(parts[0][0], parts[-1][-1]) for parts in eras])
+    onsets, first = np.full(len(times), np.nan), 0
+    for index, parts in enumerate(eras):
+        clock, sent = np.maximum.accumulate(np.concatenate(parts)), times[era == index]
+        samples = np.interp(sent, clock, np.arange(len(clock)))
+        # What was sent during a gap goes before it, so that its trial spans the break.
+        for edge in accumulate(map(len, parts[:-1])):
+            samples[(sent > clock[edge - 1]) & (sent < clock[edge] - 0.5 / sfreq)] = edge - 1
+        onsets[era == index] = first + samples + (sent - sent.clip(clock[0], clock[-1])) * sfreq
+        first += len(clock)
+    return onsets
+
+
+def _era(times: Floats, eras: list[tuple[float, float]]) -> NDArray[np.intp]:
+    """For each time, the stretch between steps back in which it lies; -1 if order cannot tell."""
+    if len(eras) == 1:
+        return np.zeros(len(times), np.intp)
+
+    def earliest(times: Floats, ends: list[float]) -> list[int]:
+        indices, index, last = [], 0, -np.inf
+        for time in times:
+            index += time < last
+            while index < len(ends) - 1 and time > ends[index]:
+                index += 1
+            indices.append(min(index, len(ends) - 1))
+            last = time
+        return indices
+
+    first = np.array(earliest(times, [end for _, end in eras]))
+    mirrored = earliest(-times[::-1], [-start for start, _ in reversed(eras)])
+    return np.where(first == len(eras) - 1 - np.array(mirrored[::-1]), first, -1)
 
 
 def find_skips(counter: Floats) -> list[int]:

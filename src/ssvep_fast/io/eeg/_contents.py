@@ -1,12 +1,14 @@
 """What passes between a reader and the rules that all readers share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ssvep_fast.io.eeg._recording import Recording
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
+    from numpy.typing import NDArray
 
 
 class Hints(NamedTuple):
@@ -52,3 +54,5 @@ class Contents(NamedTuple):
     """Channels into which a program wrote markers. `None`: look for a trigger input."""
     is_cut: bool = False
     """Whether it holds trials that are already cut, with a mark for each."""
+    stamps: "Callable[[], NDArray[np.float64]] | None" = None
+    """Gives each sample's time in seconds on the file's own clock, if it has one."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._contents import Mark
 from ssvep_fast.io.eeg._marks import breaks
+from ssvep_fast.io.eeg._names import count_markers, count_named, is_named
 from ssvep_fast.io.eeg._recording import CUT_TRIALS, Recording, Span, Stored
 from ssvep_fast.io.files._limits import CHANNELS, check_limit
 from ssvep_kernels.layout import Layout
 
 UNMARKED = "trial"
 """The marker of trials that come without one."""
+EpochEvent = tuple[int, float, str]
+"""The index of its epoch, its seconds from that epoch's time zero, and its label."""
 
 _SPELLINGS = {
     **dict.fromkeys(("channels", "chan", "ch", "electrode", "electrodes"), "channel"),
@@ -90,6 +94,34 @@ def end_to_end(trials: NDArray[Any]) -> Stored:
     trials = trials if trials.ndim > 2 else trials[None]
     parts = [Layout.of_array(trials[index]) for index in np.ndindex(trials.shape[:-3])]
     return Stored(Layout.join(parts), np.ones(trials.shape[-2]))
+
+
+def label_epochs(
+    events: Sequence[EpochEvent], n_epochs: int, sfreq: float, named: tuple[str, ...]
+) -> tuple[list[str], dict[str, str]]:
+    """Each epoch's marker, and a note on the events that are not at time zero.
+
+    That is the event at time zero, unless the user names one that is at no epoch's time zero: a
+    condition may come before or after the code at which the epochs were cut.
+    """
+    events = [event for event in events if 0 <= event[0] < n_epochs]
+    at_zero: list[dict[str, None]] = [{} for _ in range(n_epochs)]
+    for epoch, time_s, label in events:
+        if abs(time_s) * sfreq < 0.999:
+            at_zero[epoch][label] = None
+    labels = ["/".join(locking) or UNMARKED for locking in at_zero]
+    others = [label for epoch, _, label in events if label not in at_zero[epoch]]
+    unmet = [marker for marker in named if not count_named(set(labels), [marker])]
+    nearest: dict[int, tuple[float, str]] = {}
+    for epoch, time_s, label in sorted(events, key=lambda event: abs(event[1])):
+        if is_named(label, unmet):
+            nearest.setdefault(epoch, (abs(time_s), label))
+    # One that is much farther than usual belongs to a neighbouring trial.
+    farthest_s = 2 * median(away_s for away_s, _ in nearest.values()) + 0.5 if nearest else 0
+    for epoch, (away_s, label) in nearest.items():
+        labels[epoch] = label if away_s <= farthest_s else labels[epoch]
+    note = f"{count_markers(others)} lie off time zero, and can be named as markers too"
+    return labels, {"In epochs": note} if others else {}
 
 
 def as_trials(

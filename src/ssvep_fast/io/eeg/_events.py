@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._contents import Contents, Mark
+from ssvep_fast.io.eeg._event_times import Stamps, place_events
 from ssvep_fast.io.eeg._marks import LABEL_COLUMNS, code_label, is_span, run_ends, runs
 from ssvep_fast.io.eeg._names import count_named
-from ssvep_fast.io.eeg._recording import GAP, LOST, Recording, unless_unfamiliar
+from ssvep_fast.io.eeg._recording import Recording, unless_unfamiliar
 from ssvep_fast.io.eeg.formats._brainvision_header import read_markers
+from ssvep_fast.io.eeg.formats._edf import read_edf_events
 from ssvep_fast.io.eeg.formats._fif import read_fif_events
 from ssvep_fast.io.files._access import Content, map_file, require_file
-from ssvep_fast.io.tables._cells import as_floats, as_labels, is_number
+from ssvep_fast.io.tables._cells import as_floats, as_labels, as_seconds, is_number
 from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 from ssvep_fast.io.tables._table import match_column, numbers, read_table
 
@@ -27,15 +29,22 @@ __all__ = ["as_labels", "by_value", "read_event_file", "read_label_file"]
 _SECONDS_PER_UNIT = {"onset": 1.0, "onset_s": 1.0, "time": 1.0, "time_s": 1.0} | dict.fromkeys(
     ("onset_ms", "onset (ms)", "time_ms", "time (ms)"), 1e-3
 )
+_TIMESTAMP = re.compile(
+    r"(?i)((lsl|unix|eeg)[\W_]?time([\W_]?stamp)?|time[\W_]?stamp)s?([\W_]+(s|ms|us)\W?)?"
+)
 _MOST_SAMPLES = 2**53
 
 
-def read_event_file(path: Path, recording: Recording) -> tuple[list[Mark], pl.DataFrame | None]:
+def read_event_file(
+    path: Path, recording: Recording, stamps: Stamps | None = None
+) -> tuple[list[Mark], pl.DataFrame | None]:
     """The marks that a file lists for a recording, and its other columns."""
     content, table = map_file(path), None
     start = content[:64]
     if path.suffix.lower() in (".vmrk", ".amrk"):
-        marks = read_markers(path, recording.ch_names)
+        marks, _ = read_markers(path, recording.ch_names)
+    elif path.suffix.lower() == ".bdf":
+        marks = read_edf_events(content, recording.sfreq)
     elif path.name.lower().endswith((".fif", ".fif.gz", ".edf")) or _are_annotations(start):
         marks = _mne_marks(path, content, recording)
     elif not re.match(rb"PAR1|[a-z]{2}", start) and _is_headless(
@@ -43,7 +52,7 @@ def read_event_file(path: Path, recording: Recording) -> tuple[list[Mark], pl.Da
     ):
         marks = _listed_marks(grid, recording)
     else:
-        marks, table = _table_marks(path, content, recording)
+        marks, table = _table_marks(path, content, recording, stamps)
     if marks and not any(0 <= mark.onset < recording.n_times for mark in marks):
         first = next((mark.onset for mark in marks if mark.onset == mark.onset), None)
         if first is None:
@@ -112,7 +121,7 @@ def _listed_marks(grid: TextRows, recording: Recording) -> list[Mark]:
 
 
 def _table_marks(
-    path: Path, content: Content, recording: Recording
+    path: Path, content: Content, recording: Recording, stamps: Stamps | None
 ) -> tuple[list[Mark], pl.DataFrame]:
     """A mark for each row, and the columns that say more than its time and label."""
     table, sfreq = read_table(path, text=["trial_type"], content=content), recording.sfreq
@@ -120,23 +129,22 @@ def _table_marks(
     scales = {column: _SECONDS_PER_UNIT[name] * sfreq for name, column in named.items() if column}
     if sample := match_column(table.columns, "sample", path):
         scales[sample] = 1.0
-    if not scales:
+    stamped = next((name for name in table.columns if _TIMESTAMP.fullmatch(name)), None)
+    if not scales and not stamped:
         raise InputError(
-            f'{path} needs a column "onset" (seconds) or "sample" (from 0). '
-            f"It has: {listing(table.columns)}."
+            f'{path} needs a column "onset" (seconds), "sample" (from 0) or "timestamp" (on the '
+            f"recording's own clock). It has: {listing(table.columns)}."
         )
+    scales = scales or {stamped or "": sfreq}
     timed, scale = next(iter(scales.items()))
-    onsets = numbers(table, timed, path).to_numpy() * scale
-    if not (known := np.abs(onsets) < _MOST_SAMPLES).all():
+    times = as_seconds(table[timed]) if stamps or timed == stamped else table[timed]
+    onsets = as_floats(times, path).to_numpy() * scale
+    if not (known := np.abs(onsets) < (np.inf if stamps else _MOST_SAMPLES)).all():
         onsets = np.where(known, onsets, np.nan)
         warn(f"{path} has no onset in row {listing(np.flatnonzero(~known) + 1, 5)}.")
-    losses = [span.start for span in recording.spans if span.reason in (GAP, LOST)]
-    if timed != sample and losses and (onsets > min(losses)).any():
-        warn(
-            f"{recording.path.name} lost samples at {min(losses) / sfreq:.1f} s, and the onsets of "
-            f"{path} are taken to count only the time that was recorded. If they are clock times, "
-            'the later trials are shifted: give a column "sample" in their place.'
-        )
+    if timed != sample and known.any():
+        onsets = place_events(onsets, recording, stamps, path, are_stamps=timed == stamped)
+        onsets = np.where(np.abs(onsets) < _MOST_SAMPLES, onsets, np.nan)
     duration = match_column(table.columns, "duration", path)
     lengths = (
         numbers(table, duration, path).to_numpy() * scale if duration else np.zeros(len(table))

@@ -5,20 +5,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io.eeg._channels import decide_types, find_named
+from ssvep_fast.io.eeg._channels import Witnesses, decide_types, find_named
 from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
 from ssvep_fast.io.eeg._events import by_value, read_event_file, read_label_file
-from ssvep_fast.io.eeg._marks import breaks, unpack_json, with_marks
-from ssvep_fast.io.eeg._names import count_named, match_channel, pick_channels
+from ssvep_fast.io.eeg._lines import join_halves, join_lines
+from ssvep_fast.io.eeg._marks import breaks, invalid_spans, split_at_pauses, unpack_json, with_marks
+from ssvep_fast.io.eeg._names import count_named, is_named, match_channel, pick_channels
 from ssvep_fast.io.eeg._recording import GAP, LOST, Recording, Span
-from ssvep_fast.io.eeg._triggers import Levels, decode, split_status
+from ssvep_fast.io.eeg._triggers import Decoded, Levels, decode, split_status
 from ssvep_fast.io.eeg._units import in_volts
 
 if TYPE_CHECKING:
     from ssvep_fast.io.eeg._photodiode import Photodiode
 
 Names = Sequence[str] | Mapping[str, str]
+
+_MOST_CHANGES = 0.25  # for each sample; a further trigger input with more is an analog one
 
 
 def interpret(
@@ -50,12 +56,13 @@ def interpret(
     if events or labels:
         recording = with_marks(recording, marks, None, hints.markers)  # its own spans stay
     if events:
-        marks, table = read_event_file(events, recording)
+        marks, table = read_event_file(events, recording, contents.stamps)
     elif labels:
         recording, marks, table = read_label_file(labels, recording, contents)
     elif not contents.is_cut:
         picks = _trigger_channels(contents, kinds, hints, trigger)
         marks = [*marks, *_triggers(contents, picks, inputs, spans, hints, notes)]
+    marks = marks if table is not None else join_halves(marks, hints.markers, stated.path)
     marks, table = unpack_json(marks, table, hints.markers)
     marks = by_value(marks, table, hints.markers, stated.path)
     if photodiode:
@@ -80,12 +87,13 @@ def _amplifier_spans(contents: Contents) -> tuple[tuple[Span, ...], dict[int, Le
     """With what a counter and status bits show; and the trigger inputs that were read for it."""
     recording = contents.recording
     spans, inputs = recording.spans, {}
-    counter, status = (None, None) if contents.is_cut else find_named(recording.ch_names)
+    counter, status, validity = Witnesses() if contents.is_cut else find_named(recording.ch_names)
+    if validity is not None:
+        spans += invalid_spans(_stored_values(contents, validity).round())
     if counter is not None:
         from ssvep_fast.io.eeg._clock import find_skips
 
-        counts = recording.read([counter])[0] / (contents.applied or {counter: 1})[counter]
-        spans += breaks(find_skips(counts), LOST)
+        spans += breaks(find_skips(_stored_values(contents, counter)), LOST)
     if status is not None and contents.columns is None:
         is_bdf = recording.path.suffix.lower() == ".bdf"
         levels = Levels.of(recording, status, all_bits=is_bdf)
@@ -96,10 +104,14 @@ def _amplifier_spans(contents: Contents) -> tuple[tuple[Span, ...], dict[int, Le
     return spans, inputs
 
 
+def _stored_values(contents: Contents, pick: int) -> NDArray[np.float64]:
+    return contents.recording.read([pick])[0] / (contents.applied[pick] if contents.applied else 1)
+
+
 def _trigger_channels(
     contents: Contents, kinds: tuple[str, ...], hints: Hints, chosen: int | None
 ) -> Sequence[int]:
-    """Every column of markers, or else one trigger input."""
+    """Every column of markers, or every trigger input that no other sums up."""
     stated = contents.recording
     if "stim" not in kinds:
         return []
@@ -110,13 +122,19 @@ def _trigger_channels(
         return [i for i in picks if i in contents.columns or stated.ch_types[i] != "stim"]
     if chosen is not None:
         return picks
-    if own := [i for i in picks if stated.ch_types[i] == "stim"]:
-        sums = [i for name in ("STI101", "STI 014") for i in own if stated.ch_names[i] == name]
-        return (sums or own)[:1]
+    if inputs := [i for i in picks if stated.ch_types[i] == "stim"]:
+        names = stated.ch_names
+        sums = [i for name in ("STI101", "STI 014") for i in inputs if names[i] == name][:1]
+        others = [i for i in inputs if i not in sums]
+        if sums:  # Neuromag's other channels are its single lines, and the system's own signals
+            others = [
+                i for i in others if names[i][:3] != "STI" or is_named(names[i], hints.markers)
+            ]
+        return sums + others
     # A channel that is only called a trigger mostly repeats the file's markers.
     marked = with_marks(stated, contents.marks, None, hints.markers).events
     labels = {event.label for event in marked}
-    return [] if (count_named(labels, hints.markers) if hints.markers else labels) else picks[:1]
+    return [] if (count_named(labels, hints.markers) if hints.markers else labels) else picks
 
 
 def _triggers(
@@ -128,20 +146,24 @@ def _triggers(
     notes: dict[str, str],
 ) -> list[Mark]:
     """The marks of these channels that a converter has not copied into the file's own."""
-    recording, marks, found = contents.recording, [], []
+    recording, written = contents.recording, contents.columns is not None
+    lines: dict[str, Decoded] = {}
     for pick in picks:
         levels, name = inputs.get(pick) or Levels.of(recording, pick), recording.ch_names[pick]
-        written = contents.columns is not None
-        decoded = decode(levels, hints, f"{recording.path}: {name}", written=written)
-        marks += decoded.marks
-        found.append(f"{name}: {decoded.note}")
-        notes["Trigger"] = "; ".join(found)
+        is_analog = len(levels.starts) > _MOST_CHANGES * levels.n_times
+        if not (is_analog and lines and not written):
+            lines[name] = decode(levels, hints, f"{recording.path}: {name}", written=written)
+    if lines:
+        notes["Trigger"] = "; ".join(f"{name}: {line.note}" for name, line in lines.items())
+    marks = join_lines({name: line.marks for name, line in lines.items()}, hints.markers)
     if hints.trigger_mask is not None and not picks:
         warn(f"{recording.path} has no trigger channel for `trigger_mask`. See `stim_channel`.")
     if marks and contents.marks:
-        own = (mark for mark in contents.marks if mark.onset == mark.onset)
-        noted = {(round(mark.onset) + lag, mark.label) for mark in own for lag in (-1, 0, 1)}
+        timed = (mark for mark in contents.marks if mark.onset == mark.onset)
+        noted = {(round(mark.onset) + lag, mark.label) for mark in timed for lag in (-1, 0, 1)}
         marks = [mark for mark in marks if mark[:2] not in noted]
+    if written and (trials := split_at_pauses(marks, spans, recording.n_times)):
+        return trials
     # A code that is on right after a loss may have begun in it, so its trial spans the break.
     if losses := {span.start for span in spans if span.reason in (GAP, LOST)}:
         marks = [m._replace(onset=m.onset - (m.onset in losses and m.duration > 1)) for m in marks]
@@ -193,5 +215,6 @@ def _renamed(recording: Recording, names: tuple[str, ...]) -> Recording:
         ch_names=names,
         bads=tuple(new[name] for name in recording.bads),
         positions={new[name]: xyz for name, xyz in recording.positions.items()},
+        channel_sfreq={new[name]: hz for name, hz in recording.channel_sfreq.items()},
         span_channels={span: tuple(new[name] for name in own) for span, own in limited},
     )

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast.io.eeg._contents import Mark
 from ssvep_fast.io.eeg._names import count_named, is_named, match_channel
-from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording, Span, UnfamiliarError
+from ssvep_fast.io.eeg._recording import GAP, LOST, UNKNOWN, Event, Recording, Span, UnfamiliarError
 from ssvep_fast.io.files._limits import EVENTS, check_limit
 
 LABEL_COLUMNS = (
@@ -160,6 +161,43 @@ def runs(codes: NDArray[Any], source: object) -> list[Mark]:
 def run_ends(labelled: Sequence[Mark]) -> tuple[Span, ...]:
     """Breaks between runs of per-sample labels, so that no trial reaches into the next."""
     return breaks([int(mark.onset) for mark in labelled[1:]], "end of the labelled run")
+
+
+def stretches(hit: NDArray[np.bool_]) -> list[list[int]]:
+    """The start and stop of each run of true values."""
+    return np.flatnonzero(np.diff(hit, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def invalid_spans(validity: NDArray[Any]) -> tuple[Span, ...]:
+    """Where a column of ones is 0. One that is mostly something else means something else."""
+    if 2 * np.count_nonzero(validity == 1) < len(validity):
+        return ()
+    return tuple(Span(start, stop, "invalid samples") for start, stop in stretches(validity == 0))
+
+
+def split_at_pauses(
+    marks: Sequence[Mark], spans: Sequence[Span], n_times: int
+) -> list[Mark] | None:
+    """The runs of a column of codes as trials that were saved end to end, if they are such.
+
+    Then most runs start where the timestamps jump, and two trials of one code make one run.
+    """
+    edges = sorted({0, *(span.start for span in spans if span.reason in (GAP, LOST))})
+    n_after_pause = len({mark.onset for mark in marks}.intersection(edges))
+    if len(edges) < 2 or 2 * n_after_pause <= len(marks):
+        return None
+    lengths = np.diff([*edges, n_times])
+    if n_after_pause < 2 and np.ptp(lengths) > 0.1 * lengths.max():
+        return None
+    least, trials = 0.9 * np.median(lengths), []
+    for mark in marks:
+        start, stop = mark.onset, mark.onset + mark.duration
+        for edge in edges[bisect_right(edges, start) : bisect_left(edges, stop)]:
+            if min(edge - start, stop - edge) >= least:  # else samples were lost within a trial
+                trials.append(mark._replace(onset=start, duration=edge - start))
+                start = edge
+        trials.append(mark._replace(onset=start, duration=stop - start))
+    return trials
 
 
 def split_cells(marks: Iterable[Mark], named: tuple[str, ...]) -> list[Mark]:

@@ -1,7 +1,8 @@
 """Make a recording of rows of numbers: tell the EEG from clock, counters and markers."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,18 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._channels import find_named, kind_of
-from ssvep_fast.io.eeg._clock import Clock, find_skips, read_clock, settle_rate
+from ssvep_fast.io.eeg._clock import Clock, Floats, find_skips, read_clock, settle_rate
 from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
-from ssvep_fast.io.eeg._marks import breaks, run_ends, runs
-from ssvep_fast.io.eeg._names import distinct_names, match_channel
+from ssvep_fast.io.eeg._marks import breaks, invalid_spans, run_ends, runs, split_at_pauses
+from ssvep_fast.io.eeg._names import distinct_names, match_channel, named_codes
 from ssvep_fast.io.eeg._recording import GAP, LOST, Recording, Stored
 from ssvep_fast.io.eeg._units import volts_per
+from ssvep_fast.io.eeg.formats._brainflow import find_board, kinds_of
 from ssvep_fast.io.files._limits import CHANNELS, check_limit
 
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _MOST_CODES = 64
+_MOST_CHANGES_HZ = 4
 _SHORTEST_TRIAL_S = 0.5
 
 
@@ -61,24 +64,33 @@ def matrix_contents(
     spelled = [found[1] if (found := _UNIT_IN_NAME.search(name)) else "" for name in given]
     units = [own if volts_per(own) else "" for own in spelled]
     given = [_UNIT_IN_NAME.sub("", n) if own else n for n, own in zip(given, units, strict=True)]
-    kinds = list(map(kind_of, given) if names else map(_kind_by_content, values))
+    board = None if names else find_board(values)
+    if board:
+        kinds, unit = kinds_of(board, len(values)), unit or "µV"
+    else:
+        kinds = list(map(kind_of, given) if names else map(_kind_by_content, values))
     if hints.is_eeg and "eeg" not in kinds:
         raise InputError(
             f"{path} holds no EEG, only times, counters or codes. A file with a label for each "
             "sample goes in `labels`, and a list of events in `events`, beside the recording."
         )
-    counter = find_named(tuple(given))[0] if names else next(_rows(kinds, "misc"), None)
+    counter = find_named(tuple(given)).counter if names else next(_rows(kinds, "misc"), None)
+    counter = board.counter if board else counter
     skips = [] if counter is None else find_skips(values[counter].astype(np.float64))
     clocks = stamps or {given[row]: values[row] for row in _rows(kinds, "time")}
-    clock = _best_clock(clocks, sfreq, skips)
+    clock, seconds = _best_clock(clocks, sfreq, skips)
     sfreq = settle_rate(path, sfreq, hints.sfreq, clock)
     # Without names, a second row of codes could be anything: a flag, a button, a battery level.
-    coded = list(_rows(kinds, "stim"))[: None if names else 1]
+    coded = list(_rows(kinds, "stim"))
+    coded = coded if names else _marker_row(values, coded, hints, sfreq)
     chosen = match_channel(hints.stim_channel, given, path) if hints.stim_channel else None
     coded = coded if chosen is None else [chosen]
     spans, marks = (*breaks(clock.gaps, GAP), *breaks(skips, LOST)), list(marks)
+    if board and board.validity:
+        spans += invalid_spans(values[board.validity])
     for row in coded:
         if labelled := _labelled_runs(values[row], given[row], sfreq, path):
+            labelled = split_at_pauses(labelled, spans, values.shape[1]) or labelled
             coded, spans = [other for other in coded if other != row], spans + run_ends(labelled)
             marks += labelled
     # A name alone types a channel only in the shared rules, where another name can undo that.
@@ -94,12 +106,13 @@ def matrix_contents(
         source=Stored(values, np.ones(len(values))),
         spans=spans,
         measured_sfreq=clock.measured,
+        notes={"Layout": f"BrainFlow's, for a {board.name}"} if board else {},
     )
     units = [
         own or unit * (k not in ("time", "stim", "misc"))
         for own, k in zip(units, kinds, strict=True)
     ]
-    return Contents(recording, marks, units if any(units) else (), columns=coded)
+    return Contents(recording, marks, units if any(units) else (), columns=coded, stamps=seconds)
 
 
 def _rows(kinds: list[str], kind: str) -> Iterator[int]:
@@ -126,16 +139,29 @@ def _kind_by_content(row: NDArray[Any]) -> str:
     return "eeg" if kind == "stim" and not 1 < len(np.unique(row)) <= _MOST_CODES else kind
 
 
+def _marker_row(values: NDArray[Any], coded: list[int], hints: Hints, sfreq: float) -> list[int]:
+    """The first, unless it is as restless as a sensor and a calm one has the named codes."""
+    named = named_codes(hints.markers)
+    if len(coded) < 2 or len(named) < 2:
+        return coded[:1]
+    calm = [row for row in coded if np.mean(np.diff(values[row]) != 0) * sfreq < _MOST_CHANGES_HZ]
+    fitting = [row for row in calm if named <= set(np.unique(values[row]).tolist())]
+    return coded[:1] if coded[0] in calm or not fitting else fitting[:1]
+
+
 def _best_clock(
     stamps: Mapping[str, NDArray[Any]], stated: float | None, skips: list[int]
-) -> Clock:
-    """The first column of times that tells the rate, or else any that shows the gaps."""
+) -> tuple[Clock, Callable[[], Floats] | None]:
+    """The first column of times that tells the rate, and its seconds; or any that shows gaps."""
     clocks = []
     for name, times in stamps.items():
         unit = re.search(r"[\W_](s|sec|seconds|ms|us|µs)\W?$", name.lower())
         unit_s = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6}.get(unit[1], 1.0) if unit else None
-        clocks.append(read_clock(times.astype(np.float64), unit_s, stated, skips))
-    return max(clocks, key=lambda clock: clock.sfreq is not None, default=Clock())
+        clock = read_clock(times.astype(np.float64), unit_s, stated, skips)
+        if clock.unit_s:
+            return clock, partial(np.multiply, times, clock.unit_s, dtype=np.float64)
+        clocks.append(clock)
+    return next(iter(clocks), Clock()), None
 
 
 def _labelled_runs(codes: NDArray[Any], name: str, sfreq: float, path: Path) -> list[Mark]:

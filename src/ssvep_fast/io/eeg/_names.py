@@ -161,12 +161,17 @@ def named_codes(named: tuple[str, ...]) -> frozenset[int]:
     return frozenset(int(code) for code in codes if re.fullmatch(r"-?[0-9]{1,18}", code))
 
 
+def count_markers(labels: Iterable[str]) -> str:
+    """`"S  2" (328×), "S  3" (6×)`."""
+    return listing(f'"{label}" ({count}×)' for label, count in Counter(labels).items())
+
+
 def require_marker(wanted: str | int, recording: Recording) -> str:
     """`match_marker` for a marker that must be there; the error counts those that are."""
     counts = Counter(event.label for event in recording.events)
     label = match_marker(wanted, counts, recording.path)
     if label is None:
-        present = listing(f'"{name}" ({count}×)' for name, count in counts.items())
+        present = count_markers(counts.elements())
         remedy = "" if counts else " If they are in a file of their own, name it with `events`."
         if counts and "Trigger" in recording.notes:
             remedy = " If other lines of the trigger add to its codes, set `trigger_mask`."

@@ -12,7 +12,7 @@ from ssvep_fast.io.eeg._bids import is_bids_root
 from ssvep_fast.io.eeg._contents import Contents, Hints
 from ssvep_fast.io.eeg._interpret import interpret
 from ssvep_fast.io.eeg._recording import Recording, unless_unfamiliar
-from ssvep_fast.io.eeg._sidecars import Sidecars, with_channel_table
+from ssvep_fast.io.eeg._sidecars import NEURACLE_DATA, NEURACLE_EVENTS, Sidecars, with_channel_table
 from ssvep_fast.io.eeg._units import volts_per
 from ssvep_fast.io.files._access import map_file, read_start, require_file
 from ssvep_fast.io.files._limits import CHANNELS, SFREQ_HZ, check_limit
@@ -32,10 +32,11 @@ _OTHER_READERS = {
     **dict.fromkeys((".csv", ".tsv", ".txt"), ("_text", "read_text_recording")),
     **dict.fromkeys((".xls", ".xlsx", ".parquet"), ("_text", "read_text_recording")),
     ".easy": ("_exports", "read_enobio"),
+    **dict.fromkeys((".lw5", ".lw6"), ("_letswave", "read_letswave")),
 }
 _HEADER_OF = {
     **dict.fromkeys((".eeg", ".dat", ".seg", ".vmrk"), ".vhdr"),
-    **{".amrk": ".ahdr", ".fdt": ".set", ".info": ".easy"},
+    **{".amrk": ".ahdr", ".fdt": ".set", ".info": ".easy", ".mat": ".lw6"},
 }
 
 
@@ -178,6 +179,14 @@ def _read(path: Path, hints: Hints) -> Contents:
         return getattr(importlib.import_module(f"{__package__}.formats.{module}"), name)
 
     suffix = ".xdf" if path.name.lower().endswith(".xdf.gz") else path.suffix.lower()
+    if (
+        suffix == ".mat"
+        and not (hints.axes or hints.variable)
+        and path.with_suffix(".lw6").is_file()
+    ):
+        suffix = ".lw6"
+    if path.name == NEURACLE_EVENTS and path.with_name(NEURACLE_DATA).is_file():
+        raise InputError(f"{path} holds only markers. Give {NEURACLE_DATA}, which is read with it.")
     if suffix in DIRECT_READERS and (content := map_file(path)):
         with unless_unfamiliar():
             return reader(*DIRECT_READERS[suffix])(path, content)
@@ -188,6 +197,8 @@ def _read(path: Path, hints: Hints) -> Contents:
 
 def header_of(path: Path) -> Path | None:
     """Where the header would be, if `path` is named like one part of a recording."""
+    if path.name == NEURACLE_EVENTS:
+        return path.with_name(NEURACLE_DATA)
     suffix = _HEADER_OF.get(path.suffix.lower())
     return path.with_suffix(suffix) if suffix else None
 
@@ -208,7 +219,7 @@ def _require_recording(path: Path) -> None:
             f'{path} is taken for an eye tracker\'s file: use "ssvep-fast gaze". '
             "If it is a matrix of EEG, rename it to .txt."
         )
-    if header := header_of(path):
+    if suffix != ".mat" and (header := header_of(path)):
         if header.is_file():
             raise InputError(f"{path} is one part of a recording. Give its header, {header.name}.")
         if suffix not in (".eeg", ".dat"):  # other makers use these two as well

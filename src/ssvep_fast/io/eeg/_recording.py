@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, warn
+from ssvep_fast.io.files._mapping import require_whole
 from ssvep_kernels.layout import Layout
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ UNKNOWN = -(2**53)
 """The sample of an event whose onset is unknown."""
 GAP, LOST = "gap in the timestamps", "lost samples"
 """Reasons for a break at which time went by unrecorded."""
+PAUSED = "the recording was paused"
 CUT_SHORT, CUT_TRIALS = "Cut short", "Trials"
 """The topics of the notes on a file that lacks its end, and on one of trials that are cut."""
 
@@ -147,6 +149,12 @@ class Recording:
         The rate in Hz that the timestamps give, if there are any and they tell it from `sfreq`.
     notes
         What was decided in reading, in words, by topic: the unit, the trigger and so on.
+    drop_log
+        Of MNE's epochs: for each event that they were cut from, why it has no epoch, or "".
+    selection
+        Of MNE's epochs: each one's index in `drop_log`.
+    channel_sfreq
+        The rate in Hz of each channel that was recorded more slowly than `sfreq`, and resampled.
     """
 
     path: Path
@@ -167,6 +175,9 @@ class Recording:
     span_channels: Mapping[Span, tuple[str, ...]] = field(default_factory=dict, repr=False)
     measured_sfreq: float | None = field(default=None, repr=False)
     notes: Mapping[str, str] = field(default_factory=dict, repr=False)
+    drop_log: tuple[str, ...] = field(default=(), repr=False)
+    selection: tuple[int, ...] = field(default=(), repr=False)
+    channel_sfreq: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     def read(
         self, picks: Sequence[int] | None = None, start: int = 0, stop: int | None = None
@@ -189,7 +200,9 @@ class Recording:
         if not isinstance(self.source, Stored):
             return self.source(rows, start, stop)
         start, stop, _ = slice(start, stop).indices(self.n_times)
-        return self.source.to_volts(self.source.layout.values(rows, start, max(start, stop)), rows)
+        values = self.source.layout.values(rows, start, max(start, stop))
+        require_whole(self.files)
+        return self.source.to_volts(values, rows)
 
 
 def spans_of(recording: Recording, picks: Iterable[int]) -> Sequence[Span]:
@@ -209,6 +222,14 @@ def known_positions(
         for name, (x, y, z) in zip(names, places, strict=True)
         if (x or y or z) and math.isfinite(x + y + z)
     }
+
+
+def warn_of_active_shielding(path: Path) -> None:
+    """For a FIF file that was recorded with MaxShield, and has not been through MaxFilter."""
+    warn(
+        f"{path} was recorded with internal active shielding (MaxShield), which distorts its MEG "
+        "channels until MaxFilter or Maxwell filtering is applied. Its EEG is not affected."
+    )
 
 
 def warn_of_projectors(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""The files that BIDS keeps beside and above a recording."""
+"""The files that BIDS keeps beside and above a recording, and Neuracle beside one."""
 
 import os
 import re
@@ -15,6 +15,8 @@ from ssvep_fast.io.eeg._contents import Contents
 from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._text import read_json
 from ssvep_fast.io.tables._table import match_column, read_table
+
+NEURACLE_DATA, NEURACLE_EVENTS = "data.bdf", "evt.bdf"
 
 _ENDINGS = ("channels.tsv", "events.tsv", "eeg.json", "ieeg.json", "meg.json", "participants.tsv")
 _INNER_FOLDER = re.compile(r"(sub|ses)-|(i?eeg|meg)$")
@@ -55,15 +57,16 @@ class Sidecars:
 
     def tables(self, path: Path) -> list[Path]:
         """Those that reading the recording would look at."""
-        return [file for ending in _ENDINGS[:2] if (file := self.nearest(path, ending))]
+        files = (*(self.nearest(path, ending) for ending in _ENDINGS[:2]), _neuracle_events(path))
+        return list(filter(None, files))
 
     def events(self, path: Path) -> Path | None:
-        """The recording's events.tsv, unless it has no rows."""
+        """The recording's events.tsv, unless it has no rows; or its evt.bdf."""
         file = self.nearest(path, "events.tsv")
         return (
             file
             if file and re.search(rb"[\r\n][\s\0,;]*[^\s\0,;]", read_start(file, 2**16))
-            else None
+            else _neuracle_events(path)
         )
 
     def mains(self, path: Path) -> tuple[float, Path] | None:
@@ -85,6 +88,11 @@ class Sidecars:
         if subject not in rows and any(rows.values()):
             warn(f"{file} has no row for sub-{subject}, whose columns stay empty.")
         return rows.get(subject, {}), file
+
+
+def _neuracle_events(path: Path) -> Path | None:
+    is_there = path.name == NEURACLE_DATA and path.with_name(NEURACLE_EVENTS).is_file()
+    return path.with_name(NEURACLE_EVENTS) if is_there else None
 
 
 def _read_participants(path: Path) -> dict[str, dict[str, Any]]:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection
-from functools import reduce
+from functools import partial, reduce
+from itertools import groupby, pairwise
 from operator import and_, or_, sub
 from statistics import median
 from typing import Any, NamedTuple
@@ -12,13 +13,15 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import listing, warn
 from ssvep_fast.io.eeg._contents import Hints, Mark
-from ssvep_fast.io.eeg._marks import breaks, code_label
+from ssvep_fast.io.eeg._marks import breaks, code_label, stretches
 from ssvep_fast.io.eeg._names import named_codes
-from ssvep_fast.io.eeg._recording import Recording, Span, Stored
+from ssvep_fast.io.eeg._recording import PAUSED, Recording, Span, Stored
 from ssvep_fast.io.files._limits import EVENTS, check_limit
 
 _NEW_EPOCH, _CMS_IN_RANGE = 1 << 16, 1 << 20  # bits of BioSemi's Status channel
 _RAMP_SAMPLES, _RAMP_S = 2, 0.001
+_SLOWEST_RAMP_S = 0.05
+_HELD_PULSES = 8  # a code that lasts this many usual pulses is held
 _LONGEST_PRESS_S = 1.0
 
 
@@ -70,11 +73,11 @@ def split_status(levels: Levels) -> tuple[Levels, tuple[Span, ...]]:
         return inputs, ()
     resumed = np.flatnonzero(np.diff(bits & _NEW_EPOCH) > 0) + 1
     # Negative codes have every high bit set, and say nothing.
-    spans = breaks(levels.starts[resumed[bits[resumed] >> 16 != -1]], "the recording was paused")
+    spans = breaks(levels.starts[resumed[bits[resumed] >> 16 != -1]], PAUSED)
     lost, ends = bits & _CMS_IN_RANGE == 0, np.append(levels.starts, levels.n_times)
     if 2 * np.diff(ends)[lost].sum() < levels.n_times:  # else the bit is not in use
-        edges = ends[np.flatnonzero(np.diff(lost, prepend=False, append=False))].reshape(-1, 2)
-        spans += tuple(Span(start, stop, "CMS out of range") for start, stop in edges.tolist())
+        edges = (ends[run].tolist() for run in stretches(lost))
+        spans += tuple(Span(start, stop, "CMS out of range") for start, stop in edges)
     return inputs, spans
 
 
@@ -99,13 +102,23 @@ def decode(levels: Levels, hints: Hints, source: str, *, written: bool) -> Decod
     # Single pulses from 0, as nearly always.
     if len(found) > 1 and not any(found[::2]) and min(lengths[2::2], default=3) > longest:
         marks = list(map(Mark, starts[1::2], map(str, found[1::2]), lengths[1::2]))
+        _warn_of_held_code(marks, named, source, levels.sfreq)
         return Decoded(marks, ", ".join([f"{len(marks)} pulses from 0", *remarks]))
     idle = _idle_level(found, lengths, named)
-    ramps = _ramps(found, lengths, idle, longest)
-    if ramps:
-        starts, found = _without(ramps, starts, found)
-        remarks.append(f"{len(ramps)} steps on the way to a code passed over")
-    marks = _sent(starts, found, idle, levels)
+    pulse = _usual_pulse(found, lengths, idle, longest)
+    n_ramps = 0
+    for ramps_of in (
+        partial(_ramps, longest=longest),
+        partial(_slow_ramps, pulse=pulse, sfreq=levels.sfreq),
+    ):
+        if ramps := ramps_of(found, _lengths(starts, levels.n_times), idle):
+            starts, found = _without(ramps, starts, found)
+            n_ramps += len(ramps)
+    if n_ramps:
+        remarks.append(f"{n_ramps} steps on the way to a code passed over")
+    marks = _sent(starts, found, idle, pulse, levels)
+    if idle in found[1:]:
+        _warn_of_held_code(marks, named, source, levels.sfreq)
     if found[0] != idle and not written:
         first = marks.pop(0)
         rests = not idle and 2 * sum(mark.duration for mark in marks) < levels.n_times
@@ -204,6 +217,35 @@ def _ramps(codes: list[int], lengths: list[int], idle: int, longest: float) -> s
     return ramps
 
 
+def _usual_pulse(codes: list[int], lengths: list[int], idle: int, longest_ramp: float) -> float:
+    """The samples that a code usually lasts: the longest code between one rest and the next."""
+    runs = groupby(zip(codes, lengths, strict=True), lambda run: run[0] == idle)
+    pulses = [max(length for _, length in run) for is_rest, run in runs if not is_rest]
+    if len(pulses) < 3:  # each code is held until the next
+        pulses = [
+            n for code, n in zip(codes, lengths, strict=True) if code != idle and n > longest_ramp
+        ]
+    return median(pulses or [0])
+
+
+def _slow_ramps(
+    codes: list[int], lengths: list[int], idle: int, pulse: float, sfreq: float
+) -> set[int]:
+    """Runs far shorter than the usual pulse that lead into one or out of it, on its own lines."""
+    longest = min(pulse / 2, _SLOWEST_RAMP_S * sfreq)
+    ramps: set[int] = set()
+    steady = [i for i, n in enumerate(lengths) if n >= longest or codes[i] == idle]
+    for before, after in pairwise(steady):
+        either, both = codes[before] | codes[after], codes[before] & codes[after]
+        if codes[before] != codes[after]:
+            ramps.update(
+                i
+                for i in range(before + 1, after)
+                if codes[i] | either == either and codes[i] & both == both
+            )
+    return ramps
+
+
 def _without(ramps: set[int], starts: list[int], codes: list[int]) -> tuple[list[int], list[int]]:
     """A code begins where the way to it does."""
     kept: list[tuple[int, int]] = []
@@ -215,18 +257,43 @@ def _without(ramps: set[int], starts: list[int], codes: list[int]) -> tuple[list
     return [start for start, _ in kept], [code for _, code in kept]
 
 
-def _sent(starts: list[int], codes: list[int], idle: int, levels: Levels) -> list[Mark]:
-    """Every level but the idle one, unless it only comes back after more bits were briefly on."""
+def _sent(
+    starts: list[int], codes: list[int], idle: int, pulse: float, levels: Levels
+) -> list[Mark]:
+    """Every level but the idle one, unless it only comes back after a brief interruption.
+
+    That is a button on other lines, or a pulse while a code is held for far longer than is usual.
+    """
     marks: list[Mark] = []
     lengths = _lengths(starts, levels.n_times)
     for i, code in enumerate(codes):
-        returns = i > 1 and codes[i - 2] == code and codes[i - 1] & code == code
-        brief = (
-            returns and codes[i - 1] != idle and lengths[i - 1] < _LONGEST_PRESS_S * levels.sfreq
-        )
-        if code != idle and not (brief and idle in codes[max(i - 8, 0) : i + 8]):
+        is_back = False
+        if i > 1 and codes[i - 2] == code and codes[i - 1] != idle:
+            is_press = codes[i - 1] & code == code
+            is_held = lengths[i - 1] <= 2 * pulse and lengths[i - 2] > _HELD_PULSES * pulse
+            is_brief = lengths[i - 1] < _LONGEST_PRESS_S * levels.sfreq
+            is_back = is_brief and (is_held or (is_press and idle in codes[max(i - 8, 0) : i + 8]))
+        if code != idle and not is_back:
             marks.append(Mark(starts[i], str(code), lengths[i]))
     return marks
+
+
+def _warn_of_held_code(
+    marks: list[Mark], named: Collection[int], source: str, sfreq: float
+) -> None:
+    """A code that was not reset swallows the next trial's, if that is the same."""
+    labels = set(map(str, named))
+    marks = [mark for mark in marks if mark.label in labels]
+    if len(marks) < 3 or (held := max(marks, key=lambda mark: mark.duration)).duration < sfreq:
+        return
+    usual = median(mark.duration for mark in marks)
+    least_apart = min(b.onset - a.onset for a, b in pairwise(marks))
+    if held.duration > max(_HELD_PULSES * usual, least_apart):
+        warn(
+            f"{source} holds trigger {held.label} for {held.duration / sfreq:.1f} s from "
+            f"{held.onset / sfreq:.1f} s on, where a pulse lasts {usual / sfreq:.2g} s. If that "
+            "code was sent again meanwhile, its trial is missing. Check the number of trials."
+        )
 
 
 def _warn_of_buttons(codes: list[int], idle: int, named: Collection[int], source: str) -> None:

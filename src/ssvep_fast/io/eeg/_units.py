@@ -91,28 +91,42 @@ def odd_amplitude(
 ) -> float | None:
     """The range in volts of half a second, if no EEG has one like it.
 
-    A few of `picks` are read from the middle one of `starts`, and the least odd of them counts.
+    A few of `picks` are read from the middle one of `starts`. As an amplifier may take a while to
+    settle, and an electrode may pop, a size counts only if it is odd throughout the recording.
     """
     n_times = min(max(round(recording.sfreq / 2), 16), 256, recording.n_times)
     inside = [start for start in starts if 0 <= start <= recording.n_times - n_times]
-    if not inside:
+    few = picks[:: -(-len(picks) // 4)]
+    sizes = _ranges(recording, few, inside[len(inside) // 2], n_times) if inside else []
+    if not _odd_size(sizes):
         return None
-    start, some, source = inside[len(inside) // 2], picks[:: -(-len(picks) // 4)], recording.source
-    if isinstance(source, Stored):  # only the extremes need calibrating
-        values, scales = source.layout.values(some, start, start + n_times), source.scales
-    else:
-        values, scales = recording.read(some, start, start + n_times), np.ones(max(some) + 1)
-    extremes = zip(some, values.min(axis=1).tolist(), values.max(axis=1).tolist(), strict=True)
-    sizes = [(high - low) * abs(scales.item(pick)) for pick, low, high in extremes if high > low]
+    for quarter in (1, 2, 3):
+        sizes += _ranges(recording, few, (recording.n_times - n_times) * quarter // 4, n_times)
+    return _odd_size(sizes)
+
+
+def _odd_size(sizes: list[float]) -> float | None:
+    """The least odd one, if all are."""
     if sizes and min(sizes) > _MOST_V:
         return min(sizes)
     return max(sizes) if sizes and max(sizes) < _LEAST_V else None
+
+
+def _ranges(recording: Recording, picks: Sequence[int], start: int, n_times: int) -> list[float]:
+    """In volts, of the channels that are not flat."""
+    source = recording.source
+    if isinstance(source, Stored):  # only the extremes need calibrating
+        values, scales = source.layout.values(picks, start, start + n_times), source.scales
+    else:
+        values, scales = recording.read(picks, start, start + n_times), np.ones(max(picks) + 1)
+    extremes = zip(picks, values.min(axis=1).tolist(), values.max(axis=1).tolist(), strict=True)
+    return [(high - low) * abs(scales.item(pick)) for pick, low, high in extremes if high > low]
 
 
 def describe_amplitude(source: str, size_v: float) -> str:
     """The warning for an `odd_amplitude`."""
     return (
         f"The samples of {source} span {float(f'{size_v * 1e6:.2g}'):,g} µV in half a second, "
-        "which no EEG does, so their unit seems wrong. SNR does not depend on it; "
-        "amplitudes and thresholds do. Set `unit`."
+        "which no EEG does, so their unit seems wrong. Amplitudes and thresholds in µV depend "
+        "on it. Set `unit`."
     )

@@ -1,5 +1,6 @@
 """Get at a file's bytes, or say why that cannot be done."""
 
+import math
 import mmap
 import os
 import re
@@ -7,15 +8,19 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.files._limits import TEXT_BYTES, check_limit
+from ssvep_fast.io.files._mapping import read_or_map
 from ssvep_fast.io.files._stamps import note_opened
 
 Content = bytes | mmap.mmap
 
 _LFS_POINTER = b"version https://git-lfs"
-_LEAST_MAPPED_BYTES = 2**17
 # Without O_NONBLOCK, opening a pipe would wait for ever.
 _FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
 
@@ -113,6 +118,18 @@ def read_bytes(path: str | Path, most: int = TEXT_BYTES) -> bytes:
     return content[:]
 
 
+def map_array(
+    path: Path, dtype: DTypeLike, offset: int, shape: Sequence[int], *, is_fortran: bool = False
+) -> NDArray[Any]:
+    """An array that lies in a file, as `numpy.memmap` gives it."""
+    content = map_file(path)
+    if offset + math.prod(shape) * np.dtype(dtype).itemsize > len(content):
+        raise InputError(
+            f"{path} is shorter than its header says: it was cut short. Copy it again."
+        )
+    return np.ndarray(tuple(shape), dtype, content, offset, order="F" if is_fortran else "C")
+
+
 def map_file(path: Path) -> Content:
     """A file's bytes, which are read only as they are touched. It is opened once."""
     try:
@@ -121,11 +138,7 @@ def map_file(path: Path) -> Content:
             status = os.fstat(descriptor)
             if not stat.S_ISREG(status.st_mode):
                 raise OSError("it is no ordinary file")
-            content: Content = (
-                os.read(descriptor, status.st_size)
-                if status.st_size < _LEAST_MAPPED_BYTES
-                else mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
-            )
+            content = read_or_map(descriptor, status.st_size, path)
         finally:
             os.close(descriptor)
     except (OSError, ValueError):

@@ -18,7 +18,7 @@ from ssvep_fast.io.files._output import (
     writing,
 )
 
-_LEDGER, _FORMAT = ".ssvep-fast.json", 1
+_LEDGER, _FORMAT, _RECORD = ".ssvep-fast.json", 1, "run.json"
 _OPTIONAL = ("report.html", "figures", "decoders", "anova.csv", "between.csv", "tagging.csv")
 """What a run may have left in a folder that has no ledger."""
 
@@ -45,7 +45,7 @@ class ResultFolder:
         """Those of this command's last run here."""
         if self._command in self._runs:
             return self._runs[self._command]["settings"]
-        record = _read(self.path / "run.json")
+        record = _read(self.path / _RECORD)
         return (
             {"settings": record.get("settings")} if record.get("command") == self._command else None
         )
@@ -55,15 +55,50 @@ class ResultFolder:
         return {command: run["settings"] for command, run in self._runs.items()}
 
     def commit(self, inputs: Iterable[Path | str]) -> list[str]:
-        """Move the staged files into place, and return their names."""
+        """Move all the staged files into place, or none, and return their names."""
         stage = self.stage
         names = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
         refuse_to_overwrite([self.path / name for name in names], inputs)
-        for name in names:
-            with writing(self.path / name):
-                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                (stage / name).replace(self.path / name)
+        spares = {name: self._keep_spare(name, number) for number, name in enumerate(names)}
+        changed: list[str] = []
+        try:
+            # The record is absent meanwhile, so that after a kill it vouches for no mixture.
+            if spares.get(_RECORD):
+                with writing(self.path / _RECORD):
+                    (self.path / _RECORD).unlink()
+                changed.append(_RECORD)
+            for name in sorted(names, key=lambda name: name == _RECORD):
+                with writing(self.path / name):
+                    (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                    (stage / name).replace(self.path / name)
+                changed.append(name)
+        except BaseException:
+            for name in reversed(dict.fromkeys(changed)):
+                self._put_back(name, spares[name])
+            raise
         return names
+
+    def _keep_spare(self, name: str, number: int) -> Path | None:
+        """A second name for the file that is about to be replaced, or else a copy of it."""
+        file, spare = self.path / name, self._stage / f"{PARTIAL}earlier-{number}"
+        if not file.is_file():
+            return None
+        with writing(file):
+            try:
+                spare.hardlink_to(file)
+            except (OSError, NotImplementedError):
+                shutil.copy2(file, spare)
+        return spare
+
+    def _put_back(self, name: str, spare: Path | None) -> None:
+        file = self.path / name
+        with suppress(OSError):
+            if spare:
+                spare.replace(file)
+            else:
+                file.unlink()
+                if file.parent != self.path:
+                    file.parent.rmdir()  # only if that left it empty
 
     def tidy(self, names: list[str], inputs: list[Path | str], settings: Mapping[str, Any]) -> None:
         """Remove what the command's last run and any killed one left, and note this run."""

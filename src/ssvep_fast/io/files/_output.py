@@ -70,13 +70,16 @@ def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path | str]) -
             raise InputError(f"{path} is an input, and would be overwritten. Change `out`.")
 
 
-def file_identity(path: Path | str) -> tuple[int, ...] | None:
-    """Equal for two names of one file, and `None` if there is no such file."""
+def file_identity(path: Path | str) -> tuple[int | str, ...] | None:
+    """Equal for two names of one file, and `None` if there is no such file.
+
+    Some network and cloud drives number every file 0. There, the path has to do.
+    """
     try:
         status = os.stat(path)  # noqa: PTH116 - thousands of inputs, which need no Path
     except (OSError, ValueError):
         return None
-    return status.st_dev, status.st_ino
+    return status.st_dev, status.st_ino or os.path.normcase(os.path.realpath(path))
 
 
 def write_text(text: str, path: Path) -> None:

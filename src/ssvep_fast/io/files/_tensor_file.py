@@ -17,7 +17,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.io.files._access import reading
+from ssvep_fast.io.files._access import map_array, reading
 from ssvep_fast.io.files._output import atomic
 
 VERSION = 1
@@ -91,4 +91,4 @@ def _map_samples(path: Path, member: zipfile.ZipInfo, n_trials: int) -> NDArray[
         raise ValueError(f"its samples do not fill the shape {shape}")
     if not n_trials:
         return np.empty(shape, dtype)
-    return np.asarray(np.memmap(path, dtype, "r", offset, shape))
+    return map_array(path, dtype, offset, shape)

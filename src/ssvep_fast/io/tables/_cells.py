@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
+import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError
@@ -104,6 +105,27 @@ def as_labels(column: pl.Series) -> pl.Series:
     if len(texts) < 1000 and not any(text and text.endswith(".0") for text in texts.to_list()):
         return texts  # which spares a query
     return texts.str.replace(r"^(-?\d+)\.0$", "$1")
+
+
+def as_seconds(column: pl.Series) -> pl.Series:
+    """Dates as seconds from the first one's midnight; any other column as it is.
+
+    Only the time of day counts, so the date may be spelled in any way.
+    """
+    if column.dtype == pl.Duration:
+        return column.dt.total_microseconds() / 1e6
+    if column.dtype != pl.String and not column.dtype.is_temporal():
+        return column
+    parts = column.cast(pl.String).str.extract_groups(
+        r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*([aApP][mM])?"
+    )
+    *clock, half = parts.struct.unnest()
+    hours, minutes, seconds = (c.str.replace(",", ".").cast(pl.Float64).to_numpy() for c in clock)
+    times = (hours * 60 + minutes) * 60 + seconds
+    if not (known := np.isfinite(times)).any():
+        return column
+    times[known] = np.unwrap(times[known], period=43_200 if half.count() else 86_400)
+    return pl.Series(column.name, times)
 
 
 def is_number(cell: str) -> bool:

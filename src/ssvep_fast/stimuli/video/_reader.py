@@ -21,6 +21,10 @@ from ssvep_fast.stimuli.video._yuv import MATRIX_CODES, yuv_transform
 _MOST_PIXELS = 8192 * 4352
 _MOST_FRAMES = 1_000_000
 _PLANAR = ("yuv420p", "yuvj420p")
+# PyAV 19 has no such argument, and raises no error for metadata that are not UTF-8.
+_ANY_METADATA: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _FULL_RANGE, _UNSPECIFIED = 2, 2
 
 
@@ -82,7 +86,7 @@ def _opened(path: Path) -> Iterator[InputContainer]:
     options = {"protocol_whitelist": "file"}
     with reading(path):
         try:
-            with av.open(path.absolute(), options=options, metadata_errors="replace") as container:
+            with av.open(path.absolute(), options=options, **_ANY_METADATA) as container:
                 if not container.streams.video or not container.streams.video[0].codec_context:
                     raise InputError(f"{path} holds no video that can be decoded. Is it a video?")
                 container.streams.video[0].thread_type = "AUTO"

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,17 @@ from ssvep_fast.io.eeg._contents import Contents, Hints
 from ssvep_fast.io.eeg._cut import arrange, as_trials, count_along, end_to_end
 from ssvep_fast.io.eeg._marks import code_label
 from ssvep_fast.io.eeg._matrix import matrix_contents, time_last
-from ssvep_fast.io.eeg._names import distinct_names
-from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.io.files._access import read_start, reading_with_library
+from ssvep_fast.io.eeg._names import count_named, distinct_names
+from ssvep_fast.io.eeg._recording import Recording, Span
+from ssvep_fast.io.eeg.formats._mat5 import load_mat
+from ssvep_fast.io.files._access import map_array, map_file, read_start, reading_with_library
+from ssvep_fast.io.files._damage import check_surplus
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 
 _RATE_NAMES = {"fs", "sfreq", "srate", "fsample", "samplingrate", "samplerate", "samplingfrequency"}
 _LABEL_NAMES = {"chnames", "channels", "channelnames", "chanlabels", "labels", "label", "clab"}
+_NPY = b"\x93NUMPY"
+_TRIAL_AXES = ("trial", "channel", "time")
 _FIELDTRIP = {"trial", "time", "label"}
 
 
@@ -142,16 +147,24 @@ def _load(path: Path) -> dict[str, NDArray[Any]]:
     """Every array, by a name such as `session.train`. A `.npy` file is memory-mapped."""
     with reading_with_library(path):
         if path.suffix.lower() == ".mat":
-            from pymatreader import read_mat
-
-            return dict(_flatten(read_mat(str(path))))
-        if read_start(path).startswith(b"\x93NUMPY"):
-            return {"the array": np.asarray(np.load(path, mmap_mode="r"))}
+            return dict(_flatten(load_mat(path)))
+        if read_start(path).startswith(_NPY):
+            return {"the array": _map_npy(path)}
         with zipfile.ZipFile(path) as archive:
             n_bytes = sum(member.file_size for member in archive.infolist())
         check_limit(path, n_bytes, 8 * VALUES_IN_MEMORY, "bytes when unpacked")
         with np.load(path) as arrays:
             return {name: np.asarray(arrays[name]) for name in arrays}
+
+
+def _map_npy(path: Path) -> NDArray[Any]:
+    stored = np.load(path, mmap_mode="r")  # for its header
+    content, n_stated = map_file(path), stored.offset + stored.nbytes
+    if content[n_stated : n_stated + len(_NPY)] != _NPY:  # else more arrays were saved behind it
+        check_surplus(path, content, n_stated)
+    return map_array(
+        path, stored.dtype, stored.offset, stored.shape, is_fortran=np.isfortran(stored)
+    )
 
 
 def _flatten(struct: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
@@ -183,16 +196,60 @@ def _read_fieldtrip(
     if is_regular and times.squeeze().ndim == 1:
         values = np.vstack([trial.reshape(len(names), -1), times.ravel()])
         return matrix_contents(path, values, [*names, "time (s)"], hints)
-    if not (is_regular and times.ndim == 2 and np.allclose(times, times[0])):
-        raise InputError(
-            f"{path} holds FieldTrip trials that differ in their times. Cut them alike, as "
-            "ft_redefinetrial does."
-        )
-    sfreq = settle_rate(path, None, None, read_clock(times[0].astype(np.float64), 1.0))
-    own = hints._replace(axes=("trial", "channel", "time"), epoch_tmin=float(times[0, 0]))
-    contents = _cut_contents(path, trial.reshape(len(times), len(names), -1), names, sfreq, own)
+    if is_regular and times.ndim == 2 and np.allclose(times, times[0]):
+        sfreq = settle_rate(path, None, None, read_clock(times[0].astype(np.float64), 1.0))
+        cut = hints._replace(axes=_TRIAL_AXES, epoch_tmin=float(times[0, 0]))
+        contents = _cut_contents(path, trial.reshape(len(times), len(names), -1), names, sfreq, cut)
+    else:
+        cells = (_cells(variables, f"{struct}.{field}") for field in ("trial", "time"))
+        contents = _unequal_trials(path, list(zip(*cells, strict=False)), names, hints)
     codes = variables.get(f"{struct}.trialinfo", np.empty(0))
-    if not (_is_real(codes) and codes.shape[:1] == (len(times),)):
+    if not (_is_real(codes) and codes.shape[:1] == (len(contents.marks),) and codes.size):
         return contents
-    pairs = zip(contents.marks, codes.reshape(len(times), -1)[:, 0], strict=True)
-    return contents._replace(marks=[m._replace(label=code_label(code)) for m, code in pairs])
+    columns = [list(map(code_label, column)) for column in codes.reshape(len(codes), -1).T]
+    labels = next((c for c in columns if count_named(set(c), hints.markers)), columns[0])
+    pairs = zip(contents.marks, labels, strict=True)
+    return contents._replace(marks=[mark._replace(label=label) for mark, label in pairs])
+
+
+def _cells(variables: dict[str, NDArray[Any]], name: str) -> list[NDArray[Any]]:
+    return [variables.get(f"{name}.{i + 1}", np.empty(0)) for i in range(len(variables[name]))]
+
+
+def _unequal_trials(
+    path: Path, trials: list[tuple[NDArray[Any], NDArray[Any]]], names: list[str], hints: Hints
+) -> Contents:
+    """Pad (samples, times) to common times. No window may reach into the padding."""
+    if not trials or not all(
+        _is_real(samples) and times.ndim == 1 and 1 < len(times) == samples.size / len(names)
+        for samples, times in trials
+    ):
+        raise InputError(
+            f"{path} holds FieldTrip trials that do not fit their times. Save it again."
+        )
+    longest = max((times for _, times in trials), key=len).astype(np.float64)
+    sfreq = settle_rate(path, None, None, read_clock(longest, 1.0))
+    if not all(abs(times[0]) * sfreq < len(longest) for _, times in trials):
+        raise InputError(
+            f"{path} holds FieldTrip trials whose times do not count from their own onsets. "
+            "Shift them, as ft_redefinetrial does with cfg.offset."
+        )
+    firsts = [round(times[0] * sfreq) for _, times in trials]
+    earliest = min(*firsts, 0)
+    places = [
+        (first - earliest, len(times)) for first, (_, times) in zip(firsts, trials, strict=True)
+    ]
+    length = max(map(sum, places))
+    check_limit(path, len(trials) * len(names) * length, VALUES_IN_MEMORY, "values")
+    padded, spans = np.full((len(trials), len(names), length), np.nan), []
+    for index, ((samples, _), (start, n_times)) in enumerate(zip(trials, places, strict=True)):
+        padded[index, :, start : start + n_times] = samples.reshape(len(names), -1)
+        at = index * length
+        spans += [Span(at, at + start, "before the epoch")] * bool(start)
+        spans += [Span(at + start + n_times, at + length, "after the epoch")] * (
+            start + n_times < length
+        )
+    cut = hints._replace(axes=_TRIAL_AXES, epoch_tmin=earliest / sfreq)
+    contents = _cut_contents(path, padded, names, sfreq, cut)
+    recording = contents.recording
+    return contents._replace(recording=replace(recording, spans=(*recording.spans, *spans)))

@@ -20,6 +20,7 @@ from ssvep_fast.io.files._access import (
     reading,
     sibling,
 )
+from ssvep_fast.io.files._damage import check_surplus, refuse_text_transfer
 from ssvep_fast.io.files._text import read_text
 
 _DTYPES = {
@@ -39,7 +40,7 @@ def read_brainvision(path: Path, content: Content) -> Contents:
     channels, sfreq = header.channels(), header.sfreq
     data_path, marker_path = _companions(header)
     names = distinct_names(channel.name for channel in channels)
-    marks = read_markers(marker_path, names) if marker_path else []
+    marks, started = read_markers(marker_path, names) if marker_path else ([], None)
     orientation = header.choice("DataOrientation", ["MULTIPLEXED", "VECTORIZED"], "MULTIPLEXED")
     binary = header.choice("DataFormat", ["BINARY", "ASCII"], None) == "BINARY"
     load = _map_binary if binary else _parse_ascii
@@ -56,6 +57,7 @@ def read_brainvision(path: Path, content: Content) -> Contents:
         n_times=samples.shape[1],
         source=_source(samples, np.array([channel.scale for channel in channels])),
         positions={n: c.position for n, c in zip(names, channels, strict=True) if c.position},
+        meas_date=started,
         notes=notes,
     )
     return Contents(recording, marks, [channel.unit for channel in channels])
@@ -114,9 +116,15 @@ def _map_binary(header: Header, path: Path, n_channels: int, vectorized: bool) -
     n_times, spare = divmod(max(len(content) - offset - trailer, 0), n_stored * dtype.itemsize)
     if not n_times:
         raise InputError(f"{path} holds no samples. Copy it again from the recording computer.")
-    if spare and vectorized and header.count("DataPoints") != n_times:
+    refuse_text_transfer(path, content, offset)
+    if (stated := header.count("DataPoints")) and not vectorized:
+        sample_bytes = n_stored * dtype.itemsize
+        check_surplus(
+            path, content, offset + trailer + stated * sample_bytes, sample_bytes, "samples"
+        )
+    if spare and vectorized and stated != n_times:
         raise InputError(_vectorized_fault(path, "ends in the middle of a channel"))
-    if spare and not header.count("DataPoints"):
+    if spare and not stated:
         warn(f"{path} ends in the middle of a sample, so it was cut short. The rest is used.")
     order: Any = "C" if vectorized else "F"
     return np.ndarray((n_stored, n_times), dtype, content, offset, order=order)[:n_channels]

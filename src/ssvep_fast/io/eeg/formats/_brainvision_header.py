@@ -3,8 +3,9 @@
 import codecs
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -142,8 +143,8 @@ class Header:
         return value
 
 
-def read_markers(path: Path, ch_names: Sequence[str]) -> list[Mark]:
-    """The marks of a `.vmrk` file, labelled "Type/Description" as in MNE."""
+def read_markers(path: Path, ch_names: Sequence[str]) -> tuple[list[Mark], datetime | None]:
+    """The marks of a `.vmrk` file, labelled "Type/Description" as in MNE, and when it started."""
     entries = _entries(read_bytes(path, _MARKER_BYTES), path)
     marks = []
     for section, key, value in entries:
@@ -162,7 +163,18 @@ def read_markers(path: Path, ch_names: Sequence[str]) -> list[Mark]:
         number = int(found[5] or 0)  # of its channel; 0 is all
         channels = tuple(ch_names[number - 1 : number]) if number else ()
         marks.append(Mark(int(found[3]) - 1, label, int(found[4] or 0), channels))
-    return marks
+    return marks, _start_date(value for _, _, value in entries)
+
+
+def _start_date(entries: Iterable[str]) -> datetime | None:
+    """That of the first segment, in UTC as MNE takes it. Some programs write zeros."""
+    segment = next((entry for entry in entries if entry.startswith("New Segment,")), "")
+    if not re.fullmatch(r"[0-9]{20}", digits := segment.rpartition(",")[2].strip()):
+        return None
+    try:
+        return datetime.fromisoformat(f"{digits[:8]}T{digits[8:14]}.{digits[14:]}Z")
+    except ValueError:
+        return None
 
 
 def _entries(content: bytes, path: Path) -> list[tuple[str, str, str]]:

@@ -18,7 +18,14 @@ from ssvep_fast.io.eeg._names import count_named, match_channel
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.eeg._units import volts_per
 from ssvep_fast.io.files._limits import CHANNELS, VALUES_IN_MEMORY, check_limit
-from ssvep_fast.io.tables._cells import MISSING_NUMBER, as_floats, as_labels, is_number, typed
+from ssvep_fast.io.tables._cells import (
+    MISSING_NUMBER,
+    as_floats,
+    as_labels,
+    as_seconds,
+    is_number,
+    typed,
+)
 from ssvep_fast.io.tables._rows import TextRows, extent, read_rows
 from ssvep_fast.io.tables._table import text_table
 
@@ -250,10 +257,8 @@ def _refuse_other_tables(columns: list[str], path: Path) -> None:
 
 def column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float64] | None:
     """A column's numbers, with dates as seconds; `None` for a column of words."""
-    if column.dtype == pl.String and kind == "time":
-        column = _as_dates(column)
-    if column.dtype.is_temporal():
-        return (column - column.min()).dt.total_microseconds().to_numpy() / 1e6
+    if kind == "time" or column.dtype.is_temporal():
+        column = as_seconds(column)
     if column.dtype.is_numeric():
         return column.cast(pl.Float64).to_numpy()
     if column.dtype != pl.String or kind == "stim":
@@ -262,15 +267,3 @@ def column_values(column: pl.Series, kind: str, path: Path) -> NDArray[np.float6
     if 2 * sum(map(is_number, sample)) > len(sample):  # numbers with a fault among them
         return as_floats(column, path).to_numpy()
     return None
-
-
-def _as_dates(column: pl.Series) -> pl.Series:
-    """Only the time of day counts, so the date may be spelled in any way."""
-    parts = column.str.extract_groups(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*([aApP][mM])?")
-    *clock, half = parts.struct.unnest()
-    hours, minutes, seconds = (c.str.replace(",", ".").cast(pl.Float64).to_numpy() for c in clock)
-    times = (hours * 60 + minutes) * 60 + seconds
-    if not (known := np.isfinite(times)).any():
-        return column
-    times[known] = np.unwrap(times[known], period=43_200 if half.count() else 86_400)
-    return pl.Series(column.name, times - times[known][0])

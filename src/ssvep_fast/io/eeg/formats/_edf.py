@@ -13,8 +13,9 @@ from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._contents import Contents, Mark
 from ssvep_fast.io.eeg._marks import annotation_marks, breaks
 from ssvep_fast.io.eeg._names import distinct_names
-from ssvep_fast.io.eeg._recording import CUT_SHORT, Recording, Stored, UnfamiliarError
+from ssvep_fast.io.eeg._recording import CUT_SHORT, PAUSED, Recording, Stored, UnfamiliarError
 from ssvep_fast.io.files._access import Content
+from ssvep_fast.io.files._damage import check_surplus, damaged, refuse_text_transfer
 from ssvep_kernels.layout import Blocks, Layout
 
 _BLOCK = 256  # bytes of the general header, and of each signal's
@@ -32,6 +33,7 @@ _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _LEAST_PAUSE_S = 0.002
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TIME = r"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14"
+_RECORD_TIME = rb"[+-]\d+(\.\d+)?"
 _ANNOTATED = re.compile(_TIME + r"(\x14*[^\x00\x14][^\x00]*)\x14\x00")
 
 
@@ -90,6 +92,7 @@ def read_edf(path: Path, content: Content) -> Contents:
     (length,) = {header.sizes[signal] for signal in signals}
     if int(header.text(184, 8)) != header.n_bytes or not header.record_s > 0:
         raise UnfamiliarError
+    check_length(header, path)
     names = distinct_names(labels[signal] for signal in signals)
     folded = [name.lower() for name in names]
     triggers = [folded.index(name) for name in ("status", "trigger") if name in folded]
@@ -127,10 +130,50 @@ def describe_edf(header: EdfHeader, recording: Recording) -> Contents:
     pairs = zip(header.signals, kinds, strict=True)
     units = ["" if kind == "stim" else cells[signal].decode("latin-1") for signal, kind in pairs]
     pauses = _pauses(header) if header.annotations and header.content[195:197] == b"+D" else {}
-    if pauses:
-        resumed = [round(record * header.record_s * recording.sfreq) for record in pauses]
-        recording = replace(recording, spans=breaks(resumed, "the recording was paused"))
-    return Contents(recording, _annotations(header, recording, pauses), units)
+    marks = _annotations(header, recording, pauses)
+    if not pauses:
+        return Contents(recording, marks, units)
+    resumed = [round(record * header.record_s * recording.sfreq) for record in pauses]
+
+    def stamps() -> np.ndarray:
+        paused_s = np.zeros(recording.n_times)
+        paused_s[resumed] = list(pauses.values())
+        return np.arange(recording.n_times) / recording.sfreq + paused_s.cumsum()
+
+    paused = replace(recording, spans=breaks(resumed, PAUSED))
+    return Contents(paused, marks, units, stamps=stamps)
+
+
+def check_length(header: EdfHeader, path: Path) -> None:
+    """A file that is not whole records may have gained or lost its bytes anywhere."""
+    stated_start = header.text(184, 8).strip()
+    start = int(stated_start) if stated_start.isdecimal() else header.n_bytes
+    n_stated = start + header.n_stated * header.record_bytes
+    if len(header.content) == n_stated:
+        return
+    refuse_text_transfer(path, header.content, header.n_bytes)
+    if header.n_stated > 0:
+        check_surplus(path, header.content, n_stated, header.record_bytes, "records")
+    if header.annotations:
+        first, last = (row.tobytes() for row in header.notes(header.annotations[0])[[0, -1]])
+        if re.match(_RECORD_TIME, first) and not re.match(_RECORD_TIME, last):
+            raise damaged(path, "bytes are missing inside it, so its later samples are shifted")
+
+
+def read_edf_events(content: Content, sfreq: float) -> list[Mark]:
+    """The annotations of a file without samples, which Neuracle times from the first sample."""
+    return [
+        Mark(float(onset) * sfreq, label, float(duration or 0) * sfreq)
+        for onset, duration, labels in _ANNOTATED.findall(_as_text(content[_BLOCK:]))
+        for label in filter(None, labels.split("\x14"))
+    ]
+
+
+def _as_text(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
 
 
 def _calibration(
@@ -171,13 +214,9 @@ def _annotations(header: EdfHeader, recording: Recording, pauses: dict[int, floa
     content = b"\x14\0".join(
         [each.lstrip(b"\0") for each in lists if each[-1] != 0x14 or each.count(0x14) > 1] + [b""]
     )
-    try:
-        text = content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
     first = re.match(_TIME + r"\x14", head)
     rows, shared = [], dict[tuple[str, str, str], list[str]]()
-    for onset, duration, labels in _ANNOTATED.findall(text):
+    for onset, duration, labels in _ANNOTATED.findall(_as_text(content)):
         for label in filter(None, labels.split("\x14")):
             # MNE writes an annotation once for each of its channels, as "text@@name".
             bare, _, channel = label.partition("@@")
@@ -189,14 +228,14 @@ def _annotations(header: EdfHeader, recording: Recording, pauses: dict[int, floa
                 rows.append((float(onset), float(duration or 0), label, channels))
     if not rows:
         return []
-    onsets, durations, names, own = zip(*rows, strict=True)
+    onsets, durations, names, about = zip(*rows, strict=True)
     times_s = np.array(onsets) - (float(first[1]) if first else 0)
     for record, paused_s in pauses.items():
         # What was noted during a pause goes before it, so that its trial spans the break.
         at_s, step_s = record * header.record_s, 1 / recording.sfreq
         later = times_s > at_s - step_s / 2
         times_s[later] = np.maximum(times_s[later] - paused_s, at_s - step_s)
-    return annotation_marks(times_s, durations, names, recording, own)
+    return annotation_marks(times_s, durations, names, recording, about)
 
 
 def _pauses(header: EdfHeader) -> dict[int, float]:
@@ -204,7 +243,7 @@ def _pauses(header: EdfHeader) -> dict[int, float]:
     notes = header.notes(header.annotations[0])
 
     def lag_s(record: int) -> float:
-        stamp = re.match(rb"[+-]\d+(\.\d+)?", notes[record].tobytes())
+        stamp = re.match(_RECORD_TIME, notes[record].tobytes())
         return float(stamp[0]) - record * header.record_s if stamp else np.nan
 
     if not lag_s(header.n_records - 1) - lag_s(0) > _LEAST_PAUSE_S:  # as in most such files

@@ -21,6 +21,7 @@ from ssvep_fast.io.eeg._recording import (
 )
 from ssvep_fast.io.eeg.formats._mat5 import Matrix, read_variables
 from ssvep_fast.io.files._access import Content, map_file
+from ssvep_fast.io.files._damage import check_surplus, refuse_text_transfer
 
 _FIELDS = ("nbchan", "pnts", "trials", "srate", "data", "chanlocs", "event")
 _ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
@@ -73,6 +74,9 @@ def up_to_the_cut(recording: Recording, samples: NDArray[Any]) -> Recording:
 def map_fdt(path: Path, n_channels: int, n_times: int) -> NDArray[np.float32]:
     """The samples of a `.fdt` file, which is multiplexed float32 in µV, as far as it goes."""
     content = map_file(path)
+    if len(content) != 4 * n_channels * n_times:
+        refuse_text_transfer(path, content)
+        check_surplus(path, content, 4 * n_channels * n_times)
     n_present = min(len(content) // (4 * n_channels), n_times)
     if n_present < 1:
         raise InputError(f"{path} holds no samples. Copy it again.")

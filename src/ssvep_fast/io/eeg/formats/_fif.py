@@ -20,6 +20,7 @@ from ssvep_fast.io.eeg._recording import (
     UnfamiliarError,
     known_positions,
     unless_unfamiliar,
+    warn_of_active_shielding,
     warn_of_projectors,
 )
 from ssvep_fast.io.eeg.formats import _fif_tags as fif
@@ -28,7 +29,7 @@ from ssvep_kernels.layout import Blocks, Layout
 
 # Kinds of block.
 _MEASUREMENT, _INFO, _LONG_CHANNEL, _LINK, _PROJECTOR = 100, 101, 113, 118, 314
-_BADS, _EVENTS, _ANNOTATIONS, _SAMPLES = 359, 361, 3810, (102, 112, 119)
+_BADS, _EVENTS, _ANNOTATIONS, _SHIELDED_SAMPLES = 359, 361, 3810, 119
 # Kinds of tag.
 _BLOCK_ID, _PARENT_ID, _LINK_ROLE, _LINK_NAME = 103, 110, 115, 118
 _N_CHANNELS, _SFREQ, _CHANNEL, _DATE, _COMMENT, _FIRST_SAMPLE = 200, 201, 203, 204, 206, 208
@@ -73,13 +74,15 @@ def read_fif(path: Path, content: Content) -> Contents:
         n_times=layout.n_times,
         source=Stored(layout, np.multiply(ranges, cals)),
         bads=tuple(name for name in bads if name in names),
-        first_samp=root.find(*_SAMPLES)[0].number(_FIRST_SAMPLE, 0),
+        first_samp=root.find(*fif.SAMPLE_BLOCKS)[0].number(_FIRST_SAMPLE, 0),
         positions=known_positions(names, zip(x, y, z, strict=True)),
         meas_date=_date(root, measurement, info),
     )
     marks = _annotations(root, recording)
     if not all(block.number(_IS_ACTIVE) for block in info.find(_PROJECTOR)):
         warn_of_projectors(path)
+    if root.find(_SHIELDED_SAMPLES):
+        warn_of_active_shielding(path)
     return Contents(recording, marks, ("V",) * len(names))
 
 
@@ -138,14 +141,15 @@ def _parts(path: Path, content: Content) -> Iterator[tuple[Path, fif.TagBlock]]:
 
 
 def _layout(root: fif.TagBlock, first_info: fif.TagBlock) -> Layout:
-    (info,), (samples,) = root.find(_INFO), root.find(*_SAMPLES)
+    (info,), (samples,) = root.find(_INFO), root.find(*fif.SAMPLE_BLOCKS)
     buffers, n_channels = samples.tags[fif.DATA_BUFFER], first_info.number(_N_CHANNELS)
     (encoding,) = {fif.NUMBER_TYPES[tag.type] for tag in buffers}
     row_bytes = n_channels * int(encoding[2])
     differs = info is not first_info and any(
         info.bytes_of(kind) != first_info.bytes_of(kind) for kind in (_CHANNEL, _SFREQ)
     )
-    if differs or _SKIPS & samples.tags.keys() or any(tag.size % row_bytes for tag in buffers):
+    has_others = samples.tags.keys() - (fif.AMONG_SAMPLES - _SKIPS)
+    if differs or has_others or any(tag.size % row_bytes for tag in buffers):
         raise UnfamiliarError
     buffer = np.frombuffer(root.content, np.uint8)
     runs = tuple(

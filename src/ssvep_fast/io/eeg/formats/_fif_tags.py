@@ -19,10 +19,15 @@ from ssvep_fast.io.files._access import Content
 FILE_ID, DATA_BUFFER = 100, 300
 NUMBER_TYPES = {2: ">i2", 3: ">i4", 4: ">f4", 5: ">f8", 16: ">i2"}
 HEADER_BYTES = 16
+SAMPLE_BLOCKS = 102, 112, 119
+AMONG_SAMPLES = {DATA_BUFFER, *range(103, 111), 208, 209, 301, 303}
+"""The kinds of tag in such a block: identifiers, free space, the first and last sample, skips."""
+END_OF_MEASUREMENT = re.compile(rb"\0\0\0i\0\0\0\x03\0\0\0\x04.{4}\0\0\0d", re.DOTALL)
 
 _BLOCK_START, _BLOCK_END = 104, 105
 _MANY = {DATA_BUFFER, 203, 213}  # samples, channels and digitised points come in long rows
 _DEEPEST = 32
+_LARGEST_NOTE_BYTES = 64  # more, in a tag of an unknown kind, are a buffer whose kind is broken
 _HEADER = struct.Struct(">iIii")
 _INTEGER = struct.Struct(">i")
 
@@ -104,6 +109,42 @@ def read_tags(content: Content) -> TagBlock:
         at += count * (size + HEADER_BYTES) - HEADER_BYTES
     (root,) = blocks
     return root
+
+
+def find_damage(content: Content) -> str | None:
+    """What is wrong with the chain of tags. A file that only lacks its end is not damaged."""
+    open_blocks: list[int] = []
+    at, buffer = 0, None
+    while 0 <= at <= len(content) - HEADER_BYTES:
+        kind, of_type, size, link = _HEADER.unpack_from(content, at)
+        after, fault = at + HEADER_BYTES + size, f"the tag at byte {at:,} is broken"
+        among_samples = bool(open_blocks) and open_blocks[-1] in SAMPLE_BLOCKS
+        if after > len(content):
+            return fault if _ends_properly(content) else None
+        leaps = link not in (0, after) and (among_samples or -1 != link < after)
+        if size < 0 or leaps or (kind in (_BLOCK_START, _BLOCK_END) and size != _INTEGER.size):
+            # A recorder that dies may leave any bytes behind its last buffer.
+            return fault if size >= 0 or _ends_properly(content) else None
+        if kind == DATA_BUFFER:
+            if of_type != (buffer or (of_type,))[0] and among_samples:
+                return fault
+            buffer = of_type, size
+        elif (
+            among_samples and kind not in AMONG_SAMPLES and (size > _LARGEST_NOTE_BYTES or not kind)
+        ):
+            return fault if _ends_properly(content) else None
+        elif kind == _BLOCK_START:
+            open_blocks.append(_INTEGER.unpack_from(content, at + HEADER_BYTES)[0])
+        elif kind == _BLOCK_END and open_blocks:
+            open_blocks.pop()
+        at = link or after
+    is_unfinished = open_blocks and _ends_properly(content)
+    return "its tags stop before its end, so its later samples are lost" if is_unfinished else None
+
+
+def _ends_properly(content: Content) -> bool:
+    """With the end of the measurement, which at most a directory follows."""
+    return END_OF_MEASUREMENT.search(content[-1_000_000:]) is not None
 
 
 def _count_alike(content: Content, start: int, size: int) -> int:

@@ -1,5 +1,6 @@
 """Open what no direct reader takes through MNE, and mend or name what its readers pass over."""
 
+import math
 import os
 import re
 from bisect import bisect_left
@@ -15,11 +16,14 @@ import numpy as np
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._channels import kind_of
 from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
+from ssvep_fast.io.eeg._cut import EpochEvent
 from ssvep_fast.io.eeg._marks import code_label
 from ssvep_fast.io.eeg._recording import Recording, Stored
 from ssvep_fast.io.eeg._units import UNIT_NAMES, volts_per
-from ssvep_fast.io.eeg.formats._edf import EdfHeader, describe_edf
+from ssvep_fast.io.eeg.formats._edf import EdfHeader, check_length, describe_edf
 from ssvep_fast.io.eeg.formats._eeglab import map_fdt, up_to_the_cut
+from ssvep_fast.io.eeg.formats._fif_tags import END_OF_MEASUREMENT, find_damage
+from ssvep_fast.io.eeg.formats._mat5 import check_mat, load_mat
 from ssvep_fast.io.eeg.formats._mne_objects import (
     epochs_contents,
     marks_of,
@@ -27,10 +31,10 @@ from ssvep_fast.io.eeg.formats._mne_objects import (
     through_mne,
 )
 from ssvep_fast.io.files._access import map_file, read_start, require_file
+from ssvep_fast.io.files._damage import damaged
 from ssvep_fast.io.files._limits import VALUES_IN_MEMORY, check_limit
 
 _FIF_START = (b"\0\0\0d", b"\x1f\x8b")  # the file's ID tag, or gzip's
-_END_OF_MEASUREMENT = re.compile(rb"\0\0\0i\0\0\0\x03\0\0\0\x04.{4}\0\0\0d", re.DOTALL)
 
 
 def read_with_mne(path: Path, hints: Hints) -> Contents:
@@ -41,8 +45,9 @@ def read_with_mne(path: Path, hints: Hints) -> Contents:
             return _read_edf(path, hints.stim_channel)
         opened = _OPENERS.get(suffix, _open_other)(path)
         if isinstance(opened, mne.BaseEpochs):
-            labels = _time_locking_events(path, opened) if suffix == ".set" else None
-            return _with_stored_units(epochs_contents(opened, path, labels), opened, suffix)
+            events = _eeglab_events(path, opened) if suffix == ".set" else None
+            contents = epochs_contents(opened, path, hints.markers, events)
+            return _with_stored_units(contents, opened, suffix)
         contents = raw_contents(opened, path)
         recording = contents.recording
         if recording.files[-1].suffix.lower() == ".fdt":
@@ -89,16 +94,22 @@ def _open_other(path: Path) -> Any:
 def _read_edf(path: Path, stim_channel: str | None) -> Contents:
     """MNE brings the channels to one rate. All else is read as for any EDF file."""
     header = EdfHeader(path, map_file(path))
+    check_length(header, path)
     # Codes must not be interpolated.
     coded = [name for name in header.labels if kind_of(name) == "stim" or name == stim_channel]
     raw = mne.io.read_raw(path, encoding="latin1", stim_channel=coded or "auto")
     # MNE resamples slower channels piece by piece, with artefacts at each piece's edges.
     check_limit(path, int(raw.n_times) * len(raw.ch_names), VALUES_IN_MEMORY, "values")
-    contents = describe_edf(header, raw_contents(raw.load_data(), path).recording)
+    recording = raw_contents(raw.load_data(), path).recording
+    sizes = dict(zip(recording.ch_names, (header.sizes[i] for i in header.signals), strict=True))
+    most = max(sizes.values())
+    slower = {name: recording.sfreq * size / most for name, size in sizes.items() if size < most}
+    contents = describe_edf(header, replace(recording, channel_sfreq=slower))
     return contents._replace(applied=raw._raw_extras[0]["units"].tolist())
 
 
 def _open_eeglab(path: Path) -> Any:
+    check_mat(path)
     try:
         return mne.io.read_raw_eeglab(path)
     except TypeError as error:
@@ -107,34 +118,37 @@ def _open_eeglab(path: Path) -> Any:
     return mne.read_epochs_eeglab(path)
 
 
-def _time_locking_events(path: Path, epochs: Any) -> list[str]:
-    """The event at each epoch's time zero.
+def _eeglab_events(path: Path, epochs: Any) -> list[EpochEvent]:
+    """The events of each epoch, with their times.
 
     MNE names an epoch after all the events in it, so that the trials of one stimulus would have
     different markers with and without a response.
     """
-    from pymatreader import read_mat
-
-    content = read_mat(str(path), variable_names=["EEG", "event"])
+    content = load_mat(path, ["EEG", "event"])
     events = content.get("EEG", content).get("event")
     events = events if isinstance(events, dict) else {}
-    names = {code: str(name) for name, code in epochs.event_id.items()}
-    labels = [names[code] for code in epochs.events[:, 2]]
-    zero = 1 - epochs.tmin * epochs.info["sfreq"]  # latencies count from 1
     types, latencies = (np.ravel(np.array(events.get(k, []), object)) for k in ("type", "latency"))
-    locking: dict[int, list[str]] = {}
+    n_times, sfreq = len(epochs.times), epochs.info["sfreq"]
+    within = []
     for kind, latency in zip(types, latencies, strict=False):
-        epoch = round((latency - zero) / len(epochs.times))
-        if abs(latency - zero - epoch * len(epochs.times)) < 1:
-            locking.setdefault(epoch, []).append(code_label(kind))
-    return ["/".join(dict.fromkeys(locking.get(i, [label]))) for i, label in enumerate(labels)]
+        epoch = math.floor((latency - 0.5) / n_times)  # latencies count from 1
+        within.append(
+            (epoch, (latency - 1 - epoch * n_times) / sfreq + epochs.tmin, code_label(kind))
+        )
+    return within
 
 
 def _open_fif(path: Path) -> Any:
     if not read_start(path).startswith(_FIF_START):
         raise InputError(f"{path} is not a FIF file, whatever its name. Is it the right file?")
+    _check_fif(path)
     try:
-        return _without_lost_end(mne.io.read_raw_fif(path, allow_maxshield="yes"), path)
+        raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
+        for later_part in raw.filenames[1:]:
+            _check_fif(Path(later_part))
+        return _without_lost_end(raw, path)
+    except InputError:
+        raise
     except ValueError as error:
         if "Split raw file" in str(error):
             raise
@@ -149,11 +163,18 @@ def _open_fif(path: Path) -> Any:
     )
 
 
+def _check_fif(path: Path) -> None:
+    """MNE stops at a broken tag, or passes over it, as if the samples had never been there."""
+    content = map_file(path)
+    if content[:2] != _FIF_START[1] and (fault := find_damage(content)):
+        raise damaged(path, fault)
+
+
 def _without_lost_end(raw: Any, path: Path) -> Any:
     """MNE opens a FIF file that lacks its end, and fails only on reading the last samples."""
     with Path(raw.filenames[-1]).open("rb") as file:
         file.seek(max(file.seek(0, os.SEEK_END) - 1_000_000, 0))
-        if path.suffix == ".gz" or _END_OF_MEASUREMENT.search(file.read()):
+        if path.suffix == ".gz" or END_OF_MEASUREMENT.search(file.read()):
             return raw
 
     def is_lost(sample: int) -> bool:

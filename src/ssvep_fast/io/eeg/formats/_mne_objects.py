@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._contents import Contents, Mark
-from ssvep_fast.io.eeg._cut import as_trials, end_to_end
+from ssvep_fast.io.eeg._cut import UNMARKED, EpochEvent, as_trials, end_to_end, label_epochs
+from ssvep_fast.io.eeg._names import count_named
 from ssvep_fast.io.eeg._recording import (
     Fetch,
     Recording,
     Stored,
     known_positions,
+    warn_of_active_shielding,
     warn_of_projectors,
 )
 from ssvep_fast.io.files._access import reading_with_library
@@ -49,6 +51,8 @@ def raw_contents(raw: Any, path: Path | None) -> Contents:
 
     if any(not projector["active"] for projector in raw.info["projs"]):
         warn_of_projectors(path)
+    if raw.info.get("maxshield"):
+        warn_of_active_shielding(path)
     recording = _describe(raw, path, int(raw.n_times), fetch)
     others = [file for file in on_disk if file.is_file() and file.resolve() != path.resolve()]
     recording = replace(recording, files=(path, *others), first_samp=int(raw.first_samp))
@@ -68,18 +72,39 @@ def marks_of(annotations: Any, sfreq: float, start_s: float) -> list[Mark]:
     ]
 
 
-def epochs_contents(epochs: Any, path: Path, labels: Sequence[str] | None = None) -> Contents:
-    """Epochs end to end, with a mark at each time zero. Their samples are volts."""
+def epochs_contents(
+    epochs: Any, path: Path, named: tuple[str, ...], events: Sequence[EpochEvent] | None = None
+) -> Contents:
+    """Epochs end to end, with a mark at each time zero. Their samples are volts.
+
+    `events` are those within the epochs, where the file has others than MNE gives.
+    """
     data = epochs.get_data(copy=False)
     if not len(data):
         raise InputError(f"{path} holds no epochs: all were dropped.")
     recording = _describe(epochs, path, len(data) * data.shape[-1], end_to_end(data))
     data_file = [file for file in [path.with_suffix(".fdt")] if file.is_file()]
-    recording = replace(recording, files=(path, *data_file))
+    recording = replace(
+        recording,
+        files=(path, *data_file),
+        drop_log=tuple(", ".join(reasons) for reasons in epochs.drop_log),
+        selection=tuple(map(int, epochs.selection)),
+    )
     names = {code: str(name) for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
-    table = None if labels else _metadata(epochs.metadata, codes)
-    cut = as_trials(recording, labels or [names[code] for code in codes], epochs.tmin)
+    stated = [names[code] for code in codes]
+    table = None if events else _metadata(epochs.metadata, codes)
+    if not events:
+        events = [(epoch, 0, label) for epoch, label in enumerate(stated)]
+        if epochs.annotations and count_named({*stated, *map(str, codes)}, named) < len(named):
+            within = enumerate(epochs.get_annotations_per_epoch())
+            events += [(epoch, at, str(label)) for epoch, notes in within for at, _, label in notes]
+    labels, notes = label_epochs(events, len(data), recording.sfreq, named)
+    labels = [
+        mne_label if label == UNMARKED else label
+        for label, mne_label in zip(labels, stated, strict=True)
+    ]
+    cut = as_trials(replace(recording, notes=notes), labels, epochs.tmin)
     return Contents(*cut, ("V",) * data.shape[1], table=table, is_cut=True)
 
 

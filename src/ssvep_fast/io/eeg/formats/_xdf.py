@@ -4,17 +4,16 @@ import logging
 import re
 from collections.abc import Sequence
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyxdf
-from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._channels import find_named, kind_of, stated_kind
-from ssvep_fast.io.eeg._clock import Floats, dejitter, find_skips, read_clock, settle_rate
+from ssvep_fast.io.eeg._clock import Floats, dejitter, find_skips, place, read_clock, settle_rate
 from ssvep_fast.io.eeg._contents import Contents, Hints, Mark
 from ssvep_fast.io.eeg._marks import breaks, code_label, split_cells
 from ssvep_fast.io.eeg._names import count_named, distinct_names
@@ -55,7 +54,7 @@ def _contents(streams: list[Stream], path: Path, hints: Hints) -> Contents:
     units = [
         _text(n, "unit") * (k not in ("stim", "misc")) for n, k in zip(nodes, kinds, strict=True)
     ]
-    counter, stated = find_named(names)[0], _nominal_rate(eeg)
+    counter, stated = find_named(names).counter, _nominal_rate(eeg)
     skips = [] if counter is None else find_skips(values[counter].astype(np.float64))
     clock = read_clock(times, 1.0, stated, skips, trusted=True)
     sfreq = settle_rate(path, stated, hints.sfreq, clock)
@@ -82,7 +81,8 @@ def _contents(streams: list[Stream], path: Path, hints: Hints) -> Contents:
     )
     marks = [mark for s in sources for mark in _marks(s, segments, sfreq, hints, path)]
     columns = [row for row, kind in enumerate(kinds) if kind == "stim"]
-    return Contents(recording, marks, units if any(map(volts_per, units)) else (), columns=columns)
+    stated_units = units if any(map(volts_per, units)) else ()
+    return Contents(recording, marks, stated_units, columns=columns, stamps=lambda: times)
 
 
 def _child(node: Any, *keys: str) -> Any:
@@ -165,43 +165,6 @@ def _marks(
         sent = decode(levels, hints, f"{path}: {_name(stream)}", written=True).marks
         times = np.concatenate(dejitter(times, read_clock(times, 1.0).gaps, rate))
         times, codes = times[[int(mark.onset) for mark in sent]], [mark.label for mark in sent]
-    onsets = _place(times, segments, sfreq).tolist()
+    onsets = place(times, segments, sfreq).tolist()
     pairs = zip(onsets, map(code_label, codes), strict=True)
     return split_cells([Mark(at, code) for at, code in pairs if not abs(at) > 1e15], hints.markers)
-
-
-def _place(times: Floats, segments: Sequence[Floats], sfreq: float) -> Floats:
-    """Samples for times in the order of sending; NaN where a step back leaves a doubt."""
-    backs = [i for i in range(1, len(segments)) if segments[i][0] < segments[i - 1][-1] - 1 / sfreq]
-    eras = [segments[a:b] for a, b in pairwise([0, *backs, len(segments)])]
-    era = _era(times, [(own[0][0], own[-1][-1]) for own in eras])
-    onsets, first = np.full(len(times), np.nan), 0
-    for index, own in enumerate(eras):
-        clock, some = np.maximum.accumulate(np.concatenate(own)), times[era == index]
-        found = np.interp(some, clock, np.arange(len(clock)))
-        # What was sent during a gap goes before it, so that its trial spans the break.
-        for edge in accumulate(map(len, own[:-1])):
-            found[(some > clock[edge - 1]) & (some < clock[edge] - 0.5 / sfreq)] = edge - 1
-        onsets[era == index] = first + found + (some - some.clip(clock[0], clock[-1])) * sfreq
-        first += len(clock)
-    return onsets
-
-
-def _era(times: Floats, eras: list[tuple[float, float]]) -> NDArray[np.intp]:
-    """For each time, the stretch between steps back in which it lies; -1 if order cannot tell."""
-    if len(eras) == 1:
-        return np.zeros(len(times), np.intp)
-
-    def earliest(times: Floats, ends: list[float]) -> list[int]:
-        found, index, last = [], 0, -np.inf
-        for time in times:
-            index += time < last
-            while index < len(ends) - 1 and time > ends[index]:
-                index += 1
-            found.append(min(index, len(ends) - 1))
-            last = time
-        return found
-
-    first = np.array(earliest(times, [end for _, end in eras]))
-    mirrored = earliest(-times[::-1], [-start for start, _ in reversed(eras)])
-    return np.where(first == len(eras) - 1 - np.array(mirrored[::-1]), first, -1)
