@@ -34,14 +34,17 @@ class _CallerKeys(TypedDict, total=False):
     """Called with the number of steps done, and their total."""
 
 
+class _FactorsValue(_FactorsAlpha, _FactorsSubject, total=False):
+    value: str | Sequence[str] | None
+    """The measured column. In a table of complex values, two: real,imag. Default: snr."""
+
+
 class _OutputKeys(_CallerKeys, total=False):
     out: str | PathLike[str] | None
     """The folder for the results. Default: results."""
 
 
-class _FactorsValue(_FactorsAlpha, _FactorsSubject, total=False):
-    value: str | None
-    """The measured column. Default: snr."""
+class _FactorsFactors(_FactorsValue, total=False):
     factors: Sequence[str] | None
     """The columns to test. By default, those that look like a design."""
 
@@ -73,7 +76,7 @@ class _MeasureMains(TypedDict, total=False):
     """Reject a trial above this peak-to-peak size, after filtering."""
 
 
-class _FactorsBy(_FactorsValue, _FactorsDropIncomplete, total=False):
+class _FactorsBy(_FactorsFactors, _FactorsDropIncomplete, total=False):
     by: str | None
     """Analyse each of its values apart, then compare them."""
     model: str | None
@@ -141,6 +144,13 @@ class QuestionnaireCommand(_ReportingKeys, _FactorsDropIncomplete, _OutputKeys, 
     """A long table's own name for a column, as in rating=points."""
 
 
+class _RowChoiceKeys(_ReportingKeys, _FactorsValue, _OutputKeys, total=False):
+    exclude: Mapping[str, Any] | None
+    """Leave out the rows with this value, or with one of several."""
+    select: Mapping[str, Any] | None
+    """Keep only the rows with this value, or with one of several, as in channel=Oz."""
+
+
 class SpellerKeywords(TypedDict, total=False):
     frequencies: Sequence[float] | None
     """Of the boxes in reading order, in Hz. With three, no box undoes. Default: 14, 14.2, 14.4,
@@ -171,9 +181,15 @@ class SpellerKeywords(TypedDict, total=False):
     """The centre of a notch of ± 5 Hz. Default: 50."""
 
 
-class StatsCommand(_FactorsBy, _ReportingKeys, _OutputKeys, total=False):
-    exclude: Mapping[str, Any] | None
-    """Leave out the rows with this value, or with one of several."""
+class PowerCommand(_RowChoiceKeys, total=False):
+    contrast: str | Mapping[str, Sequence[Any]] | None
+    """The column of conditions, and the two levels to compare."""
+    n_subjects: Sequence[int] | None
+    """The numbers of subjects to consider; by default, 3 to 200."""
+    n_trials: Sequence[int] | None
+    """The numbers of trials of each condition; by default, 1 to 200."""
+    seed: int | None
+    """The seed for resampling complex values. Default: 0."""
 
 
 class _FileSettingsKeys(_TextSettingsKeys, total=False):
@@ -319,6 +335,23 @@ class DesignKeywords(TypedDict, total=False):
 class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
     out: str | PathLike[str] | None
     """Also write the draft there, as study.toml."""
+
+
+class StatsCommand(_RowChoiceKeys, _FactorsBy, total=False):
+    ranks: bool | None
+    """Also test by ranks, which suits a skewed value."""
+    retest: str | None
+    """A column of sessions, for the test–retest reliability (ICC)."""
+    outliers: float | None
+    """For complex values: leave out subjects beyond this Mahalanobis distance, such as 3."""
+    curve: str | None
+    """Fit the response against this column of stimulus levels."""
+    montage: str | None
+    """One of MNE's montages, for channels without 10-05 names."""
+    n_permutations: int | None
+    """For clusters of channels with complex values. Default: 10000."""
+    seed: int | None
+    """The seed of bootstraps and permutations. Default: 0."""
 
 
 class GazeCommand(_ReportingKeys, _OutputKeys, total=False):
@@ -559,7 +592,7 @@ class _AnalysisAverageBy(_AnalysisTags, MeasureKeywords, total=False):
     """Also average each subject's trials in time, for each frequency and level of these columns."""
 
 
-class TimecourseKeywords(SweepKeywords, DecodeKeywords, _FactorsValue): ...
+class TimecourseKeywords(SweepKeywords, DecodeKeywords, _FactorsFactors): ...
 
 
 class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):

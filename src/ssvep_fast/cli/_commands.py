@@ -21,6 +21,7 @@ PANELS = {
         "sweep": Command("STUDY...", "study.toml --window 1:3.5:0.25 --neighbors 2:10 --skip 0:2"),
         "timecourse": Command("STUDY...", "study.toml --window 1 --step 0.1 --tmin 0 --tmax 4"),
         "stats": Command("TABLE...", "demo/trials.csv --factors shape --subject subject"),
+        "power": Command("TABLE...", "demo/trials.csv --contrast color_mode=red,green"),
         "questionnaire": Command("FILE", "ratings.csv --out ratings"),
         "decode": Command("STUDY...", "study.toml --decoder auto,fbcca --tmax 5", "Decoding"),
     },

@@ -7,6 +7,7 @@ from ._cleaning import plot_cleaning as plot_cleaning
 from ._cleaning import plot_cleaning_scores as plot_cleaning_scores
 from ._cleaning import plot_cleaning_spectra as plot_cleaning_spectra
 from ._course_plots import plot_time_courses as plot_time_courses
+from ._curves import plot_curves as plot_curves
 from ._decoding_plots import plot_accuracy as plot_accuracy
 from ._decoding_plots import plot_calibration as plot_calibration
 from ._decoding_plots import plot_confusion as plot_confusion
@@ -24,6 +25,8 @@ from ._p300 import plot_p300_auc as plot_p300_auc
 from ._p300 import plot_p300_features as plot_p300_features
 from ._p300 import plot_p300_responses as plot_p300_responses
 from ._page import Page as Page
+from ._plane_plots import plot_complex_plane as plot_complex_plane
+from ._power import plot_power as plot_power
 from ._questionnaire import plot_correlations as plot_correlations
 from ._questionnaire import plot_rating_means as plot_rating_means
 from ._questionnaire import plot_ratings as plot_ratings

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,8 +15,9 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.report._factor_plots import as_matrix, sample_of
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import draw_heatmap, shorten
-from ssvep_fast.report._style import PAGE_WIDTH_IN, add_colorbar, new_panels
+from ssvep_fast.report._style import CYCLIC, PAGE_WIDTH_IN, add_colorbar, new_panels
 from ssvep_fast.report._words import TEST_NAMES, axis_label, format_p, level_text
+from ssvep_fast.stats._angles import is_phase, mean_value
 from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._results import with_names
 from ssvep_fast.stats._statistics import Statistics
@@ -97,7 +99,7 @@ def plot_three_factors(
 
 
 def _cell_means(sample: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
-    means = sample.group_by(*names).agg(n=pl.len(), mean=pl.col("value").sort().mean())
+    means = sample.group_by(*names).agg(n=pl.len(), mean=mean_value(sample))
     return with_names(means.drop_nulls().sort(*names), names)
 
 
@@ -106,7 +108,7 @@ _Grid = tuple[np.ndarray, list[str], list[str]]
 
 def _mean_grid(sample: pl.DataFrame, where: pl.Expr | bool = True) -> _Grid:
     rows, columns = levels_of(sample["row"]), levels_of(sample["column"])
-    means = sample.filter(where).group_by("row", "column").agg(pl.col("value").mean())
+    means = sample.filter(where).group_by("row", "column").agg(value=mean_value(sample))
     return as_matrix(means, "row", "column", "value", rows, columns), rows, columns
 
 
@@ -120,7 +122,10 @@ def _draw_grids(grids: list[_Grid], value: str, columns: int) -> tuple[Figure, l
         width=min(PAGE_WIDTH_IN, 1.6 + 3.2 * len(grids)),
         height=min(4.5, max(2.2, 1.2 + 0.28 * tallest)),
     )
-    meshes = [draw_heatmap(ax, *grid, norm=norm) for ax, grid in zip(panels, grids, strict=True)]
+    colours: dict[str, Any] = {"norm": norm}
+    if is_phase(value):
+        colours = {"norm": Normalize(-180, 180), "cmap": CYCLIC}
+    meshes = [draw_heatmap(ax, *grid, **colours) for ax, grid in zip(panels, grids, strict=True)]
     add_colorbar(meshes[0], panels, f"Mean {axis_label(value)}")
     return figure, panels
 

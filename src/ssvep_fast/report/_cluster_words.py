@@ -15,9 +15,8 @@ def cluster_findings(clusters: pl.DataFrame, alpha: float = 0.05) -> list[Findin
     for _, test in clusters.group_by(*parts, "factor", "comparison", maintain_order=True):
         first = test.row(0, named=True)
         where = "".join(f", {name} {first[name]}" for name in parts if first[name] is not None)
-        what = (
-            f"{first['factor']} ({first['comparison']})" if first["factor"] else "the noise level"
-        )
+        baseline = "0" if first["test"] == "t2circ" else "the noise level"
+        what = f"{first['factor']} ({first['comparison']})" if first["factor"] else baseline
         found = test.filter(pl.col("p") < alpha).sort("p").head(3).to_dicts()
         if first["status"].startswith("skipped"):
             findings.append(

@@ -15,6 +15,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.io.tables._table import find_column, numbers
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import label_columns, shorten
+from ssvep_fast.report._plane_plots import draw_phases
 from ssvep_fast.report._style import (
     BLUE,
     GREY,
@@ -26,6 +27,7 @@ from ssvep_fast.report._style import (
     new_panels,
 )
 from ssvep_fast.report._words import axis_label
+from ssvep_fast.stats._angles import CIRCULAR, is_phase, mark_phases
 from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._design import SOURCE
 from ssvep_fast.stats._levels import as_levels, levels_of
@@ -50,6 +52,7 @@ def sample_of(trials: pl.DataFrame, value: str, **keys: str | None) -> pl.DataFr
         if name
     }
     sample = pl.DataFrame(levels | {"value": numbers(trials, value, SOURCE)})
+    sample = mark_phases(sample, value)
     usable = sample["value"].is_finite().fill_null(False)
     trial = trial_numbers(trials)
     sample = one_row_a_trial(sample.filter(usable), None if trial is None else trial.filter(usable))
@@ -64,7 +67,7 @@ def shown_means(sample: pl.DataFrame, keys: Mapping[str, str], alpha: float) -> 
     tables = [describe(sample, list(keys), alpha).drop("sd_population", "status")]
     if "subject" in sample.columns:
         tables.append(subject_means(sample, list(keys)).rename({"value": "mean"}))
-    table = pl.concat(tables, how="diagonal")
+    table = pl.concat(tables, how="diagonal").drop(CIRCULAR, strict=False)
     first = pl.selectors.by_name(*keys, "subject", require_all=False)
     return with_names(table.select(first, ~first), keys)
 
@@ -98,7 +101,7 @@ def plot_factor(
     Returns
     -------
     matplotlib.figure.Figure
-        Two panels: the boxes, then the bars.
+        Two panels: the boxes, then the bars. Phases, such as `phase_deg`, are drawn on a circle.
 
     Examples
     --------
@@ -111,6 +114,9 @@ def plot_factor(
     >>> save_figure(plot_factor(simulated, "size", subject="subject"), "size.svg")
     """
     sample = sample_of(trials, value, level=factor, subject=subject)
+    if is_phase(value):
+        data = shown_means(sample, {"level": factor}, alpha)
+        return attach_data(draw_phases(sample, factor, alpha), data)
     levels = levels_of(sample["level"])
     by_subject = "subject" in sample.columns and sample["subject"].drop_nulls().n_unique() > 1
     figure, (boxes, bars) = new_panels(2, columns=1 if len(levels) > 12 else 2, height=3.1)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from ssvep_fast.report._extra_tests import rank_findings, retest_findings
 from ssvep_fast.report._model_words import ModelWords
 from ssvep_fast.report._words import (
     TEST_NAMES,
@@ -15,6 +16,7 @@ from ssvep_fast.report._words import (
     name_of,
     p_equals,
 )
+from ssvep_fast.stats._angles import is_phase
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import count_trials, row_factors
@@ -91,7 +93,9 @@ def statistics_findings(statistics: Statistics) -> list[Finding]:
         alone = [factor for factor in statistics.factors if factor not in modelled]
         findings += (_factor_finding(statistics, part, factor, words) for factor in alone)
         findings += words.interactions() + words.skipped() + words.design()
-    findings += _between_findings(statistics)
+    findings += (
+        _between_findings(statistics) + rank_findings(statistics) + retest_findings(statistics)
+    )
     if any("disagree" in text for text, _ in findings):
         findings.append((_WHY_TESTS_DISAGREE, "plain"))
     named = (*statistics.factors, statistics.by)
@@ -128,7 +132,11 @@ def _factor_finding(
 
 
 def _ends(described: pl.DataFrame, factor: str, mean: str) -> str:
-    ranked = described.select("level", mean).drop_nulls().sort(mean, "level").rows()
+    means = described.select("level", mean).drop_nulls()
+    if "resultant_length" in described.columns:  # phases, of which none is the highest
+        phases = (f"{x:.0f}° for {level_text(factor, level)}" for level, x in means.iter_rows())
+        return f"{and_list(phases, 6)}, as circular means"
+    ranked = means.sort(mean, "level").rows()
     low, high = (
         f"{level_text(factor, level)} ({format_estimate(x)})"
         for level, x in (ranked[0], ranked[-1])
@@ -196,7 +204,8 @@ def _between_findings(statistics: Statistics) -> list[Finding]:
         higher=pl.when(pl.col("difference") > 0).then("level_a").otherwise("level_b"),
     )
     higher = {part for factor, level, part in pairs.iter_rows() if (factor, level) in differing}
-    if statistics.by and len(higher) == 1 and statistics.trials[statistics.by].n_unique() == 2:
+    is_ordered = len(higher) == 1 and not is_phase(statistics.value)
+    if statistics.by and is_ordered and statistics.trials[statistics.by].n_unique() == 2:
         question = f"{name_of(statistics.value)} is higher for {level_text(statistics.by, *higher)}"
     return [_tally(named, question, "shared levels")]
 

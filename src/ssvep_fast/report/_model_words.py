@@ -15,6 +15,7 @@ from ssvep_fast.report._words import (
     name_of,
     p_equals,
 )
+from ssvep_fast.stats._angles import is_phase
 from ssvep_fast.stats._statistics import Statistics
 
 _Row = dict[str, Any]
@@ -80,7 +81,8 @@ class ModelWords:
         row = self.made[name,]
         if row["p"] >= self.alpha:
             return self.no_main_effect(name, f" ({_cite(row)})"), "plain"
-        claim = f"{self.place}{self.value} depends on {name}: it {_direction(name, row)}"
+        claim = f"{self.place}{self.value} depends on {name}"
+        claim += "" if row["estimate"] is None else f": it {_direction(name, row)}"
         return f"{claim} ({_cite(row)}).{self.caveat(name)}", "effect"
 
     def interactions(self) -> list[Finding]:
@@ -113,10 +115,14 @@ class ModelWords:
             findings.append(
                 (f"{self.opening('no')} interaction shows for {listed(absent)}.", "plain")
             )
-        is_thinned = any(row["note"] and row["unit"] == "subject" for row in made.values())
+        is_thinned = any(
+            "without" in (row["note"] or "") and row["unit"] == "subject" for row in made.values()
+        )
         if is_thinned and not self.statistics.formula:
             text = f"{self.opening('subjects')} who lack a cell were left out of that interaction."
-            findings.append((f"{text} Give `model` for a mixed model that keeps them.", "plain"))
+            if not is_phase(self.statistics.value):
+                text += " Give `model` for a mixed model that keeps them."
+            findings.append((text, "plain"))
         return findings
 
     def _interaction(self, term: tuple[str, ...]) -> Finding:
@@ -159,7 +165,7 @@ class ModelWords:
     def design(self) -> list[Finding]:
         """How the user's model was read, since a wrong guess would go unseen."""
         kinds = {term[0]: row["kind"] for term, row in self.made.items() if len(term) == 1}
-        if not (self.statistics.formula and kinds):
+        if not (self.statistics.formula and kinds and all(kinds.values())):
             return []
         row = self.made[next(iter(kinds)),]
         roles = []
@@ -180,7 +186,7 @@ def _cross(term: tuple[str, ...]) -> str:
 
 
 def _cite(row: _Row) -> str:
-    corrected = f", ε = {row['epsilon']:.2f}" if row["epsilon"] < 0.995 else ""
+    corrected = f", ε = {row['epsilon']:.2f}" if (row["epsilon"] or 1) < 0.995 else ""
     ratio = f"F({row['df1']:.0f}, {row['df2']:.0f}) = {format_estimate(row['statistic'])}"
     return f"{ratio}{corrected}, {p_equals(row['p'])}"
 

@@ -148,7 +148,10 @@ def phase_locking(tagging: pl.DataFrame) -> tuple[bool, str]:
     itc, chance = first.select(
         pl.col("itc").mean(), (np.pi / 4 / pl.col("n_trials")).sqrt().mean()
     ).row(0)
-    figures = f"T²circ, {p_equals(joint)}; coherence {itc:.2f}, and about {chance:.2f} by chance"
+    figures = (
+        f"T²circ, {p_equals(joint)}; inter-trial coherence {itc:.2f}, and about {chance:.2f} by "
+        "chance"
+    )
     if joint >= _LOCKED_P:
         return False, (
             f"No phase locking between trials was detected ({figures}). Averaging in time helps "

@@ -21,8 +21,17 @@ from ssvep_fast.quality._positions import montage_positions
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._spectrum_plots import mean_over_trials, shown_frequencies
-from ssvep_fast.report._style import GREY, INK, PAGE_WIDTH_IN, SEQUENTIAL, add_colorbar, new_panels
-from ssvep_fast.report._words import format_value
+from ssvep_fast.report._style import (
+    CYCLIC,
+    GREY,
+    INK,
+    PAGE_WIDTH_IN,
+    SEQUENTIAL,
+    add_colorbar,
+    new_panels,
+)
+from ssvep_fast.report._words import format_value, level_text
+from ssvep_fast.stats._angles import is_phase
 
 MOST_MAPS = 12
 
@@ -79,12 +88,12 @@ def plot_scalp(
     Parameters
     ----------
     channels
-        A table with `frequency`, `channel`, `n_trials` and the value, such as the `channels` of
-        `mean_spectra`. Rows of several recordings are averaged, weighted by their trials.
+        A table with `channel` and the value, such as the `channels` of `mean_spectra`. Rows of
+        several recordings are averaged, weighted by any `n_trials`.
     positions
         Head coordinates in metres, by channel. Without them, standard 10-05 names are used.
     value
-        The column to draw.
+        The column to draw. Phases are averaged on the circle, and drawn as dots.
     by
         Columns, such as `condition`, whose levels get a map each.
 
@@ -92,39 +101,49 @@ def plot_scalp(
     -------
     A map for each stimulus frequency and level, or for twelve that are evenly spread among them.
     """
-    shown_frequencies(channels, MOST_MAPS)
-    names, keys = channels["channel"].unique().sort(), [*by, "frequency"]
+    hertz = ["frequency"] if "frequency" in channels.columns else []
+    if hertz:
+        channels = channels.with_columns(pl.col(hertz).cast(pl.String).cast(pl.Float64))
+        shown_frequencies(channels, MOST_MAPS)
+    if "n_trials" not in channels.columns:
+        channels = channels.with_columns(n_trials=1)
+    names, keys = channels["channel"].cast(pl.String).unique().sort(), [*by, *hertz]
     places = locate(names, positions)
-    means = mean_over_trials(channels, [*keys, "channel"], [value]).drop_nulls(["frequency", value])
-    maps = means.filter(pl.col("channel").is_in(list(places))).partition_by(
-        keys, maintain_order=True
-    )
-    if not maps:
+    means = mean_over_trials(channels, [*keys, "channel"], [value]).drop_nulls([*hertz, value])
+    placed = means.filter(pl.col("channel").cast(pl.String).is_in(list(places)))
+    maps = placed.partition_by(keys, maintain_order=True) if keys else [placed]
+    if placed.is_empty():
         raise InputError(f"No position is known for {listing(names)}. Give `positions`.")
     maps = [
         maps[i] for i in np.unique(np.linspace(0, len(maps) - 1, MOST_MAPS).round().astype(int))
     ]
     means = pl.concat(maps)
     low, high = np.percentile(means[value].to_numpy(), [0, 100])
-    norm = Normalize(low, max(high, low + 0.01))
+    scale = ScalarMappable(Normalize(low, high if high > low else low + 0.01), SEQUENTIAL)
+    if is_phase(value):
+        scale = ScalarMappable(Normalize(-180, 180), CYCLIC)
     width = min(PAGE_WIDTH_IN, 1 + 2.8 * len(maps))
     figure, panels = new_panels(len(maps), columns=4, width=width, height=2.5)
     for ax, own in zip(panels, maps, strict=True):
-        _draw_map(ax, np.array([places[n] for n in own["channel"]]), own[value].to_numpy(), norm)
+        _draw_map(ax, np.array([places[n] for n in own["channel"]]), own[value].to_numpy(), scale)
         _frame(ax, places)
-        levels = ", ".join(format_value(own[name][0]) for name in by if own[name][0] is not None)
-        ax.set_title(f"{shorten(levels, 24)}\n{own['frequency'][0]:g} Hz".strip())
-    add_colorbar(ScalarMappable(norm, SEQUENTIAL), panels, _LABELS.get(value, value))
+        shown = [name for name in by if own[name][0] is not None]
+        levels = ", ".join(level_text(name, format_value(own[name][0])) for name in shown)
+        frequency = f"{own['frequency'][0]:g} Hz" if hertz else ""
+        ax.set_title(f"{shorten(levels, 24)}\n{frequency}".strip())
+    add_colorbar(scale, panels, _LABELS.get(value, value))
     return attach_data(figure, means)
 
 
-def _draw_map(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:
+def _draw_map(ax: Axes, xy: np.ndarray, values: np.ndarray, scale: Any) -> None:
     _draw_head(ax)
     dots: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3}
-    if len(xy) < _FEWEST_INTERPOLATED:
-        ax.scatter(xy[:, 0], xy[:, 1], s=110, c=snr, cmap=SEQUENTIAL, norm=norm, **dots)
+    # Between −170° and 170°, interpolation would draw phases that no channel has.
+    if len(xy) < _FEWEST_INTERPOLATED or scale.cmap.name == CYCLIC:
+        size = min(110, 3500 / len(xy))
+        ax.scatter(xy[:, 0], xy[:, 1], s=size, c=values, cmap=scale.cmap, norm=scale.norm, **dots)
     else:
-        _fill_around_electrodes(ax, xy, snr, norm)
+        _fill_around_electrodes(ax, xy, values, scale.norm)
         ax.scatter(xy[:, 0], xy[:, 1], s=min(10, 300 / len(xy)), color="white", **dots)
 
 

@@ -12,6 +12,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._style import BLUE, GREY, INK, ORANGE, RED, new_panels
 from ssvep_fast.report._words import counted
+from ssvep_fast.stats._angles import circular_mean, is_phase
 
 MOST_SPECTRA = 8
 
@@ -25,7 +26,10 @@ def mean_over_trials(table: pl.DataFrame, keys: list[str], columns: list[str]) -
     for name in columns:
         value = pl.when(pl.col(name).is_finite()).then(name)
         weight = pl.col("n_trials").filter(value.is_not_null()).sum()
-        means.append(((value * pl.col("n_trials")).sum() / weight).fill_nan(None).alias(name))
+        mean = (value * pl.col("n_trials")).sum() / weight
+        if is_phase(name):
+            mean = pl.when(weight > 0).then(circular_mean(value, pl.col("n_trials")))
+        means.append(mean.fill_nan(None).alias(name))
     return table.group_by(keys).agg(*means, pl.col("n_trials").sum()).sort(keys, nulls_last=True)
 
 

@@ -1,5 +1,7 @@
 """The sections on a table's factors, and the page of the `stats` command."""
 
+from importlib.metadata import version
+
 import polars as pl
 
 from ssvep_fast.io.tables._table import match_column
@@ -10,6 +12,7 @@ from ssvep_fast.report._cell_plots import (
     plot_posthoc,
     plot_three_factors,
 )
+from ssvep_fast.report._extra_tests import extra_methods
 from ssvep_fast.report._factor_plots import plot_factor
 from ssvep_fast.report._findings import MOST_PARTS_SHOWN, left_out_findings, statistics_findings
 from ssvep_fast.report._frame_plot import plot_dropped_frames
@@ -17,8 +20,16 @@ from ssvep_fast.report._interaction_plots import plot_between
 from ssvep_fast.report._methods import statistics_methods
 from ssvep_fast.report._model import add_model_section, model_legend
 from ssvep_fast.report._page import Page
-from ssvep_fast.report._test_tables import show_means, show_pairs, show_terms, show_tests
+from ssvep_fast.report._test_tables import (
+    show_means,
+    show_pairs,
+    show_ranks,
+    show_reliability,
+    show_terms,
+    show_tests,
+)
 from ssvep_fast.report._words import and_list, counted, format_value, level_text, name_of
+from ssvep_fast.stats._angles import circular_mean, is_phase
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import count_trials, trial_numbers
@@ -52,12 +63,22 @@ def statistics_page(statistics: Statistics, *, source: str = "") -> Page:
     >>> simulated = pl.DataFrame({"subject": subject, "size": size, "snr": snr})
     >>> statistics_page(compare(simulated, subject="subject")).save("size.html")
     """
+    page = start_statistics_page(statistics, source)
+    page.section("Methods")
+    page.quote(methods_of(statistics))
+    return page
+
+
+def start_statistics_page(statistics: Statistics, source: str) -> Page:
+    """All but the methods, which come last."""
     page = Page(f"Statistics of {name_of(statistics.value)}", source)
     trials = statistics.trials
     page.facts({"Trials used": f"{count_trials(trials, statistics.subject):,}"})
     if statistics.subject:
         page.facts({"Subjects": f"{trials[statistics.subject].drop_nulls().n_unique():,}"})
-    page.facts({"Factors": len(statistics.factors), "Mean": trials[statistics.value].mean()})
+    values = pl.col(statistics.value)
+    mean = trials.select(circular_mean(values) if is_phase(statistics.value) else values.mean())
+    page.facts({"Factors": len(statistics.factors), "Mean": mean.item()})
     for finding in statistics_findings(statistics) + left_out_findings(statistics):
         page.finding(*finding, lead=True)
     if not statistics.subject:
@@ -73,18 +94,46 @@ def statistics_page(statistics: Statistics, *, source: str = "") -> Page:
         names = {"reason": "Reason", "n": noun, "left_out_of": "Left out of"}
         page.table(statistics.left_out.rename(names))
     add_statistics_sections(page, statistics)
-    add_dropped_frames(page, trials, statistics.value)
-    page.section("Methods")
-    page.quote(statistics_methods(statistics))
+    if not is_phase(statistics.value):
+        add_dropped_frames(page, trials, statistics.value)
     return page
+
+
+def methods_of(statistics: Statistics) -> str:
+    """The paragraph on every test that was made."""
+    if is_phase(statistics.value):
+        return (
+            "Phases were averaged as directions. Conditions were compared by MANOVA of their "
+            "cosines and sines (Landler et al. 2022), followed by Hotelling's T² with Holm's "
+            f"correction (pingouin {version('pingouin')})."
+        )
+    return " ".join([statistics_methods(statistics), *extra_methods(statistics)])
 
 
 def add_statistics_sections(
     page: Page, statistics: Statistics, noise_level: float | None = None
 ) -> None:
     """Tests, plots and tables for each level of `by`, and then the comparison between them."""
-    if not (statistics.factors or statistics.terms) or statistics.trials.is_empty():
+    if statistics.trials.is_empty():
         return
+    if statistics.factors or statistics.terms:
+        _add_factors(page, statistics, noise_level)
+    if statistics.ranks is not None and statistics.ranks.height:
+        page.section("Tests by ranks")
+        keys = statistics.ranks.columns[: 1 + bool(statistics.by)]
+        caption = (
+            "Pairs have Holm's correction. Effect sizes are Kendall's W, ε², and for a pair the "
+            "rank-biserial correlation."
+        )
+        page.table(show_ranks(statistics.ranks, keys), caption)
+    if statistics.reliability is not None:
+        page.section("Test–retest reliability")
+        keys = statistics.reliability.columns[: 3 + bool(statistics.by)]
+        caption = "Of all trials, and of those at each level, with 95 % intervals."
+        page.table(show_reliability(statistics.reliability, keys), caption)
+
+
+def _add_factors(page: Page, statistics: Statistics, noise_level: float | None) -> None:
     parts = list(statistics.parts())
     if len(parts) > MOST_PARTS_SHOWN:
         page.section("Tests")
@@ -112,6 +161,8 @@ def add_statistics_sections(
 
 def _legend(statistics: Statistics) -> str:
     text = f"Intervals cover {100 - 100 * statistics.alpha:g} %. "
+    if is_phase(statistics.value):
+        return "Phases are tested by their cosines and sines, so their spread counts too."
     if not statistics.subject:
         return text + "η² is the share of the trials' variance that the factor explains."
     return text + (
@@ -146,6 +197,8 @@ def _add_part(
         )
         marks = " Marks are subjects' means." if subject else ""
         caption = f"{value} by {factor}{suffix}. Boxes span the middle half of the trials.{marks}"
+        if is_phase(statistics.value):
+            caption = f"{value} by {factor}{suffix}. The longer a mean's line, the more they agree."
         page.figure(figure, caption, name=f"{factor}{suffix}")
     means = show_means(statistics.rows(statistics.descriptives, part), ["factor", "level"])
     page.table(means, "Mean, SD and count of each level", folded=True)

@@ -29,7 +29,7 @@ BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
 RED, SKY = "#d55e00", "#56b4e9"
 INK, GREY, LIGHT = "#1f2933", "#66727f", "#e3e7eb"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, INK, GREY)
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+SEQUENTIAL, DIVERGING, CYCLIC = "viridis", "RdBu_r", "twilight"
 
 PAGE_WIDTH_IN = 9.2
 _FORMATS = ("svg", "png", "pdf")

@@ -1,6 +1,6 @@
 """Tables of tests as a paper prints them: a few columns, with intervals in brackets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import polars as pl
@@ -8,6 +8,11 @@ import polars as pl
 from ssvep_fast.report._words import TEST_NAMES, format_estimate, format_value
 
 _Row = Mapping[str, Any]
+
+_FORMATS: dict[str, Callable[[float], str]] = {
+    **dict.fromkeys(("effect", "icc", "consistency"), "{:.3f}".format),
+    "phase": "{:.0f}".format,
+}
 
 
 def show_tests(tests: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
@@ -45,7 +50,8 @@ def show_terms(
         "p": tests["p"],
         "Holm p": tests["p_holm"],
         "ε": [
-            row["epsilon"] if (row["df1"] or 0) > 1 and row["epsilon"] < 1 else None for row in rows
+            row["epsilon"] if (row["df1"] or 0) > 1 and (row["epsilon"] or 1) < 1 else None
+            for row in rows
         ],
         "Partial η² [interval]": [_bracket(row, "partial_eta2", "effect") for row in rows],
         "Generalised η²": [
@@ -70,7 +76,7 @@ def show_pairs(pairs: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
             "A": pairs["level_a"],
             "B": pairs["level_b"],
             "A − B [interval]": [_bracket(row, "difference", "ci") for row in rows],
-            "t": pairs["statistic"],
+            "F" if "hotelling" in pairs["test"] else "t": pairs["statistic"],
             "df": [format_value(row["df"]) for row in rows],
             "p": pairs["p"],
             "g or dz": pairs["effect_size"],
@@ -89,10 +95,118 @@ def show_means(described: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
         "SD (n)": described["sd_population"],
         "Median": described["median"],
     }
+    if "rayleigh_p" in described.columns:
+        columns |= {
+            "Resultant length": described["resultant_length"],
+            "Rayleigh p": described["rayleigh_p"],
+        }
     if "n_subjects" in described.columns:
         over_subjects = [_bracket(row, "subject_mean", "subject_ci") for row in rows]
         columns |= {"Subjects": described["n_subjects"], "Over subjects": over_subjects}
     return _table(described, keys, columns | {"Remark": [_remark(row) for row in rows]})
+
+
+def show_complex_tests(tests: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Rows of the `anova` of complex values."""
+    rows = tests.to_dicts()
+    columns = {
+        "Test": _preferred_tests(rows),
+        "n": [row["n"] and f"{row['n']:,} {row['unit']}s" for row in rows],
+        "F": tests["statistic"],
+        "df": [_degrees(row) for row in rows],
+        "p": tests["p"],
+        "Partial η² [interval]": [_bracket(row, "effect_size", "effect") for row in rows],
+        "ε": tests["epsilon"],
+        "Corrected p": tests["p_corrected"],
+        "Remark": [_remark(row) or row["note"] or "" for row in rows],
+    }
+    return _table(tests, keys, columns)
+
+
+def show_complex_means(means: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Rows of the `cells` of complex values."""
+    rows = means.to_dicts()
+    columns = {
+        "n": means["n"],
+        "Coherent amplitude": [_bracket(row, "amplitude", "amplitude") for row in rows],
+        "Phase (°)": [_bracket(row, "phase_deg", "phase") for row in rows],
+        "Mean amplitude": means["mean_amplitude"],
+        "Test": [TEST_NAMES.get(row["test"]) for row in rows],
+        "F": means["statistic"],
+        "p": means["p"],
+        "Condition index": means["condition_index"],
+        "Index p": means["condition_p"],
+        "Remark": [_remark(row) for row in rows],
+    }
+    return _table(means, keys, columns)
+
+
+def show_complex_pairs(pairs: pl.DataFrame) -> pl.DataFrame:
+    """Rows of the `posthoc` of complex values."""
+    rows = pairs.to_dicts()
+    columns = {
+        "Test": _preferred_tests(rows),
+        "A": pairs["level_a"],
+        "B": pairs["level_b"],
+        "F": pairs["statistic"],
+        "df": [_degrees(row) for row in rows],
+        "p": pairs["p"],
+        "D": pairs["effect_size"],
+        "Amplitude, A − B": [_bracket(row, "amplitude_difference", "amplitude") for row in rows],
+        "Phase, A − B (°)": [_bracket(row, "phase_difference_deg", "phase") for row in rows],
+        "Differs in": pairs["differs_in"],
+        "Remark": [_remark(row) for row in rows],
+    }
+    return _table(pairs, ["factor"], columns)
+
+
+def _preferred_tests(rows: list[dict[str, Any]]) -> list[str]:
+    has_choice = not all(row["preferred"] for row in rows)
+    return [
+        TEST_NAMES[row["test"]] + " (preferred)" * (has_choice and row["preferred"]) for row in rows
+    ]
+
+
+def show_curves(curves: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Rows of `curves`."""
+    rows = curves.to_dicts()
+    names = {"R_max": "r_max", "c₅₀": "c50", "n": "exponent", "Baseline": "baseline"}
+    columns: dict[str, Any] = {
+        label: [_bracket(row, name, name) for row in rows]
+        for label, name in (names | {"Threshold": "threshold"}).items()
+    }
+    remarks = ["; ".join(filter(None, [_remark(row), row["note"]])) for row in rows]
+    return _table(curves, keys, columns | {"R²": curves["r2"], "Remark": remarks})
+
+
+def show_ranks(tests: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Rows of `ranks`."""
+    rows = tests.to_dicts()
+    columns = {
+        "Test": [TEST_NAMES[row["test"]] for row in rows],
+        "A": tests["level_a"],
+        "B": tests["level_b"],
+        "n": [f"{row['n']:,} {row['unit']}s" for row in rows],
+        "Statistic": tests["statistic"],
+        "p": tests["p"],
+        "Effect size": tests["effect_size"],
+        "Remark": [_remark(row) or row["note"] or "" for row in rows],
+    }
+    return _table(tests, keys, columns)
+
+
+def show_reliability(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Rows of `reliability`."""
+    rows = table.to_dicts()
+    columns = {
+        "Subjects": table["n_subjects"],
+        "Sessions": table["n_sessions"],
+        "Agreement, ICC(A,1)": [_bracket(row, "icc", "icc") for row in rows],
+        "Consistency, ICC(C,1)": [_bracket(row, "consistency", "consistency") for row in rows],
+        "p": table["p"],
+        "Remark": [_remark(row) or row["note"] or "" for row in rows],
+    }
+    return _table(table, keys, columns)
 
 
 def _table(source: pl.DataFrame, keys: list[str], columns: Mapping[str, Any]) -> pl.DataFrame:
@@ -109,7 +223,7 @@ def _bracket(row: _Row, estimate: str, interval: str) -> str | None:
     middle, low, high = row[estimate], row[f"{interval}_low"], row[f"{interval}_high"]
     if middle is None:
         return None
-    show = "{:.3f}".format if interval == "effect" else format_estimate
+    show = _FORMATS.get(interval, format_estimate)
     return show(middle) + ("" if low is None else f" [{show(low)}, {show(high)}]")
 
 

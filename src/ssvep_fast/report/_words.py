@@ -16,7 +16,16 @@ TEST_NAMES = {
     "tukey": "Tukey",
     "games_howell": "Games-Howell",
     "paired_t": "paired t, Holm",
+    "t2circ": "T²circ",
+    "anova2circ": "ANOVA²circ",
+    "hotelling": "Hotelling's T²",
+    "manova": "MANOVA",
+    "friedman": "Friedman",
+    "wilcoxon": "Wilcoxon",
+    "kruskal": "Kruskal–Wallis",
+    "mann_whitney": "Mann–Whitney",
 }
+UNIT_SUFFIXES = {"_uv": "µV", "_ft": "fT", "_ft_cm": "fT/cm"}
 _NAMES = {"baseline_subtracted_uv": "summed amplitude", "snr": "SNR", "snr_db": "SNR"}
 _UNITS = {
     "snr": "power ratio",
@@ -68,6 +77,16 @@ def p_equals(p: float) -> str:
 def name_of(column: str) -> str:
     """A column's name in a sentence. Users' own names stay as they spell them."""
     return _NAMES.get(column, column)
+
+
+def unit_of(column: str) -> str:
+    """The unit that a column of amplitudes names by its end, or nothing."""
+    return next((unit for end, unit in UNIT_SUFFIXES.items() if column.endswith(end)), "")
+
+
+def with_unit(amplitude: float, column: str) -> str:
+    """`0.137 µV`, for a sentence."""
+    return f"{format_estimate(amplitude)} {unit_of(column)}".rstrip()
 
 
 def axis_label(column: str) -> str:

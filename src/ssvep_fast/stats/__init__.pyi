@@ -1,5 +1,13 @@
 from ._clusters import find_clusters as find_clusters
+from ._coherence import coherence as coherence
 from ._compare import compare as compare
+from ._complex import compare_complex as compare_complex
+from ._complex_result import ComplexStatistics as ComplexStatistics
+from ._curves import ResponseCurves as ResponseCurves
+from ._curves import fit_curves as fit_curves
+from ._power import PowerAnalysis as PowerAnalysis
+from ._power import estimate_power as estimate_power
 from ._questionnaire import RatingStatistics as RatingStatistics
 from ._questionnaire import compare_ratings as compare_ratings
 from ._statistics import Statistics as Statistics
+from ._wide import to_wide as to_wide

@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing
-from ssvep_fast.io.tables._table import find_column, numbers
+from ssvep_fast.io.tables._table import find_column, match_column, numbers
 from ssvep_fast.quality._positions import Positions
 from ssvep_fast.stats._adjacency import channel_adjacency
+from ssvep_fast.stats._angles import CIRCULAR, mark_phases, unit_vectors
+from ssvep_fast.stats._complex_rows import value_columns
 from ssvep_fast.stats._describe import subject_means
-from ssvep_fast.stats._design import SOURCE, check_alpha, checked_levels
+from ssvep_fast.stats._design import SOURCE, check_alpha, check_seed, checked_levels
 from ssvep_fast.stats._levels import levels_of
 from ssvep_fast.stats._observations import NotEstimable, contrasts
 from ssvep_fast.stats._permutation import count_arrangements, permute
@@ -38,7 +40,7 @@ _TIME_DIGITS = 6
 def find_clusters(
     table: pl.DataFrame,
     *,
-    value: str = "snr",
+    value: str | Sequence[str] = "snr",
     over: str = "time",
     factor: str | None = None,
     baseline: float | None = None,
@@ -62,7 +64,8 @@ def find_clusters(
     table
         A long table, such as a time course, with any number of rows for a subject and point.
     value
-        The measured column.
+        The measured column, or the real and the imaginary one. Complex values are tested by the F
+        of T²circ or ANOVA²circ at each point, and so are phases, as unit vectors.
     over
         The column of points: numbers, such as times, or the names of channels.
     factor
@@ -92,8 +95,8 @@ def find_clusters(
         A row for each cluster, significant or not: the `by` columns, `factor`, `comparison`,
         `test`, `start` and `end` or else `channels`, `n_points`, `mass`, `sign`, `p`, `n_subjects`,
         `n_permutations`, `status` and `note`. `sign` is that of the difference in `comparison`,
-        and null for more than two levels. A test without clusters has one row, whose `status` is
-        "no cluster" or says why it was skipped.
+        and null for complex values or more than two levels. A test without clusters has one row,
+        whose `status` is "no cluster" or says why it was skipped.
 
     Examples
     --------
@@ -112,17 +115,22 @@ def find_clusters(
     [('attended − ignored', 1.0, 2.0, 1)]
     """
     _check_settings(factor, baseline, threshold_p, n_permutations, alpha, seed)
-    value, over = (find_column(table, name, SOURCE) for name in (value, over))
+    if isinstance(value, str) and match_column(table.columns, value):
+        value = [value]
+    values = [find_column(table, n, SOURCE) for n in value_columns(value)]
+    over = find_column(table, over, SOURCE)
     factor = find_column(table, factor, SOURCE) if factor else None
     parts = [find_column(table, name, SOURCE) for name in ([by] if isinstance(by, str) else by)]
-    sample = course_sample(table, value, over, factor, subject, parts)
+    sample = course_sample(table, values, over, factor, subject, parts)
+    if baseline and ("imag" in sample.columns or CIRCULAR in sample.columns):
+        raise InputError("Complex values and phases can be compared with a `baseline` of 0 only.")
     is_time = sample["point"].dtype.is_numeric()
     rows: list[dict[str, Any]] = []
     for key, part in split_parts(sample, len(parts)):
         head = {f"part {i}": level for i, level in enumerate(key)} | {"factor": factor}
-        means = subject_means(part, ["level", "point"])
+        means = _point_means(part)
         levels = levels_of(part["level"])
-        against = f"{value} − {baseline:g}" if baseline is not None else None
+        against = f"{','.join(values)} − {baseline:g}" if baseline is not None else None
         head["comparison"] = against or (" − " if len(levels) == 2 else ", ").join(levels) or None
         points = means["point"].unique().sort().to_list()
         try:
@@ -139,7 +147,7 @@ def find_clusters(
         for indices, mass, p in clusters:
             own = [points[index] for index in indices]
             place = {"start": own[0], "end": own[-1]} if is_time else {"channels": ",".join(own)}
-            sign = None if len(levels) > 2 else 1 if mass > 0 else -1
+            sign = None if len(levels) > 2 or "imag" in means.columns else 1 if mass > 0 else -1
             found = {"n_points": len(own), "mass": mass, "sign": sign, "p": p}
             rows.append(head | place | found | {"n_permutations": n_used, "status": "ok"})
     names = {f"part {i}": name for i, name in enumerate(parts)}
@@ -176,20 +184,20 @@ def _check_settings(
             f"`n_permutations` cannot be {n_permutations}. For p below {alpha:g}, give more than "
             f"{1 / alpha:.0f}, and at most {_MOST_PERMUTATIONS:,}."
         )
-    if not 0 <= seed < 2**32:
-        raise InputError(f"`seed` cannot be {seed}. Give a whole number from 0 to 2³² − 1.")
+    check_seed(seed)
 
 
 def course_sample(
     table: pl.DataFrame,
-    value: str,
+    value: str | Sequence[str],
     over: str,
     factor: str | None,
     subject: str | None,
     parts: Sequence[str],
 ) -> pl.DataFrame:
-    """The usable rows, as `part 0`, …, `level`, `point`, `subject` and `value`."""
-    roles = [find_column(table, n, SOURCE) for n in (value, over, factor, subject, *parts) if n]
+    """The usable rows, as `part 0`, …, `level`, `point`, `subject`, `value` and any `imag`."""
+    values = [value] if isinstance(value, str) else value
+    roles = [find_column(table, n, SOURCE) for n in (over, *values, factor, subject, *parts) if n]
     if len(set(roles)) < len(roles):
         twice = next(name for name in roles if roles.count(name) > 1)
         raise InputError(f'"{twice}" is named for two purposes. Give each its own column.')
@@ -198,12 +206,34 @@ def course_sample(
         same = pl.repeat("", table.height, dtype=pl.Enum([""]), eager=True)
         return checked_levels(table[find_column(table, name, SOURCE)]) if name else same
 
-    is_time = table[roles[1]].dtype.is_numeric()
+    is_time = table[roles[0]].dtype.is_numeric()
     times = numbers(table, over, SOURCE).fill_nan(None).round(_TIME_DIGITS) if is_time else None
     columns = {f"part {i}": levels(name) for i, name in enumerate(parts)}
     columns |= {"level": levels(factor), "point": levels(over) if times is None else times}
-    columns |= {"subject": levels(subject), "value": numbers(table, value, SOURCE)}
-    return pl.DataFrame(columns).drop_nulls().filter(pl.col("value").is_finite())
+    measured = {
+        key: numbers(table, n, SOURCE) for key, n in zip(("value", "imag"), values, strict=False)
+    }
+    sample = pl.DataFrame(columns | {"subject": levels(subject)} | measured).drop_nulls()
+    sample = sample.filter(pl.col(key).is_finite() for key in measured)
+    if len(values) == 1:
+        return mark_phases(sample, values[0])
+    # A dead channel has no response of 0, but none that is known.
+    return sample.remove(
+        ((pl.col("value") == 0) & (pl.col("imag") == 0)).all().over("subject", "point")
+    )
+
+
+def _point_means(sample: pl.DataFrame) -> pl.DataFrame:
+    """Each subject's `value` at each level and point, with `imag` if it is complex or a phase."""
+    keys = ["level", "point"]
+    if "imag" in sample.columns:
+        parts = pl.col("value", "imag").sort().mean()
+        return sample.group_by(*keys, "subject").agg(parts).sort(*keys, "subject")
+    means = subject_means(sample, keys)
+    if CIRCULAR not in means.columns:
+        return means
+    vectors = unit_vectors(pl.col("value"))
+    return means.with_columns(value=vectors["real"], imag=vectors["imag"])
 
 
 def split_parts(sample: pl.DataFrame, count: int) -> Iterator[tuple[Any, pl.DataFrame]]:
@@ -232,8 +262,9 @@ def _arrange(means: pl.DataFrame, baseline: float | None) -> _Arrangement:
     index = means.select(pl.col("subject", "level", "point").rank("dense") - 1).to_numpy().T
     if (size := math.prod(shape := (index.max(axis=1) + 1).tolist())) > _MOST_MEANS:
         raise NotEstimable(f"it has {size:,} means, and the limit is {_MOST_MEANS:,}")
-    grid = np.full(shape, np.nan)
-    grid[*index] = means["value"].to_numpy()
+    is_complex = "imag" in means.columns
+    grid = np.full(shape, np.nan, complex if is_complex else float)
+    grid[*index] = means["value"].to_numpy() + (1j * means["imag"].to_numpy() if is_complex else 0)
     has = np.isfinite(grid).sum(axis=2) > 0
     notes = []
     if baseline is not None:
@@ -246,6 +277,9 @@ def _arrange(means: pl.DataFrame, baseline: float | None) -> _Arrangement:
         samples = [np.einsum("slp,lc->scp", grid[complete], contrasts(len(levels)))]
         if not complete.all():
             notes.append(f"without subjects who lack a level: {listing(subjects[~complete], 8)}")
+    if is_complex:
+        test = "anova2circ" if len(levels) > 2 else "t2circ"
+        samples = [np.concatenate([z.real, z.imag], axis=1) for z in samples]
     gaps = np.isnan(np.concatenate(samples)[:, 0])
     if gaps.any():
         notes.append(f"some subjects lack {gaps.any(axis=0).sum()} of the {shape[2]} points")

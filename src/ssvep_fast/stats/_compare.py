@@ -6,16 +6,18 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.tables._table import find_column, match_column, numbers
+from ssvep_fast.stats._angles import is_phase
 from ssvep_fast.stats._comparison import Comparison
 from ssvep_fast.stats._design import (
     SOURCE,
     check_alpha,
+    find_covariates,
     guess_factors,
-    is_continuous,
     select_rows,
     warn_of_repeated_trials,
 )
 from ssvep_fast.stats._formula import Formula, parse_formula, subterms
+from ssvep_fast.stats._phases import PhaseComparison
 from ssvep_fast.stats._results import tabulate
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import notice_subject
@@ -35,6 +37,8 @@ def compare(
     alpha: float = 0.05,
     drop_incomplete: bool = False,
     model: str | None = None,
+    ranks: bool = False,
+    retest: str | None = None,
 ) -> Statistics:
     """Test how a value depends on factors: on each alone, and on several together.
 
@@ -47,7 +51,8 @@ def compare(
     trials
         A row for each trial, or for each trial, `tag` and `region`.
     value
-        The measured column.
+        The measured column. One whose name says that it holds phases in degrees, as `phase_deg`
+        does, is averaged and tested on the circle. For complex values, see `compare_complex`.
     factors
         The columns to test, with their interactions unless there is a `model`. By default, the
         factors of `model`, or else the columns that look like conditions.
@@ -70,6 +75,11 @@ def compare(
         within, any other is between, and a column of measurements is a centred covariate;
         `factor(x)` and `covariate(x)` overrule that. It is tested by ANOVA of the subjects' cell
         means, or by a mixed model if cells are missing or a covariate varies by trial.
+    ranks
+        Also test each factor by the ranks of the subjects' means, which suits a skewed value.
+    retest
+        A column of sessions. The intraclass correlation says how well the subjects' means agree
+        between them.
 
     Returns
     -------
@@ -103,9 +113,11 @@ def compare(
     named = None if named is None else [column(name) for name in named]
     check_alpha(alpha)
     if subject is None:
-        subject = _unnamed_subject(trials, formula, besides=(value, by, *(named or ())))
+        subject = _unnamed_subject(
+            trials, bool(formula or retest), besides=(value, by, *(named or ()))
+        )
     subject = column(subject) if subject else None
-    covariates = _covariates(trials, formula, subject)
+    covariates = find_covariates(trials, formula, subject)
     if named is None and formula is None:
         named = guess_factors(trials, besides=(value, by, subject))
     modelled = formula.variables if formula else ()
@@ -113,7 +125,9 @@ def compare(
         name for name in dict.fromkeys([*modelled, *(named or ())]) if name not in covariates
     ]
     _check_roles(value, [*factors, *covariates], by, subject, modelled)
-    groupings = list(dict.fromkeys(name for name in (by, subject, *factors) if name))
+    retest = column(retest) if retest else None
+    _check_extras(value, subject, ranks, retest)
+    groupings = list(dict.fromkeys(name for name in (by, subject, retest, *factors) if name))
     kept, reasons = select_rows(trials, value, groupings, exclude or {})
     measured = (numbers(kept, name, SOURCE) for name in covariates)
     kept = kept.with_columns(series.set(~series.is_finite(), None) for series in measured)
@@ -123,7 +137,7 @@ def compare(
             f"{MOST_PARTS} parts. Split by a column of conditions."
         )
     warn_of_repeated_trials(kept, (by, subject))
-    run = Comparison(
+    run = (PhaseComparison if is_phase(value) else Comparison)(
         value, factors, by, subject, alpha, drop_incomplete, kept.drop_nulls(by or value)
     )
     anova, posthoc = tabulate(run.within_parts(), ["part", "factor"])
@@ -151,11 +165,18 @@ def compare(
         simple_effects=run.name_columns(simple_effects),
         formula=formula.text if formula else None,
         terms={name: terms[name] for name in tests["term"]},
+        ranks=run.name_columns(run.ranks()) if ranks else None,
+        reliability=run.name_columns(run.reliability(retest)) if retest else None,
     )
 
 
 def _value(value: str, formula: Formula | None, trials: pl.DataFrame) -> str:
     """A formula may name the value too, before a `~`."""
+    if not isinstance(value, str) or ("," in value and not match_column(trials.columns, value)):
+        raise InputError(
+            "`value` takes one column here. Test a real and an imaginary column with the command "
+            "stats, or with stats.compare_complex."
+        )
     if formula is None or formula.value is None:
         return find_column(trials, value, SOURCE)
     if value != "snr" and not match_column([formula.value], value):
@@ -164,13 +185,13 @@ def _value(value: str, formula: Formula | None, trials: pl.DataFrame) -> str:
 
 
 def _unnamed_subject(
-    trials: pl.DataFrame, formula: Formula | None, besides: Sequence[str | None]
+    trials: pl.DataFrame, is_needed: bool, besides: Sequence[str | None]
 ) -> str | None:
     """A model takes up a subject column. The other tables keep the rows that were asked for."""
     found = notice_subject(trials)
     if found is None or found in besides:
         return None
-    if formula:
+    if is_needed:
         return found
     if (n_subjects := trials[found].drop_nulls().n_unique()) < trials.height:
         warn(
@@ -179,13 +200,6 @@ def _unnamed_subject(
             f'Set `subject` to "{found}" for tests that generalise.'
         )
     return None
-
-
-def _covariates(trials: pl.DataFrame, formula: Formula | None, subject: str | None) -> list[str]:
-    if formula is None:
-        return []
-    marked = formula.is_covariate
-    return [n for n in formula.variables if marked.get(n, is_continuous(trials, n, subject))]
 
 
 def _check_roles(
@@ -201,6 +215,16 @@ def _check_roles(
         )
     if len(factors) > MOST_FACTORS:
         raise InputError(f"There are {len(factors)} factors, and the limit is {MOST_FACTORS}.")
+
+
+def _check_extras(value: str, subject: str | None, ranks: bool, retest: str | None) -> None:
+    if is_phase(value) and (ranks or retest):
+        asked = "ranks" if ranks else "retest"
+        raise InputError(f'"{value}" holds phases, which have no order. Leave out `{asked}`.')
+    if retest and subject in (None, retest):
+        raise InputError(
+            "`retest` compares each subject's sessions. Name their column in `subject`."
+        )
 
 
 def _left_out(

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ssvep_fast.stats._angles import mark_phases
 from ssvep_fast.stats._describe import describe, describe_cells
 from ssvep_fast.stats._formula import Formula
 from ssvep_fast.stats._levels import split_by
 from ssvep_fast.stats._model import MODEL_SCHEMA, SIMPLE_SCHEMA, Modeller, Row
+from ssvep_fast.stats._ranks import RANK_SCHEMA, compare_ranks
 from ssvep_fast.stats._repeated import compare_subjects, compare_trials
 from ssvep_fast.stats._results import MOST_LEVELS, FactorTest, Keyed, with_names
+from ssvep_fast.stats._retest import RETEST_SCHEMA, retest_reliability
 from ssvep_fast.stats._trials import one_row_a_trial, trial_numbers
 
 
@@ -30,6 +33,7 @@ class Comparison:
         subject = {"subject": self.subject} if self.subject else {}
         columns = {"value": self.value} | subject | keys
         sample = trials.select(trials[old].alias(new) for new, old in columns.items())
+        sample = mark_phases(sample, self.value)
         return one_row_a_trial(sample, trial_numbers(trials, self.subject)).drop_nulls(list(keys))
 
     def tests(self, trials: pl.DataFrame, factor: str) -> list[FactorTest]:
@@ -71,6 +75,32 @@ class Comparison:
         head = {"part": pl.String}
         model = pl.DataFrame(tables[0], head | MODEL_SCHEMA)
         return model, pl.DataFrame(tables[1], head | SIMPLE_SCHEMA)
+
+    def ranks(self) -> pl.DataFrame:
+        rows = [
+            {"part": part, "factor": factor} | row
+            for part, trials in split_by(self.trials, self.by)
+            for factor in self.factors
+            if factor != self.subject
+            for row in compare_ranks(self.sample(trials, level=factor))
+        ]
+        return pl.DataFrame(rows, {"part": pl.String} | RANK_SCHEMA)
+
+    def reliability(self, session: str) -> pl.DataFrame:
+        """Of all trials, and then of those at each level of each factor."""
+        rows = []
+        for part, trials in split_by(self.trials, self.by):
+            subsets: list[tuple[str | None, str | None, pl.DataFrame]] = [(None, None, trials)]
+            for factor in self.factors:
+                if (
+                    factor not in (session, self.subject)
+                    and trials[factor].n_unique() <= MOST_LEVELS
+                ):
+                    subsets += [(factor, *split) for split in split_by(trials, factor)]
+            for name, level, subset in subsets:
+                head = {"part": part, "between": session, "factor": name, "level": level}
+                rows.append(head | retest_reliability(self.sample(subset, level=session)))
+        return pl.DataFrame(rows, {"part": pl.String} | RETEST_SCHEMA)
 
     def descriptives(self) -> pl.DataFrame:
         tables = [

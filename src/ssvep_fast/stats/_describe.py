@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import polars as pl
 from scipy import special
 
+from ssvep_fast.stats._angles import CIRCULAR, mean_value, summarize_phases
+
 _MOST_EMPTY_CELLS = 10_000
 
 # Sums run over sorted values, so that not even the last digit depends on the order of the rows.
@@ -14,8 +16,9 @@ _VALUE = pl.col("value").sort()
 
 def subject_means(sample: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """Each `subject`'s mean `value` in each group."""
-    known = sample.drop_nulls("subject")
-    return known.group_by(*keys, "subject").agg(_VALUE.mean()).sort(*keys, "subject")
+    groups = sample.drop_nulls("subject").group_by(*keys, "subject")
+    marker = pl.selectors.by_name(CIRCULAR, require_all=False).first()
+    return groups.agg(mean_value(sample).alias("value"), marker).sort(*keys, "subject")
 
 
 def describe(sample: pl.DataFrame, keys: Sequence[str], alpha: float) -> pl.DataFrame:
@@ -47,6 +50,8 @@ def describe_cells(sample: pl.DataFrame, keys: Sequence[str], alpha: float) -> p
 
 
 def _moments(sample: pl.DataFrame, keys: Sequence[str], alpha: float) -> pl.DataFrame:
+    if CIRCULAR in sample.columns:
+        return _circular_moments(sample, keys, alpha)
     table = sample.group_by(keys).agg(
         n=pl.len().cast(pl.Int64),
         mean=_VALUE.mean(),
@@ -57,6 +62,19 @@ def _moments(sample: pl.DataFrame, keys: Sequence[str], alpha: float) -> pl.Data
     t = pl.Series(special.stdtrit(table["n"].to_numpy() - 1, 1 - alpha / 2)).fill_nan(None)
     margin = t * table["sd"] / table["n"].sqrt()
     return table.with_columns(ci_low=table["mean"] - margin, ci_high=table["mean"] + margin)
+
+
+def _circular_moments(sample: pl.DataFrame, keys: Sequence[str], alpha: float) -> pl.DataFrame:
+    groups = sample.group_by(keys).agg(_VALUE, n=pl.len().cast(pl.Int64))
+    summaries = [
+        summarize_phases(
+            phases.to_numpy(), special.stdtrit(n - 1, 1 - alpha / 2) if n > 1 else None
+        )
+        for phases, n in zip(groups["value"], groups["n"], strict=True)
+    ]
+    names = ("mean", "sd", "sd_population", "median", "ci_low", "ci_high")
+    schema = dict.fromkeys((*names, "resultant_length", "rayleigh_p"), pl.Float64)
+    return groups.drop("value").hstack(pl.DataFrame(summaries, schema))
 
 
 def _status() -> pl.Expr:

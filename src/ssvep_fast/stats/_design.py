@@ -7,6 +7,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.tables._table import find_column, numbers
+from ssvep_fast.stats._formula import Formula
 from ssvep_fast.stats._levels import as_levels, as_number, label, levels_of
 from ssvep_fast.stats._trials import TRIAL_KEYS, is_rest, row_factors
 
@@ -26,6 +27,12 @@ def check_alpha(alpha: float) -> None:
     """Refuse a significance level that is a percentage or a confidence level."""
     if not 1e-6 <= alpha <= 0.5:
         raise InputError(f"alpha cannot be {alpha}. Give a level from 1e-6 to 0.5, such as 0.05.")
+
+
+def check_seed(seed: int) -> None:
+    """Refuse a seed that NumPy's generators would."""
+    if not 0 <= seed < 2**32:
+        raise InputError(f"`seed` cannot be {seed}. Give a whole number from 0 to 2³² − 1.")
 
 
 def guess_factors(table: pl.DataFrame, besides: Iterable[str | None] = ()) -> list[str]:
@@ -80,6 +87,22 @@ def is_continuous(table: pl.DataFrame, name: str, subject: str | None) -> bool:
     return n_values > _MOST_NUMBERED_GROUPS or pairs[name].unique_counts().to_numpy().min() < 2
 
 
+def find_covariates(table: pl.DataFrame, formula: Formula | None, subject: str | None) -> list[str]:
+    """The formula's variables that are measurements."""
+    if formula is None:
+        return []
+    marked = formula.is_covariate
+    return [n for n in formula.variables if marked.get(n, is_continuous(table, n, subject))]
+
+
+def keep_rows(table: pl.DataFrame, select: Mapping[str, object]) -> pl.DataFrame:
+    """The rows that have, in each column, its value or one of its values."""
+    for name, wanted in select.items():
+        column = as_levels(table[find_column(table, name, SOURCE)])
+        table = table.filter(column.is_in(_levels_meant(wanted, column, "select")))
+    return table
+
+
 def select_rows(
     table: pl.DataFrame,
     value: str,
@@ -116,14 +139,23 @@ def _exclusions(table: pl.DataFrame, exclude: Mapping[str, object]) -> pl.Series
     reasons = pl.repeat(None, table.height, dtype=pl.String, eager=True)
     for name, unwanted in exclude.items():
         column = as_levels(table[find_column(table, name, SOURCE)])
-        several = unwanted if isinstance(unwanted, list | tuple | set) else [unwanted]
-        for level in (match for one in several for match in _matches(label(one), column)):
+        for level in _levels_meant(unwanted, column, "exclude"):
             reason = pl.when(column == level).then(pl.lit(f"excluded: {column.name} = {level}"))
             reasons = reasons.fill_null(pl.select(reason).to_series())
     return reasons
 
 
-def _matches(wanted: str, column: pl.Series) -> list[str]:
+def one_level(column: pl.Series, wanted: object, verb: str) -> str:
+    """The label of the level that a value means."""
+    return _matches(label(wanted), as_levels(column), verb)[0]
+
+
+def _levels_meant(values: object, column: pl.Series, verb: str) -> list[str]:
+    several = values if isinstance(values, list | tuple | set) else [values]
+    return [level for value in several for level in _matches(label(value), column, verb)]
+
+
+def _matches(wanted: str, column: pl.Series, verb: str) -> list[str]:
     """The levels that `wanted` means. A comma is text, a decimal mark, or separates a list."""
     levels = levels_of(column)
     if whole := _alike(wanted, levels):
@@ -133,11 +165,11 @@ def _matches(wanted: str, column: pl.Series) -> list[str]:
     if decimal and all(listed):
         raise InputError(
             f'{column.name} = "{wanted}" could be one number or two. '
-            "Write a decimal point, or exclude each level on its own."
+            f"Write a decimal point, or {verb} each level on its own."
         )
     if not (decimal or all(listed)):
         raise InputError(
-            f'No row has {column.name} = "{wanted}" to exclude. {choices(wanted, levels)}'
+            f'No row has {column.name} = "{wanted}" to {verb}. {choices(wanted, levels)}'
         )
     return decimal or [level for alike in listed for level in alike]
 

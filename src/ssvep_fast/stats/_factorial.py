@@ -1,8 +1,8 @@
 """ANOVA of the units' cell means: Type III sums of squares, as R's afex computes them."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,50 @@ from ssvep_fast.stats._observations import (
 from ssvep_fast.stats._results import ROUNDING, Floats, f_test, sphericity
 
 
+class Stratum(NamedTuple):
+    """The between terms, regressed on the scores of one combination of within factors."""
+
+    within: Term
+    effects: dict[Term, tuple[Floats, Floats]]
+    """Each term's (df, n_contrasts) coefficients, and their covariance for an error of 1."""
+    residuals: Floats
+    df_error: int
+
+    def whitened(self, term: Term) -> Floats:
+        """Coefficients whose squares add up to the term's sum of squares."""
+        coefficients, covariance = self.effects[term]
+        return np.linalg.solve(np.linalg.cholesky(covariance), coefficients).astype(np.float64)
+
+
 def fit_anova(
     data: Observations, terms: Sequence[Term], alpha: float
 ) -> dict[Term, dict[str, Any]]:
-    """Test each between term crossed with each combination of within factors.
+    """Test each between term crossed with each combination of within factors."""
+    tests: dict[Term, dict[str, Any]] = {}
+    explained, all_error = {}, 0.0
+    for stratum in regress_cells(data, terms):
+        residuals = stratum.residuals
+        all_error += (error := (residuals**2).sum())
+        is_exact = np.abs(residuals).max() <= 100 * ROUNDING * np.abs(data.y).max()
+        epsilon = math.nan if is_exact else sphericity(residuals)
+        for term, (effect, _) in stratum.effects.items():
+            if is_exact:
+                tests[term] = {"status": "skipped: the model fits exactly, so there is no error"}
+                continue
+            explained[term] = (stratum.whitened(term) ** 2).sum()
+            df1, df2 = effect.size, stratum.df_error * residuals.shape[1]
+            tests[term] = f_test(explained[term] / df1 / (error / df2), df1, df2, epsilon, alpha)
+            if len(term) == 1:
+                variable = data.variables[term[0]]
+                variable = variable if stratum.within else variable.take(data.first_rows)
+                tests[term] |= variable.summary(effect)
+    for term, squares in explained.items():
+        tests[term]["generalized_eta2"] = squares / (squares + all_error)
+    return tests
+
+
+def regress_cells(data: Observations, terms: Sequence[Term]) -> Iterator[Stratum]:
+    """Fit the between terms once for each combination of within factors.
 
     Every unit needs a value in every cell. A rotation of its means gives it scores for each
     combination, and the between terms are regressed on those. The intercept tests the combination
@@ -37,35 +77,17 @@ def fit_anova(
         raise NotEstimable(f"it needs at least {x.shape[1] + 1} {data.unit}s, not {data.n_units}")
     check_rank(x, spans)
 
-    scores = _contrast_scores(data)
-    sizes = np.bincount(group)
-    inverse = np.linalg.inv(x.T @ (sizes[:, None] * x))
-    tests: dict[Term, dict[str, Any]] = {}
-    explained, all_error = {}, 0.0
-    for within, own in scores.items():
-        sums = np.zeros((len(x), own.shape[1]))
-        np.add.at(sums, group, own)
+    inverse: Any = np.linalg.inv(x.T @ (np.bincount(group)[:, None] * x))
+    for within, scores in _contrast_scores(data).items():
+        sums = np.zeros((len(x), scores.shape[1]))
+        np.add.at(sums, group, scores)
         coefficients = inverse @ (x.T @ sums)
-        residuals = own - (x @ coefficients)[group]
-        all_error += (error := (residuals**2).sum())
-        is_exact = np.abs(residuals).max() <= 100 * ROUNDING * np.abs(data.y).max()
-        epsilon = math.nan if is_exact else sphericity(residuals)
-        for part, span in spans.items():
-            if not (term := in_order([part + within], list(variables))[0]):
-                continue
-            if is_exact:
-                tests[term] = {"status": "skipped: the model fits exactly, so there is no error"}
-                continue
-            effect = coefficients[span]
-            explained[term] = (effect * np.linalg.solve(inverse[span, span], effect)).sum()
-            df1, df2 = effect.size, df_error * own.shape[1]
-            tests[term] = f_test(explained[term] / df1 / (error / df2), df1, df2, epsilon, alpha)
-            if len(term) == 1:
-                source = data.variables if within else variables
-                tests[term] |= source[term[0]].summary(effect)
-    for term, squares in explained.items():
-        tests[term]["generalized_eta2"] = squares / (squares + all_error)
-    return tests
+        effects = {
+            in_order([part + within], list(variables))[0]: (coefficients[span], inverse[span, span])
+            for part, span in spans.items()
+            if part or within
+        }
+        yield Stratum(within, effects, scores - (x @ coefficients)[group], df_error)
 
 
 def _distinct(columns: list[np.ndarray], n_rows: int) -> tuple[np.ndarray, np.ndarray]:

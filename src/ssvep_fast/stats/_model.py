@@ -50,7 +50,7 @@ class Modeller:
         for term in tests.keys() - set(terms):
             implied = "not in the formula, but in the design"
             tests[term]["note"] = "; ".join(filter(None, [implied, tests[term]["note"]]))
-        _correct([row for term, row in tests.items() if len(term) > 1])
+        add_holm([row for term, row in tests.items() if len(term) > 1])
         rows = [row | {"formula": formula.text} for row in tests.values()]
         return rows, self._simple_effects(data, tests, terms)
 
@@ -79,7 +79,7 @@ class Modeller:
             tests = {term: row for term, row in tests.items() if term not in found}
             found |= {term: row | {"formula": " * ".join(design)} for term, row in tests.items()}
             simple += quick._simple_effects(data, tests, terms)
-        _correct([row for term, row in found.items() if len(term) > 1])
+        add_holm([row for term, row in found.items() if len(term) > 1])
         return [found[term] for term in in_order(found, varied)], simple
 
     def _observe(self, names: Sequence[str]) -> Observations:
@@ -115,24 +115,11 @@ class Modeller:
                 "mixed",
                 f"{listing(varying)} {'vary' if varying[1:] else 'varies'} by trial",
             )
-        complete = data.complete_units()
-        if complete.all():
-            return data, "anova", None
-        n_short = int((~complete).sum())
-        names = data.units.levels
-        who = f" ({listing(np.array(names)[~complete], 3)})" if names else ""
-        short = f"{n_short:,} of {data.n_units:,} {data.unit}s{who}"
-        lack = f"{'lacks' if n_short == 1 else 'lack'} a cell of {' × '.join(data.within)}"
-        if data.unit == "subject" and not self.drop_incomplete:
-            return data, "mixed", f"{short} {lack}"
-        if complete.sum() < 2:
-            remedy = ". A mixed model can use them: give `model`, without `drop_incomplete`"
-            raise NotEstimable(f"{short} {lack}{remedy if names else ''}")
-        kept = data.take(complete[data.units.values])
-        for name, variable in data.variables.items():
-            if kept.variables[name].levels != variable.levels:
-                raise NotEstimable(f"{short} {lack}, and the others lack a level of {name}")
-        return kept, "anova", f"without {short} that {lack}"
+        if data.unit == "subject" and not (self.drop_incomplete or data.complete_units().all()):
+            return data, "mixed", " ".join(data.describe_gaps())
+        remedy = ". A mixed model can use them: give `model`, without `drop_incomplete`"
+        kept, note = data.without_incomplete_units(remedy if data.units.levels else "")
+        return kept, "anova", note
 
     def _simple_effects(
         self, data: Observations, tests: dict[Term, Row], terms: Sequence[Term]
@@ -157,7 +144,7 @@ class Modeller:
                 | {"interaction": ":".join(interaction), "at": data.name_cell(fixed, codes)}
                 for index, codes in enumerate(itertools.product(*map(range, shape)))
             ]
-            _correct(family)
+            add_holm(family)
             rows += family
         return rows
 
@@ -169,7 +156,7 @@ def _kind(data: Observations, term: Term) -> str:
     return "mixed" if between and within else "within" if within else "between"
 
 
-def _correct(family: list[Row]) -> None:
+def add_holm(family: list[Row]) -> None:
     """Add `p_holm` to the tests that were made."""
     tested = [row for row in family if row["status"] == "ok"]
     for row, p in zip(tested, holm(np.array([row["p"] for row in tested])), strict=True):

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ssvep_fast._errors import listing
 from ssvep_fast.stats._formula import Term
 from ssvep_fast.stats._results import Floats, level_count_fault
 from ssvep_fast.stats._trials import trial_numbers
@@ -146,6 +147,28 @@ class Observations:
             return np.zeros(self.n_units, bool)
         filled = np.unique(self.units.values * n_cells + cell)
         return np.bincount(filled // n_cells) == n_cells
+
+    def describe_gaps(self) -> tuple[str, str]:
+        """Which units lack a cell, as the subject and the rest of a sentence."""
+        complete, names = self.complete_units(), self.units.levels
+        n_short = int((~complete).sum())
+        who = f" ({listing(np.array(names)[~complete], 3)})" if names else ""
+        lack = f"{'lacks' if n_short == 1 else 'lack'} a cell of {' × '.join(self.within)}"
+        return f"{n_short:,} of {self.n_units:,} {self.unit}s{who}", lack
+
+    def without_incomplete_units(self, remedy: str = "") -> tuple[Self, str | None]:
+        """The units that have every cell, and a note on the others."""
+        complete = self.complete_units()
+        if complete.all():
+            return self, None
+        short, lack = self.describe_gaps()
+        if complete.sum() < 2:
+            raise NotEstimable(f"{short} {lack}{remedy}")
+        kept = self.take(complete[self.units.values])
+        for name, variable in self.variables.items():
+            if kept.variables[name].levels != variable.levels:
+                raise NotEstimable(f"{short} {lack}, and the others lack a level of {name}")
+        return kept, f"without {short} that {lack}"
 
     def check(self, terms: Sequence[Term]) -> None:
         """Raise where a variable is constant, or an interaction has a cell without any value."""

@@ -49,6 +49,10 @@ class Statistics:
         The `model` that was asked for, if any.
     terms
         The columns that make up each `term` of `model`.
+    ranks
+        If they were asked for, each factor's tests by ranks.
+    reliability
+        If it was asked for, the agreement of the subjects' means between sessions.
     """
 
     value: str
@@ -70,6 +74,8 @@ class Statistics:
     )
     formula: str | None = None
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    ranks: pl.DataFrame | None = field(default=None, repr=False)
+    reliability: pl.DataFrame | None = field(default=None, repr=False)
 
     def tables(self) -> dict[str, pl.DataFrame]:
         """Every table that applies.
@@ -82,6 +88,7 @@ class Statistics:
         names = ["descriptives", "anova", "posthoc", "cells", "left_out"]
         names += ["between", "between_posthoc"] if self.by else []
         names += ["model", "simple_effects"] if self.model.height else []
+        names += [name for name in ("ranks", "reliability") if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in names}
 
     def parts(self) -> Iterator[tuple[str | None, pl.DataFrame]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ssvep_fast.io.tables._table import match_column
+from ssvep_fast.stats._angles import mean_value
 
 TRIAL_KEYS = ("recording", "trial", "onset")
 ROW_FACTORS = ("tag", "region")
@@ -71,7 +72,7 @@ def one_row_a_trial(sample: pl.DataFrame, trial: pl.Series | None) -> pl.DataFra
         return sample
     keys = [*sample.drop("value").columns, "trial"]
     grouped = sample.with_columns(trial).group_by(keys, maintain_order=True)
-    return grouped.agg(pl.col("value").sort().mean())
+    return grouped.agg(value=mean_value(sample))
 
 
 def _with_numbers(trials: pl.DataFrame) -> pl.DataFrame:

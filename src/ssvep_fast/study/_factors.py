@@ -1,12 +1,25 @@
 """The settings of the statistics."""
 
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
 from ssvep_fast._settings import Names, Settings, setting
+
+
+def _joined(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
 class Factors(Settings, title="Statistics"):
     """`[statistics]`: what is compared with what."""
 
-    value: str = setting("snr", "The measured column.", "--value COL")
+    value: Annotated[str, BeforeValidator(_joined)] = setting(
+        "snr",
+        "The measured column. In a table of complex values, two: real,imag.",
+        "--value COL",
+        accepts="str | Sequence[str]",
+    )
     factors: Names | None = setting(
         None, "The columns to test. By default, those that look like a design.", "--factors A,B..."
     )

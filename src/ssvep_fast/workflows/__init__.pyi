@@ -8,6 +8,7 @@ from ._decode import decode as decode
 from ._gaze import gaze as gaze
 from ._inspect import inspect as inspect
 from ._p300 import p300 as p300
+from ._power import power as power
 from ._present import present as present
 from ._speller import speller as speller
 from ._stats import questionnaire as questionnaire
