@@ -347,7 +347,7 @@ class StatsCommand(_RowChoiceKeys, _FactorsBy, total=False):
     curve: str | None
     """Fit the response against this column of stimulus levels."""
     montage: str | None
-    """One of MNE's montages, for channels without 10-05 names."""
+    """Positions of the channels: one of MNE's montages, or a file."""
     n_permutations: int | None
     """For clusters of channels with complex values. Default: 10000."""
     seed: int | None

@@ -11,15 +11,25 @@ from ssvep_fast.stats import estimate_power
 CONTRAST = {"cue": [1, 0]}
 
 
-def simulate(rng, shape, is_complex):
-    """(..., n_subjects, 2, n_trials), from (..., n_subjects, n_trials)."""
+def simulate(rng, shape, is_complex, is_centred=False):
+    """(..., n_subjects, 2, n_trials), from (..., n_subjects, n_trials).
+
+    With `is_centred`, the even and the odd subjects each show exactly the true effect.
+    """
     *subjects, n_trials = shape
-    level = rng.normal(2, 0.2, (*subjects, 1, 1))
-    effect = rng.normal(0.4, 0.4, (*subjects, 1, 1)) * np.arange(2)[:, None]
-    noise = rng.normal(0, 2, (2, *subjects, 2, n_trials))
+
+    def draw(sd, *more):
+        values = rng.normal(0, sd, (*subjects, *more))
+        if is_centred:
+            for half in (values[::2], values[1::2]):
+                half -= half.mean(axis=0)
+        return values
+
+    effect = (0.4 + draw(0.4, 1, 1)) * np.arange(2)[:, None]
+    values = 2 + draw(0.2, 1, 1) + effect + draw(2, 2, n_trials)
     if not is_complex:
-        return level + effect + noise[0]
-    return (level + effect) * np.exp(1j * rng.uniform(0, 6, level.shape)) + noise[0] + 1j * noise[1]
+        return values
+    return (values + 1j * draw(2, 2, n_trials)) * np.exp(1j * rng.uniform(0, 6, (*subjects, 1, 1)))
 
 
 def table_of(values):
@@ -32,13 +42,13 @@ def table_of(values):
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_a_large_pilot_predicts_simulated_studies(is_complex, is_paired):
     rng = np.random.default_rng(0)
-    pilot = table_of(simulate(rng, (4000, 30), is_complex))
+    pilot = table_of(simulate(rng, (3000, 30), is_complex, is_centred=True))
     pilot = pilot if is_paired else pilot.filter(pl.col("subject") % 2 == pl.col("cue"))
     value = ("snr", "imag") if is_complex else "snr"
     plan = estimate_power(pilot, CONTRAST, value=value, n_subjects=[12, 30], n_trials=[4, 40])
     assert plan.is_paired == is_paired
     for n, k, power, low, high in plan.power.rows():
-        means = simulate(rng, (2500, n, k), is_complex).mean(axis=-1)
+        means = simulate(rng, (4000, n, k), is_complex).mean(axis=-1)
         a, b = (np.abs(means) if is_complex else means).T
         test = stats.ttest_rel(a, b) if is_paired else stats.ttest_ind(np.roll(a, 1, axis=1), b)
         assert power == pytest.approx((test.pvalue < 0.05).mean(), abs=0.03)

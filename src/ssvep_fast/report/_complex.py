@@ -6,7 +6,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.report._page import Page
-from ssvep_fast.report._parts import MOST_PARTS_TOLD, Part, parts_of
+from ssvep_fast.report._parts import MOST_PARTS_TOLD, ResultPart, parts_of
 from ssvep_fast.report._plane_plots import MOST_CONDITIONS, plot_complex_plane
 from ssvep_fast.report._scalp import Positions, plot_scalp
 from ssvep_fast.report._test_tables import (
@@ -54,7 +54,7 @@ def add_complex_section(page: Page, result: ComplexStatistics) -> None:
     page.table(show_complex_means(result.cells, cell_keys), f"The means. {_MEANS}", folded=True)
 
 
-def _add_part(page: Page, result: ComplexStatistics, part: Part) -> None:
+def _add_part(page: Page, result: ComplexStatistics, part: ResultPart) -> None:
     if part.title:
         page.heading(part.title)
     cells, means = part.rows(result.cells), part.rows(result.means)

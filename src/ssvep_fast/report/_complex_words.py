@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ssvep_fast.report._parts import MOST_PARTS_TOLD, Part, parts_of
+from ssvep_fast.report._parts import MOST_PARTS_TOLD, ResultPart, parts_of
 from ssvep_fast.report._words import (
     TEST_NAMES,
     Finding,
@@ -57,7 +57,7 @@ def complex_findings(result: ComplexStatistics) -> list[Finding]:
     return findings
 
 
-def _part_findings(result: ComplexStatistics, part: Part) -> Iterator[Finding]:
+def _part_findings(result: ComplexStatistics, part: ResultPart) -> Iterator[Finding]:
     yield _response_finding(result, part)
     tests = part.rows(result.anova)
     for test in tests.filter("preferred").to_dicts():
@@ -74,7 +74,7 @@ def _part_findings(result: ComplexStatistics, part: Part) -> Iterator[Finding]:
             yield text + "A MANOVA cannot be made, so their p-values may be too small.", "caution"
 
 
-def _response_finding(result: ComplexStatistics, part: Part) -> Finding:
+def _response_finding(result: ComplexStatistics, part: ResultPart) -> Finding:
     cells = part.rows(result.cells)
     clear = cells.filter(pl.col("p_holm") < result.alpha).sort("amplitude", descending=True)
     if clear.is_empty():
@@ -96,7 +96,7 @@ def _response_finding(result: ComplexStatistics, part: Part) -> Finding:
     return part.opening(text), "effect"
 
 
-def _term_finding(result: ComplexStatistics, part: Part, test: _Row) -> Finding:
+def _term_finding(result: ComplexStatistics, part: ResultPart, test: _Row) -> Finding:
     term = test["factor"]
     if term not in result.factors and ":" in term:
         term = f"the interaction of {and_list(term.split(':'))}"
@@ -123,7 +123,7 @@ def _term_finding(result: ComplexStatistics, part: Part, test: _Row) -> Finding:
     return part.opening(text + _pair_sentences(result, part, pairs)), "effect"
 
 
-def _pair_sentences(result: ComplexStatistics, part: Part, pairs: pl.DataFrame) -> str:
+def _pair_sentences(result: ComplexStatistics, part: ResultPart, pairs: pl.DataFrame) -> str:
     differing = pairs.drop_nulls("differs_in")
     if differing.is_empty():
         return " No single pair of levels differs after correction." * (pairs.height > 1)
@@ -147,7 +147,7 @@ def _pair_sentences(result: ComplexStatistics, part: Part, pairs: pl.DataFrame) 
     )
 
 
-def _as_time(result: ComplexStatistics, part: Part, degrees: float) -> str:
+def _as_time(result: ComplexStatistics, part: ResultPart, degrees: float) -> str:
     """A shift of phase is a latency only up to whole cycles."""
     hertz = part.rows(result.locking)["hertz"][0]
     return f" ({abs(degrees) / 360 / hertz * 1000:.1f} ms, up to whole cycles)" if hertz else ""
@@ -159,7 +159,7 @@ def _cite(test: _Row) -> str:
     return f"{name}, {ratio} = {format_estimate(test['statistic'])}, {p_equals(test['p'])}"
 
 
-def _tally(result: ComplexStatistics, parts: list[Part]) -> Iterator[Finding]:
+def _tally(result: ComplexStatistics, parts: list[ResultPart]) -> Iterator[Finding]:
     """One sentence for each term, where the parts are too many for one each."""
     p_values: dict[str, dict[str, float]] = {}
     for part in parts:

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._heatmap import shorten
 from ssvep_fast.report._page import Page
-from ssvep_fast.report._parts import Part, parts_of
+from ssvep_fast.report._parts import ResultPart, parts_of
 from ssvep_fast.report._style import BLUE, GREY, INK, PAGE_WIDTH_IN, RED, new_panels
 from ssvep_fast.report._test_tables import show_curves
 from ssvep_fast.report._words import axis_label, unit_of
@@ -60,7 +60,7 @@ def plot_curves(curves: ResponseCurves) -> Figure:
     return attach_data(figure, curves.points)
 
 
-def _draw_part(ax: Axes, curves: ResponseCurves, part: Part) -> None:
+def _draw_part(ax: Axes, curves: ResponseCurves, part: ResultPart) -> None:
     fit, points = part.rows(curves.curves).row(0, named=True), part.rows(curves.points)
     lead, others = points.filter(subject=fit["subject"]), points.remove(subject=fit["subject"])
     subjects = others.partition_by("subject")

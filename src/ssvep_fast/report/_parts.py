@@ -9,7 +9,7 @@ from ssvep_fast.report._words import level_text
 MOST_PARTS_TOLD = 6
 
 
-class Part:
+class ResultPart:
     """The rows of each table that belong to one combination of the columns `by`."""
 
     def __init__(self, by: Sequence[str], levels: Sequence[str]) -> None:
@@ -26,7 +26,7 @@ class Part:
         return f"For {self.title}, {words}" if self.title else words[0].upper() + words[1:]
 
 
-def parts_of(table: pl.DataFrame, by: Sequence[str]) -> list[Part]:
+def parts_of(table: pl.DataFrame, by: Sequence[str]) -> list[ResultPart]:
     """Those of a table that starts with the columns `by`."""
     levels = table.select(table.columns[: len(by)]).unique(maintain_order=True).rows()
-    return [Part(by, each) for each in levels or [()]]
+    return [ResultPart(by, each) for each in levels or [()]]

@@ -181,7 +181,7 @@ def _counts(name: str, values: Sequence[int], least: int, most: int) -> np.ndarr
     return np.unique(values).astype(int)
 
 
-class _Effect(NamedTuple):
+class _PilotEffect(NamedTuple):
     """The first level less the second, its interval, and the variances of what is tested."""
 
     mean: float
@@ -242,7 +242,7 @@ class _Pilot(NamedTuple):
     def mean_trials(self) -> float:
         return float(np.concatenate(self.counts).mean())
 
-    def effect(self, alpha: float) -> _Effect:
+    def effect(self, alpha: float) -> _PilotEffect:
         a, b = self.responses
         tested = [a - b] if self.is_paired else [a, b]
         df = self.n_subjects - len(tested)
@@ -255,7 +255,9 @@ class _Pilot(NamedTuple):
         within = sum(variances.mean() for variances in self.variances) / len(tested)
         shares = zip(self.variances, self.counts, strict=True)
         from_trials = sum((variances / k).mean() for variances, k in shares) / len(tested)
-        return _Effect(mean, mean - margin, mean + margin, max(observed - from_trials, 0), within)
+        return _PilotEffect(
+            mean, mean - margin, mean + margin, max(observed - from_trials, 0), within
+        )
 
 
 def _summarize(sample: list[Complexes], is_complex: bool) -> tuple[Floats, Floats]:
@@ -271,7 +273,7 @@ def _summarize(sample: list[Complexes], is_complex: bool) -> tuple[Floats, Float
 
 def _from_noncentral_t(
     pilot: _Pilot,
-    effect: _Effect,
+    effect: _PilotEffect,
     effects: list[float],
     subjects: np.ndarray,
     trials: np.ndarray,
@@ -290,7 +292,7 @@ def _from_noncentral_t(
 
 def _resample(
     pilot: _Pilot,
-    effect: _Effect,
+    effect: _PilotEffect,
     effects: list[float],
     subjects: np.ndarray,
     trials: np.ndarray,
@@ -318,7 +320,7 @@ def _resample(
     return powers
 
 
-def _true_amplitudes(pilot: _Pilot, effect: _Effect) -> list[Floats]:
+def _true_amplitudes(pilot: _Pilot, effect: _PilotEffect) -> list[Floats]:
     """The pilot's amplitudes, drawn together until they vary by σ_b and no longer by its noise."""
 
     def shrunk(values: Floats) -> Floats:

@@ -41,7 +41,7 @@ class FurtherTests(Settings, title="Statistics"):
         None, "Fit the response against this column of stimulus levels.", "--curve COL"
     )
     montage: str | None = setting(
-        None, "One of MNE's montages, for channels without 10-05 names.", "--montage NAME"
+        None, "Positions of the channels: one of MNE's montages, or a file.", "--montage NAME"
     )
     n_permutations: int = setting(
         10_000, "For clusters of channels with complex values.", "--permutations N", ge=1, le=10**6
@@ -121,7 +121,7 @@ def _test_one_value(
 def _test_complex_values(
     work: Work, source: TableSource, asked: Factors, further: FurtherTests, exclude: dict[str, Any]
 ) -> None:
-    from ssvep_fast.quality._positions import montage_positions
+    from ssvep_fast.quality._positions import read_montage
     from ssvep_fast.report._cluster_words import cluster_findings
     from ssvep_fast.report._complex_words import complex_findings, complex_methods
     from ssvep_fast.report._curve_words import curve_findings, curve_methods
@@ -147,7 +147,7 @@ def _test_complex_values(
     )
     table = without_outliers(select_rows(source.table, result.value[0], [], exclude)[0], result)
     conditions = [*result.by, *result.factors]
-    positions = montage_positions(further.montage) if further.montage else None
+    positions = read_montage(further.montage) if further.montage else None
     channels = compare_channels(table, result, positions, further.n_permutations, further.seed)
     clusters = channels.clusters if channels else None
     curves = _fit_curves(table, source, further.curve, conditions, result.subject, asked)
