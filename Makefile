@@ -6,7 +6,7 @@ COMMITS ?= HEAD
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: demo analyze test lint bounds wheel guard bench asv-continuous asv-record asv-publish generate lock
+.PHONY: demo analyze test lint bounds wheel newest guard bench asv-continuous asv-record asv-publish generate lock
 
 demo: .venv/base.stamp  ## simulate a study and analyse it
 	$(BIN)/ssvep-fast demo --out demo
@@ -29,6 +29,9 @@ bounds: .venv/dev.stamp  ## the kernels' tests with bounds checks, from an empty
 
 wheel: .venv/dev.stamp  ## build the wheel, install it elsewhere and use it there
 	$(BIN)/python .ci/check_install.py wheel
+
+newest: .venv/dev.stamp  ## run each command from the wheel, on the newest Python that can be had
+	$(BIN)/python .ci/check_install.py newest
 
 guard: .venv/dev.stamp  ## fail if a kernel has slowed against its reference
 	$(BIN)/python -m benchmarks.guard

@@ -1,6 +1,8 @@
 """Install ssvep-fast in a clean environment outside the checkout, and use it as a newcomer would.
 
-Usage: check_install.py wheel | git
+Usage: check_install.py wheel | git | newest
+
+`newest` runs each command once from the wheel, on the newest Python that can be had.
 """
 
 import csv
@@ -13,13 +15,17 @@ import tempfile
 import venv
 from pathlib import Path
 
+from every_command import CALLS, RECORDING, write_inputs
+from newest_python import interpreters
+
 ROOT = Path(__file__).resolve().parents[1]
 TYPED = (
     "from importlib.resources import files\n"
     "for name in 'ssvep_fast', 'ssvep_kernels':\n"
     "    assert files(name).joinpath('py.typed').is_file(), name"
 )
-RECORDING = "demo/study/pp1/single.vhdr --marker 'Stimulus/S  2' --log demo/study/pp1/single.txt"
+SCRIPTS = "Scripts" if os.name == "nt" else "bin"
+PINS = ["--constraint", ROOT / "requirements.lock"]
 
 
 def requirement(kind: str, folder: Path) -> str:
@@ -40,10 +46,9 @@ def change_third_trial(path: Path) -> None:
 
 def check(kind: str, folder: Path) -> None:
     venv.create(folder / "env", with_pip=True)
-    scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+    scripts = folder / "env" / SCRIPTS
     python, command = scripts / "python", scripts / "ssvep-fast"
-    pins = ["--constraint", ROOT / "requirements.lock"]
-    install = [python, "-m", "pip", "install", "--quiet", *pins, requirement(kind, folder)]
+    install = [python, "-m", "pip", "install", "--quiet", *PINS, requirement(kind, folder)]
     for arguments in (install, [python, "-c", TYPED], [command, "demo"]):
         subprocess.run(arguments, cwd=folder, check=True)
     if not (folder / "demo/report.html").stat().st_size:
@@ -67,8 +72,31 @@ def check(kind: str, folder: Path) -> None:
     print(f"The {kind} install works.")
 
 
+def check_newest(folder: Path) -> None:
+    wheel = requirement("wheel", folder)
+    for number, interpreter in enumerate(interpreters(folder)):
+        scripts = folder / f"env{number}" / SCRIPTS
+        if subprocess.run([interpreter, "-m", "venv", scripts.parent]).returncode:
+            continue
+        pip = [scripts / "python", "-m", "pip", "install", "--quiet", "--only-binary", ":all:"]
+        if not subprocess.run([*pip, *PINS, f"{wheel}[live,p300]"]).returncode:
+            break
+        print(f"The locked versions have no wheels for {interpreter}. Trying an older Python.")
+    else:
+        sys.exit("The wheel installs on no Python.")
+    write_inputs(folder)
+    headless = os.environ | {"SDL_VIDEODRIVER": "dummy"}
+    for name, words in {"demo": "", **CALLS}.items():
+        arguments = [scripts / "ssvep-fast", name, *shlex.split(words), "--out", name]
+        subprocess.run(arguments, cwd=folder, env=headless, check=True)
+    print(f"Every command works on {subprocess.check_output([interpreter, '-V'], text=True)}")
+
+
 if __name__ == "__main__":
-    if sys.argv[1:] not in (["wheel"], ["git"]):
+    if sys.argv[1:] not in (["wheel"], ["git"], ["newest"]):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as temporary:
-        check(sys.argv[1], Path(temporary))
+        if sys.argv[1] == "newest":
+            check_newest(Path(temporary))
+        else:
+            check(sys.argv[1], Path(temporary))

@@ -55,6 +55,19 @@ jobs:
           cache-dependency-path: requirements.lock
       - run: make lint bounds guard
 
+  newest-python:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: |
+            3.x
+            3.14
+            3.11
+      - run: make newest
+
   asv:
     if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest
