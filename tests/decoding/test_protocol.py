@@ -188,7 +188,7 @@ def test_options_follow_a_name():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda content: content.update(version=3), "Upgrade ssvep-fast"),
+        (lambda content: content.update(version=4), "Upgrade ssvep-fast"),
         (lambda content: content.update(decoder="eval"), "damaged"),
         (lambda content: content["fitted"].pop("filters_"), "filters_.* is missing"),
         (lambda content: content["fitted"]["templates_"]["array"].pop(), "damaged"),

@@ -1,7 +1,8 @@
 """The default decoder."""
 
+import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from copy import deepcopy
 from typing import Any, Self
 
@@ -67,6 +68,8 @@ class Auto(Decoder):
     """
 
     _learned = ("history_", "chosen_", "offset_")
+    passes_: dict[Hashable, tuple[Floats, History]] | None = None
+    """Lent by an evaluation, which passes over the same trials to choose and then to answer."""
 
     def __init__(
         self,
@@ -130,9 +133,13 @@ class Auto(Decoder):
         blend = self._member(Blend())._train(trials, rest=rest)
         if must_train:
             return blend
+        # The training-free rule takes no label, so one pass over the pool serves every fold.
+        (untrained,) = trials.prepared(
+            ("untrained", self._key), (), lambda pool: self._pass_over(pool)[:1]
+        )
         trained, free = (
             fit_sharpness(scores[flicker], trials.targets[flicker])[1]
-            for scores in (blend._unseen_scores(trials), self._followed(trials)[0])
+            for scores in (blend._unseen_scores(trials), untrained)
         )
         # Each further weight was fitted to these very scores, and is charged as in the AIC.
         return blend if trained + (len(blend.weights_) - 1) / flicker.sum() < free else None
@@ -156,6 +163,9 @@ class Auto(Decoder):
     def _unseen_scores(self, trials: TrialSet) -> Floats:
         return self.chosen_._unseen_scores(trials) if self.chosen_ else self._followed(trials)[0]
 
+    def _choice(self) -> str | None:
+        return self.chosen_._choice() if self.chosen_ else None
+
     def _advise(self, trials: TrialSet) -> None:
         if not self.train or not self._fewest_of_a_target(trials.targets)[1]:
             super()._advise(trials)
@@ -164,12 +174,15 @@ class Auto(Decoder):
 
     def _followed(self, trials: TrialSet) -> tuple[Floats, History]:
         """The training-free scores of the trials in order, and what was learned from them."""
+        return trials.remember(("followed", self._key), lambda: self._pass_over(trials.samples()))
 
-        def work() -> tuple[Floats, History]:
+    def _pass_over(self, data: Floats) -> tuple[Floats, History]:
+        passes = {} if self.passes_ is None else self.passes_
+        key = self._key, data.shape, hashlib.sha256(np.ascontiguousarray(data)).digest()
+        if key not in passes:
             history = self._no_history()
-            return self._decode(trials.samples(), history, learn=self.adapt), history
-
-        return trials.remember(("followed", self._key), work)
+            passes[key] = self._decode(data, history, learn=self.adapt), history
+        return passes[key]
 
     def _no_history(self) -> History:
         return History.empty(self.n_channels_, len(self._rates), self.harmonics)

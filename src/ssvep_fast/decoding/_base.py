@@ -1,6 +1,6 @@
 """What all decoders share: scikit-learn's protocol, labels, checks, mains and rest."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from copy import copy
 from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
@@ -17,6 +17,7 @@ from ssvep_fast.decoding._labels import Frequencies, from_events, map_labels
 from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.decoding._mains import Lines, Mains, find_mains
 from ssvep_fast.decoding._options import check_options
+from ssvep_fast.decoding._preparation import Preparation
 from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.decoding._splits import rest_threshold, stratified_folds
 from ssvep_fast.decoding._trial_set import REST, Indices, TrialSet
@@ -56,12 +57,15 @@ class Decoder(ClassifierMixin, BaseEstimator):
         The frequencies that are removed from every trial, in Hz.
     threshold_
         `predict` answers rest where no target scores this much. None without rest trials.
+    preparation_
+        The window and the preprocessing of the training trials, if `decode` cut them; else None.
     """
 
     fewest_trials: ClassVar[int] = 0
     """Labelled trials needed of each target; 0 for a training-free decoder."""
     _learned: ClassVar[tuple[str, ...]] = ()
     """The attributes that training sets."""
+    preparation_: Preparation | None = None
 
     def __init__(
         self, sfreq: float | None = None, frequencies: Frequencies = None, *, mains: Mains = "auto"
@@ -181,6 +185,10 @@ class Decoder(ClassifierMixin, BaseEstimator):
         scores = np.concatenate([self._score(data[part]) for part in self._batches(len(data))])
         return scores if self.fewest_trials else self._for_each_target(scores)
 
+    def _choice(self) -> str | None:
+        """What training chose, in a few words, for the column `decided_by`."""
+        return None
+
     def _advise(self, trials: TrialSet) -> None:
         """Warn if these trials do not suit the decoder."""
         if not self.fewest_trials and self._shares_rates:
@@ -192,7 +200,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
     def _set_up(self, given: Given, labels: NDArray[Any] | None) -> TrialSet:
         """Set the attributes of `SET_UP`."""
         self._check_parameters()
-        data = given.data
+        data, self.preparation_ = given.data, None
         if labels is not None and labels.shape != (len(data),):
             raise InputError(f"X has {len(data)} trials, but y has the shape {labels.shape}.")
         self.sfreq_ = _rate(given, self._stated("sfreq"))
@@ -233,15 +241,10 @@ class Decoder(ClassifierMixin, BaseEstimator):
         if not self.fewest_trials:
             return self._scores_of(trials)
 
-        def cross_validate() -> Floats:
-            scores = np.empty((len(trials), len(self.frequencies_)))
-            folds = stratified_folds(trials.targets, _INNER_FOLDS)
-            for train, test in trials.split(folds):
-                fitted = copy(self)._train(train, rest=False)
-                scores[np.searchsorted(trials.rows, test.rows)] = fitted._scores_of(test)
-            return scores
+        def fit_and_score(train: TrialSet, test: TrialSet) -> Floats:
+            return copy(self)._train(train, rest=False)._scores_of(test)
 
-        return trials.remember(("unseen", self._key), cross_validate)
+        return trials.remember(("unseen", self._key), lambda: inner_scores(trials, fit_and_score))
 
     def _member(self, decoder: D) -> D:
         """A copy of `decoder` that is set up as this one is."""
@@ -321,6 +324,13 @@ class Decoder(ClassifierMixin, BaseEstimator):
 
     def _check_parameters(self) -> None:
         check_options(self.get_params(deep=False))
+
+
+def inner_scores(trials: TrialSet, fit_and_score: Callable[[TrialSet, TrialSet], Floats]) -> Floats:
+    """Cross-validate inside training trials. The result has a row for each, in their order."""
+    splits = list(trials.split(stratified_folds(trials.targets, _INNER_FOLDS)))
+    scores = np.concatenate([fit_and_score(train, test) for train, test in splits])
+    return scores[np.argsort(np.concatenate([test.rows for _, test in splits]))]
 
 
 def _rate(given: Given, stated: float | None) -> float:

@@ -61,7 +61,7 @@ class Bayes(TemplateDecoder):
     """
 
     fewest_trials = 1
-    _learned = ("whitener_", "templates_")
+    _learned = ("reduction_", "whitener_", "templates_")
 
     def __init__(
         self,
@@ -118,7 +118,7 @@ class Bayes(TemplateDecoder):
 
     def _whitener(self, covariance: Floats, n_samples: float) -> Floats:
         """The last sample less its prediction from those before, scaled to unit covariance."""
-        n_channels, variances = self.n_channels_, np.diag(covariance)
+        n_channels, variances = self._n_signals, np.diag(covariance)
         covariance = covariance + np.diag(np.where(variances > 0, _NOISE_FLOOR * variances, 1))
         order = min(self._order, int(n_samples / (_SAMPLES_PER_PREDICTOR * n_channels)))
         size = (order + 1) * n_channels
@@ -129,8 +129,8 @@ class Bayes(TemplateDecoder):
 
     def _match(self, prepared: Arrays) -> Floats:
         white = self._whiten(prepared[0])
-        own, identity = gram(white) / white.shape[-1], np.eye(self.n_channels_)
-        level = np.trace(own, axis1=1, axis2=2)[:, None, None] / self.n_channels_
+        own, identity = gram(white) / white.shape[-1], np.eye(self._n_signals)
+        level = np.trace(own, axis1=1, axis2=2)[:, None, None] / self._n_signals
         usual = np.where(level > 0, level, 1) * identity
         precision = np.linalg.inv(_OWN_NOISE * own + (1 - _OWN_NOISE) * usual)
         weighted = precision @ white
@@ -158,7 +158,7 @@ class Bayes(TemplateDecoder):
     @property
     def _order(self) -> int:
         memory = round(self._rate * min(_MEMORY_S, self.n_times_ / self.sfreq_ / 10))
-        return max(min(memory, _MOST_PREDICTORS // self.n_channels_), 1)
+        return max(min(memory, _MOST_PREDICTORS // self._n_signals), 1)
 
     def _scatter(self, trials: Floats) -> Floats:
         """That of the stack of delays, over the samples whose past is all in the window."""

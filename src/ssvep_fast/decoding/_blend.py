@@ -62,6 +62,9 @@ class Blend(Decoder):
         scores = [each._unseen_scores(trials) for each in self.decoders_]
         return np.tensordot(self.weights_, scores, 1)
 
+    def _choice(self) -> str:
+        return "+".join(sorted(type(member).__name__.lower() for member in self.decoders_))
+
     def _advise(self, trials: TrialSet) -> None:
         warn_unless_locked("Blend", trials, self.frequencies_, self.mains_)
 

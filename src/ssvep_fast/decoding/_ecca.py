@@ -42,7 +42,7 @@ class ECCA(TemplateDecoder):
         (n_targets, n_channels, n_times): the cosine transform of each target's mean trial.
     """
 
-    _learned = ("templates_",)
+    _learned = ("reduction_", "templates_")
 
     def __init__(
         self,

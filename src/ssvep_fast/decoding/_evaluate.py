@@ -48,6 +48,7 @@ class Evaluation:
     n_jobs: int | None = None
     mains: dict[str, set[float]] = field(default_factory=lambda: defaultdict(set))
     """The lines that `run` has removed, by subject."""
+    _passes: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def usable(self) -> Rows:
@@ -139,6 +140,10 @@ class Evaluation:
         self._note_mains(ready, block.rows)
         return ready, trials
 
+    def _lend_passes(self, decoder: Decoder) -> None:
+        if isinstance(decoder, Auto):
+            decoder.passes_ = self._passes
+
     def _note_mains(self, decoder: Decoder, rows: Rows) -> None:
         for subject in set(self.subjects[rows].tolist()) if decoder.mains_ else ():
             self.mains[subject].update(decoder.mains_)
@@ -158,6 +163,7 @@ class Evaluation:
                     raise InputError(_NOTHING_TO_TRAIN_ON[self.scheme])
                 block = block or merge(self._select(rows))
                 ready[name], trials = self._set_up(decoder, block)
+                self._lend_passes(ready[name])
             except InputError as error:
                 for budget in (each for each in budgets if (name, each) in outcomes):
                     outcomes[name, budget].faults[rows] = str(error)
@@ -180,6 +186,7 @@ class Evaluation:
         for block in self._alike() if lacking else ():
             try:
                 ready, trials = self._set_up(decoder, block, labelled=False)
+                self._lend_passes(ready)
             except InputError as error:
                 for outcome in free.values():
                     outcome.faults[block.rows] = str(error)

@@ -172,6 +172,9 @@ class KNN(_MagnitudeDecoder):
                 "frequency. Use auto, bayes, tdca or trca."
             )
 
+    def _choice(self) -> str:
+        return f"{self.window_[0]:.4g}–{self.window_[1]:.4g} Hz with k = {self.k_}"
+
     def _learn(self, data: Floats, targets: Indices) -> None:
         flicker = targets != REST
         self.targets_ = targets[flicker]

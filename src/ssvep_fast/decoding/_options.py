@@ -17,7 +17,7 @@ _COUNTS = {
     "n_delays": range(1, 33),
     "n_components": range(1, 1001),
 }
-_SWITCHES = ("adapt", "ensemble", "train", "weighted")
+_SWITCHES = ("adapt", "ensemble", "train")
 _SHARES = ("noise_share", "shrinkage")
 
 
@@ -33,6 +33,8 @@ def _expected(name: str, value: Any) -> str | None:
         return f"a whole number from {allowed[0]} to {allowed[-1]}"
     if name in _SWITCHES and not isinstance(value, bool | np.bool_):
         return "true or false"
+    if name == "weighted" and not (isinstance(value, bool | np.bool_) or value == "auto"):
+        return 'true, false or "auto"'
     if name in _SHARES and not _between(value, 0, 1):
         return "a number from 0 to 1"
     if name == "mains" and not (value in ("auto", 0, None) or _between(value, 10, 1000)):

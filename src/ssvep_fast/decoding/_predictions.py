@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.decoding._base import Decoder
-from ssvep_fast.decoding._blend import Blend
 from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.decoding._targets import StudyTargets
@@ -37,7 +36,7 @@ class Predictions(NamedTuple):
     right: NDArray[np.bool_]
     label: Objects
     decided_by: Objects
-    """The trained decoders that `Auto` or `Blend` chose."""
+    """What the decoder chose from its training trials."""
     faults: Objects
     """Why a usable trial was not decoded."""
 
@@ -67,9 +66,7 @@ class Predictions(NamedTuple):
         else:
             scores = decoder._scores_of(trials)
         self.enter(rows, decoder, scores, targets)
-        if isinstance(blend := getattr(decoder, "chosen_", decoder), Blend):
-            names = (type(member).__name__.lower() for member in blend.decoders_)
-            self.decided_by[rows] = "+".join(sorted(names))
+        self.decided_by[rows] = decoder._choice()
 
     def copy_from(self, other: "Predictions", rows: Rows) -> None:
         for own, theirs in zip(self, other, strict=True):

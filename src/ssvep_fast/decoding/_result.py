@@ -98,7 +98,7 @@ class Decoding:
 
         Returns
         -------
-        Sentences on the mains that was removed, and on the trained decoders that `auto` chose.
+        Sentences on the mains that was removed, and on what each decoder chose in training.
         """
         remarks = []
         if self.mains:
@@ -111,6 +111,6 @@ class Decoding:
             for (name,), own in answers.group_by("decoder", maintain_order=True):
                 counts = Counter(own["decided_by"].fill_null("its training-free rule"))
                 if own["decided_by"].count():
-                    choices = listing(f"{by} for {n} trials" for by, n in counts.most_common())
+                    choices = listing((f"{by} for {n} trials" for by, n in counts.most_common()), 6)
                     remarks.append(f"From its training trials, {name} chose {choices}.")
         return remarks

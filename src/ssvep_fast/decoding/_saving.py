@@ -11,12 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.decoding._base import SET_UP, Decoder
 from ssvep_fast.decoding._evidence import History
+from ssvep_fast.decoding._preparation import Preparation
 from ssvep_fast.decoding._registry import DECODERS
 from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.io.files._model import open_model, write_model
 
-_KIND, _VERSION = "decoder", 2
+_KIND, _VERSION = "decoder", 3
 _KINDS = DECODERS | {"dynamicstopping": DynamicStopping}
+_SINCE_VERSION_3 = {"preparation_": None, "reduction_": None, "power_": None}
+"""Earlier decoders knew no window, used every channel, and did not choose their weighting."""
 
 
 def save_decoder(decoder: Decoder, path: str | Path) -> None:
@@ -85,14 +88,15 @@ def _rebuild(fields: Mapping[str, Any]) -> Decoder:
     decoder = _KINDS[fields["decoder"]](**parameters)
     decoder._check_parameters()
     if fields["fitted"]:
+        fitted = _SINCE_VERSION_3 | fields["fitted"]
         for name in _attributes(decoder):
-            setattr(decoder, name, _decode(fields["fitted"][name]))
+            setattr(decoder, name, _decode(fitted[name]))
         decoder.mains_ = tuple(decoder.mains_)
     return decoder
 
 
 def _attributes(decoder: Decoder) -> tuple[str, ...]:
-    return *SET_UP, "threshold_", *decoder._learned
+    return *SET_UP, "threshold_", "preparation_", *decoder._learned
 
 
 def _try_out(decoder: Decoder) -> None:
@@ -116,6 +120,8 @@ def _encode(value: Any) -> Any:
         return _describe(value)
     if isinstance(value, History):
         return {"history": {name: _encode(part) for name, part in asdict(value).items()}}
+    if isinstance(value, Preparation):
+        return {"preparation": value.model_dump(mode="json")}
     if isinstance(value, np.ndarray):
         plain = value.dtype.kind == "f" and np.isfinite(value).all()
         return {"array": value if plain else _encode(value.tolist())}
@@ -134,6 +140,8 @@ def _decode(value: Any) -> Any:
             return _rebuild(value)
         case {"history": dict(parts)}:
             return History(**{name: _decode(part) for name, part in parts.items()})
+        case {"preparation": dict(settings)}:
+            return Preparation.parse(settings)
         case {"array": items}:
             return np.array(_decode(items))
         case {"pairs": pairs}:

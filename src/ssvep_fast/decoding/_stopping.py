@@ -127,8 +127,8 @@ class DynamicStopping(Decoder):
 
     def _stop(self, trials: TrialSet) -> tuple[Floats, Floats]:
         beliefs = [
-            softmax(factor * member._scores_of(trials.first(member.n_times_)), axis=1)
-            for member, factor in zip(self.decoders_, self.sharpness_, strict=True)
+            self._beliefs(step, trials)
+            for step, member in enumerate(self.decoders_)
             if member.n_times_ <= trials.n_times
         ]
         if not beliefs:
@@ -137,6 +137,12 @@ class DynamicStopping(Decoder):
         scores, steps = _first_sure(np.array(beliefs), self.confidence_)
         done = (scores.max(axis=1) > self.confidence_) | (len(beliefs) == len(self.decoders_))
         return scores, np.where(done, self._seconds()[steps], np.nan)
+
+    def _beliefs(self, step: int, trials: TrialSet) -> Floats:
+        """The targets' probabilities at one of the lengths."""
+        member = self.decoders_[step]
+        scores = member._scores_of(trials.first(member.n_times_))
+        return softmax(self.sharpness_[step] * scores, axis=1)
 
     def _advise(self, trials: TrialSet) -> None:
         self._member(self.decoder or Auto())._advise(trials)

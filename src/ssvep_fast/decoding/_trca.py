@@ -50,7 +50,7 @@ class TRCA(TemplateDecoder):
     1.0
     """
 
-    _learned = ("templates_", "filters_")
+    _learned = ("reduction_", "templates_", "filters_")
 
     def __init__(
         self,

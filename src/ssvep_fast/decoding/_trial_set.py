@@ -63,6 +63,13 @@ class TrialSet:
         """A new pool of the trials' starts, in which nothing is known of the later samples."""
         return self.of(self._own(self._pool[..., :n_times]), self.sfreq, self.targets)
 
+    def mixed(self, matrix: Floats) -> "TrialSet":
+        """A new pool of these combinations of the channels."""
+        data = np.empty((len(self), len(matrix), self.n_times))
+        for trial, row in zip(data, self.rows, strict=True):
+            np.matmul(matrix, self._pool[row], out=trial)
+        return self.of(data, self.sfreq, self.targets)
+
     def split(self, folds: NDArray[Any]) -> Iterator[tuple["TrialSet", "TrialSet"]]:
         """A training set and a test set for each value of `folds`."""
         tests = {name: self.take(folds == name) for name in np.unique(folds).tolist()}
@@ -76,11 +83,16 @@ class TrialSet:
             self._of_set[key] = work()
         return self._of_set[key]
 
-    def prepared(self, key: Hashable, mains: Lines, prepare: Callable[[Floats], Arrays]) -> Arrays:
-        """This set's rows of the arrays that `prepare` makes of each trial on its own."""
+    def share(self, key: Hashable, work: Callable[[], T]) -> T:
+        """The result of `work`, which is done once for all the sets of this pool."""
         if key not in self._of_pool:
-            self._of_pool[key] = prepare(self._without(mains))
-        return tuple(self._own(values) for values in self._of_pool[key])
+            self._of_pool[key] = work()
+        return self._of_pool[key]
+
+    def prepared(self, key: Hashable, mains: Lines, prepare: Callable[[Floats], Arrays]) -> Arrays:
+        """This set's rows of the arrays that `prepare` makes of the pool, without labels."""
+        of_pool = self.share(key, lambda: prepare(self._without(mains)))
+        return tuple(self._own(values) for values in of_pool)
 
     def summed(self, key: Hashable, add_up: Callable[["TrialSet"], Arrays]) -> Arrays:
         """The sums that `add_up` takes over flicker trials. Do not write to them.
@@ -95,9 +107,7 @@ class TrialSet:
         return tuple(sum(part[1:], part[0]) for part in parts)
 
     def _without(self, mains: Lines) -> Floats:
-        if mains not in self._of_pool:
-            self._of_pool[mains] = remove_mains(self._pool, self.sfreq, mains)
-        return self._of_pool[mains]
+        return self.share(mains, lambda: remove_mains(self._pool, self.sfreq, mains))
 
     def _own(self, values: Floats) -> Floats:
         rows = self.rows

@@ -7,34 +7,37 @@ from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import polars as pl
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from ssvep_fast._errors import InputError, listing, naming, warn
+from ssvep_fast._errors import InputError, collect_warnings, listing, naming, warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import DecodeKeywords
 from ssvep_fast._settings import takes
 from ssvep_fast.decoding._base import Decoder
+from ssvep_fast.decoding._estimator import ForeignEstimator
 from ssvep_fast.decoding._evaluate import Evaluation, Scheme, is_fitted, trains
 from ssvep_fast.decoding._folds import Budget
+from ssvep_fast.decoding._preparation import Preparation, compare_preparations
 from ssvep_fast.decoding._references import check_frequencies
 from ssvep_fast.decoding._registry import DECODERS, make_decoder
 from ssvep_fast.decoding._result import Decoding
 from ssvep_fast.decoding._samples import TrialBlock, read_block
 from ssvep_fast.decoding._scores import tabulate
+from ssvep_fast.decoding._settings import DecodeSettings
 from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.decoding._targets import find_targets
 from ssvep_fast.decoding._trial_set import REST
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
-from ssvep_fast.pipeline._run import Execution, Progress, run_job, warn_of_failures
-from ssvep_fast.pipeline._settings import DECODER_OPTIONS, UNUSED, DecodeSettings
+from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, run_job, warn_of_failures
+from ssvep_fast.pipeline._settings import DECODER_OPTIONS, UNUSED
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._rules import flag
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._tensor import eeg_array, with_eeg
 
-Decoders = str | Decoder | Sequence[str | Decoder] | Mapping[str, Decoder]
+Decoders = str | BaseEstimator | Sequence[str | BaseEstimator] | Mapping[str, BaseEstimator]
 
 _USUAL_WINDOWS_S = (0.5, 1, 2, 3, 4, 8, 16)
 _USUAL_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
@@ -71,7 +74,9 @@ def decode(
         channels are used, unless it or `channels` names some.
     decoders
         Names such as "fbcca" or "knn:picks=O2", "all", estimators of `ssvep_fast.decoding`, or a
-        mapping of names to estimators. One that is already fitted is applied as it is.
+        mapping of names to estimators. One that is already fitted is applied as it is, by default
+        with the window and preprocessing that it was trained with. Any other scikit-learn
+        classifier or pipeline of (n_trials, n_channels, n_times) arrays is fitted in each fold.
     cv, n_folds
         What is left out for testing: one of `n_folds` parts of a subject's trials ("within"),
         one of a subject's recordings ("recording"), or a subject ("subject").
@@ -127,8 +132,13 @@ def run_decoding(
     execution: Execution,
 ) -> tuple[Run, Decoding]:
     """`decode`, and the run behind it."""
-    _name_decoders(decoders, {}, execution.n_jobs)  # a wrong name is told before anything is read
-    run = run_job(_Read(), study, settings, execution)
+    # A wrong name is told before anything is read.
+    loaded = {n: d for n, d in _name_decoders(decoders, {}, None).items() if is_fitted(d)}
+    run = run_job(_Read(), study, _as_trained(loaded, study, settings), execution)
+    preparation = _preparation_of(run)
+    for name, decoder in loaded.items():
+        if decoder.preparation_ or decoder.fewest_trials or decoder._choice():
+            compare_preparations(name, decoder.preparation_, preparation)
     stated = run.analysis.model_dump(include=DECODER_OPTIONS, exclude_unset=True)
     named = _name_decoders(decoders, stated, execution.n_jobs)
     trials, evaluation = _plan_evaluation(run, protocol, execution.n_jobs)
@@ -143,6 +153,10 @@ def run_decoding(
 
     tables = tabulate(trials, evaluation, named, outcomes, overhead_s)
     targets, unit = evaluation.targets, run.subject_column or protocol.cv == "recording"
+    fitted = {n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit}
+    for pools in fitted.values():
+        for decoder in pools.values():
+            decoder.preparation_ = preparation
     return run, Decoding(
         **tables,
         targets=tuple(targets.table["frequency"]),
@@ -150,7 +164,7 @@ def run_decoding(
         cv=protocol.cv,
         unit="subject" if unit else "recording",
         n_failed=len(named) * len(evaluation.usable) - tables["predictions"]["predicted"].count(),
-        fitted={n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit},
+        fitted=fitted,
         classes=tuple(targets.table["class"]) if targets.named else (),
         mains={name: tuple(sorted(lines)) for name, lines in sorted(evaluation.mains.items())},
     )
@@ -175,6 +189,28 @@ class _Read(Job):
         }
 
 
+def _as_trained(
+    loaded: Mapping[str, Decoder], study: Describable | pl.DataFrame, settings: Mapping[str, Any]
+) -> Mapping[str, Any]:
+    """`settings`, with a fitted decoder's own wherever neither they nor the study state any."""
+    trained = next((each.preparation_ for each in loaded.values() if each.preparation_), None)
+    if trained is None:
+        return settings
+    with collect_warnings():  # the run itself gives them
+        stated = OpenStudy(study, settings, _Read.kind).analysis.model_fields_set
+    defaults = {key: value for key, value in trained.settings().items() if key not in stated}
+    return {**settings, **defaults}
+
+
+def _preparation_of(run: Run) -> Preparation:
+    analysis = run.analysis
+    return Preparation(
+        **{key: getattr(analysis, key) for key in Preparation.SHAPING},
+        channels=analysis.named_channels,
+        other_steps=["clean"] if run.study and run.study.clean else [],
+    )
+
+
 def _name_decoders(
     decoders: Decoders, settings: Mapping[str, Any], n_jobs: int | None
 ) -> dict[str, Decoder]:
@@ -192,9 +228,8 @@ def _name_decoders(
     names = [name for name, _ in pairs]
     if not pairs or len(set(names)) < len(names):
         raise InputError(f"Give one or more decoders with distinct names, not: {listing(names)}.")
+    pairs = [(n, each if isinstance(each, Decoder) else ForeignEstimator(each)) for n, each in pairs]
     for _, decoder in pairs:
-        if not isinstance(decoder, Decoder):
-            raise InputError(f"{decoder!r} is no decoder. Choose from: {listing(DECODERS)}.")
         decoder._check_parameters()
     if "mains" in settings:
         pairs = [

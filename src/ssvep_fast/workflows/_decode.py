@@ -1,13 +1,16 @@
 """Decoders, scored on a study."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import polars as pl
 
+from ssvep_fast._errors import warn
 from ssvep_fast._keywords import DecodeCommand
 from ssvep_fast._settings import Settings, as_names, setting, takes
-from ssvep_fast.pipeline._settings import UNUSED, DecodeSettings
+from ssvep_fast.decoding._settings import DecodeSettings
+from ssvep_fast.pipeline._settings import UNUSED
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.workflows._settings import ON_THE_RUNNER
@@ -26,7 +29,11 @@ class DecoderChoice(Settings, title="Decoding"):
         "blend, or all. Options follow a colon, as in knn:picks=O1+O2.",
         "--decoder A,B...",
     )
-    load: Path | None = setting(None, "A saved decoder, which is not fitted again.", "--load FILE")
+    load: Path | None = setting(
+        None,
+        "A saved decoder, which is not fitted again. Its window and preprocessing are the default.",
+        "--load FILE",
+    )
 
 
 @takes(DecoderChoice, DecodeSettings, *STUDY_SETTINGS, *ON_THE_RUNNER, without=UNUSED["decode"])
@@ -47,13 +54,19 @@ def decode(study: Describable | pl.DataFrame, **settings: Unpack[DecodeCommand])
     The tables of a `Decoding`. The exit code is 1 if a decoder could not decode some trials.
     """
     from ssvep_fast.decoding import load_decoder, save_decoder
+    from ssvep_fast.decoding._estimator import ForeignEstimator
     from ssvep_fast.pipeline._decode import run_decoding
 
     with Work(decode, settings) as work:
         choice, protocol = DecoderChoice.parse(work.pop(DecoderChoice)), work.take(DecodeSettings)
         decoders = as_names(choice.decoders)
+        decoders = decoders if isinstance(decoders, list | tuple | Mapping) else [decoders]
         if choice.load:
-            decoders = [*decoders, load_decoder(choice.load)]
+            loaded = load_decoder(choice.load)
+            if isinstance(decoders, Mapping):
+                decoders = {**decoders, choice.load.stem: loaded}
+            else:
+                decoders = [*decoders, loaded]
             work.inputs.append(choice.load)
         run, result = run_decoding(
             study, decoders or "auto", protocol, work.settings, work.execution
@@ -70,7 +83,10 @@ def decode(study: Describable | pl.DataFrame, **settings: Unpack[DecodeCommand])
             f"{n}-{s}": each for n, pools in result.fitted.items() for s, each in pools.items()
         }
         for stem, decoder in zip(file_stems(fitted), fitted.values(), strict=True):
-            save_decoder(decoder, work.path(f"decoders/{stem}.json"))
+            if isinstance(getattr(decoder, "decoder", decoder), ForeignEstimator):
+                warn(f"{stem} is not saved, as only this package's decoders have a file format.")
+            else:
+                save_decoder(decoder, work.path(f"decoders/{stem}.json"))
         if work.reporting.report:
             from ssvep_fast.report._decoding import decoding_page
 
