@@ -93,6 +93,8 @@ def _evaluation(bench: Bench, name: str, at_least: float | None) -> Race:
     import ssvep_fast as sf
     from benchmarks import plain_decoders
 
+    # The NumPy version has one weighting, so it races the same work.
+    decoder = "tdca:weighted=true" if name == "tdca" else name
     frequencies, n_runs = np.repeat(np.arange(8.0, bench.size(16, 10)), 4), 5
     windows = bench.size([1.0, 0.8, 0.6, 0.4, 0.2], [1.0, 0.4])
     # The simulation steps the phase by π/2 from target to target, so a tiny offset names each.
@@ -117,7 +119,7 @@ def _evaluation(bench: Bench, name: str, at_least: float | None) -> Race:
             return plain_decoders.leave_one_run_out(getattr(plain_decoders, name), *design)
 
     return Race(
-        lambda: sf.decode(study, name, windows=windows, calibration=[], **settings),
+        lambda: sf.decode(study, decoder, windows=windows, calibration=[], **settings),
         [Rival("NumPy, refitted", refit, at_least, same_answers)],
     )
 
@@ -142,7 +144,7 @@ def delays(bench: Bench) -> Race:
 
 @case()
 def tdca_evaluation(bench: Bench) -> Race:
-    """TDCA in 5 folds × 5 windows, on 320 trials × 8 channels × 1 s with 32 targets."""
+    """Weighted TDCA in 5 folds × 5 windows, on 320 trials × 8 channels × 1 s with 32 targets."""
     return _evaluation(bench, "tdca", 10)
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from ssvep_fast.live._stage import Stage
+
 LOOPBACK = Path(__file__).with_name("loopback.cfg")
 PATIENCE_S = 120
 
@@ -68,6 +70,28 @@ def display(monkeypatch):
     monkeypatch.setattr("ssvep_fast.live._window.time", fake)
     monkeypatch.setattr("ssvep_fast.live._sources.time", fake)
     return fake
+
+
+@pytest.fixture
+def present(cli, display, tmp_path):
+    def run(*arguments, out="out"):
+        return cli("present", *arguments, "--no-markers", "--no-wait", "--out", tmp_path / out)
+
+    return run
+
+
+@pytest.fixture
+def marked(display, monkeypatch):
+    """The number of the flip at which each marker was sent."""
+    found, flip = [], Stage.flip
+
+    def noting(self, marker=None, **options):
+        result = flip(self, marker, **options)
+        found.extend([(marker, display.flips)] if marker else [])
+        return result
+
+    monkeypatch.setattr(Stage, "flip", noting)
+    return found
 
 
 @pytest.fixture

@@ -14,7 +14,6 @@ from ssvep_fast.io.eeg._open import read_recording
 from ssvep_fast.live import SimulatedUser, Speller, run_speller
 from ssvep_fast.live._show_schedule import Picture
 from ssvep_fast.live._show_speller import draw_speller
-from ssvep_fast.live._stage import Stage
 from ssvep_fast.live._tape import nearest_samples
 from ssvep_fast.live._window import Window, steady_rate
 from ssvep_fast.p300 import P300Model
@@ -39,28 +38,6 @@ pause = 0.2
 def design(tmp_path):
     (tmp_path / "design.toml").write_text(DESIGN, encoding="utf-8")
     return tmp_path / "design.toml"
-
-
-@pytest.fixture
-def present(cli, display, tmp_path):
-    def run(*arguments, out="out"):
-        return cli("present", *arguments, "--no-markers", "--no-wait", "--out", tmp_path / out)
-
-    return run
-
-
-@pytest.fixture
-def marked(display, monkeypatch):
-    """The number of the flip at which each marker was sent."""
-    found, flip = [], Stage.flip
-
-    def noting(self, marker=None, **options):
-        result = flip(self, marker, **options)
-        found.extend([(marker, display.flips)] if marker else [])
-        return result
-
-    monkeypatch.setattr(Stage, "flip", noting)
-    return found
 
 
 def flips_of(marked, name):

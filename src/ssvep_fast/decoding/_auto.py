@@ -178,7 +178,7 @@ class Auto(Decoder):
 
     def _pass_over(self, data: Floats) -> tuple[Floats, History]:
         passes = {} if self.passes_ is None else self.passes_
-        key = self._key, data.shape, hashlib.sha256(np.ascontiguousarray(data)).digest()
+        key = self._key, data.shape, hashlib.sha256(np.ascontiguousarray(data).data).digest()
         if key not in passes:
             history = self._no_history()
             passes[key] = self._decode(data, history, learn=self.adapt), history

@@ -260,6 +260,11 @@ class Decoder(ClassifierMixin, BaseEstimator):
         return type(self).__qualname__, self.mains_, repr(sorted(options.items()))
 
     @property
+    def _is_trained(self) -> bool:
+        """Whether it has learned from labels."""
+        return bool(self.fewest_trials or self._choice())
+
+    @property
     def _rates(self) -> Floats:
         """The targets' distinct frequencies, ascending."""
         return np.unique(self.frequencies_)

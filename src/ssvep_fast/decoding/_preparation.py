@@ -22,6 +22,8 @@ class Preparation(Settings):
     h_freq: float | None = setting(None, "The edge of the low-pass filter, in Hz.")
     notch: float | None = setting(None, "The first frequency of the notch, in Hz.")
     channels: tuple[str, ...] | None = setting(None, "Those that the study named, if any.")
+    rates: tuple[float, ...] = setting((), "The recordings' own sampling rates, in Hz.")
+    averaged: tuple[str, ...] = setting((), "The channels of an average reference.")
     other_steps: tuple[str, ...] = setting((), "What was done to the whole recordings.")
 
     def settings(self) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def _solve(scatters: Floats, responses: Floats) -> Floats:
     for index, noise in enumerate(around):
         noise = noise + _SHARE_OF_THE_BAND * (whole - noise) + _RIDGE * np.eye(len(whole))
         factor = linalg.cholesky(noise, lower=True, check_finite=False)
-        tones = np.hstack(responses[..., 2 * index : 2 * index + 2]) * scales[:, None]
+        tones = np.hstack([*responses[..., 2 * index : 2 * index + 2]]) * scales[:, None]
         white = linalg.solve_triangular(factor, tones, lower=True, check_finite=False)
         strongest = white @ np.linalg.eigh(gram(white.T)).eigenvectors[:, -1]
         fitted = linalg.solve_triangular(factor, strongest, trans="T", lower=True)

@@ -1,5 +1,7 @@
+from ._keyboard_speller import KeyboardSpeller as KeyboardSpeller
 from ._lsl import LslStream as LslStream
 from ._replay import score_replay as score_replay
+from ._session import run_keyboard as run_keyboard
 from ._session import run_speller as run_speller
 from ._settings import SpellerSettings as SpellerSettings
 from ._simulated import SimulatedUser as SimulatedUser

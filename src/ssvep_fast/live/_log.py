@@ -31,17 +31,16 @@ def selection_table(selections: Sequence[Selection]) -> pl.DataFrame:
     return table.with_row_index("selection", 1)
 
 
-def summarize(selections: Sequence[Selection], n_boxes: int) -> dict[str, Any]:
-    """`selections`, `correct`, `accuracy`, `seconds` up to the last selection, `itr` in bit/min.
+def summarize(marks: Sequence[bool | None], seconds: float, n_targets: int) -> dict[str, Any]:
+    """`selections`, `correct`, `accuracy`, `seconds` and `itr` in bit/min.
 
-    Undoing a mistake counts as a right selection.
+    `marks` say whether each selection was right, and are None where that is not known.
     """
-    count = len(selections)
-    seconds = sum(selection.duration for selection in selections)
+    count = len(marks)
     figures: dict[str, Any] = {"selections": count, "correct": None, "accuracy": None}
     figures |= {"seconds": float(seconds), "itr": None}
-    if count and selections[0].correct is not None:
-        right = sum(bool(selection.correct) for selection in selections)
-        rate = itr(n_boxes, right / count, seconds / count)
+    if count and marks[0] is not None:
+        right = sum(map(bool, marks))
+        rate = itr(n_targets, right / count, seconds / count)
         figures |= {"correct": right, "accuracy": right / count, "itr": rate}
     return figures

@@ -83,6 +83,8 @@ class LslStream(EegSupply):
     timeout
         Seconds to look for the stream before an `InputError`, and seconds of silence after which it
         counts as lost.
+    marker_stream
+        The name or type of a second stream, whose markers `markers` then gives.
 
     Attributes
     ----------
@@ -97,6 +99,7 @@ class LslStream(EegSupply):
         channels: Sequence[str] | None = None,
         unit: str | None = None,
         timeout: float = 10.0,
+        marker_stream: str | None = None,
     ) -> None:
         if unit and volts_per(unit) is None:
             raise InputError(f'"{unit}" is not a unit. {choices(unit, ["V", "mV", "uV", "nV"])}')
@@ -123,6 +126,13 @@ class LslStream(EegSupply):
         self._clock_error = 0.0
         self._last_time: float | None = None
         self._heard_at: float | None = None
+        self._marker_inlet = connect(marker_stream, timeout) if marker_stream else None
+        if (
+            self._marker_inlet
+            and self._marker_inlet.sfreq > 0
+            and self._marker_inlet.n_channels > 1
+        ):
+            raise InputError(f'"{marker_stream}" is no stream of markers. Change `marker_stream`.')
 
     @property
     def _subject(self) -> str:
@@ -145,6 +155,20 @@ class LslStream(EegSupply):
         times += self._clock_error
         previous, self._last_time = self._last_time or times[0], times[-1]
         return _fill_gaps(Chunk(volts, times), previous, self.sfreq)
+
+    def markers(self) -> list[tuple[float, str]]:
+        if (inlet := self._marker_inlet) is None:
+            return []
+        try:
+            shift = inlet.time_correction(self._timeout) - self._lead
+            marks = [(stamp + shift, text) for stamp, text in drain(inlet)]
+        except (TimeoutError, RuntimeError) as error:
+            raise StreamLostError(
+                f'The marker stream "{inlet.name}" has vanished. Check the program that sends it.'
+            ) from error
+        # A sender that stamps its samples with the date may do so with its markers too.
+        now = time.perf_counter()
+        return [(at + self._clock_error * (abs(at - now) > _WRONG_CLOCK_S), m) for at, m in marks]
 
     def discard(self) -> None:
         self._inlet.flush()
@@ -171,6 +195,21 @@ class LslStream(EegSupply):
             )
         elif now - self._heard_at > _STALL_WARNING_S:
             warn(f"{self._subject} has gone silent. Waiting up to {self._timeout:g} s for it.")
+
+
+def drain(inlet: Any) -> list[tuple[float, str]]:
+    """The stamp and the text of each marker that waits in an inlet."""
+    marks = []
+    while (pulled := inlet.pull_sample(0.0))[1] is not None:
+        value = pulled[0][0]
+        marks.append((pulled[1], value if isinstance(value, str) else f"{float(value):.15g}"))
+    return marks
+
+
+def marker_outlet(name: str, kind: str = "Markers") -> Any:
+    """An outlet for texts that come at any time."""
+    lsl = library()
+    return lsl.StreamOutlet(lsl.StreamInfo(name, kind, 1, 0.0, "string", uuid.uuid4().hex))
 
 
 def _fill_gaps(chunk: Chunk, previous: float, sfreq: float) -> Chunk:
@@ -200,11 +239,8 @@ class Outlets:
     """A stream of markers, and one of the speller's view as JSON, for a display elsewhere."""
 
     def __init__(self) -> None:
-        lsl = library()
-        self._markers, self._views = (
-            lsl.StreamOutlet(lsl.StreamInfo(name, kind, 1, 0.0, "string", uuid.uuid4().hex))
-            for name, kind in ((MARKER_STREAM, "Markers"), (VIEW_STREAM, "SpellerView"))
-        )
+        self._markers = marker_outlet(MARKER_STREAM)
+        self._views = marker_outlet(VIEW_STREAM, "SpellerView")
         self._lead = clock_lead()
 
     def send(self, shown: View | str, when: float) -> None:

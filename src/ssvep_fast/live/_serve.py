@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ssvep_fast.live._lsl import MARKER_STREAM, VIEW_STREAM, clock_lead, connect, library
+from ssvep_fast.live._lsl import (
+    MARKER_STREAM,
+    VIEW_STREAM,
+    clock_lead,
+    connect,
+    drain,
+    library,
+    marker_outlet,
+)
 from ssvep_fast.live._session import POLL_S
-from ssvep_fast.live._sources import EegSupply
+from ssvep_fast.live._sources import EegSupply, Replay
 from ssvep_fast.live._speller import View
 
 _CHUNK_S = 1 / 16
@@ -21,9 +29,11 @@ def serve(source: EegSupply, name: str, *, fast: bool = False, timeout: float = 
     """Send `source` in µV until it ends or its reader leaves. Return the seconds sent.
 
     The loop is closed: `source` is told what the reader's marker and view streams say.
-    `fast` runs as far ahead of real time as the speller keeps up.
+    `fast` runs as far ahead of real time as the speller keeps up. A replay's own markers go out
+    as a second stream, whose name ends in "-markers".
     """
     outlet = _outlet(source, name)
+    replayed = marker_outlet(f"{name}-markers") if isinstance(source, Replay) else None
     while not outlet.wait_for_consumers(0.2):
         pass
     markers, views = connect(MARKER_STREAM, timeout), connect(VIEW_STREAM, timeout)
@@ -33,11 +43,13 @@ def serve(source: EegSupply, name: str, *, fast: bool = False, timeout: float = 
     sent_s = seen_s = skipped_s = 0.0
     try:
         while True:
-            for text, stamp in _drain(markers):
-                source.react(text, stamp - started)
-            for text, stamp in _drain(views):
-                view = View(**json.loads(text))
+            shown: list[tuple[float, View | str]] = [*drain(markers)]
+            shown += [(stamp, View(**json.loads(text))) for stamp, text in drain(views)]
+            for stamp, view in sorted(shown, key=lambda pair: pair[0]):
                 source.react(view, stamp - started)
+                # A simulated user must see a keyboard's onset before the samples that follow it.
+                if isinstance(view, str) or (view.phases and not replayed):
+                    continue
                 # A speller's time starts when its warning is answered.
                 skipped_s = skipped_s if view.time else sent_s
                 seen_s = skipped_s + view.time
@@ -49,6 +61,9 @@ def serve(source: EegSupply, name: str, *, fast: bool = False, timeout: float = 
             if chunk is None or len(chunk.times) < 2:
                 return sent_s
             outlet.push_chunk(np.ascontiguousarray(1e6 * chunk.samples.T), started + chunk.times)
+            for when, text in source.markers():
+                if replayed:
+                    replayed.push_sample([text], started + when)
             sent_s += len(chunk.times) / source.sfreq
     except RuntimeError:  # mne-lsl's private LostError: the reader has closed its streams
         return sent_s
@@ -62,10 +77,3 @@ def _outlet(source: EegSupply, name: str) -> Any:
     info.set_channel_types("eeg")
     info.set_channel_units("microvolts")
     return lsl.StreamOutlet(info)
-
-
-def _drain(inlet: Any) -> list[tuple[str, float]]:
-    texts = []
-    while (pulled := inlet.pull_sample(0.0))[1] is not None:
-        texts.append((pulled[0][0], pulled[1]))
-    return texts

@@ -19,8 +19,6 @@ class SpellerSettings(Settings, title="SSVEP speller"):
         (14.0, 14.2, 14.4, 14.6),
         "Of the boxes in reading order, in Hz. With three, no box undoes.",
         "--frequencies A,B,C,D",
-        min_length=3,
-        max_length=4,
     )
     decoys: tuple[_Hertz, ...] | None = setting(
         None, "Scored, but never selected. By default, two thirds on from each box.", max_length=40
@@ -62,6 +60,12 @@ class SpellerSettings(Settings, title="SSVEP speller"):
 
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:
+        if len(self.frequencies) not in (3, 4):
+            raise ValueError(
+                f"This speller has three or four boxes, and `frequencies` gives "
+                f"{len(self.frequencies)}. For up to 40 targets, calibrate a keyboard with "
+                '"ssvep-fast present keyboard".'
+            )
         scored = sorted(self.frequencies + self.all_decoys)
         for low, high in pairwise(scored):
             if low == high:

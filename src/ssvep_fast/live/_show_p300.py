@@ -79,7 +79,7 @@ class P300Show:
         played = []
         for count, (code, marker) in enumerate(flashes.select("code", "marker").iter_rows(), 1):
             self._draw(window, letter, code)
-            played.append(stage.play(timing.flash, lambda _: None, marker))
+            played.append(stage.play(timing.flash, lambda _: None, marker, code=code))
             stage.play(timing.pause + timing.repetition_pause * (count % N_CODES == 0), idle)
 
         scores: list[float | None] = [None] * len(played)

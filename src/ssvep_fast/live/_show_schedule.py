@@ -7,16 +7,21 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError, warn
+from ssvep_fast._errors import InputError
+from ssvep_fast.io.tables._table import numbers
 from ssvep_fast.live._session import Ending
-from ssvep_fast.live._stage import FINISHED, Played, Stage
+from ssvep_fast.live._speller import View
+from ssvep_fast.live._stage import FINISHED, STIMULUS_MARKER, Played, Stage, with_timing
+from ssvep_fast.live._study_file import Scoring
+from ssvep_fast.live._triggers import HIGHEST_CODE
 from ssvep_fast.live._window import Window
 from ssvep_fast.stimuli._conditions import Condition, list_conditions
 from ssvep_fast.stimuli._design import Design, rgb
-from ssvep_fast.stimuli._scene import cue_patches, patch_colors, patch_map
+from ssvep_fast.stimuli._scene import cue_patches, fixation_map, patch_colors, patch_map
 
-STIMULUS_MARKER = "stimulus"
 _PALETTE = 255
+_SETTLING_S = 0.5
+"""The response to the onset, which is left out of the analysis of all but short trials."""
 
 
 class ScheduleShow:
@@ -26,7 +31,9 @@ class ScheduleShow:
         self._design = design
         self._conditions = _match(design, schedule, source or "The schedule")
         cued = [condition.target.frequency for condition in self._conditions]
-        self._schedule = schedule.with_columns(frequency=pl.Series(cued))
+        codes = _trigger_codes(design, schedule, self._conditions, source)
+        self.schedule = schedule.with_columns(frequency=pl.Series(cued), trigger=codes)
+        self.scoring = _scoring(design)
         self._played: list[Played] = []
         cue_patches(design, self._conditions[0])  # compile now, not with the participant waiting
 
@@ -35,44 +42,43 @@ class ScheduleShow:
         hertz = {t.flicker_frequency for condition in self._conditions for t in condition.targets}
         rate = float(self._design.refresh_rate)
         stage.notices += _size_notices(stage.window, *self._design.size)
-        ending = stage.run(lambda: self._show(stage, save), design_rate=rate, frequencies=[*hertz])
-        log = self.log()
-        if not log["completed"].cast(bool).all():
-            warn(
-                f"Trial {log.height} was cut short. Its marker was sent, so the log has its row, "
-                "with completed = 0. Exclude it in the study file."
-            )
-        return ending
+        stage.background = rgb(self._design.background)
+        return stage.run(lambda: self._show(stage, save), design_rate=rate, frequencies=[*hertz])
 
     def log(self) -> pl.DataFrame:
         """The schedule's rows whose marker was sent, with what was really shown."""
-        shown = [played for played in self._played if played.displayed]
-        rows = [(p.onset - shown[0].onset, p.displayed, p.dropped, int(p.completed)) for p in shown]
-        counts = dict.fromkeys(("displayed_frame_count", "dropped_frame_count", "completed"), int)
-        timing = pl.DataFrame(rows, {"shown_at": float} | counts, orient="row")
-        return self._schedule.head(len(shown)).with_columns(timing)
+        return with_timing(self.schedule, self._played)
 
     def _show(self, stage: Stage, save: Callable[[], None]) -> Ending:
         design = self._design.replace(refresh_rate=stage.window.rate)
-        blocks = self._schedule.get_column("block", default=None)
+        blocks = self.schedule.get_column("block", default=None)
+        if design.instructions:
+            stage.hold("Instructions", design.instructions)
         for index, condition in enumerate(self._conditions):
             if index and blocks is not None and blocks[index] != blocks[index - 1]:
                 stage.hold("Break", f"{index} of {len(self._conditions)} trials are done.")
-            self._trial(stage, design, condition)
+            self._trial(stage, design, condition, self.schedule["trigger"][index])
             save()
         return FINISHED
 
-    def _trial(self, stage: Stage, design: Design, condition: Condition) -> None:
+    def _trial(self, stage: Stage, design: Design, condition: Condition, code: int) -> None:
         window = stage.window
         cue_map, cue_colours = cue_patches(design, condition)
         cue = Picture(window, cue_map)
         stimulus = Picture(window, patch_map(design, condition.targets))
+        between = Picture(window, fixation_map(design, condition.targets))
         colours = patch_colors(design, condition.targets, design.n_frames + 1)
         if design.schedule.pause:
             stage.play(design.schedule.pause, lambda _: cue.draw(cue_colours), "cue")
         self._played.append(played := Played())
-        stage.play(design.duration, lambda i: stimulus.draw(colours[i]), STIMULUS_MARKER, played)
-        window.surface.fill(rgb(design.background))
+        target = condition.target
+        view = View.of_cue([condition.video_clip], [target.frequency], [target.phase], 1)
+
+        def draw(frame: int) -> None:
+            stimulus.draw(colours[frame])
+
+        stage.play(design.duration, draw, STIMULUS_MARKER, played, code=code, view=view)
+        between.draw(colours[0])
         played.dropped += stage.flip("offset")[1]
 
 
@@ -105,6 +111,37 @@ class Picture:
         for first, image, corner in self._layers:
             image.set_palette(colours[first : first + _PALETTE + 1].tolist())
             self._surface.blit(image, corner)
+
+
+def _trigger_codes(
+    design: Design, schedule: pl.DataFrame, shown: list[Condition], source: object
+) -> pl.Series:
+    """The schedule's own, or else each condition's number, which starts again after 255."""
+    if "trigger" in schedule.columns:
+        codes = numbers(schedule, "trigger", source or "The schedule")
+        if not set(codes) <= set(range(1, HIGHEST_CODE + 1)):
+            raise InputError(
+                f'{source or "The schedule"}: "trigger" must be a whole number from 1 to '
+                f"{HIGHEST_CODE} in every row. Mend or rename that column."
+            )
+        return codes.cast(pl.Int64)
+    numbered: dict[tuple[Any, ...], int] = {}
+    for index, condition in enumerate(list_conditions(design)):
+        numbered[condition.cue_image, *condition.labels.values()] = index
+        numbered.setdefault((condition.cue_image,), index)
+    labels = [name for name in shown[0].labels if name in schedule.columns]
+    indices = [
+        numbered.get((condition.cue_image, *map(row.get, labels)), numbered[condition.cue_image,])
+        for condition, row in zip(shown, schedule.iter_rows(named=True), strict=True)
+    ]
+    return pl.Series(indices) % HIGHEST_CODE + 1
+
+
+def _scoring(design: Design) -> Scoring:
+    duration = design.duration
+    window = design.analysis_window or duration - min(_SETTLING_S, duration / 4)
+    varied = [name for name, levels in design.factors.items() if len(levels) > 1]
+    return Scoring(round(max(duration - window, 0), 6), duration, design.mains, varied)
 
 
 def _scale(window: Window, width: int, height: int) -> float:

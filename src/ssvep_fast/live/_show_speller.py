@@ -68,7 +68,9 @@ def _follow(stage: Stage, engine: Future[Ending], latest: Callable[[], View]) ->
     while not engine.done():
         view = latest()
         draw_speller(stage.window, view, stage.window.frame)
-        stage.flip(view.marker_since(before), counted=before is not None)
+        marker, flickers = view.marker_since(before), view.phase != "pause"
+        code = 1 if marker and flickers else None
+        stage.flip(marker, counted=before is not None, code=code, lit=flickers)
         stage.attend()
         before = view
     ending, last = engine.result(), latest()._replace(phase="pause")
@@ -103,20 +105,20 @@ def show_calibration(stage: Stage, tasks: pl.DataFrame, frequencies: Sequence[fl
     """The tasks of `calibration_protocol`, with the speller's boxes flickering throughout."""
     window = stage.window
 
-    def play(seconds: float, text: str, marker: str | None, colour: Sequence[int]) -> None:
+    def play(seconds: float, text: str, marker: str | None, code: int | None = None) -> None:
         def draw(_: int) -> None:
             _draw_boxes(window, frequencies, window.frame)
-            _draw_instruction(window, text, colour)
+            _draw_instruction(window, text, WHITE if code else GREY)
 
-        stage.play(seconds, draw, marker)
+        stage.play(seconds, draw, marker, code=code)
 
     def show() -> Ending:
         end, closing = 0.0, None
-        for task in tasks.iter_rows(named=True):
-            play(task["onset"] - end, f"Next: {task['instruction']}", closing, GREY)
-            play(task["duration"], task["instruction"], task["marker"], WHITE)
+        for number, task in enumerate(tasks.iter_rows(named=True), 1):
+            play(task["onset"] - end, f"Next: {task['instruction']}", closing)
+            play(task["duration"], task["instruction"], task["marker"], number)
             end, closing = task["onset"] + task["duration"], END_MARKER
-        play(1.0, "Done", closing, GREY)
+        play(1.0, "Done", closing)
         return FINISHED
 
     frame_luminance(0, 1)

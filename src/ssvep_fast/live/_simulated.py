@@ -1,12 +1,14 @@
 """A simulated user, who watches the screen and whose EEG follows from what they look at."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
 from ssvep_fast._errors import InputError
+from ssvep_fast.live._keyboard import as_typed, key_toward
 from ssvep_fast.live._sources import Chunk, EegSupply
 from ssvep_fast.live._speller import MAX_CHANNELS, MAX_SFREQ, View
 from ssvep_fast.live._tree import UNDO, box_toward
@@ -18,13 +20,25 @@ CHANNELS = (
     *("Pz", "P3", "P4", "Cz", "Fz", "F1", "F2"),
 )
 _MICROVOLT = 1e-6
+_LATENCY_S = 0.12
+
+
+@dataclass
+class _Look:
+    """A flicker that was looked at, from its onset to its offset."""
+
+    frequency: float
+    phase: float
+    onset: float
+    offset: float = np.inf
 
 
 class SimulatedUser(EegSupply):
     """Simulated EEG of someone who spells a word, by looking at boxes or attending to letters.
 
     The EEG is 1/f noise that neighbouring channels share, alpha, mains and an offset. A calibration
-    task adds its artefact. It tests the software, and says nothing of how well people do.
+    task adds its artefact. On a keyboard, the response is locked to the onset, 120 ms after it.
+    It tests the software, and says nothing of how well people do.
 
     Parameters
     ----------
@@ -63,13 +77,14 @@ class SimulatedUser(EegSupply):
                 f"not {len(ch_names)} at {sfreq:g} Hz."
             )
         self.sfreq, self.ch_names = sfreq, tuple(ch_names)
-        self._word, self._mistakes = word.upper().replace(" ", "_"), mistakes
+        self._word, self._mistakes = as_typed(word), mistakes
         self._ssvep_uv, self._p300_uv = ssvep_uv, p300_uv
         self._rng = np.random.default_rng(seed)
         self._places = np.linspace(0, 1, len(ch_names))
         self._background = _Background(sfreq, self._places, self._rng)
         self._n_times = 0
         self._gaze_hz = 0.0
+        self._looks: list[_Look] = []
         self._task = ""
         self._n_letters = 0
         self._wanted_codes: tuple[str, ...] = ()
@@ -82,8 +97,12 @@ class SimulatedUser(EegSupply):
         return Chunk(microvolts * _MICROVOLT, times)
 
     def react(self, shown: View | str, when: float) -> None:
-        if isinstance(shown, View):
+        if isinstance(shown, View) and not shown.phases:
             self._gaze_hz = self._choose(shown)
+        elif isinstance(shown, View):
+            self._follow_keyboard(shown, when)
+        elif shown == "offset":
+            self._look_away(when)
         elif shown.startswith("calibration/"):
             self._task = shown.removeprefix("calibration/")
         elif shown.startswith("p300/letter/"):
@@ -99,17 +118,43 @@ class SimulatedUser(EegSupply):
             box = (box + 1) % UNDO
         return view.frequencies[box]
 
+    def _follow_keyboard(self, view: View, when: float) -> None:
+        if view.phase != "flicker":
+            self._look_away(when)
+            return
+        if self._looks and self._looks[-1].offset == np.inf:
+            return
+        if view.cued:
+            box = view.cued - 1
+        elif (key := key_toward(view.word or self._word, view.text)) in view.boxes:
+            errs = view.n_selections + 1 in self._mistakes
+            box = (view.boxes.index(key) + errs) % len(view.boxes)
+        else:
+            return
+        self._looks = [*self._looks[-3:], _Look(view.frequencies[box], view.phases[box], when)]
+
+    def _look_away(self, when: float) -> None:
+        for look in self._looks:
+            look.offset = min(look.offset, when)
+
     def _attend(self, letter: str) -> None:
         self._n_letters += 1
         self._wanted_codes = tuple(f"p300/{code}" for code in codes_of(letter)) if letter else ()
 
     def _responses(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
-        # The phase differs between channels, as it does on a scalp.
-        phase = 2 * np.pi * self._gaze_hz * times + np.arange(len(self._places))[:, None]
-        steady = self._ssvep_uv * (np.sin(phase) + np.sin(2 * phase) / 2) * (self._gaze_hz > 0)
+        steady = self._steady(2 * np.pi * self._gaze_hz * times) * (self._gaze_hz > 0)
+        for look in self._looks:
+            seen = times - _LATENCY_S
+            angles = 2 * np.pi * look.frequency * (seen - look.onset) + look.phase
+            steady += self._steady(angles) * ((seen >= look.onset) & (seen < look.offset))
         wave = self._p300_uv * _bump(times[:, None] - self._noticed, 0.33, 0.06).sum(axis=1)
         back, middle = _bump(self._places, 0, 0.3), _bump(self._places, 0.55, 0.1)
         return back[:, None] * steady + np.outer(middle, wave)
+
+    def _steady(self, angles: NDArray[np.float64]) -> NDArray[np.float64]:
+        # The phase differs between channels, as it does on a scalp.
+        phase = angles + np.arange(len(self._places))[:, None]
+        return self._ssvep_uv * (np.sin(phase) + np.sin(2 * phase) / 2)
 
     def _artefact(self, times: NDArray[np.float64]) -> NDArray[np.float64] | float:
         if self._task == "blink":

@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -59,6 +60,15 @@ class EegSupply(ABC):
             The moment at which it was shown, on the clock of `read`.
         """
 
+    def markers(self) -> list[tuple[float, str]]:
+        """Take the markers that have come since this was last asked.
+
+        Returns
+        -------
+        Each one's time, on the clock of `read`, and its text. A simulated user has none.
+        """
+        return []
+
     def discard(self) -> None:  # noqa: B027
         """Drop what piled up before the session began. Only a stream does not wait to be read."""
 
@@ -85,6 +95,7 @@ class Replay(EegSupply):
         self._recording = recording
         self._picks = pick_channels(recording, channels)
         self._position = 0
+        self._events = deque(sorted(recording.events))
         self.name = f"a replay of {recording.path}"
         self.sfreq = recording.sfreq
         self.ch_names = tuple(recording.ch_names[pick] for pick in self._picks)
@@ -100,6 +111,13 @@ class Replay(EegSupply):
             if span.start == span.stop and max(start, 1) <= span.start < stop:
                 samples[:, span.start - start] = np.nan
         return Chunk(samples, np.arange(start, stop) / self.sfreq)
+
+    def markers(self) -> list[tuple[float, str]]:
+        passed = []
+        while self._events and self._events[0].sample < self._position:
+            event = self._events.popleft()
+            passed.append((event.sample / self.sfreq, event.label))
+        return passed
 
 
 class Paced(EegSupply):

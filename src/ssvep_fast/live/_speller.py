@@ -44,6 +44,10 @@ class View(NamedTuple):
         Selections so far.
     selected
         The last box selected, from 1.
+    phases
+        On a keyboard, each key's phase in radians at the onset. A keyboard has no `progress`.
+    cued
+        The box that the user is told to look at, from 1.
     """
 
     time: float
@@ -55,6 +59,25 @@ class View(NamedTuple):
     progress: Sequence[float]
     n_selections: int
     selected: int | None
+    phases: Sequence[float] = ()
+    cued: int | None = None
+
+    @classmethod
+    def of_cue(
+        cls, boxes: Sequence[str], frequencies: Sequence[float], phases: Sequence[float], cued: int
+    ) -> "View":
+        """The view of a trial in which nothing is spelled.
+
+        Parameters
+        ----------
+        boxes, frequencies, phases, cued
+            As the attributes.
+
+        Returns
+        -------
+        A view in which the boxes flicker.
+        """
+        return cls(0.0, "flicker", "", "", boxes, frequencies, (), 0, None, phases, cued)
 
     def marker_since(self, before: "View | None") -> str | None:
         """Name what has changed, for the record beside the EEG.
@@ -69,7 +92,7 @@ class View(NamedTuple):
         A marker such as "speller/select/2" or "speller/flicker", or None if there is no news.
         """
         if before and self.n_selections > before.n_selections:
-            return f"speller/select/{self.selected}"
+            return f"speller/select/{self.selected}" if self.selected else "speller/void"
         return None if before and self.phase == before.phase else f"speller/{self.phase}"
 
 
@@ -228,7 +251,9 @@ class Speller:
         `word`, `text`, `selections`, `seconds` (with the pauses) and `threshold`. `correct`,
         `accuracy` and `itr` (bit/min) are None without a `word`.
         """
-        figures = summarize(self.selections, len(self.settings.frequencies))
+        marks = [selection.correct for selection in self.selections]
+        seconds = sum(selection.duration for selection in self.selections)
+        figures = summarize(marks, seconds, len(self.settings.frequencies))
         return {"word": self.word, "text": self.text, **figures, "threshold": self.threshold}
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ssvep_fast._errors import InputError
+from ssvep_fast.live._keyboard import as_typed
 
 ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZ_"
 UNDO = 3
@@ -50,7 +51,7 @@ def box_toward(word: str, text: str, boxes: Sequence[str]) -> int | None:
 
 def spellable(word: str) -> str:
     """`word` in capitals, with "_" for a space."""
-    spelled = word.upper().replace(" ", "_")
+    spelled = as_typed(word)
     for character in spelled:
         if character not in ALPHABET:
             raise InputError(

@@ -112,9 +112,18 @@ class Window:
         pressed, self._space = self._space, False
         return pressed
 
-    def write(self, text: str, x: float, y: float, size: float, colour: Colour = WHITE) -> None:
-        """Draw centred, wrapped text. x is a share of the width; y and size, of the height."""
-        image = self._rendered(text, round(size * self.height), tuple(colour))
+    def write(
+        self, text: str, x: float, y: float, size: float, colour: Colour = WHITE, most: float = 1.0
+    ) -> None:
+        """Draw centred, wrapped text, in smaller letters if it would be higher than `most`.
+
+        x is a share of the width; y, `size` and `most` are shares of the height.
+        """
+        pixels = round(size * self.height)
+        image = self._rendered(text, pixels, tuple(colour))
+        while image.get_height() > most * self.height and pixels > 8:
+            pixels = int(0.9 * pixels)
+            image = self._rendered(text, pixels, tuple(colour))
         self.surface.blit(image, image.get_rect(center=(x * self.width, y * self.height)))
 
     def _render(self, text: str, size: int, colour: tuple[int, ...]) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Unpack
+from typing import Any, ClassVar, TypeAlias, Unpack
 
 import numpy as np
 import polars as pl
@@ -37,7 +37,9 @@ from ssvep_fast.study._rules import flag
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._tensor import eeg_array, with_eeg
 
-Decoders = str | BaseEstimator | Sequence[str | BaseEstimator] | Mapping[str, BaseEstimator]
+Decoders: TypeAlias = (
+    str | BaseEstimator | Sequence[str | BaseEstimator] | Mapping[str, BaseEstimator]
+)
 
 _USUAL_WINDOWS_S = (0.5, 1, 2, 3, 4, 8, 16)
 _USUAL_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
@@ -137,7 +139,7 @@ def run_decoding(
     run = run_job(_Read(), study, _as_trained(loaded, study, settings), execution)
     preparation = _preparation_of(run)
     for name, decoder in loaded.items():
-        if decoder.preparation_ or decoder.fewest_trials or decoder._choice():
+        if decoder.preparation_ or decoder._is_trained:
             compare_preparations(name, decoder.preparation_, preparation)
     stated = run.analysis.model_dump(include=DECODER_OPTIONS, exclude_unset=True)
     named = _name_decoders(decoders, stated, execution.n_jobs)
@@ -197,7 +199,10 @@ def _as_trained(
     if trained is None:
         return settings
     with collect_warnings():  # the run itself gives them
-        stated = OpenStudy(study, settings, _Read.kind).analysis.model_fields_set
+        opened = OpenStudy(study, settings, _Read.kind)
+    # A tensor's own window is only what was loaded, and no choice.
+    given = {key for key, value in settings.items() if value is not None}
+    stated = opened.analysis.model_fields_set if opened.study else given
     defaults = {key: value for key, value in trained.settings().items() if key not in stated}
     return {**settings, **defaults}
 
@@ -228,7 +233,9 @@ def _name_decoders(
     names = [name for name, _ in pairs]
     if not pairs or len(set(names)) < len(names):
         raise InputError(f"Give one or more decoders with distinct names, not: {listing(names)}.")
-    pairs = [(n, each if isinstance(each, Decoder) else ForeignEstimator(each)) for n, each in pairs]
+    pairs = [
+        (n, each if isinstance(each, Decoder) else ForeignEstimator(each)) for n, each in pairs
+    ]
     for _, decoder in pairs:
         decoder._check_parameters()
     if "mains" in settings:

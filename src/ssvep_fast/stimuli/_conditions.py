@@ -138,7 +138,7 @@ def _check_label(name: str, levels: Sequence[Any]) -> None:
     synonym = _SYNONYMS.get(word) or _SYNONYMS.get(word.removesuffix("s"))
     if meant := synonym or next(iter(near), None):
         raise InputError(f'Factor "{name}" would not change the stimulus. Did you mean "{meant}"?')
-    if name in Design.model_fields:
+    if name in Design.model_fields and name != "instructions":  # which also serves as a label
         raise InputError(
             f'"{name}" is the same for a whole design, so it cannot be a factor. Set it above '
             "[factors], and write a design for each value."

@@ -150,6 +150,13 @@ class Design(Settings, title="Design"):
         (), "Targets that are shown together, and cued in turn.", max_length=_MAX_TARGETS
     )
     schedule: Schedule = setting(Schedule, "The order of the trials.")
+    fixation_size: int = setting(
+        0, "The width in pixels of a cross at the screen's centre; 0 for none.", ge=0, le=MAX_SIDE
+    )
+    fixation_color: Color = setting("gray", "Of the cross.", accepts="Any")
+    instructions: str | None = setting(
+        None, "What `present` shows before the first trial.", max_length=4000
+    )
 
     @property
     def n_frames(self) -> int:
@@ -198,6 +205,8 @@ class Design(Settings, title="Design"):
         count = math.prod(map(len, self.factors.values())) * max(len(self.targets), 1)
         if count > _MAX_CONDITIONS:
             raise ValueError(f"there are {count:,} conditions. The limit is {_MAX_CONDITIONS:,}.")
+        if self.fixation_size and rgb(self.fixation_color) == rgb(self.background):
+            raise ValueError("the fixation cross has the background's colour. Set fixation_color.")
         if self.neighbors and self.targets:
             raise ValueError("neighbors and targets both say what else flickers. Keep one.")
         n_positions = len(self.factors.get("position", [None]))

@@ -91,7 +91,7 @@ def against_manifest(
             found.append((None, "nothing flickers at ({}, {})".format(*target.position)))
             continue
         unmatched.remove(at)
-        designed = patch_colors(design, [target], numbers[-1] + 1)[numbers, 1:].astype(float)
+        designed = patch_colors(design, [target], numbers[-1] + 1)[numbers, 1:3].astype(float)
         errors = abs(designed - footage.regions[at].colors[footage.flickering, None]).max(axis=2)
         patch = errors.mean(axis=0).argmin() if target.check_size else 0
         rate, reverses = float(design.refresh_rate), bool(target.check_size)

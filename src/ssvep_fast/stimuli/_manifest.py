@@ -18,6 +18,8 @@ from ssvep_fast.stimuli._schedule import condition_table
 MANIFEST = "stimuli.csv"
 _FORMAT = 1
 _SCREEN = ("width", "height", "refresh_rate", "n_frames", "background", "gamma", "exact_area")
+_CROSS = ("fixation_size", "fixation_color")
+"""Columns that only a design with a fixation cross has."""
 _SETTINGS = [name for name in Target.model_fields if name != "position"]
 
 Screen = tuple[Design, tuple[Target, ...]]
@@ -46,6 +48,7 @@ def manifest_table(design: Design, conditions: Sequence[Condition]) -> pl.DataFr
             background=pl.lit(design.background),
             gamma=design.gamma,
             format=_FORMAT,
+            **({name: pl.lit(getattr(design, name)) for name in _CROSS if design.fixation_size}),
         )
     )
 
@@ -79,6 +82,7 @@ def _targets(row: dict[str, Any]) -> list[Target]:
 def _design(row: dict[str, Any]) -> Design:
     return Design.parse(
         {name: row[name] for name in ("refresh_rate", "background", "gamma", "exact_area")}
+        | {name: row[name] for name in _CROSS if name in row}
         | {"size": (row["width"], row["height"])}
         | {"duration": float(row["n_frames"] / exact_rate(row["refresh_rate"]))}
     )

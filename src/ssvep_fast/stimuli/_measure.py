@@ -11,7 +11,7 @@ from ssvep_fast.stimuli._changes import LEAST_CYCLES, Course, explain_rhythm, fo
 from ssvep_fast.stimuli._design import COLORS
 from ssvep_fast.stimuli._raster import SHAPES, shape_spans
 from ssvep_fast.stimuli._regions import FlickerPatch, Pixels, find_regions
-from ssvep_fast.stimuli._waves import Frames, fit_wave, held_frames, strongest_step
+from ssvep_fast.stimuli._waves import Frames, Wave, fit_wave, held_frames, strongest_step
 from ssvep_fast.stimuli.video._reader import Video
 
 _LEAST_COVERED = 0.93  # a square covers 0.91 of a circle
@@ -109,24 +109,39 @@ def measure_flicker(
     colors, numbers = colors[course.opening], numbers[course.opening]
     levels = strongest(colors)
     wave = fit_wave(numbers, levels)
-    distortion = wave.distortion(numbers, levels)
+    depth, distortion = _modulation(wave, numbers, levels)
     high, low = colors[levels.argmax()], colors[levels.argmin()]
-    # Frames may miss the peaks of a sine, but its fit does not.
-    depth = np.ptp(levels) / (levels.max() + levels.min())
-    if distortion < _SINE_DISTORTION:
-        depth = min(wave.amplitude / wave.weights[0], 1)
     hues = [name for name in _HUES if same_hue(high - low, COLORS[name])]
     hues += [name for name in _HUES if same_hue(high, COLORS[name])]
     return {
         "color": hues[0] if hues else _hex(high),
         "frequency": round(wave.step * rate * (2 if reverses else 1), 4),
         "phase": round(wave.phase, 3) + 0.0,
-        "depth": round(depth, 3),
-        "distortion": round(distortion, 4),
+        "depth": depth,
+        "distortion": distortion,
         "reverses": reverses,
         "color_high": _hex(high),
         "color_low": _hex(low),
     }
+
+
+def measure_light(
+    colors: NDArray[np.float64], numbers: Frames, course: Course, gamma: float
+) -> dict[str, float]:
+    """Depth and distortion of the light, on a display where that grows as level^`gamma`."""
+    numbers = numbers[course.opening]
+    light = (strongest(colors[course.opening]) / 255) ** gamma
+    depth, distortion = _modulation(fit_wave(numbers, light), numbers, light)
+    return {"light_depth": depth, "light_distortion": distortion, "gamma": gamma}
+
+
+def _modulation(wave: Wave, numbers: Frames, values: NDArray[np.float64]) -> tuple[float, float]:
+    """Michelson contrast and distortion."""
+    distortion = wave.distortion(numbers, values)
+    depth = np.ptp(values) / (values.max() + values.min())
+    if distortion < _SINE_DISTORTION:  # frames may miss the peaks of a sine, but its fit does not
+        depth = min(wave.amplitude / wave.weights[0], 1)
+    return round(depth, 3), round(distortion, 4)
 
 
 def same_hue(first: Any, second: Any) -> bool:

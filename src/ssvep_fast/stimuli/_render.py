@@ -15,7 +15,7 @@ from ssvep_fast.stimuli._conditions import Condition, list_conditions
 from ssvep_fast.stimuli._design import Design, Target
 from ssvep_fast.stimuli._manifest import MANIFEST, manifest_table
 from ssvep_fast.stimuli._presets import DesignLike, load_design
-from ssvep_fast.stimuli._scene import cue_patches, patch_colors, patch_map
+from ssvep_fast.stimuli._scene import count_patches, cue_patches, patch_colors, patch_map
 from ssvep_fast.stimuli._schedule import make_schedule
 from ssvep_fast.stimuli._sheet import contact_sheet
 from ssvep_fast.stimuli.video._writer import PatchVideoWriter, encode_png, write_png
@@ -108,7 +108,7 @@ def write_clips(
     for alike in by_outline.values():
         writer = PatchVideoWriter(
             patch_map(design, alike[0].targets),
-            1 + 2 * len(alike[0].targets),
+            count_patches(design, alike[0].targets),
             design.refresh_rate,
             design.matrix,
             design.encoder,

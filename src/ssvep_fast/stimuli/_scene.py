@@ -19,7 +19,8 @@ _CUE_RADIUS = 10
 def patch_map(design: Design, targets: Sequence[Target]) -> NDArray[np.uint16]:
     """The patch of each pixel (height, width): 0 is the background, and target k is 2k + 1.
 
-    The checks in opposite phase are 2k + 2. Frame i is `patch_colors(...)[i][patch_map(...)]`.
+    The checks in opposite phase are 2k + 2, and a fixation cross is the last patch. Frame i is
+    `patch_colors(...)[i][patch_map(...)]`.
     """
     patches = np.zeros(design.size[::-1], np.uint16)
     all_spans = shape_spans([target.placed for target in targets], design.size, design.exact_area)
@@ -30,13 +31,35 @@ def patch_map(design: Design, targets: Sequence[Target]) -> NDArray[np.uint16]:
             (x, y), side = target.position, target.check_size
             odd = ((columns - x) // side + (rows - y) // side) % 2
             patches[rows, columns] += odd.astype(np.uint16)
+    return _with_cross(patches, design, targets)
+
+
+def fixation_map(design: Design, targets: Sequence[Target]) -> NDArray[np.uint16]:
+    """`patch_map` without the targets."""
+    return _with_cross(np.zeros(design.size[::-1], np.uint16), design, targets)
+
+
+def count_patches(design: Design, targets: Sequence[Target]) -> int:
+    """The background, two for each target, and any cross."""
+    return 1 + 2 * len(targets) + bool(design.fixation_size)
+
+
+def _with_cross(
+    patches: NDArray[np.uint16], design: Design, targets: Sequence[Target]
+) -> NDArray[np.uint16]:
+    if design.fixation_size:
+        x, y = (side // 2 for side in design.size)
+        arm, stroke = max(design.fixation_size // 2, 1), max(design.fixation_size // 20, 1)
+        for across, down in ((arm, stroke), (stroke, arm)):
+            bar = np.s_[max(y - down, 0) : y + down, max(x - across, 0) : x + across]
+            patches[bar] = count_patches(design, targets) - 1
     return patches
 
 
 def patch_colors(
     design: Design, targets: Sequence[Target], n_frames: int, start: int = 0
 ) -> NDArray[np.uint8]:
-    """RGB of each patch in the frames from `start` on: (n_frames, 1 + 2 · n_targets, 3)."""
+    """RGB of each patch in the frames from `start` on: (n_frames, n_patches, 3)."""
     waves = []
     for target in targets:
         step = target.flicker_frequency / float(design.refresh_rate)
@@ -46,10 +69,11 @@ def patch_colors(
     # Mixing in light keeps the gamma correction right for any pair of colours.
     on = np.repeat([rgb(target.color_mode) for target in targets], 2, axis=0) ** design.gamma
     off = np.repeat([rgb(target.off_color) for target in targets], 2, axis=0) ** design.gamma
-    colors = np.empty((n_frames, 1 + len(waves), 3), np.uint8)
+    colors = np.empty((n_frames, count_patches(design, targets), 3), np.uint8)
+    colors[:, -1] = rgb(design.fixation_color)
     colors[:, 0] = rgb(design.background)
     light = off + (on - off) * (levels / 255) ** design.gamma
-    colors[:, 1:] = np.rint(np.maximum(light, 0) ** (1 / design.gamma))
+    colors[:, 1 : 1 + len(waves)] = np.rint(np.maximum(light, 0) ** (1 / design.gamma))
     return colors
 
 

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import polars as pl
 
-from ssvep_fast._errors import warn
+from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.files._text import read_text
 from ssvep_fast.stimuli._differences import against_manifest, against_name, timing_faults
 from ssvep_fast.stimuli._manifest import MANIFEST, Screen, read_manifest
-from ssvep_fast.stimuli._measure import measure_flicker, measure_outline, watch
+from ssvep_fast.stimuli._measure import measure_flicker, measure_light, measure_outline, watch
 from ssvep_fast.stimuli._names import parse_name, stated_frequency
 from ssvep_fast.stimuli.video._reader import open_video
 
+USUAL_GAMMA = 2.2
 TARGET_COLUMNS = pl.Schema(
     {
         "video": pl.String,
@@ -36,11 +37,16 @@ TARGET_COLUMNS = pl.Schema(
         "missing_frames": pl.Int64,
         "stated_by": pl.String,
         "differences": pl.String,
+        "light_depth": pl.Float64,
+        "light_distortion": pl.Float64,
+        "gamma": pl.Float64,
     }
 )
 
 
-def verify_video(path: str | Path, *, manifest: str | Path | None = None) -> pl.DataFrame:
+def verify_video(
+    path: str | Path, *, manifest: str | Path | None = None, gamma: float | None = None
+) -> pl.DataFrame:
     """Measure what a stimulus video really shows, and compare it with its design.
 
     This measures the file. Only a photodiode shows the frames that a player or a display drops.
@@ -52,13 +58,17 @@ def verify_video(path: str | Path, *, manifest: str | Path | None = None) -> pl.
     manifest
         The design, as a stimuli.csv. By default it is the one beside the video, or else what the
         video's name states, as in "left_8.57Hz.mp4".
+    gamma
+        The display's. By default it is the one that the design corrects for, or else 2.2.
 
     Returns
     -------
     A row for each flickering region: its centre `x`, `y` and `area` (pixels), `frequency` (Hz),
-    `phase` (radians), `depth`, `distortion`, colour and timing. `differences` says what is wrong,
-    and is null where all is well. Flicker that changes its frequency or phase is measured up to the
-    change. A video in which nothing flickers gives one row that says so.
+    `phase` (radians), colour and timing. `light_depth` and `light_distortion` are those of the
+    light on a display of this `gamma`, and `depth` and `distortion` those of the pixel levels.
+    `differences` says what is wrong, and is null where all is well. Flicker that changes its
+    frequency or phase is measured up to the change. A video in which nothing flickers gives one row
+    that says so.
 
     Examples
     --------
@@ -70,7 +80,7 @@ def verify_video(path: str | Path, *, manifest: str | Path | None = None) -> pl.
     (11.0, None)
     """
     manifest = manifest or manifest_beside(Path(path))
-    return check_video(Path(path), read_manifest(Path(manifest)) if manifest else {})
+    return check_video(Path(path), read_manifest(Path(manifest)) if manifest else {}, gamma)
 
 
 def manifest_beside(video: Path) -> Path | None:
@@ -79,14 +89,22 @@ def manifest_beside(video: Path) -> Path | None:
     return path if path.is_file() and "cue_image" in read_text(path).lower() else None
 
 
-def check_video(path: Path, screens: Mapping[str, Screen]) -> pl.DataFrame:
+def check_video(
+    path: Path, screens: Mapping[str, Screen], gamma: float | None = None
+) -> pl.DataFrame:
     """`verify_video`, given the content of a manifest."""
+    if gamma is None:
+        designed = screens[path.name][0].gamma if path.name in screens else 1
+        gamma = USUAL_GAMMA if designed == 1 else designed  # 1 says only that it is not corrected
+    if not 0.2 <= gamma <= 4:
+        raise InputError(f"gamma is {gamma:g}. Give 0.2 to 4; most displays have about 2.2.")
     footage = watch(open_video(path))
     rows = []
     for region, course in zip(footage.regions, footage.courses, strict=True):
         colors = region.colors[footage.flickering]
         flicker = measure_flicker(colors, footage.numbers, course, footage.rate, region.reverses)
-        rows.append(measure_outline(region.pixels) | flicker)
+        light = measure_light(colors, footage.numbers, course, gamma)
+        rows.append(measure_outline(region.pixels) | flicker | light)
     if not footage.video.is_tagged and any(row["color"] != "white" for row in rows):
         warn(
             "A coloured video names no colour matrix. It is measured as BT.601, but many players "

@@ -17,6 +17,7 @@ from ssvep_fast.workflows._session_folder import SessionFolder
 from ssvep_fast.workflows._work import Work
 
 if TYPE_CHECKING:
+    from ssvep_fast.live._keyboard_speller import KeyboardSpeller
     from ssvep_fast.live._session import Ending
     from ssvep_fast.live._sources import EegSupply
     from ssvep_fast.live._speller import Speller, View
@@ -58,14 +59,19 @@ class Origin(Settings, title="Source of EEG"):
         return read_recording(self.replay, sfreq=self.sfreq, events=events, unit=self.unit)
 
     def open(
-        self, word: str, channels: Sequence[str] | None, events: Path | None = None
+        self,
+        word: str,
+        channels: Sequence[str] | None,
+        events: Path | None = None,
+        marker_stream: str | None = None,
     ) -> "EegSupply":
         """Connect, open or simulate. The simulated user is set to spell `word`."""
         from ssvep_fast.live import LslStream, Replay, SimulatedUser
         from ssvep_fast.live._simulated import CHANNELS
 
         if self.stream:
-            return LslStream(self.stream, channels=channels, unit=self.unit, timeout=self.timeout)
+            options: dict[str, Any] = self.model_dump(include={"unit", "timeout"})
+            return LslStream(self.stream, channels=channels, marker_stream=marker_stream, **options)
         if self.replay:
             return Replay(self.recording(events), channels=channels)
         return SimulatedUser(
@@ -77,13 +83,19 @@ class Origin(Settings, title="Source of EEG"):
         )
 
 
+class Sending(Settings, title="Markers"):
+    """What other programs are told."""
+
+    send_markers: bool = setting(True, "Send markers over LSL.", "--no-markers")
+
+
 class Spelling(Settings, title="SSVEP speller"):
     """What is spelled, and for how long."""
 
     word: str | None = setting(None, "What to spell. It gives accuracy and ITR.", "--word TEXT")
     duration: float | None = setting(
         None,
-        "Seconds of EEG after which to stop; or of a calibration task.",
+        "Seconds of EEG after which to stop; or of a calibration's task or trial.",
         "--duration S",
         ge=0,
         le=86_400,
@@ -121,9 +133,16 @@ class SpellerPlan:
 class SpellerLog:
     """Tells each selection and saves the log at once, so that not even a kill loses it."""
 
-    def __init__(self, work: Work, speller: "Speller", source: "EegSupply") -> None:
-        self._work, self._speller, self._source = work, speller, source
-        self._folder = SessionFolder(work, "selections.csv", "summary.csv")
+    def __init__(
+        self,
+        work: Work,
+        speller: "Speller | KeyboardSpeller",
+        source: "EegSupply",
+        settings: Settings,
+        *more_files: str,
+    ) -> None:
+        self._work, self._speller, self._source, self._settings = work, speller, source, settings
+        self.folder = SessionFolder(work, "selections.csv", "summary.csv", *more_files)
         self._n_saved = -1
 
     def note(self, view: "View") -> None:
@@ -140,22 +159,25 @@ class SpellerLog:
         speller, say = self._speller, self._work.say
         if self._n_saved >= 0:
             self._save(ending.reason, **more)
-            say(_sentence(speller.summary()))
+            say(_sentence(summary := speller.summary()))
             if speller.view.phase == "calibration":
                 say("The calibration was not completed.")
-            elif speller.settings.calibration_s:
-                say(f"The calibration gave `threshold` {speller.threshold:.2f}.")
-            say(f"The log is in {self._folder.path}.")
+            elif isinstance(self._settings, SpellerSettings) and self._settings.calibration_s:
+                say(f"The calibration gave `threshold` {summary['threshold']:.2f}.")
+            if summary.get("void"):
+                say(f"{summary['void']} more trial(s) selected nothing; the log says why.")
+            say(f"The log is in {self.folder.path}.")
         complete = speller.done or not (speller.word or ending.reason == "lost")
-        self._folder.finish(ending, complete=complete)
+        self.folder.finish(ending, complete=complete)
 
     def _save(self, ending: str, **more: Any) -> None:
         speller = self._speller
         summary = {"source": self._source.name, **speller.summary(), "ending": ending}
-        self._folder.write("selections.csv", speller.log())
-        self._folder.write("summary.csv", pl.DataFrame([summary]))
+        self.folder.write("selections.csv", speller.log())
+        self.folder.write("summary.csv", pl.DataFrame([summary]))
         signal = {"sfreq": speller.sfreq, "ch_names": speller.ch_names, "eeg_seconds": speller.time}
-        self._folder.describe(summary | signal | more | {"settings": speller.settings.model_dump()})
+        settings = {"settings": self._settings.model_dump(mode="json")}
+        self.folder.describe(summary | signal | more | settings)
 
 
 def _sentence(summary: dict[str, Any]) -> str:

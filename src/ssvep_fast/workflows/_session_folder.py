@@ -11,7 +11,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.io.files._output import refuse_to_overwrite, write_csv, write_json
+from ssvep_fast.io.files._output import refuse_to_overwrite, write_csv, write_json, write_text
 from ssvep_fast.workflows._work import Work
 
 if TYPE_CHECKING:
@@ -45,6 +45,10 @@ class SessionFolder:
         """Write a CSV file, or bring it up to date."""
         write_csv(table, self._claim(name))
         self._work.results.tables[name.removesuffix(".csv")] = table
+
+    def write_text(self, name: str, text: str) -> None:
+        """Write a text file, or bring it up to date."""
+        write_text(text, self._claim(name))
 
     def write_recording(self, recording: Recording) -> None:
         """Write FIF, at the recording's own path."""

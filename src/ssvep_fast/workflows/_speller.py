@@ -1,6 +1,7 @@
 """The SSVEP speller, without a window."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,12 +12,15 @@ from ssvep_fast._errors import InputError
 from ssvep_fast._keywords import SpellerCommand
 from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.live._settings import SpellerSettings
-from ssvep_fast.workflows._live import Origin, SpellerLog, SpellerPlan, Spelling
+from ssvep_fast.workflows._keyboard import KeyboardPlan, KeyboardSettings, OnsetSettings
+from ssvep_fast.workflows._live import Origin, Sending, SpellerLog, SpellerPlan, Spelling
 from ssvep_fast.workflows._session_folder import SessionFolder
 from ssvep_fast.workflows._settings import Output
 from ssvep_fast.workflows._work import Results, Work
 
 if TYPE_CHECKING:
+    from ssvep_fast.live._lsl import Outlets
+    from ssvep_fast.live._sources import EegSupply
     from ssvep_fast.live._speller import View
 
 # Unlike a person, a simulated user who gets nowhere would go on for ever.
@@ -46,11 +50,14 @@ class OtherUses(Settings, title="In place of spelling"):
         return {marker: read(marker, meaning) for marker, meaning in dict(markers).items()}
 
 
-@takes(Spelling, SpellerSettings, Origin, OtherUses, Output)
+@takes(
+    Spelling, SpellerSettings, KeyboardSettings, OnsetSettings, Origin, Sending, OtherUses, Output
+)
 def speller(**settings: Unpack[SpellerCommand]) -> Results:
     """Run the SSVEP speller without a window, on a stream, a recording or a simulated user.
 
-    With no source, a simulated user spells BRAIN. `present` shows the speller on screen.
+    With no source, a simulated user spells BRAIN. With `decoder` it is the keyboard speller, which
+    decides at each onset marker. `present` shows the spellers on screen.
 
     Parameters
     ----------
@@ -64,25 +71,81 @@ def speller(**settings: Unpack[SpellerCommand]) -> Results:
     """
     work = Work(speller, settings)
     origin, use = work.take(Origin), work.take(OtherUses)
+    work.inputs += [use.events] if use.events else []
+    if "decoder" in work.settings:
+        _spell_on_keyboard(work, origin, use)
+        return work.results
+    of_keyboard = {*KeyboardSettings.model_fields, *OnsetSettings.model_fields}
+    for name in sorted(of_keyboard & work.settings.keys()):
+        raise InputError(f"`{name}` is for the keyboard speller. Give its `decoder` too.")
     if use.markers:
         work.settings.setdefault("frequencies", sorted(set(filter(None, use.markers.values()))))
     plan = SpellerPlan(work, origin)
-    work.inputs += [use.events] if use.events else []
     (_score if use.markers else _serve if use.serve else _spell)(work, origin, plan, use)
     return work.results
 
 
 def _spell(work: Work, origin: Origin, plan: SpellerPlan, use: OtherUses) -> None:
     from ssvep_fast.live import run_speller
-    from ssvep_fast.live._lsl import Outlets
 
     duration = plan.duration
     if origin.simulated and duration is None:
         duration = plan.settings.calibration_s + _PATIENCE_S * len(plan.word)
-    outlets = Outlets() if origin.stream else None
+    outlets = _outlets(work, origin)
     source = origin.open(plan.word, plan.channels, use.events)
     engine = plan.build(source)
-    log = SpellerLog(work, engine, source)
+    log = SpellerLog(work, engine, source, plan.settings)
+    show = _follower(work, source, outlets, log)
+    log.close(run_speller(engine, source, duration=duration, show=show))
+
+
+def _spell_on_keyboard(work: Work, origin: Origin, use: OtherUses) -> None:
+    from ssvep_fast.io.eeg._names import require_marker
+    from ssvep_fast.live import Replay, run_keyboard
+
+    if use.markers or use.serve:
+        raise InputError(
+            "`decoder` spells, so it has no use for `markers` or `serve`. Name the markers that "
+            'start a trial with `onsets`, or score a recording with "ssvep-fast decode --load".'
+        )
+    plan, asked = KeyboardPlan(work, origin), work.take(OnsetSettings)
+    duration = plan.duration
+    if origin.simulated and duration is None:
+        duration = _PATIENCE_S * len(plan.word)
+    if origin.replay:
+        recording = origin.recording(use.events)
+        if not recording.events:
+            raise InputError(f"{recording.path} has no markers. Give the onsets with `events`.")
+        for marker in asked.onsets:
+            require_marker(marker, recording)
+        source: EegSupply = Replay(recording, channels=plan.channels)
+    else:
+        source = origin.open(plan.word, plan.channels, marker_stream=asked.marker_stream)
+    engine = plan.build(source)
+    log = SpellerLog(work, engine, source, plan.settings)
+    # Only now, or our own marker stream would be taken for that of the onsets.
+    show = _follower(work, source, _outlets(work, origin), log)
+    ending = run_keyboard(
+        engine,
+        source,
+        onsets=asked.onsets,
+        shift_s=plan.settings.shift_s,
+        duration=duration,
+        show=show,
+    )
+    log.close(ending)
+
+
+def _outlets(work: Work, origin: Origin) -> "Outlets | None":
+    from ssvep_fast.live._lsl import Outlets
+
+    return Outlets() if work.take(Sending).send_markers and origin.stream else None
+
+
+def _follower(
+    work: Work, source: "EegSupply", outlets: "Outlets | None", log: SpellerLog
+) -> "Callable[[View], None]":
+    """What is done with each view: it is sent, with any marker, and logged."""
     before: View | None = None
 
     def show(view: "View") -> None:
@@ -94,7 +157,7 @@ def _spell(work: Work, origin: Origin, plan: SpellerPlan, use: OtherUses) -> Non
         log.note(view)
 
     work.say(f"Reading {source.name}: {len(source.ch_names)} channels at {source.sfreq:g} Hz.")
-    log.close(run_speller(engine, source, duration=duration, show=show))
+    return show
 
 
 def _serve(work: Work, origin: Origin, plan: SpellerPlan, use: OtherUses) -> None:

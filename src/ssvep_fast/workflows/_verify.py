@@ -26,6 +26,14 @@ class ManifestChoice(Settings, title="Design"):
     manifest: Path | None = setting(
         None, "The videos' design. By default, the stimuli.csv beside each.", "--manifest FILE"
     )
+    gamma: float | None = setting(
+        None,
+        "The display's, for the depth and distortion of its light. By default, the one that the "
+        "design corrects for, or else 2.2.",
+        "--gamma G",
+        ge=0.2,
+        le=4,
+    )
 
 
 @takes(ManifestChoice, Output)
@@ -47,11 +55,11 @@ def verify(videos: str | Path | Sequence[str | Path], **settings: Unpack[VerifyC
     from ssvep_fast.stimuli._verify import TARGET_COLUMNS, check_video, manifest_beside
 
     with Work(verify, settings) as work:
-        manifest = work.take(ManifestChoice).manifest
+        choice = work.take(ManifestChoice)
         given = [videos] if isinstance(videos, str | Path) else videos
         paths = list(dict.fromkeys(p for each in given for p in _find_videos(os.fspath(each))))
         paths = [path for path in paths if path.suffix.lower() not in _COMPANIONS] or paths
-        sources = [manifest or manifest_beside(path) for path in paths]
+        sources = [choice.manifest or manifest_beside(path) for path in paths]
         screens = {source: read_manifest(source) if source else {} for source in set(sources)}
         work.inputs += [*paths, *filter(None, screens)]
         names_repeat = len({path.name for path in paths}) < len(paths)
@@ -59,7 +67,7 @@ def verify(videos: str | Path | Sequence[str | Path], **settings: Unpack[VerifyC
         for done, (path, source) in enumerate(zip(paths, sources, strict=True)):
             work.progress(done, len(paths))
             try:
-                table = check_video(path, screens[source])
+                table = check_video(path, screens[source], choice.gamma)
             except InputError as error:
                 errors.append(str(error))
                 table = pl.DataFrame([{"differences": str(error)}], schema=TARGET_COLUMNS)
@@ -93,7 +101,8 @@ def _summarize(work: Work, targets: pl.DataFrame) -> None:
         for row in rows.drop_nulls("frequency").iter_rows(named=True):
             work.say(
                 "  {frequency:.3f} Hz, {color} {shape} of {area:,} pixels at ({x:.0f}, {y:.0f}), "
-                "depth {depth:.2f}, distortion {distortion:.1%}".format_map(row)
+                "light at gamma {gamma:g}: depth {light_depth:.2f}, "
+                "distortion {light_distortion:.1%}".format_map(row)
             )
         for text in rows["differences"].drop_nulls().unique(maintain_order=True):
             work.say(f"  Differs: {text}")
