@@ -45,7 +45,9 @@ def saved(tmp_path_factory):
 def test_a_loaded_decoder_brings_its_window_and_preprocessing(saved):
     assert json.loads(saved.read_bytes())["version"] == 3
     stated = {"tmin": 0.1, "tmax": 1.1, "l_freq": 5, "reference": "average"}
-    by_default, spelled_out = (decode(study_of(), load_decoder(saved), **o) for o in ({}, stated))
+    by_default, spelled_out = (
+        decode(study_of(), load_decoder(saved), channels="all", **o) for o in ({}, stated)
+    )
     assert by_default.predictions.equals(spelled_out.predictions)
     assert by_default.scores["accuracy"][0] == 1
 

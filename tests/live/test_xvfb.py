@@ -1,7 +1,10 @@
 """The real window, keyboard and streams, in real time. Nothing assumes that frames are quick."""
 
 import json
+import re
+import shlex
 import subprocess
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -67,3 +70,12 @@ def test_the_p300_speller_records_a_stream_with_its_markers(host, tmp_path):
     assert [event.label for event in events] == [f"p300/{code}" for code in flashes["code"]]
     seconds = [(event.sample - events[0].sample) / recording.sfreq for event in events]
     assert seconds == pytest.approx(flashes["shown_at"].to_list(), abs=0.02)
+
+
+def test_the_manuals_keyboard_is_calibrated_trained_and_spells(host, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs/live.md").read_text("utf-8")
+    block = re.search(r"(?s)### Try the keyboard.*?```sh\n(.*?)```", manual)[1]
+    monkeypatch.chdir(tmp_path)
+    outputs = [host.finish(host.command(*shlex.split(line)[1:])) for line in block.splitlines()]
+    assert ('Wrote "HELLO"' in outputs[2], 'Wrote "HOLE"' in outputs[3]) == (True, True)
+    assert "delete" in pl.read_csv("try/spelled/selections.csv")["key"]

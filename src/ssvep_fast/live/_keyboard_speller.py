@@ -224,10 +224,9 @@ class KeyboardSpeller:
         `correct`, `accuracy` and `itr` (bit/min) are None without a `word`.
         """
         made = [selection for selection in self.selections if selection.key]
-        seconds = self.selections[-1].time if self.selections else 0.0
-        figures = summarize([each.correct for each in made], seconds, len(self.keyboard.keys))
-        n_void = len(self.selections) - len(made)
-        return {"word": self.word, "text": self.text, **figures, "void": n_void}
+        void = [selection.duration for selection in self.selections if not selection.key]
+        figures = summarize(made, len(self.keyboard.keys), sum(void))
+        return {"word": self.word, "text": self.text, **figures, "void": len(void)}
 
     def _is_due(self, trial: _OpenTrial) -> bool:
         """Whether the samples of its next step are there. The first time, it finds its start."""

@@ -31,16 +31,18 @@ def selection_table(selections: Sequence[Selection]) -> pl.DataFrame:
     return table.with_row_index("selection", 1)
 
 
-def summarize(marks: Sequence[bool | None], seconds: float, n_targets: int) -> dict[str, Any]:
-    """`selections`, `correct`, `accuracy`, `seconds` and `itr` in bit/min.
+def summarize(selections: Sequence[Any], n_targets: int, void_s: float = 0.0) -> dict[str, Any]:
+    """`selections`, `correct`, `accuracy`, `seconds` up to the last selection, `itr` in bit/min.
 
-    `marks` say whether each selection was right, and are None where that is not known.
+    Each selection has a `duration` and is `correct` or not. Undoing a mistake counts as right.
+    `void_s` is the time of the trials that selected nothing.
     """
-    count = len(marks)
+    count = len(selections)
+    seconds = void_s + sum(selection.duration for selection in selections)
     figures: dict[str, Any] = {"selections": count, "correct": None, "accuracy": None}
     figures |= {"seconds": float(seconds), "itr": None}
-    if count and marks[0] is not None:
-        right = sum(map(bool, marks))
+    if count and selections[0].correct is not None:
+        right = sum(bool(selection.correct) for selection in selections)
         rate = itr(n_targets, right / count, seconds / count)
         figures |= {"correct": right, "accuracy": right / count, "itr": rate}
     return figures

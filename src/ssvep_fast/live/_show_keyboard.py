@@ -12,7 +12,7 @@ from ssvep_fast.live._keyboard_speller import KeyboardSpeller
 from ssvep_fast.live._session import Ending, ending_of
 from ssvep_fast.live._speller import View
 from ssvep_fast.live._stage import FINISHED, STIMULUS_MARKER, Played, Stage, with_timing
-from ssvep_fast.live._study_file import Scoring
+from ssvep_fast.live._study_file import AnalysisOfDesign
 from ssvep_fast.live._window import BLACK, BLUE, GREEN, GREY, ORANGE, WHITE, Window
 from ssvep_fast.stimuli._luminance import frame_luminance
 
@@ -97,7 +97,7 @@ class KeyboardCalibration:
                 "trigger": order + 1,
             }
         )
-        self.scoring = Scoring(_LATENCY_S, flicker_s)
+        self.scoring = AnalysisOfDesign(_LATENCY_S, flicker_s)
         self._played: list[Played] = []
         frame_luminance(0, 1)  # compile now, not with the participant waiting
 

@@ -12,7 +12,7 @@ from ssvep_fast.io.tables._table import numbers
 from ssvep_fast.live._session import Ending
 from ssvep_fast.live._speller import View
 from ssvep_fast.live._stage import FINISHED, STIMULUS_MARKER, Played, Stage, with_timing
-from ssvep_fast.live._study_file import Scoring
+from ssvep_fast.live._study_file import AnalysisOfDesign
 from ssvep_fast.live._triggers import HIGHEST_CODE
 from ssvep_fast.live._window import Window
 from ssvep_fast.stimuli._conditions import Condition, list_conditions
@@ -137,11 +137,11 @@ def _trigger_codes(
     return pl.Series(indices) % HIGHEST_CODE + 1
 
 
-def _scoring(design: Design) -> Scoring:
+def _scoring(design: Design) -> AnalysisOfDesign:
     duration = design.duration
     window = design.analysis_window or duration - min(_SETTLING_S, duration / 4)
     varied = [name for name, levels in design.factors.items() if len(levels) > 1]
-    return Scoring(round(max(duration - window, 0), 6), duration, design.mains, varied)
+    return AnalysisOfDesign(round(max(duration - window, 0), 6), duration, design.mains, varied)
 
 
 def _scale(window: Window, width: int, height: int) -> float:

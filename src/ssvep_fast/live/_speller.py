@@ -251,9 +251,7 @@ class Speller:
         `word`, `text`, `selections`, `seconds` (with the pauses) and `threshold`. `correct`,
         `accuracy` and `itr` (bit/min) are None without a `word`.
         """
-        marks = [selection.correct for selection in self.selections]
-        seconds = sum(selection.duration for selection in self.selections)
-        figures = summarize(marks, seconds, len(self.settings.frequencies))
+        figures = summarize(self.selections, len(self.settings.frequencies))
         return {"word": self.word, "text": self.text, **figures, "threshold": self.threshold}
 
     @property

@@ -11,7 +11,7 @@ from ssvep_fast.live._stage import STIMULUS_MARKER
 LOG = "trial_log.csv"
 
 
-class Scoring(NamedTuple):
+class AnalysisOfDesign(NamedTuple):
     """What a design asks of its analysis."""
 
     tmin: float
@@ -21,7 +21,7 @@ class Scoring(NamedTuple):
 
 
 def study_text(
-    log: pl.DataFrame, scoring: Scoring, recording: str, *, by_code: bool, photodiode: bool
+    log: pl.DataFrame, scoring: AnalysisOfDesign, recording: str, *, by_code: bool, photodiode: bool
 ) -> str:
     """TOML for the trials of `log`. With `by_code`, their markers are the trigger codes."""
     markers = sorted(set(log["trigger"])) if by_code else [STIMULUS_MARKER]
@@ -34,6 +34,8 @@ def study_text(
         _line("markers", markers),
         _line("log", LOG),
     ]
+    if by_code:  # so that a trigger which the amplifier missed costs one trial
+        lines.append(_line("log_marker", "trigger"))
     if photodiode:
         lines.append('# photodiode = "NAME"  # name its channel, to time the trials by the light')
     for column, value, reason in (("practice", 1, "practice"), ("completed", 0, "cut short")):
