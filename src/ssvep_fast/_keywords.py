@@ -56,11 +56,6 @@ class _ReportingKeys(_CallerKeys, total=False):
     """Also save each figure of the report in figures/, as svg, png or pdf."""
 
 
-class VerifyCommand(_OutputKeys, total=False):
-    manifest: str | PathLike[str] | None
-    """The videos' design. By default, the stimuli.csv beside each."""
-
-
 class _MeasureMains(TypedDict, total=False):
     mains: float | None
     """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
@@ -74,6 +69,14 @@ class _MeasureMains(TypedDict, total=False):
     """Remove sines at the first five multiples of this, in Hz."""
     reject_uv: float | None
     """Reject a trial above this peak-to-peak size, after filtering."""
+
+
+class VerifyCommand(_OutputKeys, total=False):
+    manifest: str | PathLike[str] | None
+    """The videos' design. By default, the stimuli.csv beside each."""
+    gamma: float | None
+    """The display's, for the depth and distortion of its light. By default, the one that the design
+    corrects for, or else 2.2."""
 
 
 class _FactorsBy(_FactorsFactors, _FactorsDropIncomplete, total=False):
@@ -285,6 +288,28 @@ class _MeasureMethod(_MeasureMains, total=False):
     """idw also looks at each bin between its points."""
 
 
+class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
+    out: str | PathLike[str] | None
+    """Also write the draft there, as study.toml."""
+
+
+class StatsCommand(_RowChoiceKeys, _FactorsBy, total=False):
+    ranks: bool | None
+    """Also test by ranks, which suits a skewed value."""
+    retest: str | None
+    """A column of sessions, for the test–retest reliability (ICC)."""
+    outliers: float | None
+    """For complex values: leave out subjects beyond this Mahalanobis distance, such as 3."""
+    curve: str | None
+    """Fit the response against this column of stimulus levels."""
+    montage: str | None
+    """Positions of the channels: one of MNE's montages, or a file."""
+    n_permutations: int | None
+    """For clusters of channels with complex values. Default: 10000."""
+    seed: int | None
+    """The seed of bootstraps and permutations. Default: 0."""
+
+
 class DesignKeywords(TypedDict, total=False):
     format: int | None
     """The version of the file's format. Default: 1."""
@@ -328,30 +353,14 @@ class DesignKeywords(TypedDict, total=False):
     """Targets that are shown together, and cued in turn."""
     schedule: Any
     """The order of the trials."""
+    fixation_size: int | None
+    """The width in pixels of a cross at the screen's centre; 0 for none. Default: 0."""
+    fixation_color: Any
+    """Of the cross. Default: gray."""
+    instructions: str | None
+    """What `present` shows before the first trial."""
     preset: str | None
     """Start from a built-in design: single, grid or speller40."""
-
-
-class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
-    out: str | PathLike[str] | None
-    """Also write the draft there, as study.toml."""
-
-
-class StatsCommand(_RowChoiceKeys, _FactorsBy, total=False):
-    ranks: bool | None
-    """Also test by ranks, which suits a skewed value."""
-    retest: str | None
-    """A column of sessions, for the test–retest reliability (ICC)."""
-    outliers: float | None
-    """For complex values: leave out subjects beyond this Mahalanobis distance, such as 3."""
-    curve: str | None
-    """Fit the response against this column of stimulus levels."""
-    montage: str | None
-    """Positions of the channels: one of MNE's montages, or a file."""
-    n_permutations: int | None
-    """For clusters of channels with complex values. Default: 10000."""
-    seed: int | None
-    """The seed of bootstraps and permutations. Default: 0."""
 
 
 class GazeCommand(_ReportingKeys, _OutputKeys, total=False):
@@ -411,13 +420,31 @@ class _RunningKeys(_AmendmentsExclude, _ReportingKeys, _OutputKeys, total=False)
     """Keep and use each recording's result in .cache/."""
 
 
-class _SpellingKeys(SpellerKeywords, _OutputKeys, total=False):
+class StimuliCommand(DesignKeywords, _OutputKeys, total=False):
+    n_schedules: int | None
+    """Orders of the trials, one for each participant. Default: 1."""
+    dry_run: bool | None
+    """Only check the design, and write stimuli.csv."""
+
+
+class _SendingKeys(SpellerKeywords, _OutputKeys, total=False):
+    send_markers: bool | None
+    """Send markers over LSL."""
     word: str | None
     """What to spell. It gives accuracy and ITR."""
     duration: float | None
-    """Seconds of EEG after which to stop; or of a calibration task."""
+    """Seconds of EEG after which to stop; or of a calibration's task or trial."""
     filter: str | PathLike[str] | None
     """A Wiener filter, from ssvep-fast clean."""
+    decoder: str | PathLike[str] | None
+    """Spell on the keyboard, with this file from ssvep-fast decode."""
+    keys: str | None
+    """Up to 39 characters in reading order; a key that deletes is added. By default, the decoder's,
+    or letters, digits, space, period and comma."""
+    shift_s: float | None
+    """The pause in which the gaze shifts to the next key. Default: 1."""
+    tmin: float | None
+    """The window's start, for a decoder that does not record it."""
     stream: str | None
     """An LSL stream's name or type."""
     replay: str | PathLike[str] | None
@@ -434,24 +461,6 @@ class _SpellingKeys(SpellerKeywords, _OutputKeys, total=False):
     """The selections at which the simulated user errs."""
     seed: int | None
     """For random orders and simulated EEG."""
-
-
-class StimuliCommand(DesignKeywords, _OutputKeys, total=False):
-    n_schedules: int | None
-    """Orders of the trials, one for each participant. Default: 1."""
-    dry_run: bool | None
-    """Only check the design, and write stimuli.csv."""
-
-
-class SpellerCommand(_SpellingKeys, total=False):
-    markers: Mapping[str | int, float] | None
-    """Score the trials at these markers, as in 2=13 or 1=rest."""
-    events: str | PathLike[str] | None
-    """The recording's markers, if kept apart."""
-    serve: str | None
-    """Be the LSL stream of this name."""
-    fast: bool | None
-    """Serve as fast as the speller keeps up."""
 
 
 class P300Command(_RunningKeys, total=False):
@@ -503,31 +512,19 @@ class CleanCommand(_RunningKeys, total=False):
     """Ignore drift below this, in Hz, when fitting and scoring."""
 
 
-class PresentCommand(_SpellingKeys, total=False):
-    display: int | None
-    """Which screen, from 1. Default: 1."""
-    windowed: bool | None
-    """Not full screen: for a try."""
-    wait: bool | None
-    """Wait for a key at the warning and in breaks."""
-    send_markers: bool | None
-    """Send markers over LSL."""
-    schedule: str | PathLike[str] | None
-    """The trials. By default, from `seed`."""
-    model: str | PathLike[str] | None
-    """Spell, with this P300 model."""
-    characters: int | None
-    """Those to train a P300 model on. Default: 24."""
-    flash: float | None
-    """How long a flash lasts. Default: 0.2."""
-    pause: float | None
-    """The pause after a flash. Default: 0.6."""
-    repetitions: int | None
-    """Rounds of flashes for a character. Default: 6."""
-    repetition_pause: float | None
-    """The pause after a round. Default: 0.8."""
-    character_pause: float | None
-    """The pause after a character. Default: 2.4."""
+class SpellerCommand(_SendingKeys, total=False):
+    marker_stream: str | None
+    """The name or type of the LSL stream with the onsets. Default: Markers."""
+    onsets: Sequence[str | int] | None
+    """The markers at which the flicker starts. By default, all but cue and offset."""
+    markers: Mapping[str | int, float] | None
+    """Score the trials at these markers, as in 2=13 or 1=rest."""
+    events: str | PathLike[str] | None
+    """The recording's markers, if kept apart."""
+    serve: str | None
+    """Be the LSL stream of this name."""
+    fast: bool | None
+    """Serve as fast as the speller keeps up."""
 
 
 class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, total=False):
@@ -578,6 +575,44 @@ class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
 class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors, _FactorsSubject): ...
 
 
+class PresentCommand(_SendingKeys, total=False):
+    display: int | None
+    """Which screen, from 1. Default: 1."""
+    windowed: bool | None
+    """Not full screen: for a try."""
+    wait: bool | None
+    """Wait for a key at the warning and in breaks."""
+    schedule: str | PathLike[str] | None
+    """The trials. By default, from `seed`."""
+    model: str | PathLike[str] | None
+    """Spell, with this P300 model."""
+    characters: int | None
+    """Those to train a P300 model on. Default: 24."""
+    trigger_port: str | None
+    """The serial port of a trigger box, which gets a byte at each onset: COM3, /dev/ttyACM0."""
+    baud: int | None
+    """That port's speed, in bit/s. Default: 115200."""
+    photodiode: Literal["top-left", "top-right", "bottom-left", "bottom-right"] | None
+    """The corner for a patch that is white during each stimulus, such as bottom-right."""
+    recording: str | None
+    """The file that your recorder writes, for study.toml. By default eeg.xdf beside it, or with a
+    trigger box eeg.vhdr."""
+    n_blocks: int | None
+    """How often each key is cued. Default: 5."""
+    flicker_band: Sequence[float] | None
+    """The lowest and the highest key's frequency, in Hz. Default: 8, 15.8."""
+    flash: float | None
+    """How long a flash lasts. Default: 0.2."""
+    pause: float | None
+    """The pause after a flash. Default: 0.6."""
+    repetitions: int | None
+    """Rounds of flashes for a character. Default: 6."""
+    repetition_pause: float | None
+    """The pause after a round. Default: 0.8."""
+    character_pause: float | None
+    """The pause after a character. Default: 2.4."""
+
+
 class _AnalysisTags(_TrialSettingsKeys, _MeasureMethod, total=False):
     tags: Mapping[str, str | float] | Sequence[str] | None
     """Frequencies to score in each trial, as sums of whole multiples of numbers and columns:
@@ -600,7 +635,7 @@ class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):
     """auto (the default), maxbin, knn, cca, fbcca, mec, spatial, trca, ecca, tdca, bayes, blend, or
     all. Options follow a colon, as in knn:picks=O1+O2."""
     load: str | PathLike[str] | None
-    """A saved decoder, which is not fitted again."""
+    """A saved decoder, which is not fitted again. Its window and preprocessing are the default."""
     cv: Literal["within", "recording", "subject"] | None
     """What is tested: a part within each subject's trials, a recording, or a subject. Default:
     within."""
