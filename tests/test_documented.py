@@ -24,7 +24,7 @@ WITH_EXAMPLES = (
 
 def public():
     """Each function and class, and each method that the project's own classes define."""
-    from ssvep_fast.spectral._expressions import SsvepExpressions
+    from ssvep_fast.scoring._expressions import SsvepExpressions
 
     things = {
         f"{package.__name__}.{name}".removeprefix("ssvep_fast."): getattr(package, name)

@@ -66,7 +66,7 @@ def _wanted() -> dict[str, dict[str, Any]]:
     """The settings behind each name that a signature unpacks."""
     import ssvep_fast as sf
     from ssvep_fast._settings import declared
-    from ssvep_fast.spectral._measure import Measure
+    from ssvep_fast.measures._settings import MeasureSettings
 
     functions = [sf.live.Speller.__init__, sf.stimuli.load_design]
     functions += [
@@ -74,7 +74,7 @@ def _wanted() -> dict[str, dict[str, Any]]:
     ]
     functions += [getattr(sf.workflows, name) for name in sf.workflows.__all__ if name.islower()]
     wanted = {
-        "MeasureKeywords": declared(Measure),
+        "MeasureKeywords": declared(MeasureSettings),
         "AlphaKeywords": declared(sf.alpha.AlphaSettings),
     }
     for function in functions:

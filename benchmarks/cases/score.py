@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 import ssvep_fast as sf
 from benchmarks import Bench, Race, Rival, case
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._score import score_trials
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._score import score_trials
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels.reference import interpolate, psd, snr
 
@@ -38,7 +38,7 @@ def mapped(bench: Bench) -> Race:
         return scores(*spectrum(windows().to_array()), frequencies, 3, 1)
 
     return Race(
-        lambda: score_trials(windows(), frequencies, Measure())["snr"].to_numpy(),
+        lambda: score_trials(windows(), frequencies, MeasureSettings())["snr"].to_numpy(),
         [Rival("reference", reference, at_least=1)],
         seconds_at_most=0.15,
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import ssvep_fast as sf
 from benchmarks import Bench, Race, Rival, case, close_to
-from ssvep_fast.spectral._prepare import butterworth
+from ssvep_fast.preprocessing._filter import butterworth
 from ssvep_kernels import bins, interpolate, prepare, snr, spatial
 from ssvep_kernels.layout import Layout
 from ssvep_kernels.reference import bins as bins_reference

@@ -18,6 +18,7 @@ from .pipeline._analyze import analyze as analyze
 from .pipeline._analyze import average as average
 from .pipeline._analyze import count_harmonics as count_harmonics
 from .pipeline._analyze import mean_spectra as mean_spectra
+from .pipeline._coefficients import coefficients as coefficients
 from .pipeline._decode import decode as decode
 from .pipeline._sweep import sweep as sweep
 from .pipeline._timecourse import timecourse as timecourse

@@ -55,6 +55,24 @@ def listing(names: Iterable[object], most: int = 80) -> str:
     return (", ".join(texts[:most]) or "none") + rest
 
 
+def counted(count: int, noun: str) -> str:
+    """`1 trial` or `1,944 trials`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def and_list(texts: Iterable[str], most: int = 8) -> str:
+    """`a, b and c`; those beyond `most` are counted."""
+    items = list(texts)
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def in_hertz(frequencies: Iterable[float]) -> str:
+    """`13, 17 Hz`."""
+    return listing((f"{frequency:g}" for frequency in frequencies), most=6) + " Hz"
+
+
 def choices(wrong: object, allowed: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest valid one, then all of them."""
     names = list(allowed)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfiltfilt
 
-from ssvep_fast.spectral._prepare import butterworth
+from ssvep_fast.preprocessing._filter import butterworth
 from ssvep_kernels import prepare
 from ssvep_kernels.layout import Layout
 from ssvep_kernels.reference import prepare as reference

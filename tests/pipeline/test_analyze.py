@@ -10,8 +10,8 @@ from scipy.stats import false_discovery_control
 import ssvep_fast as sf
 from benchmarks.cases.pipeline import mne_script
 from ssvep_fast.io.eeg import _open
-from ssvep_fast.spectral._grid import ScoreGrid
-from ssvep_fast.study import _recorded
+from ssvep_fast.preprocessing import _cutting
+from ssvep_fast.scoring._grid import ScoreGrid
 
 MARKERS = {2: 12, 3: 20}
 
@@ -79,7 +79,7 @@ def test_unmapped_recordings_are_read_in_chunks(make_recording, monkeypatch):
     monkeypatch.delitem(_open.DIRECT_READERS, ".fif")
     whole = sf.analyze(fif, markers=MARKERS, channels="all")
     spectra = sf.mean_spectra(fif, markers=MARKERS)
-    monkeypatch.setattr(_recorded, "CHUNK_BYTES", 400_000)
+    monkeypatch.setattr(_cutting, "CHUNK_BYTES", 400_000)
     held, score_grid = [], ScoreGrid.score
 
     def spy(grid, windows, *arguments, **options):

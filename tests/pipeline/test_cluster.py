@@ -9,7 +9,8 @@ from distributed import Client, LocalCluster
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
-from ssvep_fast.pipeline import _cache, _schedulers
+from ssvep_fast import _digest
+from ssvep_fast.pipeline import _schedulers
 
 MARKERS = {2: 12, 3: 20}
 
@@ -75,7 +76,7 @@ def test_an_address_where_nothing_listens(make_recording, monkeypatch):
 
 
 def test_a_worker_with_other_code_is_refused_and_caches_nothing(client, pattern, monkeypatch):
-    monkeypatch.setattr(_cache, "code_digest", lambda: "that of another version")
+    monkeypatch.setattr(_digest, "code_digest", lambda: "that of another version")
     with pytest.raises(sf.InputError, match="worker has another version"):
         sf.analyze(pattern, markers=MARKERS, scheduler=client, cache=pattern.parent / "cache")
     assert not list(pattern.parent.glob("cache/*"))

@@ -1,16 +1,18 @@
 """What the reports say and draw, from simulated tables."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import polars as pl
 import pytest
 
 from ssvep_fast import InputError, report
-from ssvep_fast.cleaning import CleanSettings
+from ssvep_fast.pipeline._result import Done
 from ssvep_fast.report._analysis import analysis_page
 from ssvep_fast.report._findings import statistics_findings
 from ssvep_fast.report._methods import analysis_methods
+from ssvep_fast.report._result import AnalysisResult
 from ssvep_fast.report._scalp import locate
 from ssvep_fast.stats import compare
 from ssvep_fast.study._analysis import Analysis
@@ -32,10 +34,15 @@ def simulate(subjects=4, *, effect=0.0, spread=0.0, offset=0.0, repeats=20):
     ).with_columns(recording=pl.format("pp{}.vhdr", "subject"))
 
 
+def done(**settings):
+    design = {"recording": ["a", "b"], "region": None, "sfreq": [500.0, 256.0], "n_channels": 2}
+    return Done(Analysis.parse(settings), pl.DataFrame(design | {"channels": "O1,O2"}), Counter())
+
+
 def page_of(trials, **options):
     subject = "subject" if "subject" in trials.columns else None
     statistics = compare(trials, subject=subject, **options)
-    return analysis_page(trials, settings=Analysis(), statistics=statistics, noise_level=1.68)
+    return analysis_page(AnalysisResult(trials, done(), statistics, noise_level=1.68))
 
 
 def said(page):
@@ -179,27 +186,33 @@ def test_channels_are_placed_by_name_or_as_stated():
 @pytest.mark.parametrize(
     ("settings", "phrases"),
     [
-        ({}, ["O1 and O2, sampled at 256 and 500 Hz", "0.5 to 4 s", "0.15 Hz to either", "1.68"]),
+        (
+            {},
+            [
+                "at O1 and O2",
+                "sampled at 256 and 500 Hz",
+                "0.5 to 4 s",
+                "0.15 Hz to either",
+                "1.68",
+            ],
+        ),
         ({"method": "exact", "harmonics": 3, "mains": 60}, ["itself", "3 harmonics", "60 Hz"]),
-        ({"method": "spatial", "channels": "all"}, ["all good channels", "ridge of 0.0001"]),
+        ({"method": "spatial", "channels": "all"}, ["ridge of 0.0001"]),
         ({"method": "gaussian", "n_neighbors": 7}, ["log power", "7 neighbouring bins"]),
         ({"method": "parabolic", "drop_extremes": True}, ["parabola", "largest and the smallest"]),
         ({"method": "nearest", "n_fft": 512, "n_per_seg": 256}, ["256 samples", "padded to 512"]),
-        ({"reference": "average", "l_freq": 1, "reject_uv": 150}, ["average", "1 Hz", "150 µV"]),
     ],
 )
 def test_the_methods_paragraph_follows_the_settings(settings, phrases):
-    text = analysis_methods(Analysis.parse(settings), [500, 256, 256], 1.68)
+    text = analysis_methods(done(**settings), 1.68)
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
-def test_the_methods_paragraph_names_cleaning_and_p_values_only_if_they_were_used():
-    trials, settings = simulate(1).drop("subject"), Analysis(p_values="control")
-    plain = analysis_page(trials, settings=settings).html()
-    full = analysis_page(
-        trials.with_columns(p_fdr=0.01), settings=settings, clean=CleanSettings()
-    ).html()
-    for phrase in ("Wiener filter", "control frequencies"):
+def test_the_methods_paragraph_names_p_values_only_if_there_are_any():
+    trials, what = simulate(1).drop("subject"), done(p_values="control")
+    plain = analysis_page(AnalysisResult(trials, what)).html()
+    full = analysis_page(AnalysisResult(trials.with_columns(p_fdr=0.01), what)).html()
+    for phrase in ("Benjamini", "control frequencies"):
         assert (phrase in plain, phrase in full) == (False, True)
 
 

@@ -1,10 +1,13 @@
 """Simulated trials, and a short way to score them."""
 
 import numpy as np
+import polars as pl
 import pytest
 
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._score import score_trials
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._step import apply_steps
+from ssvep_fast.scoring._score import score_trials
 from ssvep_fast.spectral._windows import Windows
 
 
@@ -25,9 +28,16 @@ def simulate():
 def score():
     """`score(data, 13, method="exact")` is the table of trials at 256 Hz."""
 
-    def table(data, frequency, *, sfreq=256.0, targets=(), **settings):
+    def table(data, frequency, *, sfreq=256.0, targets=(), channels=("all",), **settings):
         windows = data if isinstance(data, Windows) else Windows.of_array(data, sfreq)
         frequencies = np.broadcast_to(frequency, len(windows))
-        return score_trials(windows, frequencies, Measure.parse(settings), targets=targets)
+        parsed = MeasureSettings.parse(settings)
+        steps = apply_steps(parsed.steps(), Signals.of_windows(windows))
+        picks = steps.pick(channels)
+        parts = []
+        for ready in steps.cut(Request(np.arange(len(windows)), picks, 0, windows.n_times)):
+            own, frequencies = frequencies[: len(ready)], frequencies[len(ready) :]
+            parts.append(score_trials(ready, own, parsed, targets=targets))
+        return pl.concat(parts)
 
     return table

@@ -1,8 +1,8 @@
 import pytest
 
 from ssvep_fast import SsvepWarning
-from ssvep_fast.spectral._advice import warn_about_design
-from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._advice import warn_about_design
 
 EXACT = {"method": "exact"}
 
@@ -20,7 +20,7 @@ EXACT = {"method": "exact"}
 )
 def test_a_doubtful_design_gets_one_warning(frequencies, settings, message):
     with pytest.warns(SsvepWarning, match=message) as caught:
-        warn_about_design(Measure(**settings), 256, 896, frequencies, 16)
+        warn_about_design(MeasureSettings(**settings), 256, 896, frequencies, 16)
     assert len(caught) == 1
 
 
@@ -35,7 +35,7 @@ def test_a_doubtful_design_gets_one_warning(frequencies, settings, message):
     ],
 )
 def test_a_sound_design_gets_none(frequencies, settings, recwarn):
-    warn_about_design(Measure(**settings), 256, 896, frequencies, 2)
+    warn_about_design(MeasureSettings(**settings), 256, 896, frequencies, 2)
     assert not recwarn
 
 

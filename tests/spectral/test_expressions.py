@@ -7,9 +7,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._score import score_trials
 from ssvep_fast.spectral._arrays import as_array
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._score import score_trials
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
 
@@ -44,7 +44,7 @@ def test_each_step_equals_its_function():
     at = [sf.interpolate_idw(row, freqs, f) for row, f in zip(snr, FRAME["frequency"], strict=True)]
     for name, expected in {"psd": psd, "snr": snr, "at": at}.items():
         np.testing.assert_allclose(as_array(result[name]), expected, rtol=1e-12)
-    measure = Measure(method="exact", harmonics=2)
+    measure = MeasureSettings(method="exact", harmonics=2)
     scores = score_trials(Windows.of_array(DATA, 128.0), FRAME["frequency"], measure)
     assert_frame_equal(result["score"].struct.unnest(), scores)
 
@@ -131,6 +131,6 @@ def test_null_rows_become_nan_and_plain_columns_are_views():
 
 
 def test_the_namespace_loads_no_kernel():
-    code = "import sys, ssvep_fast.spectral._expressions; print(*sys.modules)"
+    code = "import sys, ssvep_fast.scoring._expressions; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert not {b"numba", b"scipy", b"pydantic"} & set(loaded.split())

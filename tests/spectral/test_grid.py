@@ -7,17 +7,18 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from ssvep_fast import InputError
-from ssvep_fast.spectral._grid import ScoreGrid
-from ssvep_fast.spectral._measure import Measure
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._grid import ScoreGrid
+from ssvep_fast.spectral._bands import Sizes
 from ssvep_fast.spectral._windows import Windows
 
 AXES = {"lengths": [256, 601, 896], "n_neighbors": [10, 1, 4], "n_skip": [2, 0]}
 
 
 def score_grid(windows, frequencies, measure, lengths, n_neighbors, n_skip, **options):
-    grid = ScoreGrid(measure, lengths, n_neighbors, n_skip, len(windows))
+    grid = ScoreGrid(measure, lengths, Sizes.grid(n_neighbors, n_skip), len(windows))
     grid.score(windows, frequencies, np.arange(len(windows)), range(len(lengths)), **options)
-    return pl.DataFrame(grid.columns())
+    return pl.DataFrame(grid.columns()).cast({pl.Categorical: pl.String})
 
 
 @pytest.mark.parametrize(
@@ -25,7 +26,7 @@ def score_grid(windows, frequencies, measure, lengths, n_neighbors, n_skip, **op
     [
         {},
         {"method": "nearest", "n_fft": 512, "n_overlap": 200, "taper": "hann"},
-        {"method": "gaussian", "drop_extremes": True, "l_freq": 2},
+        {"method": "gaussian", "drop_extremes": True},
         {"method": "parabolic", "tagging": "all", "harmonics": 3},
         {"method": "exact", "harmonics": 3, "p_values": "control"},
         {"method": "spatial", "harmonics": 2},
@@ -36,7 +37,9 @@ def test_every_cell_equals_a_single_analysis(simulate, score, settings):
     data[0, 1, 700] = np.nan
     frequencies, targets = [13, 8, 41.5, np.nan, 13, 14], [8, 13, 14, 41.5]
     windows = Windows.of_array(data, 256.0)
-    grid = score_grid(windows, frequencies, Measure.parse(settings), **AXES, targets=targets)
+    grid = score_grid(
+        windows, frequencies, MeasureSettings.parse(settings), **AXES, targets=targets
+    )
     cells = zip(product(*AXES.values()), grid.iter_slices(6), strict=True)
     for (n_times, n_neighbors, n_skip), cell in cells:
         sized = settings | {"n_neighbors": n_neighbors, "n_skip": n_skip}
@@ -47,7 +50,11 @@ def test_every_cell_equals_a_single_analysis(simulate, score, settings):
 
 
 def test_threads_do_not_change_a_bit(simulate):
-    arguments = (Windows.of_array(simulate(80, 9), 256.0), np.arange(80) % 4 + 8.0, Measure())
+    arguments = (
+        Windows.of_array(simulate(80, 9), 256.0),
+        np.arange(80) % 4 + 8.0,
+        MeasureSettings(),
+    )
     one, *others = (score_grid(*arguments, **AXES, n_jobs=n_jobs) for n_jobs in (1, 3, 8))
     assert all(other.equals(one) for other in others)
 
@@ -57,4 +64,4 @@ def test_threads_do_not_change_a_bit(simulate):
 )
 def test_bad_axes_are_refused(simulate, axis):
     with pytest.raises(InputError, match="Give at least one"):
-        score_grid(Windows.of_array(simulate(1, 1), 256.0), [13], Measure(), **AXES | axis)
+        score_grid(Windows.of_array(simulate(1, 1), 256.0), [13], MeasureSettings(), **AXES | axis)

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from ssvep_fast.spectral._significance import false_discovery
+from ssvep_fast.scoring._significance import false_discovery
 
 N_TRIALS = 8000  # so that 4 % and 6 % are four standard errors from 5 %
 

@@ -4,8 +4,8 @@ import pytest
 from mne.time_frequency import psd_array_welch
 from polars.testing import assert_frame_equal
 
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._spectra import Group, channel_scores, summarize_spectra
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._spectra import Group, channel_scores, summarize_spectra
 from ssvep_fast.spectral._windows import Windows
 
 FREQUENCIES = np.array([8, 13, np.nan] * 10)
@@ -29,7 +29,7 @@ def batch(data, rows=slice(None)):
 
 
 def test_spectra_agree_with_mne_without_the_faulty_trial(data):
-    table = summarize_spectra([batch(data)], Measure(fmin=2, fmax=40)).spectra
+    table = summarize_spectra([batch(data)], MeasureSettings(fmin=2, fmax=40)).spectra
     assert table.select("frequency", "n_trials").unique(maintain_order=True).rows() == [
         (8, 9),
         (13, 10),
@@ -46,7 +46,7 @@ def test_spectra_agree_with_mne_without_the_faulty_trial(data):
 
 @pytest.mark.parametrize("settings", [{}, {"method": "spatial", "harmonics": 2}, {"n_fft": 400}])
 def test_each_channel_scores_as_it_would_alone(data, score, settings):
-    table = channel_scores([batch(data)], Measure(**settings))
+    table = channel_scores([batch(data)], MeasureSettings(**settings))
     assert table["n_trials"].to_list() == [10, 9, 10, 10]
     for _, hz, name, snr, _ in table.rows():
         alone = data[hz == FREQUENCIES][:, [("O1", "O2").index(name)]]
@@ -54,7 +54,9 @@ def test_each_channel_scores_as_it_would_alone(data, score, settings):
 
 
 def test_only_the_locked_response_survives_averaging(data):
-    table = summarize_spectra([batch(data)], Measure(harmonics=2)).tagging.filter(channel="O1")
+    table = summarize_spectra([batch(data)], MeasureSettings(harmonics=2)).tagging.filter(
+        channel="O1"
+    )
     locked, overtone, free, _ = table.rows(named=True)
     assert (locked["phase_deg"], locked["itc"]) == pytest.approx((np.degrees(1), 1), rel=0.04)
     assert (overtone["harmonic"], overtone["evoked_amplitude_uv"]) == pytest.approx((2, 0.5), 0.1)
@@ -66,7 +68,7 @@ def test_only_the_locked_response_survives_averaging(data):
 
 def test_batches_give_what_one_gives(data):
     parts = [batch(data, slice(start, start + 7)) for start in range(0, 30, 7)]
-    measure = Measure(harmonics=2, drop_extremes=True, l_freq=1)
+    measure = MeasureSettings(harmonics=2, drop_extremes=True, l_freq=1)
     tables = [summarize_spectra(each, measure) for each in ([batch(data)], iter(parts))]
     for one, many in zip(*tables, strict=True):
         assert_frame_equal(one, many, rel_tol=1e-9, abs_tol=0)
@@ -74,8 +76,10 @@ def test_batches_give_what_one_gives(data):
 
 @pytest.mark.parametrize("settings", [{}, {"fmin": 200, "fmax": 300}, {"n_neighbors": 500}])
 def test_dead_or_absent_trials_leave_nulls_and_the_same_columns(data, settings):
-    usual, empty = (summarize_spectra(each, Measure(**settings)) for each in ([batch(data)], []))
-    dead = summarize_spectra([batch(data * 0)], Measure(**settings))
+    usual, empty = (
+        summarize_spectra(each, MeasureSettings(**settings)) for each in ([batch(data)], [])
+    )
+    dead = summarize_spectra([batch(data * 0)], MeasureSettings(**settings))
     assert [t.schema for t in usual] == [t.schema for t in empty] == [t.schema for t in dead]
     assert dead.spectra.is_empty()
     assert dead.tagging.select(pl.col("itc", "evoked_z", "phase_deg").count()).row(0) == (0, 0, 0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ssvep_fast.spectral._tagging import across_trials
+from ssvep_fast.scoring._tagging import across_trials
 
 
 @pytest.mark.parametrize("drop_extremes", [False, True])

@@ -11,7 +11,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ssvep_fast as sf
-from ssvep_fast.study._tensor import eeg_array, split_tensor
+from ssvep_fast.study._held import held_sources
+from ssvep_fast.study._tensor import eeg_array
 
 MARKERS = {1: "rest", 2: 12, 3: 20}
 
@@ -39,9 +40,10 @@ def test_samples_are_those_of_mne(pattern, epochs):
 
 def test_the_kernels_get_the_column_itself(pattern):
     study = sf.load_study(pattern, markers=MARKERS)
-    for trials in split_tensor(study.slice(2, 8), {}):
+    for source in held_sources(study.slice(2, 8), {}):
+        trials = source.open()
         (windows,) = trials.windows(np.arange(2), trials.analysis, 700)
-        assert np.shares_memory(windows[0].layout.runs[0].buffer, eeg_array(study))
+        assert np.shares_memory(windows.layout.runs[0].buffer, eeg_array(study))
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ OWN = {
     "p300": {"target": "2", "nontarget": "3", "classifier": "lda", "features": False},
     "timecourse": {"window": 2.5, "step": 0.25},
 }
+COMMANDS = [name for name in UNUSED if name in sf.workflows.__all__]
 SEGMENTS = {"analysis": {"n_fft": 128}}
 GAZE = {"recordings": {"gaze": "gaze.txt"}, "gaze": {"target": [100, 100]}}
 FACTORS = {"statistics": {"factors": ["frequency"]}}
@@ -70,6 +71,7 @@ PROBES = {
     "analysis.tags": ({"double": "2*frequency"}, {}),
     "analysis.regions": ({"back": ["O1", "Oz", "Pz"], "top": ["Cz"]}, {}),
     "analysis.average_by": (["frequency"], {}),
+    "analysis.preprocess": (["steps.py:smooth"], {}),
     "analysis.reference": ("average", {}),
     "analysis.l_freq": (11, {}),
     "analysis.h_freq": (15, {}),
@@ -113,6 +115,9 @@ def folder(tmp_path_factory):
         events = np.column_stack([onsets, codes])
         names = {"ch_names": CHANNELS, "fname_base": f"pp{subject}", "folder_out": folder}
         pybv.write_brainvision(data=data, sfreq=SFREQ, events=events, **names)
+    (folder / "steps.py").write_text(
+        "def smooth(raw):\n    return raw.filter(None, 11, verbose='error')\n"
+    )
     (folder / "log.csv").write_text("side\n" + "left\nright\n" * (N_TRIALS // 2))
     sent = {"sent": np.roll(codes, -1), "kept": np.where(np.arange(N_TRIALS) == 11, "no", "yes")}
     pl.DataFrame(sent).write_csv(folder / "sent.csv")
@@ -176,7 +181,7 @@ def test_no_key_lacks_a_probe():
 
 @pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
 @pytest.mark.parametrize("key", PROBES)
-@pytest.mark.parametrize("command", UNUSED)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_a_key_changes_the_result_or_is_named_as_unused(command, key, run):
     (table, name), (value, context) = key.split("."), PROBES[key]
     report = command == "analyze" and name in ("fmin", "fmax")
@@ -193,7 +198,7 @@ def test_a_key_changes_the_result_or_is_named_as_unused(command, key, run):
 
 
 @pytest.mark.parametrize("key", sorted(schema.FileSettings.model_fields.keys() - {"select"}))
-@pytest.mark.parametrize("command", UNUSED)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_a_key_of_reading_reaches_the_reader(command, key, folder, monkeypatch):
     values = {"sfreq": 100.0, "ch_names": ("A", "B"), "events": "e.csv", "labels": "l.csv"}
     values |= {"trigger_mask": 127, "axes": ("channel", "time"), "photodiode_edge": "falling"}
@@ -211,7 +216,7 @@ def test_a_key_of_reading_reaches_the_reader(command, key, folder, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
-@pytest.mark.parametrize("command", UNUSED)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_caches_records_and_goes_on_past_a_broken_file(command, folder, tmp_path):
     (tmp_path / "broken.vhdr").write_text("not a header")
     paths = ["pp1.vhdr", str(tmp_path / "broken.vhdr")]

@@ -11,8 +11,8 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.decoding._bands import resample
 from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.io.eeg._names import match_channel
-from ssvep_fast.spectral._bins import Fault, chunks, read_bins
-from ssvep_fast.spectral._plan import Segments
+from ssvep_fast.spectral._bins import chunks, find_faults
+from ssvep_fast.spectral._faults import ChannelFaults, Fault
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import flag
@@ -80,21 +80,21 @@ def read_block(
         n_kept = max(round(n_times * _RATE_HZ / trials.sfreq), 1)
 
     parts, faults = [], []
-    for windows, _ in trials.windows(rows, analysis, n_times):
+    for windows, _ in trials.windows(rows, analysis, n_times, n_jobs):
         for some in chunks(np.arange(len(windows)), len(windows.ch_names) * n_times):
             part = windows.take(some)
-            reading = read_bins(part, analysis, Segments.whole(n_times), [np.empty(0)], n_jobs)
-            samples = np.nan_to_num(reading.windows.to_array(), posinf=0, neginf=0)
+            samples = np.nan_to_num(part.to_array(), posinf=0, neginf=0)
             parts.append(samples if n_kept == n_times else resample(samples, n_kept))
-            faults.append(reading.faults)
+            faults.append(find_faults(part, n_jobs))
 
-    found, names = np.concatenate(faults), np.array(reading.windows.ch_names)
-    alive = _alive_channels(found[:, : len(names)], names, trials.name)
-    found[:, np.flatnonzero(~alive)] = Fault.NONE
+    found = ChannelFaults.join(faults)
+    names = np.array(found.names)
+    alive = _alive_channels(found.kinds, names, trials.name)
+    found = found.select(np.flatnonzero(alive).tolist())
     reasons = np.full(table.height, None, dtype=object)
-    for trial, reason in reading._replace(faults=found).statuses(analysis).items():
+    for trial, reason in found.statuses().items():
         reasons[rows[trial]] = reason
-    sound = ~found.any(axis=1)
+    sound = found.usable().all(axis=1)
     data, sfreq = np.concatenate(parts)[sound][:, alive], trials.sfreq * n_kept / n_times
     return flag(table, reasons.tolist()), TrialBlock(
         rows[sound], data, sfreq, tuple(names[alive].tolist())

@@ -9,10 +9,11 @@ from ssvep_fast.decoding._linalg import Floats
 from ssvep_fast.decoding._mains import Mains
 from ssvep_fast.decoding._mec import mec_power
 from ssvep_fast.decoding._references import MAINS_HZ
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._evaluate import evaluate
+from ssvep_fast.scoring._plan import Plan, make_plan
+from ssvep_fast.spectral._bands import Sizes
 from ssvep_fast.spectral._bins import transform
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import evaluate
-from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
 from ssvep_fast.spectral._windows import Windows
 
 
@@ -107,7 +108,7 @@ class Spatial(Decoder):
         # A measure knows one mains frequency, so it gets the one that a harmonic comes nearest.
         tones = frequency * np.arange(1, self.harmonics + 1)
         mains = min(MAINS_HZ, key=lambda hz: np.abs(tones - hz).min())
-        measure = Measure.parse({"method": "spatial", "mains": mains, **settings})
+        measure = MeasureSettings.parse({"method": "spatial", "mains": mains, **settings})
         plan, (fault,) = make_plan(measure, self.sfreq_, n_times, frequency, Sizes.of(measure))
         if plan is None:
             raise InputError(fault)

@@ -1,31 +1,24 @@
 """The main job: from a study to a score for each trial."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from operator import methodcaller
 from pathlib import Path
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
-import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import naming, warn
+from ssvep_fast._errors import warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import StudyKeywords
 from ssvep_fast._settings import takes
-from ssvep_fast.pipeline._averages import Averages, sum_trials
-from ssvep_fast.pipeline._cells import describe_design, fill_grid, warn_of_design
-from ssvep_fast.pipeline._job import Tables
+from ssvep_fast.pipeline._averages import Averages, Sums
+from ssvep_fast.pipeline._cells import Cells
+from ssvep_fast.pipeline._noise import warn_of_design
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_failures
-from ssvep_fast.pipeline._scoring import Scored, Scoring, run_scoring
-from ssvep_fast.spectral._grid import ScoreGrid
-from ssvep_fast.spectral._score import check_measure
-from ssvep_fast.spectral._spectra import Spectra
-from ssvep_fast.study._analysis import Analysis
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.pipeline._score_job import Extra, ScoreJob
+from ssvep_fast.pipeline._scoring import Scored, run_scoring
+from ssvep_fast.scoring._spectra import Spectra
 from ssvep_fast.study._describe import Describable
-from ssvep_fast.study._rules import OK
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._trial_table import SCORED
 
@@ -212,53 +205,22 @@ def run_analysis(
     trials; if it is `None`, only where the study has `average_by`.
     """
     opened = OpenStudy(study, settings, "analyze")
-    analysis = opened.analysis
-    sums = bool(analysis.average_by) if averages is None else averages
-    job = _Analyze(spectra, sums, opened.statistics.subject, controls="rest" if spectra else "none")
-    scored = run_scoring(job, opened, execution, len(analysis.regions) or 1)
-    warn_of_design(scored.run, analysis, whole_cycles=sums)
+    analysis, subject = opened.analysis, opened.statistics.subject
+    extras: list[Extra] = []
+    if sums := bool(analysis.average_by) if averages is None else averages:
+        extras.append(Sums(subject))
+    if spectra:
+        from ssvep_fast.pipeline._spectra import Summaries
+
+        extras.append(Summaries(subject))
+    controls: Any = "rest" if spectra else "none"
+    job = ScoreJob("analyze", Cells.of(analysis), controls=controls, extras=tuple(extras))
+    scored = run_scoring(job, opened, execution)
+    warn_of_design(scored, whole_cycles=sums)
     return scored
 
 
 def trial_table(scored: Scored, *, controls: bool = False) -> pl.DataFrame:
     """A row for each trial, tag and region. Or the rest trials, scored at each frequency."""
-    regions = list(scored.run.analysis.regions)
-    table = scored.only(controls=controls).by_trial(
-        pl.DataFrame({"region": regions} if regions else {})
-    )
-    table.columns = ["channels" if name == SCORED else name for name in table.columns]
-    return table
-
-
-@dataclass(frozen=True)
-class _Analyze(Scoring):
-    spectra: bool
-    sums: bool
-    subject: str | None
-    kind: ClassVar[str] = "analyze"
-
-    def score(self, batch: Batch, n_jobs: int | None) -> Tables:
-        whole, n_times = batch.analysis, batch.analysis.n_times(batch.sfreq)
-        with naming(batch.name):
-            check_measure(whole, batch.sfreq, n_times, batch.targets)
-        tables: Tables = {}
-        scores, designs = [], []
-        for region, analysis in enumerate(whole.by_region()):
-            designs.append(describe_design(batch, analysis, sheet=region))
-            faults = batch.faults(methodcaller("check_window", analysis))
-            grid = ScoreGrid(analysis, [n_times], [whole.n_neighbors], [whole.n_skip], len(batch))
-            tables |= fill_grid(grid, batch, analysis, [(n_times, faults)], region, n_jobs)
-            scores.append(tables["scores"])
-            if self.sums:
-                rows = np.flatnonzero((scores[-1]["status"] == OK).to_numpy() & ~batch.is_control)
-                tables |= sum_trials(batch, analysis, rows, self.subject, region, n_jobs)
-        if self.spectra:
-            from ssvep_fast.pipeline._spectra import summarize
-
-            tables |= summarize(batch, self.subject, n_jobs)
-            maps = getattr(batch.members[0], "heat_maps", None)  # gaze keeps a recording alone
-            tables |= {} if maps is None else {"heat_maps": maps}
-        return tables | {"scores": pl.concat(scores), "design": pl.concat(designs)}
-
-    def is_light(self, analysis: Analysis) -> bool:
-        return analysis.is_light
+    table = scored.only(controls=controls).by_trial(scored.cells.region_column)
+    return table.rename({SCORED: "channels"})

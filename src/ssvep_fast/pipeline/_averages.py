@@ -1,11 +1,12 @@
 """Average each subject's trials in time, and score the averages.
 
-A job hands on each recording's sums. Filters are linear, so they are applied to the average.
+A job hands on each recording's sums, as a subject may have several recordings.
 """
 
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,15 @@ import polars as pl
 from ssvep_fast._errors import collect_warnings, warn
 from ssvep_fast.io.eeg._names import shared_channels
 from ssvep_fast.io.tables._table import find_column, match_column
+from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._job import Tables, located
 from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.pipeline._scoring import Scored, with_scores
-from ssvep_fast.spectral._averaged import amplitude_spectra, harmonic_z
-from ssvep_fast.spectral._bins import chunks, make_ready
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import Floats
-from ssvep_fast.spectral._score import score_trials
+from ssvep_fast.scoring._averaged import amplitude_spectra, harmonic_z
+from ssvep_fast.scoring._score import score_trials
+from ssvep_fast.scoring._significance import false_discovery
+from ssvep_fast.spectral._bands import Floats
+from ssvep_fast.spectral._bins import chunks
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import Batch
@@ -47,23 +49,33 @@ def averaged_columns(table: pl.DataFrame, analysis: Analysis) -> list[str]:
     return list(dict.fromkeys([*named, *["tag"] * bool(analysis.tags), "frequency"]))
 
 
-def sum_trials(
-    batch: Batch,
-    analysis: Analysis,
-    rows: Rows,
-    subject: str | None,
-    region: int,
-    n_jobs: int | None,
+@dataclass(frozen=True)
+class Sums:
+    """What a job adds for the averages: each recording's sums of the trials that it scored."""
+
+    subject: str | None
+
+    def __call__(
+        self, batch: Batch, scored: Sequence[tuple[Sheet, Rows]], n_jobs: int | None
+    ) -> Tables:
+        tables: Tables = {}
+        for sheet, rows in scored:
+            tables |= _sum_trials(batch, sheet, rows, self.subject, n_jobs)
+        return tables
+
+
+def _sum_trials(
+    batch: Batch, sheet: Sheet, rows: Rows, subject: str | None, n_jobs: int | None
 ) -> Tables:
-    """The sums of these rows, re-referenced, for each recording and average."""
+    analysis, region = sheet.analysis, sheet.number
     who = match_column(batch.table.columns, subject or "subject")
     keys = [*averaged_columns(batch.table, analysis), *filter(None, [who])]
     groups = group_rows(batch.table, keys) * len(batch.members) + batch.owners
-    n_times, referenced = analysis.n_times(batch.sfreq), Measure(reference=analysis.reference)
+    n_times = analysis.n_times(batch.sfreq)
     sums: dict[tuple[str, ...], dict[int, Any]] = defaultdict(lambda: defaultdict(int))
-    for windows, own in batch.windows(rows, analysis, n_times):
+    for windows, own in batch.windows(rows, analysis, n_times, n_jobs):
         for some in chunks(np.arange(len(own)), len(windows.ch_names) * n_times):
-            data = make_ready(windows.take(some), referenced, n_jobs).windows.to_array()
+            data = windows.take(some).to_array()
             for group in np.unique(groups[own[some]]).tolist():
                 sums[windows.ch_names][group] += data[groups[own[some]] == group].sum(axis=0)
     numbers, firsts, counts = np.unique(groups[rows], return_index=True, return_counts=True)
@@ -93,14 +105,14 @@ class Averages:
     """A study's averages: `keys` has a row for each, and `waves` those that have trials."""
 
     def __init__(self, scored: Scored) -> None:
-        run, rows = scored.run, scored.rows
+        run, rows = scored.run, scored.run.with_subjects(scored.rows)
         self.analysis = analysis = run.analysis
         self.who = run.subject_column or ("recording" if "recording" in rows.columns else None)
         self.levels = [n for n in averaged_columns(rows, analysis) if n != self.who]
         named = [*filter(None, [self.who]), *self.levels]
         is_own = pl.col(CONTROL).is_null() if CONTROL in rows.columns else pl.lit(True)
         shown = rows.select(is_own & pl.col("frequency").is_not_null()).to_series().to_numpy()
-        groups, n_regions = np.full(rows.height, -1), len(analysis.by_region())
+        groups, n_regions = np.full(rows.height, -1), len(analysis.regions) or 1
         groups[shown] = group_rows(rows.filter(shown), named)
         keys = _describe_groups(rows.filter(shown), groups[shown], named)
         self.keys = keys[np.repeat(np.arange(keys.height), n_regions)]
@@ -128,8 +140,8 @@ class Averages:
             for key, own in ordered.items()
         }
         """The tags of each average's first trial."""
-        method = "exact" if analysis.learns else analysis.method
-        self.measure = analysis.replace(reference=(), reject_uv=None, tagging="all", method=method)
+        method = "exact" if analysis.measure.learns else analysis.method
+        self.settings = analysis.replace(tagging="all", method=method)
 
     def _alike(self) -> Iterator[tuple[list[int], Windows, tuple[float, ...]]]:
         groups: dict[Any, list[int]] = defaultdict(list)
@@ -141,7 +153,7 @@ class Averages:
 
     def table(self) -> pl.DataFrame:
         """A row an average, with every measure."""
-        if self.analysis.learns:
+        if self.analysis.measure.learns:
             warn(
                 f'The averages are scored by "exact", as "{self.analysis.method}" would learn from '
                 "them."
@@ -153,7 +165,7 @@ class Averages:
             )
         hertz, parts = self.keys["frequency"].to_numpy(), []
         for keys, windows, beside in self._alike():
-            scores = score_trials(windows, hertz[keys], self.measure, targets=hertz, beside=beside)
+            scores = score_trials(windows, hertz[keys], self.settings, targets=hertz, beside=beside)
             parts.append(
                 scores.with_columns(
                     channels=pl.lit(",".join(windows.ch_names)), _key=pl.Series(keys)
@@ -169,14 +181,15 @@ class Averages:
             self.waves[key].n_trials if key in self.waves else 0 for key in range(scores.height)
         ]
         columns = [*self.keys.get_columns(), pl.Series("n_trials", counts)]
-        return with_scores(columns, scores.with_columns(pl.col("status").fill_null(_NO_TRIAL)), 1)
+        scores = scores.with_columns(pl.col("status").fill_null(_NO_TRIAL))
+        return with_scores(columns, scores, false_discovery(scores["p"]))
 
     def harmonics(self, threshold: float = 1.64) -> pl.DataFrame:
         """z at each harmonic of the mean amplitude spectrum of all averages and channels."""
         hertz = self.keys["frequency"].to_numpy()
         with collect_warnings():
             sets = [(windows, hertz[keys], beside) for keys, windows, beside in self._alike()]
-            table = harmonic_z(sets, self.measure)
+            table = harmonic_z(sets, self.settings)
         # The fundamental lies in the most noise, so the run may also start at the next harmonic.
         stands_out = (pl.col("z") > threshold).fill_null(False)
         is_excused = (pl.col("harmonic") == 1) & stands_out.shift(-1, fill_value=False)
@@ -193,7 +206,7 @@ class Averages:
         ]
         parts = []
         for keys, windows, beside in self._alike():
-            bins_hz, amplitude, snr = amplitude_spectra(windows, self.measure)
+            bins_hz, amplitude, snr = amplitude_spectra(windows, self.settings)
             own = self.keys[np.repeat(keys, len(bins_hz))]
             values = {
                 "bin_hz": np.tile(bins_hz, len(keys)).round(6),

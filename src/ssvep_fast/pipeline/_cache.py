@@ -4,35 +4,94 @@ A file holds one batch, but each of its recordings is judged alone: a changed on
 the file, and the others are used.
 """
 
-import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import ssvep_fast
-import ssvep_kernels
+import numpy as np
+import polars as pl
+
+from ssvep_fast._digest import code_digest, digest
 from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._bundle import read_bundle, write_bundle
-from ssvep_fast.io.files._stamps import is_unchanged
+from ssvep_fast.io.files._stamps import is_unchanged, stamp
 from ssvep_fast.pipeline._job import Job, Part, Receipt
-from ssvep_fast.study._sources import Source
+from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._held import HeldSource
+from ssvep_fast.study._rules import select
+from ssvep_fast.study._schema import Exclusion
+from ssvep_fast.study._sources import Source, label_table
+from ssvep_fast.study._trial_table import RESERVED
+
+
+class Entry(NamedTuple):
+    """How the cache knows a recording."""
+
+    identity: str
+    """Which one it is. A new result takes the place of the old one."""
+    depends_on: str
+    """Everything but the job, the code and the files, whose stamps are kept with the result."""
+    analysis: Analysis
+
+
+def entries_of_files(sources: Sequence[Source]) -> list[Entry]:
+    """Only a recording's own row of participants.tsv counts, and the rules that can reach it."""
+    sidecars = Sidecars()  # a BIDS sidecar counts by being there, so a new one is a change too
+    return [
+        Entry(
+            digest(source.path, source.entry.events, *source.entry.markers),
+            digest(source.describe(), rules, *sidecars.tables(source.path)),
+            source.analysis,
+        )
+        for source, rules in zip(sources, _rules_in_reach(sources), strict=True)
+    ]
+
+
+def _rules_in_reach(sources: Sequence[Source]) -> list[list[Exclusion]]:
+    """A rule is out of reach if it asks for another value of a name in the recording's path."""
+    rules: list[list[Exclusion]] = [[] for _ in sources]
+    labels = label_table(sources) if sources[0].exclude else pl.DataFrame()
+    for exclusion in sources[0].exclude:
+        in_reach = np.ones(len(sources), bool)
+        for name, values in exclusion.where.items():
+            is_field = name not in RESERVED and all(name in source.fields for source in sources)
+            if is_field or name == "recording":
+                in_reach &= select(labels, {name: values}).to_numpy()
+        for index in np.flatnonzero(in_reach):
+            rules[index].append(exclusion)
+    return rules
+
+
+def entries_of_tensor(sources: Sequence[HeldSource], file: Path | None) -> list[Entry]:
+    """For the recordings of a saved study. Their statuses tell which trials are excluded."""
+    assert file is not None
+    saved = stamp(file.absolute())
+    return [
+        Entry(
+            digest(saved["path"], source.name, source.rows[0]),
+            digest(saved, source.block.table["status"].gather(source.places).to_list()),
+            source.held.analysis,
+        )
+        for source in sources
+    ]
 
 
 class Cache:
     """The results of one job for one study's recordings."""
 
-    def __init__(self, folder: Path, job: Job, sources: Sequence[Source]) -> None:
-        self.folder, self.kind = folder, job.kind + job.label
-        shared = f"{job!r} {code_digest()}"
-        # A BIDS sidecar counts by being there, so a new one is a change too.
-        sidecars = Sidecars()
-        self.keys = [_digest(shared, s.describe(), *sidecars.tables(s.path)) for s in sources]
-        self.identities = [_digest(s.path, s.entry.events, *s.entry.markers) for s in sources]
+    def __init__(self, folder: Path, job: Job, entries: Sequence[Entry]) -> None:
+        self.folder, self.kind = folder, job.name
+        shared = digest(repr(job), code_digest())
+        analyses = {id(entry.analysis): entry.analysis for entry in entries}
+        settings = {
+            key: (analysis.model_dump_json(exclude_unset=True), analysis.user_code)
+            for key, analysis in analyses.items()
+        }
+        self.keys = [digest(shared, e.depends_on, settings[id(e.analysis)]) for e in entries]
+        self.identities = [entry.identity for entry in entries]
 
     def look_up(self) -> Iterator[Part]:
         """The stored results whose inputs, settings and code are all unchanged."""
@@ -71,20 +130,5 @@ class Cache:
         return key == self.keys[index] and all(map(is_unchanged, receipt.facts["inputs"]))
 
     def _write(self, notes: list[Any], part: Part) -> None:
-        name = _digest(json.dumps([note["identity"] for note in notes]))
+        name = digest(json.dumps([note["identity"] for note in notes]))
         write_bundle(self.folder / f"{self.kind}-{name}.zip", {"recordings": notes}, part.tables)
-
-
-def _digest(*values: object) -> str:
-    text = "\0".join(map(str, values))
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
-
-
-@cache
-def code_digest() -> str:
-    """Of the source, since two installs from git can share a version and differ in a result."""
-    digest = hashlib.sha256(version("mne").encode())  # which reads the rarer formats
-    for package in (ssvep_fast, ssvep_kernels):
-        for file in sorted(Path(package.__path__[0]).rglob("*.py"), key=Path.as_posix):
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()

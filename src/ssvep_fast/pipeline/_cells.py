@@ -1,110 +1,158 @@
-"""Score a batch's trials for a grid of lengths and neighbourhoods.
+"""The cells of a job: every combination of region, window, neighbourhood and time.
 
-An analysis is the grid of one cell, so it cannot differ from that cell of a sweep.
+`analyze` has a cell for each region, `sweep` adds its axes, and `timecourse` slides one window.
+They are one job, so a cell cannot differ between them.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
-from ssvep_fast.pipeline._job import Tables
-from ssvep_fast.pipeline._learned import hand_on
-from ssvep_fast.pipeline._result import Run
-from ssvep_fast.pipeline._rows import CONTROL
-from ssvep_fast.spectral._advice import warn_about_design, warn_of_part_cycles
-from ssvep_fast.spectral._grid import ScoreGrid
+from ssvep_fast._user_code import UserCode
+from ssvep_fast.measures._settings import measure_of
+from ssvep_fast.spectral._bands import Sizes
 from ssvep_fast.study._analysis import Analysis
-from ssvep_fast.study._batch import OWNER, Batch
-from ssvep_fast.study._trial_table import SCORED
-from ssvep_fast.study._trials import Faults, Rows
-
-MOST_ROWS = 50_000_000
-"""Cells × trials that are held at once."""
-
-_DESIGN = {
-    OWNER: pl.UInt32,
-    "frequency": pl.Float64,
-    "n_trials": pl.Int64,
-    "sheet": pl.Int64,
-    "sfreq": pl.Float64,
-    "n_channels": pl.Int64,
-}
-_Scene = tuple[tuple[float, ...], tuple[float, ...]]
-"""A row's recording's frequencies, and its own trial's tags."""
 
 
-def fill_grid(
-    grid: ScoreGrid,
-    batch: Batch,
-    analysis: Analysis,
-    faults: Sequence[tuple[int, Faults]],
-    first_cell: int,
-    n_jobs: int | None,
-) -> Tables:
-    """The table "scores": every row of the batch for each of the grid's cells in turn.
+class Region(NamedTuple):
+    """Channels that are scored together. A sweep's sets of channels have no name."""
 
-    `faults` pairs each page's samples with the rows that cannot be read for so long. They keep
-    their reasons. The other tables are the bins that a learned method hands on.
+    name: str | None
+    channels: tuple[str, ...]
+
+
+class Sheet(NamedTuple):
+    """The cells that differ only in window, neighbourhood and time, and so share their samples."""
+
+    number: int
+    first_cell: int
+    region: str | None
+    analysis: Analysis
+    """Its `tmax` is where the samples end."""
+    windows_s: tuple[float, ...]
+
+    def lengths(self, sfreq: float) -> list[int]:
+        """Of its windows, in samples."""
+        return [round(window_s * sfreq) for window_s in self.windows_s]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The axes, slowest first. An empty one has one value: each recording's own.
+
+    A cell's key is its number in that order.
     """
-    for page, (_, own) in enumerate(faults):
-        grid.refuse(page, own)
-    for (targets, beside), pages, rows in _alike(batch, [own for _, own in faults]):
-        for windows, chunk in batch.windows(rows, analysis, max(faults[page][0] for page in pages)):
-            grid.score(windows, batch.frequencies[chunk], chunk, pages, targets, n_jobs, beside)
-    columns = grid.columns()
-    owners = np.tile(batch.owners, len(columns[0]) // len(batch))
-    names = pl.Series(SCORED, [",".join(own.names(analysis.channels)) for own in batch.members])
-    scores = pl.DataFrame([*columns, names[owners], pl.Series(OWNER, owners)])
-    return {"scores": scores} | hand_on(grid, batch, first_cell)
 
+    methods: tuple[str | UserCode, ...] = ()
+    regions: tuple[Region, ...] = ()
+    harmonics: tuple[int, ...] = ()
+    tapers: tuple[str, ...] = ()
+    tmins: tuple[float, ...] = ()
+    windows: tuple[float, ...] = ()
+    n_neighbors: tuple[int, ...] = ()
+    n_skip: tuple[int, ...] = ()
+    shifts: tuple[float, ...] = ()
+    """Seconds from `tmin` to each start of a window that slides."""
 
-def _alike(
-    batch: Batch, faults: Sequence[Faults]
-) -> Iterator[tuple[_Scene, tuple[int, ...], Rows]]:
-    """Groups of rows that have the same frequencies around them, and fit the same lengths."""
-    targets = [tuple(sorted(set(stimuli))) for stimuli in batch.stimuli]
-    odd, every_page = set().union(*faults), tuple(range(len(faults)))
-    odd = set(range(len(batch))) if batch.beside else odd
-    groups: dict[tuple[_Scene, tuple[int, ...]], list[int]] = defaultdict(list)
-    for own, first, stop in zip(targets, batch.edges, batch.edges[1:], strict=False):
-        groups[(own, ()), every_page] += [row for row in range(first, stop) if row not in odd]
-    for row in odd:
-        pages = tuple(page for page in every_page if row not in faults[page])
-        scene = targets[batch.owners[row]], batch.beside[row] if batch.beside else ()
-        groups[scene, pages].append(row)
-    for (scene, pages), rows in groups.items():
-        if pages and rows:
-            yield scene, pages, np.array(sorted(rows))
+    @classmethod
+    def of(cls, analysis: Analysis, **axes: Any) -> Self:
+        """With the study's regions, unless `axes` has others."""
+        regions = tuple(itertools.starmap(Region, analysis.regions.items()))
+        return replace(cls(regions=regions), **axes)
 
+    def __len__(self) -> int:
+        return math.prod(self._shape)
 
-def describe_design(batch: Batch, analysis: Analysis, sheet: int) -> pl.DataFrame:
-    """What the noise level of one sheet of a grid depends on: a row a recording and frequency."""
-    rows = [
-        (owner, frequency, n_trials, sheet, batch.sfreq, n_channels)
-        for owner, trials in enumerate(batch.members)
-        for n_channels in [len(trials.pick(analysis.channels))]
-        for frequency, n_trials in Counter(batch.stimuli[owner]).items()
-    ]
-    return pl.DataFrame(rows, _DESIGN, orient="row")
+    @property
+    def _shape(self) -> list[int]:
+        return [len(axis) or 1 for axis in vars(self).values()]
 
+    @property
+    def per_sheet(self) -> int:
+        return math.prod(self._shape[-4:])
 
-def warn_of_design(run: Run, analysis: Analysis, *, whole_cycles: bool = False) -> None:
-    """Warn of whatever would bias this study's scores, at each of its sampling rates."""
-    designs: dict[float, list[tuple[float, int]]] = defaultdict(list)
-    for part in run.parts:
-        for _, frequency, _, _, sfreq, n_channels in part.tables["design"].iter_rows():
-            designs[sfreq].append((frequency, n_channels))
-    scenes = []
-    if analysis.tags:
-        rows = run.trials.with_columns(_trial=run.trial_numbers).filter(pl.col("frequency") > 0)
-        rows = rows.filter(pl.col(CONTROL).is_null()) if CONTROL in rows.columns else rows
-        shown = rows.group_by("_trial").agg(pl.col("frequency").unique().sort())["frequency"]
-        scenes = sorted(set(map(tuple, shown.to_list())))
-    for sfreq, design in designs.items():
-        frequencies, counts = zip(*design, strict=True)
-        n_times = analysis.n_times(sfreq)
-        warn_about_design(analysis, sfreq, n_times, frequencies, max(counts), scenes)
-        if whole_cycles or analysis.base:
-            warn_of_part_cycles(frequencies, analysis.tmin, analysis.tmax, sfreq)
+    def completed(self, analysis: Analysis) -> Self:
+        """With each empty axis taken from `analysis`."""
+        stated: dict[str, Any] = {
+            "methods": analysis.method,
+            "regions": Region(None, analysis.channels),
+            "harmonics": analysis.harmonics,
+            "tapers": analysis.taper,
+            "tmins": analysis.tmin,
+            "windows": round(analysis.tmax - analysis.tmin, 10),
+            "n_neighbors": analysis.n_neighbors,
+            "n_skip": analysis.n_skip,
+            "shifts": 0.0,
+        }
+        return type(self)(**{name: axis or (stated[name],) for name, axis in vars(self).items()})
+
+    def sizes(self, analysis: Analysis) -> Sizes:
+        """The neighbourhoods."""
+        return Sizes.grid(
+            self.n_neighbors or [analysis.n_neighbors], self.n_skip or [analysis.n_skip]
+        )
+
+    def sheets(self, analysis: Analysis) -> Iterator[Sheet]:
+        """One for each combination of the first five axes."""
+        axes = (axis or [None] for axis in list(vars(self).values())[:5])
+        for number, values in enumerate(itertools.product(*axes)):
+            method, region, harmonics, taper, tmin = values
+            changes = {"method": method, "harmonics": harmonics, "taper": taper, "tmin": tmin}
+            changes = {name: value for name, value in changes.items() if value is not None}
+            if region:
+                changes |= {"regions": {}, "channels": region.channels}
+            windows_s: tuple[float, ...] = (analysis.tmax - analysis.tmin,)
+            if self.windows or tmin is not None:
+                # Rounded, so that a window ends at the tmax that someone would type for it.
+                tmin = analysis.tmin if tmin is None else tmin
+                ends = [round(tmin + window, 10) for window in self.windows or windows_s]
+                windows_s = tuple(end - tmin for end in ends)
+                changes |= {} if self.shifts else {"tmax": max(ends)}
+            settings = analysis.replace(**changes) if changes else analysis
+            yield Sheet(
+                number, number * self.per_sheet, region and region.name, settings, windows_s
+            )
+
+    def table(self, analysis: Analysis, columns: Sequence[str]) -> pl.DataFrame:
+        """A row a cell, with these of the columns that name it."""
+        full = self.completed(analysis)
+        centres = np.round(full.tmins[0] + full.windows[0] / 2 + np.array(full.shifts), 9)
+        named: dict[str, tuple[str, Any]] = {
+            "method": ("methods", [measure_of(method).name for method in full.methods]),
+            "channels": ("regions", [",".join(region.channels) for region in full.regions]),
+            "region": ("regions", [region.name for region in full.regions]),
+            "harmonics": ("harmonics", full.harmonics),
+            "taper": ("tapers", full.tapers),
+            "tmin": ("tmins", full.tmins),
+            "window": ("windows", full.windows),
+            "n_neighbors": ("n_neighbors", full.n_neighbors),
+            "n_skip": ("n_skip", full.n_skip),
+            "time": ("shifts", centres),
+        }
+        indices = np.unravel_index(np.arange(len(self)), self._shape)
+        places = dict(zip(vars(self), indices, strict=True))
+        return pl.DataFrame(
+            [pl.Series(name, named[name][1]).gather(places[named[name][0]]) for name in columns]
+        )
+
+    @property
+    def region_column(self) -> list[str]:
+        """["region"] if the regions have names."""
+        return ["region"] if self.regions and self.regions[0].name else []
+
+    def parts(self, most_cells: Callable[[], int]) -> Iterator[Self]:
+        """Smaller sets, whose cells are these in order. The limit may change between them."""
+        if len(self) <= most_cells():
+            yield self
+            return
+        name, axis = next((name, axis) for name, axis in vars(self).items() if len(axis) > 1)
+        first = 0
+        while first < len(axis):
+            count = max(most_cells() * len(axis) // len(self), 1)
+            yield from replace(self, **{name: axis[first : first + count]}).parts(most_cells)
+            first += count

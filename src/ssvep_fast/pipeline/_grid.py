@@ -2,32 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sized
+from collections.abc import Sized
 from typing import Annotated, Any, Self
 
 import numpy as np
-import polars as pl
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast._settings import Names, Settings, setting
-from ssvep_fast.spectral._measure import MOST_NEIGHBORS, Method, Taper
+from ssvep_fast.measures._settings import Method, measure_of
+from ssvep_fast.pipeline._cells import Cells, Region
+from ssvep_fast.spectral._settings import MOST_NEIGHBORS, Taper
 from ssvep_fast.study._analysis import LONGEST_SECONDS, Analysis
-from ssvep_fast.study._trial_table import CELL
 
 MOST_CELLS = 100_000
-_COLUMNS = {
-    "methods": "method",
-    "channel_sets": "channels",
-    "tmins": "tmin",
-    "windows": "window",
-    "n_neighbors": "n_neighbors",
-    "n_skip": "n_skip",
-    "harmonics": "harmonics",
-    "tapers": "taper",
-}
-"""Each axis's column. The last two are in a table only if they have several values."""
-_OF_A_SHEET = ("methods", "channel_sets", "harmonics", "tapers", "tmins")
 
 
 def _as_axis(values: Any) -> Any:
@@ -80,71 +68,23 @@ class SweepGrid(Settings, title="Grid"):
         (), "Bins between the signal and its noise bins.", "--skip RANGE"
     )
 
-    _columns: tuple[str, ...] = CELL
-    _regions: dict[str, str] = PrivateAttr(default_factory=dict)
-
     @model_validator(mode="after")
     def _refuse_large(self) -> Self:
-        refuse_large(self.n_cells)
+        refuse_large(math.prod(len(axis) or 1 for _, axis in self))
+        names = [measure_of(method).name for method in self.methods]
+        if len(set(names)) < len(names):
+            raise ValueError(f"the methods need distinct names, not: {listing(names)}.")
         return self
 
-    @property
-    def n_cells(self) -> int:
-        """The number of combinations."""
-        return math.prod(len(axis) or 1 for _, axis in self)
+    def cells(self, analysis: Analysis) -> Cells:
+        """Sets of channels take the place of the study's regions."""
+        axes = dict(self)
+        if channel_sets := axes.pop("channel_sets"):
+            axes["regions"] = tuple(Region(None, channels) for channels in channel_sets)
+        return Cells.of(analysis, **axes)
 
-    @property
-    def n_sheets(self) -> int:
-        """The combinations of all axes but the window and the neighbourhood."""
-        return math.prod(len(getattr(self, name)) or 1 for name in _OF_A_SHEET)
-
-    def completed(self, analysis: Analysis) -> Self:
-        """With each empty axis taken from `analysis`. Its regions are sets of channels."""
-        own = {
-            "methods": (analysis.method,),
-            "channel_sets": tuple(analysis.regions.values()) or (analysis.channels,),
-            "harmonics": (analysis.harmonics,),
-            "tapers": (analysis.taper,),
-            "tmins": (analysis.tmin,),
-            "windows": (round(analysis.tmax - analysis.tmin, 10),),
-            "n_neighbors": (analysis.n_neighbors,),
-            "n_skip": (analysis.n_skip,),
-        }
-        grid = self.model_copy(update={name: axis or own[name] for name, axis in self})
-        grid._columns = tuple(
-            c for n, c in _COLUMNS.items() if c in CELL or len(getattr(grid, n)) > 1
-        )
-        grid._regions = (
-            {} if self.channel_sets else {",".join(v): k for k, v in analysis.regions.items()}
-        )
-        return grid
-
-    def cells(self) -> pl.DataFrame:
-        """A row a cell of a completed grid, in the order of the results."""
-        axes = dict(self) | {"channel_sets": [",".join(names) for names in self.channel_sets]}
-        places = np.indices([len(axis) for axis in axes.values()], np.uint32).reshape(len(axes), -1)
-        every = {_COLUMNS[name]: (axes[name], at) for name, at in zip(axes, places, strict=True)}
-        table = pl.DataFrame([pl.Series(n, every[n][0])[every[n][1]] for n in self._columns])
-        if self._regions:
-            table = table.with_columns(region=pl.col("channels").replace_strict(self._regions))
-        return table
-
-    def sheets(self, analysis: Analysis) -> Iterator[list[Analysis]]:
-        """For each combination of the other axes: the settings of each window."""
-        for values in itertools.product(*(getattr(self, name) for name in _OF_A_SHEET)):
-            own = {_COLUMNS[name]: value for name, value in zip(_OF_A_SHEET, values, strict=True)}
-            # Rounded, so that tmax is the number that someone would type for the same cell.
-            ends = (round(own["tmin"] + window, 10) for window in self.windows)
-            yield [analysis.replace(**own, tmax=end, regions={}) for end in ends]
-
-    def parts(self, most_cells: Callable[[], int]) -> Iterator[Self]:
-        """Smaller grids, whose cells are these in order. The limit may change between them."""
-        if self.n_cells <= most_cells():
-            yield self
-            return
-        name, axis = next((name, axis) for name, axis in self if len(axis) > 1)
-        first = 0
-        while first < len(axis):
-            count = max(most_cells() * len(axis) // self.n_cells, 1)
-            yield from self.model_copy(update={name: axis[first : first + count]}).parts(most_cells)
-            first += count
+    def as_json(self, analysis: Analysis) -> dict[str, Any]:
+        """Every axis, with the study's own value in those that are empty."""
+        axes = dict(vars(self.cells(analysis).completed(analysis)))
+        axes["channel_sets"] = [region.channels for region in axes["regions"]]
+        return self.replace(**{name: axes[name] for name, _ in self}).model_dump(mode="json")

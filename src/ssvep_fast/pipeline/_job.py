@@ -27,6 +27,11 @@ class Job(ABC):
     label: str = ""
     """Tells apart the jobs of one run, so that the cache keeps them all."""
 
+    @property
+    def name(self) -> str:
+        """What its files in the cache are called."""
+        return self.kind + self.label
+
     def open(self, source: Source) -> RecordedTrials:
         """A recording, as this job takes it."""
         return open_trials(source)

@@ -4,21 +4,24 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast.io.eeg._names import shared_channels
+from ssvep_fast.measures._learned import FEWEST_OTHERS, LearnedMeasure
+from ssvep_fast.measures._measure import BandBins
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._job import Tables, located
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._rows import CONTROL
+from ssvep_fast.scoring._grid import ScoreGrid
+from ssvep_fast.scoring._plan import Plan, make_plan
+from ssvep_fast.scoring._significance import p_by_theory
+from ssvep_fast.spectral._bands import Complexes, Sizes
 from ssvep_fast.spectral._bins import by_band
-from ssvep_fast.spectral._grid import ScoreGrid
-from ssvep_fast.spectral._learned import FEWEST_OTHERS, learned_scores, scalp_pattern
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import Complexes
-from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._trial_table import SCORED
 from ssvep_fast.study._trials import Rows
@@ -42,22 +45,34 @@ class Bins(NamedTuple):
     def take(self, kept: Any) -> "Bins":
         return Bins(*self[:2], self.rows[kept], self.shifts[kept], self.values[kept])
 
-    def by_harmonic(self) -> list[Complexes]:
-        return by_band(self.values, self.plan.bins_hz())
+    def by_harmonic(self) -> list[BandBins]:
+        return self.plan.by_band(by_band(self.values, self.plan.bins_hz()), None)
+
+    @property
+    def measure(self) -> LearnedMeasure:
+        return cast(LearnedMeasure, self.plan.settings.measure)
 
 
-def hand_on(grid: ScoreGrid, batch: Batch, first_cell: int) -> Tables:
+def hand_on(grid: ScoreGrid, batch: Batch, sheet: Sheet) -> Tables:
     """The bins that a grid has kept, as tables."""
     tables: Tables = {}
-    measure = grid.kept and grid.measure.model_dump_json(include=set(Measure.model_fields))
+    if not grid.kept:
+        return tables
+    settings = grid.settings.model_dump_json(
+        include=MeasureSettings.model_fields.keys() - {"preprocess"}
+    )
+    sizes = [list(dict.fromkeys(axis.tolist())) for axis in grid.sizes.pairs]
     for page, plan, ch_names, rows, values in grid.kept:
-        positions, own = np.divmod(rows, len(batch))
+        positions, trials = np.divmod(rows, len(batch))
+        first_cell = sheet.first_cell + page * len(grid.sizes.n_skip)
         how = plan.sfreq, grid.lengths[page], plan.bands[0].target_hz, plan.beside
-        about = json.dumps([measure, *how, grid.n_neighbors, grid.n_skip, ch_names])
-        shifts = first_cell + page * len(grid.sizes.n_skip) + positions
-        flat = values.reshape(len(rows), -1).view(np.float64)
-        name = f"bins {first_cell} {len(tables)}"
-        tables[name] = located(batch, own, about=about, shift=shifts, values=flat)
+        tables[f"bins {sheet.number} {len(tables)}"] = located(
+            batch,
+            trials,
+            about=json.dumps([first_cell, settings, *how, *sizes, ch_names]),
+            shift=first_cell + positions,
+            values=values.reshape(len(rows), -1).view(np.float64),
+        )
     return tables
 
 
@@ -66,9 +81,8 @@ def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
     pools = _pools(run)
     if not pools:
         return scores
-    results: dict[str, Any] = {
-        n: scores[n].to_numpy().copy() for n in ("snr", "p", "evidence") if n in scores.columns
-    }
+    names = {"snr", "p", *(name for pool in pools for name in pool[0].measure.columns)}
+    results: dict[str, Any] = {name: scores[name].to_numpy().copy() for name in names}
     texts: dict[tuple[str, str], list[Rows]] = defaultdict(list)
     own = run.trials[CONTROL].is_null().to_numpy() if CONTROL in run.trials.columns else None
     for pool in pools:
@@ -87,15 +101,19 @@ def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
             )[1]
             trains = np.ones(len(units), bool) if own is None else own[once.rows]
             with np.errstate(all="ignore"):
-                found = learned_scores(bins.plan, once.by_harmonic(), units, trains, None)
-            for name, values in found.items():
+                learned = bins.measure.score_together(
+                    once.by_harmonic(), bins.plan.used, units, trains
+                )
+                learned["p"] = p_by_theory(bins.plan, learned["snr"])
+            for name, values in learned.items():
                 results[name][places] = values[:, again]
             is_few = (np.bincount(units, trains)[units] - trains < FEWEST_OTHERS)[again]
             texts["status", _TOO_FEW].append(places[:, is_few].ravel())
             texts[SCORED, ",".join(bins.ch_names)] += [places.ravel()] * is_narrowed
     for (name, text), parts in texts.items():
         if len(places := np.concatenate([np.empty(0, int), *parts])):
-            scores = scores.with_columns(scores[name].clone().scatter(places, text))
+            column = scores[name].cast(pl.String).scatter(places, text)
+            scores = scores.with_columns(column.cast(pl.Categorical))
             for values in results.values() if name == "status" else ():
                 values[places] = np.nan
     results["snr_db"] = 10 * np.log10(results["snr"])
@@ -104,20 +122,20 @@ def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
 
 
 def scalp_patterns(run: Run) -> pl.DataFrame:
-    """Each subject's pattern at each stimulus frequency, from all their trials in cell 0."""
-    rows, own = [], run.trials.get_column(CONTROL, default=None)
+    """Each subject's pattern at each stimulus frequency, from all their trials, in each region."""
+    rows, regions = [], list(run.analysis.regions) or [""]
+    is_control = run.trials.get_column(CONTROL, default=None)
     for pool in _pools(run):
         for bins, _ in _in_shared_channels(pool, run.subjects):
-            bins = bins.take(
-                (bins.shifts == 0) & (True if own is None else own.is_null().to_numpy()[bins.rows])
-            )
+            if is_control is not None:
+                bins = bins.take(is_control.is_null().to_numpy()[bins.rows])
             for subject in np.unique(run.subjects[bins.rows]) if bins.ch_names else ():
                 trials = bins.take(run.subjects[bins.rows] == subject)
                 if len(trials.rows) > FEWEST_OTHERS:
-                    pattern = scalp_pattern(bins.plan, trials.by_harmonic()[0])
+                    pattern = bins.measure.pattern(trials.by_harmonic()[0])
                     key = run.subject_names[int(trials.rows[0])], bins.plan.bands[0].target_hz
                     rows += [
-                        (*key, *pair, len(trials.rows))
+                        (*key, *pair, len(trials.rows), regions[trials.shifts[0]])
                         for pair in zip(bins.ch_names, pattern.tolist(), strict=True)
                     ]
     schema = {
@@ -126,33 +144,35 @@ def scalp_patterns(run: Run) -> pl.DataFrame:
         "channel": pl.String,
         "pattern": pl.Float64,
         "n_trials": pl.Int64,
+        "region": pl.String,
     }
-    return pl.DataFrame(rows, schema, orient="row")
+    table = pl.DataFrame(rows, schema, orient="row")
+    return table if run.analysis.regions else table.drop("region")
 
 
 def _pools(run: Run) -> list[list[Bins]]:
     """Bins that can be learned from together: of one frequency and page, with the same layout."""
     pools: dict[Any, list[Bins]] = defaultdict(list)
     for table, rows in run.located("bins"):
-        plan, ch_names = _read_about(table["about"][0])
+        first_cell, plan, ch_names = _read_about(table["about"][0])
         shape = len(rows), len(plan.segments.starts), len(ch_names), -1
         values = table["values"].to_numpy().view(np.complex128).reshape(shape)
         bins = Bins(plan, ch_names, rows, table["shift"].to_numpy(), values)
         layout = plan.cells.tobytes(), plan.used.tobytes(), *(band.harmonic for band in plan.bands)
-        key = plan.measure, plan.bands[0].target_hz, values.shape[1::2], layout
-        pools[key, None if len(plan.cells) == 1 else int(bins.shifts[0])].append(bins)
+        key = first_cell, plan.settings, plan.bands[0].target_hz, values.shape[1::2], layout
+        pools[key].append(bins)
     return list(pools.values())
 
 
 @lru_cache(maxsize=256)
-def _read_about(text: str) -> tuple[Plan, tuple[str, ...]]:
-    measure, sfreq, n_times, frequency, beside, n_neighbors, n_skip, ch_names = json.loads(text)
-    sizes = Sizes.grid(n_neighbors, n_skip)
+def _read_about(text: str) -> tuple[int, Plan, tuple[str, ...]]:
+    first_cell, settings, sfreq, n_times, frequency, beside, *axes, ch_names = json.loads(text)
+    sizes = Sizes.grid(*axes)
     plan, _ = make_plan(
-        Measure.parse(json.loads(measure)), sfreq, n_times, frequency, sizes, tuple(beside)
+        MeasureSettings.parse(json.loads(settings)), sfreq, n_times, frequency, sizes, tuple(beside)
     )
     assert plan is not None  # the job had one
-    return plan, tuple(ch_names)
+    return first_cell, plan, tuple(ch_names)
 
 
 def _in_shared_channels(pool: Sequence[Bins], subjects: Rows) -> Iterator[tuple[Bins, bool]]:

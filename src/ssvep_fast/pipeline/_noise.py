@@ -1,42 +1,129 @@
-"""What white noise would score in a study, in each cell of a grid."""
+"""What a study's design does to its scores: their level on noise, and what biases them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
-from ssvep_fast.pipeline._grid import SweepGrid
-from ssvep_fast.pipeline._result import Run
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import Floats
-from ssvep_fast.spectral._noise import noise_levels
-from ssvep_fast.spectral._plan import Sizes
-from ssvep_fast.study._analysis import Analysis
+from ssvep_fast._errors import counted, warn
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.pipeline._cells import Sheet
+from ssvep_fast.pipeline._result import MEMBER, Run
+from ssvep_fast.pipeline._rows import CONTROL
+from ssvep_fast.pipeline._scoring import Scored
+from ssvep_fast.scoring._advice import warn_about_design, warn_of_part_cycles
+from ssvep_fast.scoring._noise import noise_levels
+from ssvep_fast.spectral._bands import Floats
+from ssvep_fast.study._rules import OK
+
+_ROW_KEY = [MEMBER, "subject", "frequency"]
+_KIND = ["sfreq", "n_channels", "frequency", "n_learned"]
+"""All that the level of a sheet's cells depends on."""
+_HIGH_LEVEL = 2.0
 
 
-def noise_by_cell(run: Run, grid: SweepGrid, analysis: Analysis) -> tuple[Floats, Floats]:
-    """The noise level, and how far the frequencies lie from a bin, if the method has a grid.
+def _row_keys(run: Run) -> pl.DataFrame:
+    return run.trials.select("frequency").with_columns(
+        **{MEMBER: run.members}, subject=run.subjects
+    )
+
+
+def _designs(run: Run) -> pl.DataFrame:
+    """A row for each sheet, recording, subject and frequency that has trials to score."""
+    is_shown = pl.col("frequency").is_not_null() & (pl.col("status") == OK)
+    if CONTROL in run.trials.columns:
+        is_shown &= pl.col(CONTROL).is_null()
+    rows = _row_keys(run).filter(run.trials.select(is_shown).to_series())
+    counts = rows.group_by(_ROW_KEY, maintain_order=True).agg(n_trials=pl.len().cast(pl.Int64))
+    counts = counts.with_columns(n_learned=pl.col("n_trials").sum().over("subject", "frequency"))
+    design = run.table("design", member=True).filter(pl.col("n_channels") > 0)
+    return counts.join(design.select(MEMBER, "sheet", *_KIND[:2]), MEMBER, maintain_order="left")
+
+
+def _levels(scored: Scored) -> Iterator[tuple[Sheet, pl.DataFrame, Floats]]:
+    """For each sheet and kind of trial: its rows of `_designs`, and (n_windows, n_sizes) levels."""
+    run, designs = scored.run, _designs(scored.run).partition_by("sheet", as_dict=True)
+    sizes, inflated = scored.cells.sizes(run.analysis), []
+    for sheet in scored.cells.sheets(run.analysis):
+        if (design := designs.get((sheet.number,))) is None:
+            continue
+        # Without the window and the channels, so that sheets share their simulations.
+        shared = MeasureSettings.model_fields.keys() - {"preprocess"}
+        settings = MeasureSettings.parse({name: getattr(sheet.analysis, name) for name in shared})
+        design = design if settings.measure.learns else design.with_columns(n_learned=0)
+        for (sfreq, n_channels, hz, n_learned), rows in design.group_by(_KIND, maintain_order=True):
+            levels = np.array(
+                [
+                    noise_levels(settings, sfreq, n_times, n_channels, hz, sizes, n_learned)
+                    for n_times in sheet.lengths(sfreq)
+                ]
+            )
+            if n_learned and not settings.measure.is_ratio_of_one_bin:
+                highest = np.nan_to_num(levels).max()
+                inflated.append((highest, settings.measure.name, n_channels, n_learned))
+            yield sheet, rows, levels
+    if inflated and max(inflated)[0] > _HIGH_LEVEL:
+        level, name, n_channels, n_learned = max(inflated)
+        warn(
+            f"With {counted(n_channels, 'channel')} and {counted(n_learned, 'trial')} to learn "
+            f'from, "{name}" scores pure noise as high as {level:.0f}, and the level differs '
+            "between subjects with other counts. Use fewer channels, more trials or more "
+            '`n_neighbors`, or "ress", whose level does not depend on them.'
+        )
+
+
+def noise_by_cell(scored: Scored) -> tuple[Floats, Floats]:
+    """The noise level, and how far the frequencies lie from a bin, if the measure has a grid.
 
     Both are means over the study's frequencies, rates and channel counts, weighted by their trials.
     """
-    sheets, sizes = list(grid.sheets(analysis)), Sizes.grid(grid.n_neighbors, grid.n_skip)
-    sums = np.zeros((3, len(sheets), len(grid.windows), len(sizes.n_skip)))
-    measures = [Measure.parse(s[0].model_dump(include=set(Measure.model_fields))) for s in sheets]
-    designs = run.table("design").drop("recording")
-    designs = designs.group_by(
-        "sheet", "sfreq", "n_channels", "frequency", maintain_order=True
-    ).sum()
-    for index, sfreq, n_channels, frequency, n_trials in designs.iter_rows():
-        for window, own in enumerate(sheets[index]):
-            n_times = own.n_times(sfreq)
-            levels = noise_levels(measures[index], sfreq, n_times, n_channels, frequency, sizes)
-            weights = n_trials * np.isfinite(levels)
-            place = frequency * (own.n_fft or own.n_per_seg or n_times) / sfreq
-            off_bin = abs(place - round(place)) if own.on_grid else np.nan
-            sums[:, index, window] += weights, weights * np.nan_to_num(levels), weights * off_bin
+    sums = np.zeros((3, len(scored.cells)))
+    for sheet, rows, levels in _levels(scored):
+        analysis, (sfreq, frequency) = sheet.analysis, rows.select("sfreq", "frequency").row(0)
+        n_points = [[analysis.n_fft or analysis.n_per_seg or n] for n in sheet.lengths(sfreq)]
+        places = frequency * np.array(n_points) / sfreq
+        off_bin = np.abs(places - places.round()) if analysis.measure.on_grid else np.nan
+        weights = rows["n_trials"].sum() * np.isfinite(levels)
+        terms = np.reshape([weights, weights * np.nan_to_num(levels), weights * off_bin], (3, -1))
+        cells = slice(sheet.first_cell, sheet.first_cell + scored.cells.per_sheet)
+        sums[:, cells] += terms.repeat(len(scored.cells.shifts) or 1, axis=1)
     with np.errstate(invalid="ignore"):
-        return (sums[1] / sums[0]).ravel(), (sums[2] / sums[0]).ravel()
+        return sums[1] / sums[0], sums[2] / sums[0]
 
 
-def mean_noise_level(run: Run, analysis: Analysis) -> float | None:
-    """That of one analysis, averaged over its trials and regions."""
-    levels, _ = noise_by_cell(run, SweepGrid().completed(analysis), analysis)
-    return pl.Series(levels, nan_to_null=True).mean()  # type: ignore[return-value]
+def noise_by_row(scored: Scored) -> Floats:
+    """(n_rows, n_sheets), for cells of one window and neighbourhood. NaN where there is none."""
+    keys = _row_keys(scored.run)[scored.places].with_row_index("row")
+    known = [
+        rows.select(*_ROW_KEY, "sheet", level=pl.lit(levels[0, 0]))
+        for _, rows, levels in _levels(scored)
+    ]
+    noise = np.full((keys.height, len(scored.cells) // scored.cells.per_sheet), np.nan)
+    if known:
+        joined = keys.join(pl.concat(known), _ROW_KEY)
+        noise[joined["row"].to_numpy(), joined["sheet"].to_numpy()] = joined["level"].to_numpy()
+    return noise
+
+
+def warn_of_design(scored: Scored, *, whole_cycles: bool = False) -> None:
+    """Warn of whatever would bias this study's scores, at each of its sampling rates."""
+    run, sheet = scored.run, next(scored.cells.sheets(scored.run.analysis))
+    analysis, tmax = run.analysis, run.analysis.tmin + sheet.windows_s[0]
+    designs: dict[float, list[tuple[float, int]]] = defaultdict(list)
+    for sfreq, *design in _designs(run).select("sfreq", "frequency", "n_channels").unique().rows():
+        designs[sfreq].append(tuple(design))
+    scenes = []
+    if analysis.tags:
+        rows = run.trials.with_columns(_trial=run.trial_numbers).filter(pl.col("frequency") > 0)
+        rows = rows.filter(pl.col(CONTROL).is_null()) if CONTROL in rows.columns else rows
+        shown = rows.group_by("_trial").agg(pl.col("frequency").unique().sort())["frequency"]
+        scenes = sorted(set(map(tuple, shown.to_list())))
+    for sfreq in sorted(designs):
+        frequencies, counts = zip(*designs[sfreq], strict=True)
+        (n_times,) = sheet.lengths(sfreq)
+        warn_about_design(analysis, sfreq, n_times, frequencies, max(counts), scenes)
+        if whole_cycles or analysis.base:
+            warn_of_part_cycles(frequencies, analysis.tmin, tmax, sfreq)
+    if analysis.measure.learns:
+        noise_by_cell(scored)  # which warns of a level that the learning has raised

@@ -1,10 +1,11 @@
 """A job's outcome for a whole study: the batches' tables, back in the study's order."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,19 @@ from ssvep_fast.study._schema import Factors, Study
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import combine
 from ssvep_fast.study._trials import Rows
+
+MEMBER = "_member"
+"""The key of a recording: its place among `Run.recordings`."""
+
+
+class Done(NamedTuple):
+    """What was really done to the recordings, from which the methods are written."""
+
+    settings: Analysis
+    design: pl.DataFrame
+    """A row for each `recording` and `region`: `sfreq`, `n_channels` and `channels`."""
+    steps: Counter[str]
+    """The steps' sentences, in order, each with the number of recordings that it holds for."""
 
 
 @dataclass
@@ -85,6 +99,15 @@ class Run:
         return self._places[1] if self.order is None else self._places[1][self.order]
 
     @cached_property
+    def members(self) -> Rows:
+        """For each row of `trials`, its recording's place among `recordings`."""
+        return self._members("trials", self.parts)[self.order if self.order is not None else ...]
+
+    def _members(self, name: str, parts: Sequence[Part]) -> Rows:
+        indices = [np.array([r.index for r in part.receipts])[part.owners(name)] for part in parts]
+        return np.searchsorted([r.index for r in self.recordings], np.concatenate(indices))
+
+    @cached_property
     def subject_column(self) -> str | None:
         """The column that tells subjects apart: the one that the study names, else `subject`."""
         if self.statistics.subject:
@@ -108,6 +131,27 @@ class Run:
         numbers = {name: number for number, name in enumerate(dict.fromkeys(self.subject_names))}
         return np.array(list(map(numbers.__getitem__, self.subject_names)))
 
+    def with_subjects(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A table of its rows, in which a recording that names no subject is its own."""
+        subject = self.subject_column
+        if not (
+            subject and {subject, "recording"} <= {*table.columns} and table[subject].has_nulls()
+        ):
+            return table
+        return table.with_columns(pl.col(subject).cast(pl.String).fill_null(pl.col("recording")))
+
+    @property
+    def done(self) -> Done:
+        """For a job that scores."""
+        said = {(r.name, text): None for r in self.recordings for text in r.facts.get("done", ())}
+        return Done(self.analysis, self.table("design"), Counter(text for _, text in said))
+
+    @property
+    def found_by_steps(self) -> list[str]:
+        """The names of the tables that steps have added."""
+        names = (name for each in self.recordings for name in each.facts.get("tables", ()))
+        return list(dict.fromkeys(names))
+
     def located(self, prefix: str) -> Iterator[tuple[pl.DataFrame, Rows]]:
         """The tables that `located` made under such names, each with its rows of `trials`."""
         first, places = 0, None if self.order is None else np.argsort(self.order)
@@ -119,20 +163,30 @@ class Run:
                     yield table, rows if places is None else places[rows]
             first += part.tables["trials"].height
 
-    def scores(self, n_cells: int = 1) -> pl.DataFrame:
-        """The parts' "scores", which hold every trial for each cell in turn, as one such table."""
-        blocks = [part.tables["scores"] for part in self.parts]
-        table = pl.DataFrame([c for c in pl.concat(blocks).get_columns() if c.name != OWNER])
-        if self.order is None and 1 in (n_cells, len(blocks)):
-            return table
-        edges = np.cumsum([block.height for block in blocks])
-        rows = np.hstack(
-            [r.reshape(n_cells, -1) for r in np.split(np.arange(edges[-1]), edges[:-1])]
-        )
-        return table[(rows if self.order is None else rows[:, self.order]).ravel()]
+    def take_scores(self, n_cells: int) -> pl.DataFrame:
+        """The parts' "scores", which hold every row for each cell in turn, as one such table.
 
-    def table(self, name: str) -> pl.DataFrame:
-        """One of the job's smaller tables, over all recordings."""
+        They leave the parts a column at a time, so that memory never holds them twice.
+        """
+        blocks = [part.tables.pop("scores").to_dict() for part in self.parts]
+        edges = np.cumsum([0, *(part.tables["trials"].height for part in self.parts)])
+        keys = None
+        if self.order is not None or 1 not in (n_cells, len(blocks)):
+            rows = np.arange(edges[-1]) if self.order is None else self.order
+            part = np.searchsorted(edges, rows, side="right") - 1
+            firsts = (rows + (n_cells - 1) * edges[part]).astype(np.uint32)
+            steps = np.diff(edges).astype(np.uint32)[part]
+            keys = pl.Series(
+                (np.arange(n_cells, dtype=np.uint32)[:, None] * steps + firsts).ravel()
+            )
+        columns = []
+        for name in [name for name in blocks[0] if name != OWNER]:
+            column = pl.concat([block.pop(name) for block in blocks], rechunk=True)
+            columns.append(column if keys is None else column.gather(keys))
+        return pl.DataFrame(columns)
+
+    def table(self, name: str, *, member: bool = False) -> pl.DataFrame:
+        """One of the job's smaller tables, over all recordings. `member` adds their key."""
         parts = [part for part in self.parts if name in part.tables]
         if not parts:
             return pl.DataFrame()
@@ -140,13 +194,12 @@ class Run:
         if ROW in table.columns:  # from its place in its recording to that in the study
             rows = [np.empty(0, int), *(rows for _, rows in self.located(name))]
             table = table.with_columns(pl.Series(ROW, np.concatenate(rows)))
-        indices = np.concatenate(
-            [np.array([r.index for r in part.receipts])[part.owners(name)] for part in parts]
-        )
-        order = np.argsort(indices, kind="stable")
-        places = np.searchsorted([r.index for r in self.recordings], indices[order])
-        names = pl.Series("recording", [r.name for r in self.recordings])
-        return table.drop(OWNER, strict=False)[order].insert_column(0, names.gather(places))
+        members = self._members(name, parts)
+        table = table.with_columns(pl.Series(MEMBER, members)) if member else table
+        names = pl.Series("recording", [r.name for r in self.recordings]).gather(members)
+        table = table.drop(OWNER, strict=False).insert_column(0, names)
+        is_sorted = (members[1:] >= members[:-1]).all()
+        return table if is_sorted else table[np.argsort(members, kind="stable")]
 
     @property
     def left_out(self) -> list[str]:
@@ -168,6 +221,9 @@ class Run:
         """Every file that was read, with its stamp."""
         stamps = [stamp(self.file.absolute())] if self.file else []
         stamps += [file for receipt in self.recordings for file in receipt.facts.get("inputs", ())]
+        shared = [file for source in self.sources for file in source.sidecars]
+        shared += [code.file for code in self.analysis.user_code if code.file]
+        stamps += map(stamp, dict.fromkeys(shared))
         return list({file["path"]: file for file in stamps}.values())
 
     @property

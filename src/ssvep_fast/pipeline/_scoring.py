@@ -1,80 +1,100 @@
-"""What `analyze`, `sweep` and `timecourse` share: a job that scores each row in many cells."""
+"""Run the job that scores, and put its rows, cells and scores together."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import collect_warnings
-from ssvep_fast.pipeline._job import Job, Tables
+from ssvep_fast.pipeline._cells import Cells
 from ssvep_fast.pipeline._learned import finish_learning
 from ssvep_fast.pipeline._result import Run
-from ssvep_fast.pipeline._rows import CONTROL, with_controls, with_tags
+from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.pipeline._run import Execution, OpenStudy
-from ssvep_fast.spectral._significance import false_discovery
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.pipeline._score_job import ScoreJob
+from ssvep_fast.scoring._significance import false_discovery
+from ssvep_fast.study._trials import Rows
 
-
-@dataclass(frozen=True, kw_only=True)
-class Scoring(Job):
-    """Its table "scores" holds every row of its table "trials", for each cell in turn."""
-
-    controls: Literal["none", "rest", "any"] = "none"
-    """Which trials are also scored at frequencies that they did not show."""
-    at: tuple[float, ...] = ()
-    """Frequencies for those, besides each recording's own."""
-
-    def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
-        batch = with_tags(batch)
-        if self.controls != "none":
-            batch = with_controls(batch, self.at, flicker_too=self.controls == "any")
-        return {"trials": batch.numbered_table(), **self.score(batch, n_jobs)}
-
-    @abstractmethod
-    def score(self, batch: Batch, n_jobs: int | None) -> Tables: ...
+_Indexed = TypeVar("_Indexed", pl.DataFrame, pl.Series)
 
 
 class Scored(NamedTuple):
-    """A study's rows, and their scores for each cell in turn."""
+    """A study's rows and cells. The score of row r in cell c has the key c · n_rows + r."""
 
     run: Run
+    cells: Cells
     rows: pl.DataFrame
     scores: pl.DataFrame
-    n_cells: int
+    places: Rows
+    """Where each of `rows` is in `run.trials`, which holds the controls too."""
 
     def only(self, *, controls: bool) -> "Scored":
-        """The control rows, or the others."""
+        """The control rows, or the others. No score is copied."""
         if CONTROL not in self.rows.columns:
-            return (
-                Scored(self.run, self.rows[:0], self.scores[:0], self.n_cells) if controls else self
-            )
+            return self._replace(rows=self.rows[:0], places=self.places[:0]) if controls else self
         kept = (self.rows[CONTROL].is_not_null() == controls).to_numpy()
-        scores = self.scores.filter(np.tile(kept, self.n_cells))
-        return Scored(self.run, self.rows.filter(kept).drop(CONTROL), scores, self.n_cells)
+        return self._replace(rows=self.rows.filter(kept).drop(CONTROL), places=self.places[kept])
 
-    def by_trial(self, cells: pl.DataFrame) -> pl.DataFrame:
-        """A table in which each row's cells are together. The columns of `cells` name them."""
-        if not cells.width:
-            return with_scores(self.rows.get_columns(), self.scores, 1)
-        row, cell = np.indices((self.rows.height, self.n_cells), np.uint32).reshape(2, -1)
-        columns = [*self.rows[row].get_columns(), *cells[cell].get_columns()]
-        return with_scores(columns, self.scores[cell * self.rows.height + row], 1)
+    def values(self, column: str) -> np.ndarray:
+        """A column of the scores, as (n_cells, n_rows)."""
+        values = self.scores[column].to_numpy().reshape(len(self.cells), -1)
+        return values if len(self.places) == values.shape[1] else values[:, self.places]
+
+    def keys(self, cells: Rows, rows: Rows) -> Rows:
+        """Those of the scores of these pairs of a cell and a row."""
+        return cells * self.run.trials.height + self.places[rows]
+
+    def by_trial(self, names: Sequence[str]) -> pl.DataFrame:
+        """The table in which each row's cells are together. `names` are the cells' columns."""
+        return next(self.slices_by_trial(names))
+
+    def slices_by_trial(
+        self, names: Sequence[str], most_rows: int | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """That table, a few trials at a time. `p_fdr` is adjusted over all of it."""
+        n_cells, cells = len(self.cells), self.cells.table(self.run.analysis, names)
+        p_fdr = false_discovery(pl.Series(self.values("p").T.ravel(), nan_to_null=True))
+        step = max(most_rows // n_cells if most_rows else self.rows.height, 1)
+        for first in range(0, max(self.rows.height, 1), step):
+            count = min(step, self.rows.height - first)
+            row, cell = np.indices((count, n_cells)).reshape(2, -1)
+            adjusted = p_fdr[first * n_cells : (first + count) * n_cells]
+            yield self._join(cells, cell, first + row, adjusted)
+
+    def by_cell(self, names: Sequence[str], first: int, stop: int) -> pl.DataFrame:
+        """Every row, for each cell from `first` to `stop`. `p_fdr` is adjusted within a cell."""
+        cell, row = np.indices((stop - first, self.rows.height)).reshape(2, -1)
+        p_fdr = false_discovery(
+            _gather(self.scores["p"], self.keys(first + cell, row)), stop - first
+        )
+        return self._join(self.cells.table(self.run.analysis, names), first + cell, row, p_fdr)
+
+    def _join(self, cells: pl.DataFrame, cell: Rows, row: Rows, p_fdr: pl.Series) -> pl.DataFrame:
+        scores = _gather(self.scores, self.keys(cell, row)).cast({pl.Categorical: pl.String})
+        named = cells[cell].get_columns() if cells.width else []
+        return with_scores([*_gather(self.rows, row).get_columns(), *named], scores, p_fdr)
 
 
-def run_scoring(job: Scoring, study: OpenStudy, execution: Execution, n_cells: int) -> Scored:
+def _gather(values: _Indexed, keys: Rows) -> _Indexed:
+    """A run of keys needs no copy."""
+    if len(keys) and keys[-1] - keys[0] == len(keys) - 1 and (np.diff(keys) == 1).all():
+        return values.slice(int(keys[0]), len(keys))
+    return values[keys]
+
+
+def run_scoring(job: ScoreJob, study: OpenStudy, execution: Execution) -> Scored:
     """Run the job, and finish what needs all of a subject's recordings."""
     run = study.run(job, execution)
     if job.controls != "none" and not job.at and (targets := _lacking(run, job)):
         with collect_warnings():  # they have been given
             run = study.run(replace(job, at=targets, label=f"{job.label}+"), execution)
-    scores = finish_learning(run, run.scores(n_cells))
-    return Scored(run, run.trials, scores, n_cells)
+    scores = finish_learning(run, run.take_scores(len(job.cells)))
+    return Scored(run, job.cells, run.trials, scores, np.arange(run.trials.height))
 
 
-def _lacking(run: Run, job: Scoring) -> tuple[float, ...]:
+def _lacking(run: Run, job: ScoreJob) -> tuple[float, ...]:
     """Every frequency, if a recording with trials to lend lacks one that its subject has."""
     rows = run.trials
     if "recording" not in rows.columns or not run.subject_column:
@@ -91,10 +111,12 @@ def _lacking(run: Run, job: Scoring) -> tuple[float, ...]:
     return ()
 
 
-def with_scores(columns: Sequence[pl.Series], scores: pl.DataFrame, n_cells: int) -> pl.DataFrame:
-    """The trials' own columns and their scores, with `p_fdr` adjusted within each cell."""
+def with_scores(
+    columns: Sequence[pl.Series], scores: pl.DataFrame, p_fdr: pl.Series
+) -> pl.DataFrame:
+    """The trials' own columns and their scores, with `p_fdr` after `p`."""
     results = scores.get_columns()
-    results.insert(scores.get_column_index("p") + 1, false_discovery(scores["p"], n_cells))
+    results.insert(scores.get_column_index("p") + 1, p_fdr)
     named: dict[str, pl.Series] = {}
     for column in reversed([*(column for column in columns if column.name != "status"), *results]):
         name = f"log_{column.name}" if column.name in named else column.name

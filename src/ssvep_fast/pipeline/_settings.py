@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ssvep_fast._settings import Settings, as_names, setting
+from ssvep_fast.preprocessing._settings import Preprocessing
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._recording_set import TrialSettings
 from ssvep_fast.study._schema import Factors, Study
@@ -43,25 +44,16 @@ class Sliding(Settings, title="Time course"):
 DECODER_OPTIONS = {"harmonics", "n_neighbors", "n_skip", "mains"}
 """Where a study states these, they set the options of that name in the named decoders."""
 
-_SAMPLES = {
-    "channels",
-    "regions",
-    "tmin",
-    "tmax",
-    "reference",
-    "l_freq",
-    "h_freq",
-    "notch",
-    "reject_uv",
-}
+_SAMPLES = {"channels", "regions", "tmin", "tmax", *Preprocessing.model_fields}
 _ANALYSIS, _STATISTICS = set(Analysis.model_fields), set(Factors.model_fields)
-_OF_TRIALS = {*TrialSettings.model_fields, *_ANALYSIS, *_STATISTICS} - {"columns"}
+_OF_TRIALS = {*TrialSettings.model_fields, *_ANALYSIS, *_STATISTICS} - {"columns", "preprocess"}
 
 UNUSED: dict[str, set[str]] = {
     "analyze": set(),
     "sweep": {"fmin", "fmax", "average_by", *_STATISTICS} - {"subject"},
     "timecourse": {"fmin", "fmax", "average_by", *_STATISTICS}
     - {"subject", "factors", "value", "alpha"},
+    "coefficients": (_ANALYSIS | _STATISTICS) - _SAMPLES - {"harmonics", "taper", "tags"},
     "decode": (_ANALYSIS | _STATISTICS) - _SAMPLES - DECODER_OPTIONS - {"subject"},
     "alpha": _OF_TRIALS - {"channels", "regions", "subject"},
     # A model is applied to live EEG too, which no Wiener filter has cleaned.

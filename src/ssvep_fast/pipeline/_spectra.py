@@ -1,8 +1,9 @@
 """What a report shows of each recording besides its scores: spectra, channels, phase locking."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ import polars as pl
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.pipeline._averages import averaged_columns, group_rows
+from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._job import ROW, Tables, located
 from ssvep_fast.pipeline._result import Run
-from ssvep_fast.spectral._spectra import Group, channel_scores, phase_locking, summarize_spectra
+from ssvep_fast.scoring._spectra import Group, channel_scores, phase_locking, summarize_spectra
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, Batch
-from ssvep_fast.study._recorded import RecordedTrials
+from ssvep_fast.study._trials import Rows
 
 _POSITIONS = {OWNER: pl.UInt32, "channel": pl.String, **dict.fromkeys("xyz", pl.Float64)}
 
@@ -30,7 +32,22 @@ def condition_columns(table: pl.DataFrame, analysis: Analysis) -> list[str]:
     ]
 
 
-def summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
+@dataclass(frozen=True)
+class Summaries:
+    """What a job adds for a report."""
+
+    subject: str | None
+
+    def __call__(
+        self, batch: Batch, scored: Sequence[tuple[Sheet, Rows]], n_jobs: int | None
+    ) -> Tables:
+        maps = getattr(batch.members[0], "heat_maps", None)  # gaze keeps a recording alone
+        return _summarize(batch, self.subject, n_jobs) | (
+            {} if maps is None else {"heat_maps": maps}
+        )
+
+
+def _summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
     """Tables of each recording's conditions, rest too. "channels" and "evoked" cover the cap."""
     analysis, table = batch.analysis, batch.table
     n_times, who = analysis.n_times(batch.sfreq), match_column(table.columns, subject or "subject")
@@ -48,7 +65,7 @@ def summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
         for row in rows[np.isin(batch.owners[rows], owners) & ~batch.is_control[rows]].tolist():
             scenes[batch.beside[row] if batch.beside else ()].append(row)
         for beside, some in scenes.items():
-            for windows, own in batch.windows(np.array(some), chosen, n_times):
+            for windows, own in batch.windows(np.array(some), chosen, n_times, n_jobs):
                 yield Group(windows, batch.frequencies[own], units[own], beside)
 
     everyone = list(range(len(batch.members)))
@@ -70,8 +87,7 @@ def summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
     places = [
         (owner, name, *xyz)
         for owner, trials in enumerate(batch.members)
-        if isinstance(trials, RecordedTrials)
-        for name, xyz in trials.recording.positions.items()
+        for name, xyz in trials.signals.positions.items()
     ]
     return tables | {"positions": pl.DataFrame(places, _POSITIONS, orient="row")}
 

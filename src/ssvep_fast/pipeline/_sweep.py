@@ -1,34 +1,35 @@
 """Score a study for every combination of window, neighbourhood, method, channels and more."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from operator import methodcaller
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
-import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, collect_warnings, warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import SweepKeywords
 from ssvep_fast._settings import takes
-from ssvep_fast.pipeline._cells import MOST_ROWS, describe_design, fill_grid
 from ssvep_fast.pipeline._grid import SweepGrid
-from ssvep_fast.pipeline._job import Receipt, Tables
+from ssvep_fast.pipeline._job import Receipt
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_failures
-from ssvep_fast.pipeline._scoring import Scored, Scoring, run_scoring, with_scores
+from ssvep_fast.pipeline._score_job import ScoreJob
+from ssvep_fast.pipeline._scoring import Scored, run_scoring
 from ssvep_fast.pipeline._settings import UNUSED, Judging
 from ssvep_fast.pipeline._verdict import Judge, SweepSummary
-from ssvep_fast.spectral._grid import ScoreGrid
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.scoring._grid import optional_columns
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
+from ssvep_fast.study._sources import step_cache
 from ssvep_fast.study._spelling import respell
+from ssvep_fast.study._trial_table import CELL
 
 _PART_ROWS, _PART_CELLS = 250_000, 64
 """A part of a large grid has this many rows; or, as each part opens every file, this many cells."""
+_MOST_PART_ROWS = 4_000_000
+"""But never more rows than this, which take about 250 MB."""
 _SLICE_ROWS = 100_000
 
 
@@ -41,7 +42,7 @@ def sweep(
     n_skip: Iterable[int] | int | None = None,
     *,
     tmins: Iterable[float] | None = None,
-    methods: Iterable[str] | None = None,
+    methods: Iterable[Any] | None = None,
     channel_sets: Iterable[Sequence[str] | str] | None = None,
     summary: bool = False,
     n_jobs: int | None = None,
@@ -132,112 +133,65 @@ class GridSearch:
         if len(asked.harmonics) == 1:
             settings["harmonics"] = asked.harmonics[0]
         self._study, self._execution = OpenStudy(study, settings, "sweep"), execution
-        self._asked, self.grid = asked, asked.completed(self._study.analysis)
-        needs = {
-            "evidence": "matched" in self.grid.methods,
-            "n_harmonics": max(self.grid.harmonics) > 1,
-        }
-        self._columns = tuple(name for name, is_needed in needs.items() if is_needed)
+        analysis = self._study.analysis
+        self.grid, self.cells = asked, asked.cells(analysis)
+        optional = {"harmonics": asked.harmonics, "taper": asked.tapers}
+        swept = [name for name, axis in optional.items() if len(axis) > 1]
+        self._names = [*CELL, *swept, *self.cells.region_column]
+        sheets = replace(self.cells, regions=(), tapers=(), tmins=()).sheets(analysis)
+        columns = {name for sheet in sheets for name in optional_columns(sheet.analysis)}
+        self._job = ScoreJob("sweep", self.cells, is_lenient=True, columns=tuple(sorted(columns)))
 
     def table(self) -> pl.DataFrame:
         """Every row, at once."""
-        scored = run_scoring(
-            _Sweep(self._asked, self._columns), self._study, self._execution, self.grid.n_cells
-        )
+        scored = run_scoring(self._job, self._study, self._execution)
         self.run = scored.run
-        return _rows(scored, self.grid.cells(), 0, scored.n_cells)
+        return scored.by_cell(self._names, 0, len(self.cells))
 
     def judge(
         self, judging: Judging, write: Callable[[pl.DataFrame], object] | None = None
     ) -> SweepSummary:
         """Score the grid part by part. `write` gets the rows, in order, a slice at a time."""
-        judge = Judge(judging.contrast)
+        judge = Judge(judging.contrast, self._names)
         # Rows that are not written take a fraction of the memory.
-        for scored, grid in self._parts(_PART_ROWS * (1 if write else 3)):
-            judge.add(scored, grid)
-            own, cells = scored.only(controls=False) if write else scored, grid.cells()
-            step = max(_SLICE_ROWS // own.rows.height, 1)
-            for first in range(0, own.n_cells, step):
-                if write:
-                    write(_rows(own, cells, first, min(first + step, own.n_cells)))
-        return judge.conclude(cells.columns)
+        for scored in self._parts(_PART_ROWS * (1 if write else 3)):
+            judge.add(scored)
+            if write:
+                shown, n_cells = scored.only(controls=False), len(scored.cells)
+                step = max(_SLICE_ROWS // shown.rows.height, 1)
+                for first in range(0, n_cells, step):
+                    write(shown.by_cell(self._names, first, min(first + step, n_cells)))
+                del shown
+            del scored  # before the next part is made
+        return judge.conclude()
 
-    def _parts(self, most_rows: int) -> Iterator[tuple[Scored, SweepGrid]]:
+    def _parts(self, most_rows: int) -> Iterator[Scored]:
         study, progress, n_done = self._study, self._execution.progress, 0
         said: list[str] = []
         failures: dict[int, Receipt] = {}
 
         def most_cells() -> int:
             n_rows = 2 * study.n_trials * (len(study.analysis.tags) or 1)  # with the controls
-            return max(most_rows // n_rows, _PART_CELLS)
+            return max(most_rows // n_rows, min(_PART_CELLS, _MOST_PART_ROWS // n_rows), 1)
 
         def count(done: int, total: int) -> None:
             if progress:
-                progress(int((n_done * total + grid.n_cells * done) / self.grid.n_cells), total)
+                progress(int((n_done * total + len(cells) * done) / len(self.cells)), total)
+
+        def score(job: ScoreJob) -> Scored:
+            with collect_warnings(said):
+                scored = run_scoring(job, study, execution)
+            failures.update({receipt.index: receipt for receipt in scored.run.failures})
+            self.run = replace(scored.run, failures=list(failures.values()))
+            return scored
 
         try:
-            for index, grid in enumerate(self.grid.parts(most_cells)):
-                # An axis that was not asked for stays open, so that an override's channels hold.
-                open_axes = {
-                    n: () for n, axis in self._asked if not axis and len(getattr(self.grid, n)) == 1
-                }
-                job = _Sweep(
-                    grid.model_copy(update=open_axes),
-                    self._columns,
-                    controls="any",
-                    label=str(index or ""),
-                )
-                with collect_warnings(said):
-                    scored = run_scoring(
-                        job, study, replace(self._execution, progress=count), grid.n_cells
-                    )
-                failures |= {receipt.index: receipt for receipt in scored.run.failures}
-                self.run, n_done = (
-                    replace(scored.run, failures=list(failures.values())),
-                    n_done + grid.n_cells,
-                )
-                yield scored, grid
+            with step_cache(self._execution.cache, study.analysis) as folder:
+                execution = replace(self._execution, progress=count, step_cache=folder)
+                for index, cells in enumerate(self.cells.parts(most_cells)):
+                    label = str(index or "")
+                    yield score(replace(self._job, cells=cells, controls="any", label=label))
+                    n_done += len(cells)
         finally:
             for message in said:
                 warn(message)
-
-
-def _rows(scored: Scored, cells: pl.DataFrame, first: int, stop: int) -> pl.DataFrame:
-    """Every trial, for each of the cells from `first` to `stop` in turn."""
-    n_rows, n_cells = scored.rows.height, stop - first
-    trials = scored.rows.drop("status")[np.tile(np.arange(n_rows, dtype=np.uint32), n_cells)]
-    named = cells[np.repeat(np.arange(first, stop, dtype=np.uint32), n_rows)]
-    scores = scored.scores[first * n_rows : stop * n_rows]
-    return with_scores([*trials.get_columns(), *named.get_columns()], scores, n_cells)
-
-
-@dataclass(frozen=True)
-class _Sweep(Scoring):
-    grid: SweepGrid
-    columns: tuple[str, ...]
-    """The optional ones that any cell of the whole sweep has."""
-    kind: ClassVar[str] = "sweep"
-
-    def score(self, batch: Batch, n_jobs: int | None) -> Tables:
-        grid = self.grid.completed(batch.analysis)
-        if grid.n_cells * len(batch) > MOST_ROWS:
-            raise InputError(
-                f"{batch.name}: {grid.n_cells:,} cells for {len(batch):,} trials are more than the "
-                f"limit of {MOST_ROWS:,} rows a recording. Use larger steps, or the summary."
-            )
-        tables: Tables = {}
-        scores, designs = [], []
-        for index, sheet in enumerate(grid.sheets(batch.analysis)):
-            lengths = [analysis.n_times(batch.sfreq) for analysis in sheet]
-            faults = [(n, batch.faults(methodcaller("faults", sheet[0], n))) for n in lengths]
-            cells = ScoreGrid(
-                sheet[0], lengths, grid.n_neighbors, grid.n_skip, len(batch), self.columns
-            )
-            tables |= fill_grid(
-                cells, batch, sheet[0], faults, index * grid.n_cells // grid.n_sheets, n_jobs
-            )
-            scores.append(tables["scores"])
-            designs.append(describe_design(batch, sheet[0], sheet=index))
-        for trials in batch.members:
-            trials.warn_of_overlap(max(grid.tmins) + max(grid.windows))
-        return tables | {"scores": pl.concat(scores), "design": pl.concat(designs)}

@@ -1,28 +1,22 @@
 """How the response changes within a trial."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from operator import methodcaller
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import InputError, naming
+from ssvep_fast._errors import InputError
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import TimecourseKeywords
 from ssvep_fast._settings import takes
-from ssvep_fast.pipeline._cells import MOST_ROWS, describe_design, fill_grid, warn_of_design
-from ssvep_fast.pipeline._job import Tables
-from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._cells import Cells
+from ssvep_fast.pipeline._noise import warn_of_design
 from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_failures
-from ssvep_fast.pipeline._scoring import Scoring, run_scoring
+from ssvep_fast.pipeline._score_job import MOST_ROWS, ScoreJob
+from ssvep_fast.pipeline._scoring import Scored, run_scoring
 from ssvep_fast.pipeline._settings import UNUSED, Sliding
-from ssvep_fast.spectral._course import SlidingGrid
-from ssvep_fast.spectral._score import check_measure
-from ssvep_fast.study._analysis import Analysis
-from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._trial_table import SCORED
@@ -71,9 +65,9 @@ def timecourse(
     [0.5, 1.0, 1.5, 2.0, 2.5]
     """
     execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
-    run, table, _ = run_timecourse(study, Sliding(window=window, step=step), settings, execution)
-    warn_of_failures(run)
-    return table
+    scored = run_timecourse(study, Sliding(window=window, step=step), settings, execution)
+    warn_of_failures(scored.run)
+    return next(course_rows(scored))
 
 
 def run_timecourse(
@@ -83,8 +77,8 @@ def run_timecourse(
     execution: Execution,
     *,
     rest: bool = False,
-) -> tuple[Run, pl.DataFrame, pl.DataFrame]:
-    """The run, `timecourse`'s table, and if asked the same of rest at the stimulus frequencies."""
+) -> Scored:
+    """With a cell for each region and time. `rest` also scores rest at the stimulus frequencies."""
     opened = OpenStudy(study, settings, "timecourse")
     analysis = opened.analysis
     spare_s = round(analysis.tmax - analysis.tmin - sliding.window, 9)
@@ -96,49 +90,24 @@ def run_timecourse(
     n_positions = int(spare_s / sliding.step + 1e-9) + 1
     if n_positions * opened.n_trials > MOST_ROWS:
         raise InputError(f"The window would have {n_positions:,} positions. Use a larger `step`.")
-    job = _Timecourse(sliding, n_positions, analysis.tmin, controls="rest" if rest else "none")
-    times = analysis.tmin + sliding.window / 2 + sliding.step * np.arange(n_positions)
-    cells = pl.DataFrame({"time": times.round(9)})
-    if analysis.regions:
-        cells = pl.DataFrame({"region": list(analysis.regions)}).join(
-            cells, how="cross", maintain_order="left_right"
-        )
-    scored = run_scoring(job, opened, execution, cells.height)
-    warn_of_design(scored.run, first_window(analysis, sliding))
-    shown, resting = (scored.only(controls=each).by_trial(cells) for each in (False, True))
-    return scored.run, shown.rename({SCORED: "channels"}), resting
+    shifts = tuple((sliding.step * np.arange(n_positions)).tolist())
+    cells = Cells.of(analysis, windows=(sliding.window,), shifts=shifts)
+    job = ScoreJob("timecourse", cells, controls="rest" if rest else "none")
+    scored = run_scoring(job, opened, execution)
+    warn_of_design(scored)
+    return scored
 
 
-def first_window(analysis: Analysis, sliding: Sliding) -> Analysis:
-    """The analysis of the first position alone."""
-    return analysis.replace(tmax=analysis.tmin + sliding.window)
+def course_rows(scored: Scored, most_rows: int | None = None) -> Iterator[pl.DataFrame]:
+    """`timecourse`'s table, whole or in slices of whole trials."""
+    names = [*scored.cells.region_column, "time"]
+    for table in scored.only(controls=False).slices_by_trial(names, most_rows):
+        yield table.rename({SCORED: "channels"})
 
 
-@dataclass(frozen=True)
-class _Timecourse(Scoring):
-    sliding: Sliding
-    n_positions: int
-    tmin: float
-    kind: ClassVar[str] = "timecourse"
-
-    def score(self, batch: Batch, n_jobs: int | None) -> Tables:
-        sfreq, whole = batch.sfreq, batch.analysis
-        n_times, n_span = round(self.sliding.window * sfreq), whole.n_times(sfreq)
-        starts = np.round((self.tmin + self.sliding.step * np.arange(self.n_positions)) * sfreq)
-        offsets = np.minimum(starts.astype(np.int64) - round(self.tmin * sfreq), n_span - n_times)
-        with naming(batch.name):
-            check_measure(whole, sfreq, n_times, batch.targets)
-        tables: Tables = {}
-        scores, designs = [], []
-        for index, analysis in enumerate(whole.by_region()):
-            faults = batch.faults(methodcaller("check_window", analysis))
-            grid = SlidingGrid(analysis, n_times, offsets, len(batch))
-            tables |= fill_grid(
-                grid, batch, analysis, [(n_span, faults)], index * self.n_positions, n_jobs
-            )
-            scores.append(tables["scores"])
-            designs.append(describe_design(batch, analysis, sheet=index))
-        return tables | {"scores": pl.concat(scores), "design": pl.concat(designs)}
-
-    def is_light(self, analysis: Analysis) -> bool:
-        return self.n_positions <= 100 and analysis.is_light
+def first_position(scored: Scored) -> pl.DataFrame:
+    """That table's rows at the first time, without the column `time`."""
+    shown, cells = scored.only(controls=False), scored.cells
+    firsts = range(0, len(cells), cells.per_sheet)
+    parts = [shown.by_cell(cells.region_column, first, first + 1) for first in firsts]
+    return pl.concat(parts).rename({SCORED: "channels"})

@@ -10,7 +10,6 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.tables._table import find_column
-from ssvep_fast.pipeline._grid import SweepGrid
 from ssvep_fast.pipeline._noise import noise_by_cell
 from ssvep_fast.pipeline._rows import CONTROL, share_a_line
 from ssvep_fast.pipeline._scoring import Scored
@@ -45,31 +44,28 @@ class SweepSummary:
 class Judge:
     """Takes a sweep's scores part by part. It keeps a few numbers for each cell and subject."""
 
-    def __init__(self, contrast: Mapping[str, Sequence[Any]]) -> None:
-        self._contrast = contrast
+    def __init__(self, contrast: Mapping[str, Sequence[Any]], axes: Sequence[str]) -> None:
+        self._contrast, self._axes = contrast, axes
+        """The columns that name a cell."""
         self._cells: list[pl.DataFrame] = []
         self._by_subject: list[tuple[list[str], dict[str, Floats]]] = []
         self._kinds: set[str] = set()
 
-    def add(self, scored: Scored, grid: SweepGrid) -> None:
-        run, rows = scored.run, scored.rows
-        snr = scored.scores["snr"].to_numpy().reshape(scored.n_cells, -1)
+    def add(self, scored: Scored) -> None:
+        run, rows, snr = scored.run, scored.rows, scored.values("snr")
         origins = rows.get_column(
             CONTROL, default=pl.repeat(None, len(rows), dtype=pl.Float64, eager=True)
         ).to_numpy()
         hertz, subjects = rows["frequency"].to_numpy(), run.subjects
         shown = np.flatnonzero(np.isnan(origins) & ~np.isnan(hertz))
         names, own = list(dict.fromkeys(run.subject_names)), snr[:, shown]
-        noise, off_bin = noise_by_cell(run, grid, run.analysis)
-        cells = grid.cells()
-        harmonics = np.repeat(
-            [s[0].harmonics for s in grid.sheets(run.analysis)], cells.height // grid.n_sheets
-        )
+        noise, off_bin = noise_by_cell(scored)
+        cells = scored.cells.table(run.analysis, self._axes)
+        harmonics = scored.cells.table(run.analysis, ["harmonics"]).to_series().to_numpy()
         with np.errstate(all="ignore"):
-            decibels, means = (
-                10 * np.log10(snr),
-                criteria.means_by(own, subjects[shown], len(names)),
-            )
+            # A user's measure may be a difference, which has no logarithm.
+            decibels = np.where((snr <= 0).any(axis=1, keepdims=True), snr, 10 * np.log10(snr))
+            means = criteria.means_by(own, subjects[shown], len(names))
             pairs = self._pair_up(subjects, hertz, origins, shown)
             auc, d_prime = _compare(decibels, pairs, len(names), harmonics)
             mean, low, high = criteria.t_interval(means)
@@ -84,7 +80,7 @@ class Judge:
                 "d_prime": criteria.describe_rows(d_prime)[0],
             }
             if "evidence" in scored.scores.columns:
-                evidence = scored.scores["evidence"].to_numpy().reshape(snr.shape)
+                evidence = scored.values("evidence")
                 more["evidence_auc"] = criteria.describe_rows(
                     _compare(evidence, pairs, len(names), harmonics)[0]
                 )[0]
@@ -144,8 +140,9 @@ class Judge:
                 )
         return sides
 
-    def conclude(self, axes: Sequence[str]) -> SweepSummary:
-        """After the last part. `axes` are the columns that name a cell."""
+    def conclude(self) -> SweepSummary:
+        """After the last part."""
+        axes = self._axes
         summary = pl.concat(self._cells, how="diagonal").rechunk()
         names = list(dict.fromkeys(name for own, _ in self._by_subject for name in own))
         means, areas, d_prime = (self._matrix(key, names) for key in ("mean", "auc", "d_prime"))
@@ -212,8 +209,9 @@ def cell_name(cell: Mapping[str, Any]) -> str:
     """A cell's settings, in words."""
     more = [f"harmonics {cell['harmonics']}"] if "harmonics" in cell else []
     more += [f"{cell['taper']} taper"] if "taper" in cell else []
+    region = f"region {cell['region']}, " if cell.get("region") else ""
     return (
-        f"method {cell['method']}, channels {cell['channels']}, {cell['window']:g} s from "
+        f"method {cell['method']}, {region}channels {cell['channels']}, {cell['window']:g} s from "
         f"{cell['tmin']:g} s, neighbours {cell['n_neighbors']}, skip {cell['n_skip']}"
     ) + "".join(f", {text}" for text in more)
 
@@ -280,11 +278,13 @@ def _alternate(subjects: Indices, trials: Indices) -> Indices:
 
 def _reasons(scored: Scored, shown: Indices, empty: Indices) -> pl.Series:
     """`ok`, or for the `empty` cells the commonest reason among their flicker trials."""
-    status = pl.repeat(OK, scored.n_cells, eager=True).alias("status")
+    status = pl.repeat(OK, len(scored.cells), eager=True).alias("status")
     if not len(empty):
         return status
     rows = shown if len(shown) else np.zeros(1, int)
-    texts = scored.scores["status"].gather((empty[:, None] * scored.rows.height + rows).ravel())
+    texts = (
+        scored.scores["status"].gather(scored.keys(empty[:, None], rows).ravel()).cast(pl.String)
+    )
     table = pl.DataFrame({"cell": np.repeat(empty, len(rows)), "status": texts})
     reasons = table.group_by("cell").agg(pl.col("status").mode().min()).sort("cell")
     return status.scatter(reasons["cell"], reasons["status"])

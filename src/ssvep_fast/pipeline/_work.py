@@ -4,18 +4,23 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import nullcontext
 
+import polars as pl
+
+from ssvep_fast import _digest
 from ssvep_fast._errors import InputError, collect_warnings
 from ssvep_fast.io.files._access import reading
 from ssvep_fast.io.files._stamps import noting_stamps, stamp
-from ssvep_fast.pipeline._job import Job, Part, Receipt
+from ssvep_fast.pipeline._job import Job, Part, Receipt, Tables
 from ssvep_fast.pipeline._schedulers import OTHER_CODE
-from ssvep_fast.study._batch import Batch
+from ssvep_fast.study._batch import OWNER, Batch, make_batch
 from ssvep_fast.study._checks import Seen
-from ssvep_fast.study._recorded import RecordedTrials, make_batch
+from ssvep_fast.study._held import HeldSource
 from ssvep_fast.study._sources import Source
+from ssvep_fast.study._trials import Trials
 from ssvep_kernels._threads import in_turn
 
-Share = Sequence[tuple[int, Source]]
+AnySource = Source | HeldSource
+Share = Sequence[tuple[int, AnySource]]
 """Some recordings, each with its place in the study."""
 
 _MOST_BATCH_BYTES = 48 * 2**20  # the pages that are mapped count as the process's memory
@@ -37,7 +42,7 @@ def share_out(pending: Share, most: int) -> Iterator[Share]:
 def work_on(job: Job, stamped: bool, share: Share, n_jobs: int) -> list[Part]:
     """Open the recordings, and apply the job to those that are alike. `stamped` notes inputs."""
     parts: list[Part] = []
-    alike: dict[Hashable, list[tuple[Receipt, RecordedTrials]]] = defaultdict(list)
+    alike: dict[Hashable, list[tuple[Receipt, Trials]]] = defaultdict(list)
     turn = in_turn if all(source.is_mapped for _, source in share) else nullcontext
     with noting_stamps() if stamped else nullcontext():
         with turn():
@@ -55,15 +60,22 @@ def work_on(job: Job, stamped: bool, share: Share, n_jobs: int) -> list[Part]:
     return parts
 
 
-def _open(job: Job, index: int, source: Source) -> tuple[Receipt, RecordedTrials | None]:
+def _open(job: Job, index: int, source: AnySource) -> tuple[Receipt, Trials | None]:
     receipt = Receipt(index, source.name)
+    trials: Trials
     try:
-        with collect_warnings(receipt.warnings), reading(source.path):
-            trials = job.open(source)
+        with collect_warnings(receipt.warnings):
+            if isinstance(source, HeldSource):
+                trials = source.open()
+            else:
+                with reading(source.path):
+                    trials = job.open(source)
+                receipt.facts["markers"] = Seen.of(trials)
     except InputError as error:
         receipt.error = str(error)
         return receipt, None
-    receipt.n_trials, receipt.facts["markers"] = len(trials), Seen.of(trials)
+    receipt.facts["tables"] = list(trials.signals.tables)
+    receipt.n_trials, receipt.facts["done"] = len(trials), trials.signals.done
     return receipt, trials
 
 
@@ -74,7 +86,7 @@ def apply_job(
     with collect_warnings() as warnings:
         try:
             with reading(batch.name):
-                tables = {"trials": batch.table, **job(batch, n_jobs)}
+                tables = {"trials": batch.table, **job(batch, n_jobs), **_found_by_steps(batch)}
         except InputError as error:
             tables, receipts[0].error = {}, str(error)
     if not tables and len(receipts) > 1:
@@ -86,12 +98,18 @@ def apply_job(
     return [Part(list(receipts), tables)]
 
 
+def _found_by_steps(batch: Batch) -> Tables:
+    found: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    for owner, trials in enumerate(batch.members):
+        for name, table in trials.signals.tables.items():
+            found[name].append(table.with_columns(pl.lit(owner, pl.UInt32).alias(OWNER)))
+    return {name: pl.concat(tables, how="diagonal_relaxed") for name, tables in found.items()}
+
+
 def with_same_code(
     digest: str, work: Callable[[Share, int], list[Part]], share: Share, n_jobs: int
 ) -> list[Part]:
     """On a worker. Results of other code would be recorded and cached as the client's."""
-    from ssvep_fast.pipeline._cache import code_digest
-
-    if code_digest() != digest:
+    if _digest.code_digest() != digest:
         raise InputError(OTHER_CODE)
     return work(share, n_jobs)

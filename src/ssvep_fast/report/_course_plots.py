@@ -30,7 +30,7 @@ def plot_time_courses(
     value: str = "snr",
     time: str = "time",
     factor: str | None = None,
-    baseline: float | None = None,
+    baseline: float | str | None = None,
     subject: str | None = "subject",
     by: str | Sequence[str] = (),
     alpha: float = 0.05,
@@ -51,7 +51,8 @@ def plot_time_courses(
     factor
         The column whose levels, up to 8, get a line each.
     baseline
-        A level to mark with a dashed line, such as what noise scores.
+        A level to mark with a dashed line, such as what noise scores. Or the column that holds
+        it, of which each panel shows its own mean.
     subject
         The column that tells people apart. With `None`, or with one subject, means and intervals
         are over the rows.
@@ -94,7 +95,9 @@ def plot_time_courses(
             ax.fill_between(times, low, high, color=colour(i), alpha=0.2, linewidth=0)
             label = shorten(level_text(factor, level), 20) if factor else None
             ax.plot(times, mean, color=colour(i), marker="o" * (len(times) == 1), label=label)
-        draw_noise_level(ax, baseline, "baseline")
+        draw_noise_level(
+            ax, _level(table, baseline, dict(zip(outer, key, strict=True))), "baseline"
+        )
         p = pl.repeat(None, rows.height, dtype=pl.Float64, eager=True)
         step = min(np.diff(np.unique(rows["point"])), default=0.0)
         found = _significant(clusters, factor, dict(zip(outer, key, strict=True)), alpha)
@@ -111,6 +114,14 @@ def plot_time_courses(
     names = {f"part {i}": name for i, name in enumerate(outer)} | {"point": time}
     data = pl.concat(shaded) if factor else pl.concat(shaded).drop("level")
     return attach_data(figure, with_names(data, names | {"level": factor or ""}))
+
+
+def _level(table: pl.DataFrame, baseline: float | str | None, part: dict[str, str]) -> Any:
+    if not isinstance(baseline, str):
+        return baseline
+    for name, level in part.items():
+        table = table.filter(as_levels(table[name]).cast(pl.String) == level)
+    return table[find_column(table, baseline, SOURCE)].mean()
 
 
 def _significant(

@@ -1,21 +1,20 @@
-"""The methods paragraph of a paper, written from the settings that were used."""
+"""The methods paragraph of a paper, put together from what was done to each recording."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ssvep_fast.io.eeg._names import bare_channel
+from ssvep_fast.pipeline._result import Done
 from ssvep_fast.report._model_words import model_methods
 from ssvep_fast.report._words import and_list, counted, name_of
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import reasons_left_out, tally
+from ssvep_fast.study._analysis import Analysis
 
-if TYPE_CHECKING:
-    from ssvep_fast.cleaning._settings import CleanSettings
-    from ssvep_fast.study._analysis import Analysis
-
+_MOST_NAMED, _MOST_EXCEPTIONS = 16, 6
 _TAPERS = {"boxcar": "rectangular", "blackmanharris": "Blackman-Harris", "flattop": "flat-top"}
 
 
@@ -39,48 +38,62 @@ def sample_methods(trials: pl.DataFrame, subject: str | None) -> str:
     return f"There were {counted(n_shown, 'trial')} with a stimulus{rest}{origin}. {outcome}"
 
 
-def analysis_methods(
-    settings: "Analysis",
-    sfreqs: Sequence[float],
-    noise_level: float | None,
-    window: float | None = None,
-) -> str:
+def analysis_methods(done: Done, noise_level: float | None, window: float | None = None) -> str:
     """How a trial became a score. A `window` is one that slides."""
-    rates = and_list(f"{sfreq:g}" for sfreq in sorted(set(sfreqs)))
-    sampled = f", sampled at {rates} Hz," if rates else ""
-    channels = "all good channels" if settings.all_channels else and_list(settings.channels, 64)
+    settings, n_recordings = done.settings, done.design["recording"].n_unique()
+    rates = and_list(f"{sfreq:g}" for sfreq in sorted(set(done.design["sfreq"])))
     sentences = [
-        f"The EEG at {channels}{sampled} was analysed from {settings.tmin:g} to {settings.tmax:g} "
+        f"The EEG, sampled at {rates} Hz, was analysed from {settings.tmin:g} to {settings.tmax:g} "
         f"s after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
-        *_preprocessing(settings),
+        *_channels(done),
+        *(_with_count(text, count, n_recordings) for text, count in done.steps.items()),
         _spectrum(settings, window),
-        *_score(settings),
+        *_score(settings, is_single=done.design["n_channels"].max() == 1),
         *_design(settings),
     ]
     if noise_level is not None:
-        sentences.append(f"SNR is a power ratio; on white noise it averages {noise_level:.2f}.")
+        unit = settings.measure.describe_unit()
+        sentences.append(f"{unit}; on white noise it averages {noise_level:.2f}.")
     return " ".join(sentences)
 
 
-def _preprocessing(settings: "Analysis") -> list[str]:
-    steps = []
-    if reference := settings.reference:
-        mean = "the mean of " if len(reference) > 1 else ""
-        is_average = [name.casefold() for name in reference] == ["average"]
-        target = "the common average" if is_average else mean + and_list(reference, 64)
-        steps.append(f"re-referenced to {target}")
-    if settings.notch:
-        steps.append(f"cleared of {settings.notch:g} Hz hum and its multiples by regression")
-    edges = (("high", settings.l_freq), ("low", settings.h_freq))
-    if passes := [f"{side}-pass filtered at {hz:g} Hz" for side, hz in edges if hz]:
-        steps.append(f"{and_list(passes)} (fourth-order Butterworth, forward and backward)")
-    sentences = [f"Each window was {and_list(steps)}."] if steps else []
-    if settings.reject_uv:
-        sentences.append(f"Trials above {settings.reject_uv:g} µV peak to peak were rejected.")
+def _with_count(sentence: str, count: int, n_recordings: int) -> str:
+    if count >= n_recordings:
+        return sentence
+    return f"{sentence.removesuffix('.')} (in {count:,} of {n_recordings:,} recordings)."
+
+
+def _channels(done: Done) -> list[str]:
+    """Those that each recording was really scored at, however its file spells them."""
+    sentences = []
+    for (region,), rows in done.design.group_by("region", maintain_order=True):
+        alike: dict[frozenset[str], list[tuple[str, str]]] = defaultdict(list)
+        for recording, channels in rows.select("recording", "channels").iter_rows():
+            names = (channels or "").split(",")
+            alike[frozenset(map(bare_channel, names))].append((recording, channels or ""))
+        usual, *others = sorted(alike.values(), key=len, reverse=True)
+        subject = f"The region {region}" if region else "It"
+        counts = rows["n_channels"].to_list()
+        if max(counts) > _MOST_NAMED or len(others) > _MOST_EXCEPTIONS:
+            span = " to ".join(map(str, dict.fromkeys([min(counts), max(counts)])))
+            is_cap = done.settings.all_channels and not region
+            which = "each recording's good EEG channels" if is_cap else "the chosen channels"
+            sentences.append(f"{subject} was scored at {which} ({span} of them).")
+            continue
+        exceptions = [
+            f"in {and_list((name for name, _ in group), 3)} at {_named(group[0][1])}"
+            for group in others
+        ]
+        but = f", but {'; '.join(exceptions)}" if exceptions else ""
+        sentences.append(f"{subject} was scored at {_named(usual[0][1])}{but}.")
     return sentences
 
 
-def _design(settings: "Analysis") -> list[str]:
+def _named(channels: str) -> str:
+    return and_list(channels.split(","), _MOST_NAMED) or "no channel"
+
+
+def _design(settings: Analysis) -> list[str]:
     sentences = []
     if settings.tags:
         tags = and_list((f"{name} ({text})" for name, text in settings.tags.items()), 20)
@@ -89,9 +102,6 @@ def _design(settings: "Analysis") -> list[str]:
         sentences.append(
             "Noise bins that held a tag or a harmonic of one were replaced by the next ones."
         )
-    if settings.regions:
-        regions = (f"{name} ({', '.join(own)})" for name, own in settings.regions.items())
-        sentences.append(f"The regions {and_list(regions, 20)} were scored apart.")
     if settings.average_by:
         sentences.append(
             f"Each subject's trials were also averaged in time, for each frequency and "
@@ -101,7 +111,7 @@ def _design(settings: "Analysis") -> list[str]:
     return sentences
 
 
-def _spectrum(settings: "Analysis", window: float | None) -> str:
+def _spectrum(settings: Analysis, window: float | None) -> str:
     taper = _TAPERS.get(settings.taper, settings.taper.capitalize())
     length = settings.n_per_seg or settings.n_fft
     if length is None:
@@ -110,7 +120,7 @@ def _spectrum(settings: "Analysis", window: float | None) -> str:
             f"Power was estimated from {which}, with its mean removed and a {taper} taper "
             f"(resolution {1 / (window or settings.tmax - settings.tmin):.3g} Hz)."
         )
-    padded = settings.on_grid and settings.n_fft and settings.n_fft > length
+    padded = settings.measure.on_grid and settings.n_fft and settings.n_fft > length
     padding = f", zero-padded to {settings.n_fft}" if padded else ""
     return (
         f"Power was estimated by Welch's method, as the {settings.average} over {taper}-tapered "
@@ -118,82 +128,22 @@ def _spectrum(settings: "Analysis", window: float | None) -> str:
     )
 
 
-def _score(settings: "Analysis") -> list[str]:
-    neighbours = f"{counted(settings.n_neighbors, 'neighbouring bin')} on each side"
-    if settings.n_skip:
-        neighbours += f", after skipping {settings.n_skip} a side"
-    if settings.drop_extremes:
-        neighbours += " and leaving out the largest and the smallest"
-    ratio = f"The signal-to-noise ratio (SNR) was power divided by the mean power of {neighbours}."
-    single = len(settings.channels) == 1 and not settings.all_channels
-    averaged = "" if single else ", and averaged over the channels"
-    fit = "Power at the stimulus frequency was the peak of a parabola through three bins"
-    learned = (
-        "For each trial and harmonic, a spatial filter was learned from the subject's other "
-        "trials at that frequency, as the leading generalised eigenvector of their covariance at "
-        "the frequency and at its neighbours."
-    )
-    sentences = {
-        "idw": [ratio, _interpolation(settings, averaged)],
-        "nearest": [ratio, f"It was read at the bin nearest the stimulus frequency{averaged}."],
-        "parabolic": [f"{fit} of power.", f"{ratio[:-1]}{averaged}."],
-        "gaussian": [f"{fit} of log power.", f"{ratio[:-1]}{averaged}."],
-        "exact": [
-            ratio,
-            f"It was evaluated with a bin on the stimulus frequency itself{averaged}.",
-        ],
-        "spatial": [
-            "The signal-to-noise ratio (SNR) was zᴴK⁻¹z divided by the number of channels, where z "
-            "holds the channels' Fourier coefficients at the stimulus frequency, and K is their "
-            f"real covariance over {neighbours}, with a ridge of {settings.ridge:g} of its mean "
-            "diagonal."
-        ],
-        "ress": [
-            f"{learned} {ratio[:-1]}, in that filter's output (after Cohen and Gulbinaite, 2017)."
-        ],
-        "matched": [
-            f"{learned} The signal-to-noise ratio (SNR) was the power of a filter matched to its "
-            "scalp pattern, against the mean of that noise covariance and the trial's own, over "
-            f"{neighbours}."
-        ],
-    }[settings.method]
+def _score(settings: Analysis, *, is_single: bool) -> list[str]:
+    measure = settings.measure
+    sentences = [
+        measure.describe(settings, "" if is_single else ", and averaged over the channels")
+    ]
     if settings.harmonics > 1:
         mains = f" or at a multiple of {settings.mains:g} Hz" if settings.mains else ""
         mains += f" or of the base rate, {settings.base:g} Hz" if settings.base else ""
-        weighted = ", weighted by their eigenvalues," if settings.method == "matched" else ""
         sentences.append(
-            f"The result was averaged{weighted} over the first {settings.harmonics} harmonics, "
+            f"{measure.describe_harmonics()} over the first {settings.harmonics} harmonics, "
             f"counting the fundamental, except any beyond the Nyquist frequency{mains}."
         )
     return sentences
 
 
-def _interpolation(settings: "Analysis", averaged: str) -> str:
-    weights = f"inverse-distance weighting ({settings.idw_bins} bins, power {settings.idw_power:g})"
-    text = f"It was interpolated by {weights} at the stimulus frequency"
-    if not settings.idw_offset:
-        return f"{text}{averaged}."
-    more, which = (
-        (", read at each bin between", "these") if settings.idw_search else ("", "the three")
-    )
-    return (
-        f"{text} and {settings.idw_offset:g} Hz to either side{more}{averaged}; the largest of "
-        f"{which} values was the trial's SNR (van Vliet, 2023)."
-    )
-
-
-def cleaning_methods(clean: "CleanSettings") -> str:
-    """How artefacts were removed from the continuous recordings."""
-    fitted = (
-        "beforehand" if clean.filter else f"on each recording, with lags of ±{clean.n_lags} samples"
-    )
-    return (
-        f"Artefacts were removed by a multichannel Wiener filter (Somers et al., 2018), "
-        f"fitted {fitted}."
-    )
-
-
-def significance_methods(settings: "Analysis") -> str:
+def significance_methods(settings: Analysis) -> str:
     """Where the p-values of single trials came from."""
     origin = "the F distribution"
     if settings.p_values == "control":

@@ -12,7 +12,7 @@ from ssvep_fast.report._response import phase_locking
 from ssvep_fast.report._scalp import MOST_MAPS, Positions, locate, plot_scalp
 from ssvep_fast.report._spectrum_plots import MOST_SPECTRA, mean_over_trials, plot_spectra
 from ssvep_fast.report._words import and_list
-from ssvep_fast.spectral._spectra import Spectra
+from ssvep_fast.scoring._spectra import Spectra
 
 _TAGGING_NAMES = {
     "amplitude_uv": "Amplitude (µV)",
@@ -118,7 +118,7 @@ def _add_maps(
         "patterns": (
             scalp.patterns,
             "pattern",
-            [],
+            ["region"] if scalp.patterns is not None and "region" in scalp.patterns else [],
             "The learned filters' scalp patterns at the fundamental: the mean over subjects, "
             "each scaled to a peak of 1.",
         ),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ssvep_fast.measures._settings import MEASURES
 from ssvep_fast.pipeline._verdict import cell_name, describe_choice, good_enough
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._sweep_plots import (
@@ -24,7 +25,6 @@ from ssvep_fast.report._sweep_plots import (
     series_name,
 )
 from ssvep_fast.report._words import and_list, counted, format_estimate, format_value
-from ssvep_fast.spectral._measure import GRID_METHODS
 
 _KERNEL = ["n_neighbors", "n_skip"]
 _GRID_CORRELATION = -0.5
@@ -145,7 +145,7 @@ def _add_windows(
     if subjects is not None and subjects["subject"].n_unique() > 1:
         caption = "Each subject's own curve, at the best cell's other settings. The mean is bold."
         page.figure(plot_subject_curves(subjects), caption, name="subjects")
-    on_grid = order.filter(pl.col("method").is_in(GRID_METHODS))
+    on_grid = order.filter(pl.col("method").is_in([n for n, m in MEASURES.items() if m.on_grid]))
     if on_grid.is_empty():
         return
     line = alike(on_grid, on_grid.row(0, named=True), [*series_columns(summary), *_KERNEL]).sort(

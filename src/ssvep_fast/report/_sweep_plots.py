@@ -59,12 +59,14 @@ def ranked(summary: pl.DataFrame, value: str) -> pl.DataFrame:
 
 def series_columns(summary: pl.DataFrame) -> list[str]:
     """The axes other than the window and the neighbourhood."""
-    return [n for n in ("method", "channels", "harmonics", "taper", "tmin") if n in summary.columns]
+    axes = ("method", "channels", "region", "harmonics", "taper", "tmin")
+    return [name for name in axes if name in summary.columns]
 
 
 def series_name(cell: Mapping[str, Any]) -> str:
     more = [counted(cell["harmonics"], "harmonic")] if "harmonics" in cell else []
-    names = cell["method"], shorten(format_value(cell["channels"]), 24), *more, cell.get("taper")
+    where = shorten(format_value(cell.get("region") or cell["channels"]), 24)
+    names = cell["method"], where, *more, cell.get("taper")
     return ", ".join([*filter(None, names), f"from {cell['tmin']:g} s"])
 
 

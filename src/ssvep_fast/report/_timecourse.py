@@ -7,43 +7,46 @@ from typing import Any
 import polars as pl
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.report._analysis import add_left_out, in_brief
+from ssvep_fast.pipeline._result import Done
+from ssvep_fast.pipeline._settings import Sliding
+from ssvep_fast.report._analysis import in_brief
 from ssvep_fast.report._cluster_words import cluster_findings
 from ssvep_fast.report._course_plots import plot_time_courses
+from ssvep_fast.report._left_out import add_left_out
 from ssvep_fast.report._methods import analysis_methods, sample_methods
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._words import counted, name_of
-from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._schema import Factors
 
 
 def timecourse_page(
-    table: pl.DataFrame,
+    trials: pl.DataFrame,
     clusters: pl.DataFrame,
-    comparisons: Sequence[dict[str, Any]],
+    courses: Sequence[tuple[pl.DataFrame, dict[str, Any]]],
     *,
-    settings: Analysis,
+    done: Done,
     statistics: Factors,
-    window: float,
+    sliding: Sliding,
+    n_positions: int,
+    noise_sentence: str,
     source: str = "",
 ) -> Page:
-    """`comparisons` are the arguments that each call of `find_clusters` had."""
-    page = Page("Time course", " · ".join(filter(None, [source, in_brief(settings)])))
-    times, subject = table["time"].unique().sort(), statistics.subject
-    trials = table.filter(time=times[0])
+    """`trials` are the rows of one time, and `courses` the arguments of each figure."""
+    page = Page("Time course", " · ".join(filter(None, [source, in_brief(done.settings)])))
+    subject, window = statistics.subject, sliding.window
     page.facts({"Subjects": trials[subject].n_unique()} if subject else {})
-    page.facts({"Window": f"{window:g} s", "Positions": len(times)})
+    page.facts({"Window": f"{window:g} s", "Positions": n_positions})
     for finding in cluster_findings(clusters, statistics.alpha):
         page.finding(*finding, lead=True)
     page.section("Over time")
-    for own in comparisons:
+    for table, options in courses:
         caption = (
             f"Mean {name_of(statistics.value)} at the centre of each window of {window:g} s, with "
             f"its interval over {'subjects' if subject else 'trials'}. Significant clusters are "
             "shaded."
         )
         with suppress(InputError):  # too many lines to draw; clusters.csv has them all
-            page.figure(plot_time_courses(table, clusters, **own, subject=subject), caption)
+            page.figure(plot_time_courses(table, clusters, **options), caption)
     page.text(
         f"A window blurs a change over {window:g} s. And a cluster shows that there is a "
         "difference, but not where it begins or ends."
@@ -51,11 +54,12 @@ def timecourse_page(
     page.table(clusters, "Every cluster", folded=True)
     add_left_out(page, trials)
     page.section("Methods")
-    step = f"{times[1] - times[0]:g} s" if len(times) > 1 else "none"
+    step = f"{sliding.step:g} s" if n_positions > 1 else "none"
     page.quote(
-        f"{sample_methods(trials, subject)} {analysis_methods(settings, (), None, window)} The "
-        f"window took {counted(len(times), 'position')}, in steps of {step}. Subjects' mean time "
+        f"{sample_methods(trials, subject)} {analysis_methods(done, None, window)} The "
+        f"window took {counted(n_positions, 'position')}, in steps of {step}. Subjects' mean time "
         "courses were compared by cluster-based permutation tests (Maris and Oostenveld, 2007) in "
-        "MNE-Python, with a cluster-forming threshold of p < 0.05."
+        "MNE-Python, with a cluster-forming threshold of p < 0.05. "
+        f"{noise_sentence}".strip()
     )
     return page

@@ -1,9 +1,10 @@
 """Numbers, names and lists as a reader wants to see them."""
 
 import math
-from collections.abc import Iterable
 from typing import Literal
 
+from ssvep_fast._errors import and_list as and_list
+from ssvep_fast._errors import counted as counted
 from ssvep_fast.stats._levels import as_number
 
 Tone = Literal["plain", "effect", "caution"]
@@ -101,16 +102,3 @@ def level_text(factor: str, level: str) -> str:
         return level
     unit = _UNITS.get(factor.casefold())
     return f"{level} {unit}" if unit else f"{factor} {level}"
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 trial` or `1,944 trials`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def and_list(texts: Iterable[str], most: int = 8) -> str:
-    """`a, b and c`; those beyond `most` are counted."""
-    items = list(texts)
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

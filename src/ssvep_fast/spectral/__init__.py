@@ -1,1 +1,1 @@
-"""From samples to spectra and scores: checked wrappers over the kernels. Internal."""
+"""From samples to spectra and DFT bins: checked wrappers over the kernels. Internal."""

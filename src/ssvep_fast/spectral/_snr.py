@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.spectral._measure import MOST_NEIGHBORS
+from ssvep_fast.spectral._settings import MOST_NEIGHBORS
 from ssvep_kernels import active
 
 

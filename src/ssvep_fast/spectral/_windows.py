@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ssvep_fast.spectral._faults import ChannelFaults
 from ssvep_kernels.layout import Layout
 
 
@@ -51,8 +52,10 @@ class Windows:
     n_times: int
     sfreq: float
     channels: Channels
-    reference: Channels | None = None
-    """Needed when the measure re-references. Only scoring applies it; `to_array` does not."""
+    faults: ChannelFaults | None = None
+    """Those of the stored samples, once a step has replaced these by a copy that hides them."""
+    limit_uv: float | None = None
+    """The peak-to-peak size above which a channel has a fault."""
 
     @classmethod
     def of_array(cls, data: NDArray[Any], sfreq: float, ch_names: tuple[str, ...] = ()) -> Self:
@@ -77,14 +80,15 @@ class Windows:
             first.n_times,
             first.sfreq,
             Channels.join([part.channels for part in parts]),
-            first.reference and Channels.join([part.reference for part in parts if part.reference]),
+            first.faults and ChannelFaults.join([part.faults for part in parts if part.faults]),
+            first.limit_uv,
         )
 
     @property
     def form(self) -> Hashable:
         """Equal for windows of one rate and length that can be joined."""
-        sets = (each for each in (self.channels, self.reference) if each)
-        return self.layout.form, *((each.picks.tobytes(), each.names) for each in sets)
+        judged = self.faults and self.faults.shared_names, self.limit_uv
+        return self.layout.form, self.channels.picks.tobytes(), self.ch_names, judged
 
     @property
     def ch_names(self) -> tuple[str, ...]:
@@ -96,8 +100,17 @@ class Windows:
     def take(self, rows: NDArray[np.int64], n_times: int | None = None) -> "Windows":
         """Some of the trials, or the start of each, without copying their samples."""
         length = self.n_times if n_times is None else n_times
-        channels, against = self.channels.take(rows), self.reference and self.reference.take(rows)
-        return Windows(self.layout, self.starts[rows], length, self.sfreq, channels, against)
+        channels, faults = self.channels.take(rows), self.faults and self.faults.take(rows)
+        place = self.layout, self.starts[rows], length
+        return Windows(*place, self.sfreq, channels, faults, self.limit_uv)
+
+    def select(self, channels: Sequence[int]) -> "Windows":
+        """Some of the channels, by their places among `ch_names`."""
+        picks, names, scales, offsets = self.channels
+        places = list(channels)
+        named = tuple(names[place] for place in places)
+        chosen = Channels(picks[places], named, scales.take(places, 1), offsets.take(places, 1))
+        return replace(self, channels=chosen, faults=self.faults and self.faults.select(places))
 
     def slide(self, offsets: NDArray[np.int64], n_times: int) -> "Windows":
         """Each trial in turn, at every one of these offsets."""
@@ -106,11 +119,15 @@ class Windows:
 
     def to_array(self) -> NDArray[np.float64]:
         """Copy the trials out, as (n_trials, n_channels, n_times) in volts."""
-        picks, _, scales, offsets = self.channels
-        data = np.empty((len(self), len(picks), self.n_times))
-        for trial, start, scale in zip(data, self.starts.tolist(), scales, strict=True):
-            stored = self.layout.values(picks.tolist(), start, start + self.n_times)
-            np.multiply(stored, scale[:, None], out=trial)
-        if offsets.any():
-            data += offsets[..., None]
+        data = np.empty((len(self), len(self.ch_names), self.n_times))
+        for trial, out in enumerate(data):
+            self.read_into(trial, out)
         return data
+
+    def read_into(self, trial: int, out: NDArray[np.float64]) -> None:
+        """Write one trial, in volts, into an array of (n_channels, n_times)."""
+        (picks, _, scales, offsets), start = self.channels, int(self.starts[trial])
+        stored = self.layout.values(picks.tolist(), start, start + self.n_times)
+        np.multiply(stored, scales[trial, :, None], out=out)
+        if offsets[trial].any():
+            out += offsets[trial, :, None]

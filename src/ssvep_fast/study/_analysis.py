@@ -1,12 +1,15 @@
 """The study file's `[analysis]`."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from ssvep_fast._errors import listing, warn
 from ssvep_fast._settings import Names, as_names, setting
-from ssvep_fast.spectral._measure import Measure
+from ssvep_fast._user_code import UserCode
+from ssvep_fast.measures._settings import MeasureSettings
 from ssvep_fast.study._tags import parse_tag
 
 LONGEST_SECONDS = 1e6
@@ -33,7 +36,7 @@ _Item = TypeVar("_Item")
 _ByName = Annotated[dict[str, _Item], BeforeValidator(_as_pairs), AfterValidator(_Frozen)]
 
 
-class Analysis(Measure):
+class Analysis(MeasureSettings):
     """`[analysis]`: which samples of a trial are scored, and how."""
 
     channels: Names = setting(
@@ -84,9 +87,10 @@ class Analysis(Measure):
             parse_tag(text)
         return tags
 
-    def by_region(self) -> list[Self]:
-        """The analysis of each region, or this one alone."""
-        return [self.replace(regions={}, channels=own) for own in self.regions.values()] or [self]
+    @property
+    def user_code(self) -> list[UserCode]:
+        """The functions and the measure that the user has brought."""
+        return [code for code in (*self.preprocess, self.method) if isinstance(code, UserCode)]
 
     @model_validator(mode="after")
     def _refuse_empty_window(self) -> Self:
@@ -111,3 +115,16 @@ class Analysis(Measure):
     def n_times(self, sfreq: float) -> int:
         """The window's length in samples."""
         return round((self.tmax - self.tmin) * sfreq)
+
+
+def warn_of_unused_channels(stated: Mapping[str, Any], analysis: Analysis) -> None:
+    """`regions` take the place of `channels`, which is easily missed."""
+    if not (analysis.regions and stated.get("channels")):
+        return
+    scored = {name.casefold() for name in analysis.channels}
+    asked = as_names(stated["channels"])
+    if {name.casefold() for name in asked} != scored:
+        warn(
+            f"The regions ({listing(analysis.regions)}) are scored in place of `channels` "
+            f"({listing(asked)}). To score those too, make them a region."
+        )

@@ -22,6 +22,9 @@ OWNER = "_owner"
 """The column of a job's tables that says which member of the batch a row belongs to."""
 TRIAL = "_trial"
 
+_FEW_VALUES = 2**15
+"""Copies of more samples than this are worth a call of the kernels on their own."""
+
 
 class Batch:
     """`table` has the members' trials, one member after another, with `frequency` and `status`."""
@@ -112,19 +115,35 @@ class Batch:
         return np.delete(np.arange(len(self)), list(faults))
 
     def windows(
-        self, rows: Rows, analysis: Analysis, n_times: int
+        self, rows: Rows, analysis: Analysis, n_times: int, n_jobs: int | None = None
     ) -> Iterator[tuple[Windows, Rows]]:
         """The trials `rows`, which ascend, in as few `Windows` as will do; each with its rows."""
         alike: dict[Hashable, list[tuple[Windows, Rows]]] = defaultdict(list)
-        bounds = np.searchsorted(rows, self.edges).tolist()
+        bounds, n_copied = np.searchsorted(rows, self.edges).tolist(), 0
         for member, (at, stop) in enumerate(pairwise(bounds)):
             trials, wanted = self.members[member], rows[at:stop] - self.edges[member]
             wanted = self.picked[member][wanted] if self.picked else wanted
-            for windows in trials.windows(wanted, analysis, n_times):
-                own = rows[at : (at := at + len(windows))]
-                if trials.in_place:
-                    alike[windows.form].append((windows, own))
-                else:
-                    yield windows, own
-        for group in alike.values():
-            yield Windows.join([part for part, _ in group]), np.concatenate([r for _, r in group])
+            for windows in trials.windows(wanted, analysis, n_times, n_jobs) if at < stop else ():
+                alike[windows.form].append((windows, rows[at : at + len(windows)]))
+                at += len(windows)
+                if not trials.signals.are_views:
+                    n_copied += len(windows) * len(windows.ch_names) * n_times
+                if n_copied > _FEW_VALUES:
+                    yield from map(_join, alike.values())
+                    alike, n_copied = defaultdict(list), 0
+        yield from map(_join, alike.values())
+
+
+def _join(parts: Sequence[tuple[Windows, Rows]]) -> tuple[Windows, Rows]:
+    windows, rows = zip(*parts, strict=True)
+    return Windows.join(windows), np.concatenate(rows)
+
+
+def make_batch(members: Sequence[Trials]) -> Batch:
+    """Recordings of one `form` as a batch, with the columns that their steps add."""
+    table = members[0].tabulate(members)
+    for name in members[0].signals.columns:
+        table = table.rename({name: f"log_{name}"}, strict=False)
+        column = pl.concat([trials.signals.columns[name] for trials in members])
+        table.insert_column(table.get_column_index("status"), column.alias(name))
+    return Batch(members, table)

@@ -31,7 +31,7 @@ class Seen(NamedTuple):
 
     @classmethod
     def of(cls, trials: RecordedTrials) -> Self:
-        recording, analysis = trials.uncleaned or trials.recording, trials.analysis
+        recording, analysis = trials.recording, trials.analysis
         counts = count_markers(event.label for event in recording.events)
         takes_all = analysis.all_channels or analysis.reference == ("average",)
         others = left_out(recording.ch_names, recording.ch_types) if takes_all else []

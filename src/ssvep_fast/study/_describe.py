@@ -5,21 +5,27 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ssvep_fast._errors import InputError, choices, naming, warn
+from ssvep_fast._errors import InputError, choices, listing, naming, warn
 from ssvep_fast._settings import declared
+from ssvep_fast._user_code import from_folder, names_code
 from ssvep_fast.cleaning._settings import OF_THE_FIT, CleanSettings
+from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._text import read_toml
-from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._analysis import Analysis, warn_of_unused_channels
 from ssvep_fast.study._recording_set import RecordingSet
 from ssvep_fast.study._schema import FORMAT, STUDY_SETTINGS, Amendments, Factors, Study
 from ssvep_fast.study._spelling import respell, respell_study
 
 StudyPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-Describable = StudyPaths | Mapping[str, Any] | Study
+Describable = StudyPaths | Mapping[str, Any] | Study | Recording | Sequence[Recording]
 
 COMPANIONS = ("events", "labels", "log", "gaze", "photodiode_file")
 """The settings of a recording that are patterns of other files."""
 
+IN_MEMORY = "open recordings"
+"""What stands for the path of recordings that were given as objects."""
+
+_CODE_KEYS = ("preprocess", "method", "methods")
 _RECORDING_KEYS = RecordingSet.model_fields.keys() - {"path"}
 _KEYS = sorted(declared(*STUDY_SETTINGS))
 
@@ -43,8 +49,15 @@ def describe(study: Describable, **settings: Any) -> Study:
     analysis, statistics = content.pop("analysis", {}), content.pop("statistics", {})
     parsed = Study.parse(content, file)
     more = Amendments.parse(_only(settings, Amendments.model_fields))
-    return parsed.replace(
-        root=((file.parent if file else Path()) / parsed.root).absolute(),
+    root = ((file.parent if file else Path()) / parsed.root).absolute()
+    if isinstance(analysis, Mapping):
+        if file and not more.allow_code:
+            refuse_code({k: v for k, v in analysis.items() if k not in settings}, file)
+        analysis = dict(analysis) | {
+            k: _located(analysis[k], root) for k in _CODE_KEYS if k in analysis
+        }
+    described = parsed.replace(
+        root=root,
         recordings=[entry.replace(**flags) for entry in parsed.recordings],
         analysis=_overlay(Analysis, analysis, settings, file),
         statistics=_overlay(Factors, statistics, settings, file),
@@ -52,6 +65,47 @@ def describe(study: Describable, **settings: Any) -> Study:
         **({} if more.clean is None else {"clean": _cleaning(parsed.clean, more.clean)}),
         overrides=_without_channels(parsed) if "channels" in settings else parsed.overrides,
     )
+    warn_of_unused_channels({**analysis, **settings}, described.analysis)
+    if described.analysis.regions and any(each.channels for each in described.overrides):
+        warn(
+            "The `channels` of the study's [[overrides]] do not apply to regions. To keep a dead "
+            'channel out of every region, list it there under "bads".'
+        )
+    return described
+
+
+def refuse_code(settings: Mapping[str, Any], file: object) -> None:
+    """Files are passed around as data, and nobody expects opening one to run a program."""
+    values = (value for key in _CODE_KEYS for value in _listed(settings, key))
+    if named := [value for value in values if names_code(value)]:
+        raise InputError(
+            f"{file} names Python code to run: {listing(named)}. Read that code, and if you trust "
+            "it, set `allow_code`."
+        )
+
+
+def _located(value: Any, root: Path) -> Any:
+    if isinstance(value, list):
+        return [_located(item, root) for item in value]
+    return from_folder(value, root) if names_code(value) else value
+
+
+def given_recordings(study: object) -> list[Recording]:
+    """Those that a STUDY argument holds already open. MNE's `Raw` counts as one."""
+    items: Sequence[Any] = study if isinstance(study, list | tuple) else [study]
+    if not any(map(_is_open, items)):
+        return []
+    if not all(map(_is_open, items)):
+        raise InputError("The study mixes open recordings with paths. Give one kind.")
+    if all(isinstance(item, Recording) for item in items):
+        return list(items)
+    from ssvep_fast.io.eeg._mne import from_raw
+
+    return [item if isinstance(item, Recording) else from_raw(item) for item in items]
+
+
+def _is_open(item: object) -> bool:
+    return isinstance(item, Recording) or hasattr(item, "first_samp")
 
 
 def study_file(study: object) -> Path | None:
@@ -64,6 +118,8 @@ def study_file(study: object) -> Path | None:
 
 
 def _paths(study: object) -> list[str]:
+    if isinstance(study, list | tuple) and any(map(_is_open, study)):
+        return []
     if isinstance(study, str | os.PathLike):
         return [os.fspath(study)]
     paths = study if isinstance(study, list | tuple) else []
@@ -75,7 +131,7 @@ def _paths(study: object) -> list[str]:
 def _refuse(study: object) -> NoReturn:
     raise InputError(
         f"{type(study).__name__} is no study. Give a study file, a BIDS folder or the paths of "
-        "recordings; pass MNE epochs through from_epochs."
+        "recordings, or a Recording; pass MNE epochs through from_epochs."
     )
 
 
@@ -114,6 +170,8 @@ def _outline(study: Describable) -> dict[str, Any]:
         return dict(study)
     if isinstance(study, list | tuple) and not study:
         raise InputError("The list of recordings is empty. Did a search for files find none?")
+    if any(map(_is_open, study if isinstance(study, list | tuple) else [study])):
+        return {"recordings": [{"path": IN_MEMORY}]}
     if not _paths(study):
         _refuse(study)
     return {"recordings": [{"path": path} for path in _paths(study)]}

@@ -9,10 +9,11 @@ import polars as pl
 from ssvep_fast._errors import InputError, choices, listing
 from ssvep_fast._fork import survives_fork
 from ssvep_fast.io.eeg._channels import decide_types
+from ssvep_fast.io.eeg._recording import known_positions
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import match_column, numbers
 from ssvep_fast.study._rules import OK
-from ssvep_fast.study._tensor import layout_columns, with_eeg
+from ssvep_fast.study._tensor import Provenance, layout_columns, with_eeg
 from ssvep_fast.study._trial_table import Columns, add_columns
 
 if TYPE_CHECKING:
@@ -96,7 +97,9 @@ def from_epochs(
         ]
     )
     ch_names = [epochs.ch_names[pick] for pick in picks]
-    layout = layout_columns(sfreq, float(epochs.tmin), eeg.shape[-1], ch_names, {}, cap=ch_names)
+    places = (epochs.info["chs"][pick]["loc"][:3].tolist() for pick in picks)
+    provenance = Provenance({}, ch_names, positions=known_positions(ch_names, places))
+    layout = layout_columns(sfreq, float(epochs.tmin), eeg.shape[-1], ch_names, provenance)
     return with_eeg(table.with_columns(pl.lit(OK).alias("status"), *layout), eeg)
 
 

@@ -1,29 +1,26 @@
 """Trials in a recording on disk: open it, and read only their samples."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
+from typing import Self
 
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import InputError, listing, warn
-from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast._errors import listing
+from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.eeg._recording import (
     CUT_SHORT,
     CUT_TRIALS,
     UNKNOWN,
     Recording,
-    Span,
-    Stored,
-    spans_of,
 )
 from ssvep_fast.io.files._text import assuming
-from ssvep_fast.spectral._quality import find_faults
-from ssvep_fast.spectral._windows import Channels, Windows
+from ssvep_fast.preprocessing._cutting import recorded_signals
+from ssvep_fast.preprocessing._step import Step, apply_steps
 from ssvep_fast.study._analysis import Analysis
-from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._rules import apply_exclusions, flag
 from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import (
@@ -35,11 +32,9 @@ from ssvep_fast.study._trial_table import (
     to_frame,
     with_lone_trial,
 )
-from ssvep_fast.study._trials import Faults, Rows, Trials, span_faults
-from ssvep_kernels.layout import Layout
+from ssvep_fast.study._trials import Faults, Rows, Trials, every_channel_bad
 
-CHUNK_BYTES = 32 * 2**20
-"""The most samples that are held at once, of a recording that cannot be memory-mapped."""
+_RETIMED = "The stimulus onsets were taken from a photodiode."
 _LONGEST_TRIGGER_S = 1.0
 _MOST_DRIFT_CYCLES = 0.15  # which costs 4 % of the amplitude
 
@@ -50,6 +45,7 @@ class RecordedTrials(Trials):
 
     source: Source
     recording: Recording
+    """As the user's own functions left it, and before any other step."""
     columns: Columns
     """Its rows of the trial table, but for `status`."""
     onsets: Rows
@@ -58,79 +54,28 @@ class RecordedTrials(Trials):
     """How long the file says that a stimulus lasts (the median), or 0."""
     markers: tuple[str, ...] = ()
     """Those of the study's markers that this recording has."""
-    files: tuple[Path, ...]
-    """Everything that was read."""
-    dead: tuple[str, ...] = ()
-    """Channels that the study keeps out of every choice."""
-    uncleaned: Recording | None = None
     heat_maps: pl.DataFrame | None = None
     looked_away: pl.Series | None = None
     """Why the gaze excludes each trial, if it does."""
-    _picks: dict[tuple[str, ...], list[int]] = field(default_factory=dict, init=False)
 
     @property
     def form(self) -> Hashable:
-        """Equal for recordings that can share a batch."""
         alone = self.source.entry.gaze and self.name
-        return (
-            self.sfreq,
-            self.analysis.channels,
-            self.analysis.mains,
-            column_types(self.columns),
-            alone,
-        )
+        settings = self.analysis.channels, self.analysis.mains
+        return self.sfreq, *settings, column_types(self.columns), *self.signals.columns, alone
 
-    @property
-    def in_place(self) -> bool:
-        return isinstance(self.recording.source, Stored)
-
-    def pick(self, channels: Sequence[str]) -> list[int]:
-        if known := self._picks.get(tuple(channels)):
-            return known
-        names = self.recording.ch_names
-        picks = [i for i in pick_channels(self.recording, channels) if names[i] not in self.dead]
-        if not picks:
-            raise InputError(
-                f"{self.name}: [[overrides]] marks every chosen channel as bad "
-                f"({listing(self.dead)}). Give that recording other channels."
-            )
-        if bad := [names[i] for i in picks if names[i] in self.recording.bads]:
-            self.warn(f"{self.name} marks {listing(bad)} as bad. It is used, as it was named.")
-        self._picks[tuple(channels)] = picks
-        return picks
-
-    def names(self, channels: Sequence[str]) -> list[str]:
-        return [self.recording.ch_names[pick] for pick in self.pick(channels)]
+    @classmethod
+    def tabulate(cls, members: Sequence[Self]) -> pl.DataFrame:
+        table = to_frame([trials.columns for trials in members])
+        table = apply_exclusions(table, members[0].source.exclude)
+        looked_away = members[0].looked_away
+        return table if looked_away is None else flag(table, looked_away)
 
     @property
     def named_channels(self) -> list[str] | None:
         """Those that the study chose for this recording, if it chose any."""
         named = self.analysis.named_channels
         return self.names(named) if named else None
-
-    def faults(self, analysis: Analysis, n_times: int) -> Faults:
-        starts = self.onsets + round(analysis.tmin * self.sfreq)
-        stops, recording = starts + n_times, self.recording
-        reasons: Faults = {}
-        if recording.spans or starts.min() < 0 or stops.max() > recording.n_times:
-            spans: Sequence[Span] = recording.spans
-            if recording.span_channels:
-                used = [*self.pick(analysis.channels), *self.pick_reference(analysis)]
-                spans = spans_of(recording, used)
-            reasons = span_faults(spans, self.onsets, starts, stops)
-            for hit, reason in (
-                (stops > recording.n_times, "the window ends after the recording"),
-                (starts < 0, "the window starts before the recording"),
-                (self.onsets == UNKNOWN, "the onset is unknown"),
-            ):
-                reasons |= dict.fromkeys(np.flatnonzero(hit).tolist(), reason)
-        if self.uncleaned is not None:  # cleaning mixes channels, which hides a dead one
-            rows = np.delete(np.arange(len(self)), list(reasons))
-            picks = self.pick(analysis.channels)
-            for windows in cut_windows(self.uncleaned, starts[rows], n_times, picks, []):
-                reasons |= {int(rows[i]): fault for i, fault in find_faults(windows).items()}
-                rows = rows[len(windows) :]
-        return reasons
 
     def warn_of_overlap(self, tmax: float) -> None:
         super().warn_of_overlap(tmax)
@@ -140,8 +85,8 @@ class RecordedTrials(Trials):
                 f"{self.duration_s:.2g} s. Set tmax to the end of the stimulus."
             )
 
-    def check_window(self, analysis: Analysis) -> Faults:
-        faults = super().check_window(analysis)
+    def check_window(self, analysis: Analysis, *, in_any_channel: bool = False) -> Faults:
+        faults = super().check_window(analysis, in_any_channel=in_any_channel)
         if measured := self.recording.measured_sfreq:
             highest = max(filter(None, self.columns["frequency"]), default=0) * analysis.harmonics
             cycles = abs(measured / self.sfreq - 1) * highest * (analysis.tmax - analysis.tmin)
@@ -173,52 +118,25 @@ class RecordedTrials(Trials):
             f"with markers from {first:g} to {last:g} s."
         )
 
-    def windows(self, rows: Rows, analysis: Analysis, n_times: int) -> Iterator[Windows]:
-        picks, reference = self.pick(analysis.channels), self.pick_reference(analysis)
-        starts = self.onsets[rows] + round(analysis.tmin * self.sfreq)
-        return cut_windows(self.recording, starts, n_times, picks, reference)
 
-
-def cut_windows(
-    recording: Recording, starts: Rows, n_times: int, picks: list[int], reference: list[int]
-) -> Iterator[Windows]:
-    """Views of a mapped recording, or else copies of a few trials at a time."""
-
-    def describe(stored: Stored, starts: Rows, held: Callable[[int], int]) -> Windows:
-        def select(wanted: list[int]) -> Channels:
-            rows, names = list(map(held, wanted)), [recording.ch_names[i] for i in wanted]
-            return Channels.of(rows, names, len(starts), stored.scales[rows], stored.offsets[rows])
-
-        against = select(reference) if reference else None
-        return Windows(stored.layout, starts, n_times, recording.sfreq, select(picks), against)
-
-    source, needed = recording.source, sorted({*picks, *reference})
-    if not len(starts):
-        return
-    if isinstance(source, Stored) and not any(pick in needed for pick in source.coded):
-        yield describe(source, starts, int)
-        return
-    per_chunk = max(1, CHUNK_BYTES // (8 * len(needed) * max(n_times, 1)))
-    for first in range(0, len(starts), per_chunk):
-        chunk = starts[first : first + per_chunk]
-        samples = np.empty((len(chunk), len(needed), n_times))
-        for trial, start in zip(samples, chunk.tolist(), strict=True):
-            trial[:] = recording.read(needed, start, start + n_times)
-        copy = Stored(Layout.of_array(samples), np.ones(len(needed)))
-        yield describe(copy, np.arange(len(chunk)) * n_times, needed.index)
-
-
-def open_trials(source: Source) -> RecordedTrials:
-    """Open a recording, and join its markers, log and gaze. No EEG is read, except to clean it."""
+def open_trials(source: Source, steps: Sequence[Step] | None = None) -> RecordedTrials:
+    """Open a recording, join its markers, log and gaze, and set up its steps, or only these."""
     entry, recording = source.entry, with_lone_trial(source, source.open())
     markers = match_markers(source, recording)
     columns, rows = build_columns(source, recording, markers)
     stimuli = [row for row, hz in zip(rows, columns["frequency"], strict=True) if hz is not None]
     durations = [recording.durations[i] for i in stimuli] if recording.durations else []
     onsets = np.array([recording.events[i].sample for i in rows], dtype=np.int64)
+    dead, warnings = _dead_channels(source, recording), list[str]()
+    marked = replace(recording, bads=(*recording.bads, *dead)) if dead else recording
+    pick = _picker(source.name, recording, dead, warnings)
+    signals = recorded_signals(source.name, marked, onsets, pick)
+    signals = apply_steps(source.steps if steps is None else steps, signals)
+    if entry.photodiode is not None or entry.photodiode_file:
+        signals = replace(signals, done=(_RETIMED, *signals.done))
+    companions = map(Path, filter(None, (entry.log, entry.gaze)))
     trials = RecordedTrials(
-        name=source.name,
-        sfreq=recording.sfreq,
+        signals=signals,
         analysis=source.analysis,
         onsets_s=np.where(onsets == UNKNOWN, np.nan, onsets / recording.sfreq),
         source=source,
@@ -227,49 +145,63 @@ def open_trials(source: Source) -> RecordedTrials:
         onsets=onsets,
         duration_s=median(durations or [0]) / recording.sfreq,
         markers=tuple(markers.values()),
-        files=(
-            *recording.files,
-            *source.sidecars,
-            *map(Path, filter(None, (entry.log, entry.gaze))),
-        ),
-        dead=_dead_channels(source, recording),
+        files=(*(signals.recording or recording).files, *companions),
+        dead=dead,
+        warnings=warnings,
     )
-    return _with_cleaning(_with_gaze(trials, source), source)
+    return _with_gaze(trials, source)
 
 
 def open_whole(source: Source, recording: Recording | None = None) -> RecordedTrials:
     """A recording as one trial, with the channels marked bad that the study calls so."""
     recording = recording or source.open()
-    dead = _dead_channels(source, recording)
+    dead, warnings = _dead_channels(source, recording), list[str]()
     own = {**source.fields, **source.entry.columns, "recording": source.name, "frequency": None}
     columns: Columns = {name: [value] for name, value in own.items() if name != "status"}
     add_columns(columns, {name: [value] for name, value in source.participant.items()})
     cleaning = (source.clean.filter, source.clean.spans) if source.clean else ()
+    marked, onsets = replace(recording, bads=(*recording.bads, *dead)), np.zeros(1, np.int64)
+    pick = _picker(source.name, marked, dead, warnings)
     return RecordedTrials(
-        name=source.name,
-        sfreq=recording.sfreq,
+        signals=recorded_signals(source.name, marked, onsets, pick),
         analysis=source.analysis,
         onsets_s=np.zeros(1),
         source=source,
-        recording=replace(recording, bads=(*recording.bads, *dead)),
+        recording=marked,
         columns=columns,
-        onsets=np.zeros(1, np.int64),
-        files=(*recording.files, *source.sidecars, *filter(None, cleaning)),
+        onsets=onsets,
+        files=(*recording.files, *filter(None, cleaning)),
         dead=dead,
+        warnings=warnings,
     )
 
 
 def _dead_channels(source: Source, recording: Recording) -> tuple[str, ...]:
-    picks = pick_channels(recording, source.bads) if source.bads else []
-    return tuple(recording.ch_names[pick] for pick in picks)
+    """Those that the study calls bad, unless the user's own functions have dealt with them."""
+    if source.analysis.preprocess and source.bads:
+        picks = [match_channel(name, recording.bads) for name in source.bads]
+        return tuple(recording.bads[pick] for pick in picks if pick is not None)
+    return source.bads_in(recording)
 
 
-def make_batch(members: Sequence[RecordedTrials]) -> Batch:
-    """Recordings of one `form` as a batch, with the trials marked that the study leaves out."""
-    table = to_frame([trials.columns for trials in members])
-    table = apply_exclusions(table, members[0].source.exclude)
-    looked_away = members[0].looked_away
-    return Batch(members, table if looked_away is None else flag(table, looked_away))
+def _picker(
+    name: str, recording: Recording, dead: Sequence[str], warnings: list[str]
+) -> Callable[[Sequence[str]], list[int]]:
+    known: dict[tuple[str, ...], list[int]] = {}
+
+    def pick(channels: Sequence[str]) -> list[int]:
+        if picks := known.get(tuple(channels)):
+            return picks
+        names = recording.ch_names
+        picks = [i for i in pick_channels(recording, channels) if names[i] not in dead]
+        if not picks:
+            raise every_channel_bad(name, dead)
+        if bad := [names[i] for i in picks if names[i] in recording.bads]:
+            warnings.append(f"{name} marks {listing(bad)} as bad. It is used, as it was named.")
+        known[tuple(channels)] = picks
+        return picks
+
+    return pick
 
 
 def _with_gaze(trials: RecordedTrials, source: Source) -> RecordedTrials:
@@ -285,19 +217,3 @@ def _with_gaze(trials: RecordedTrials, source: Source) -> RecordedTrials:
     return replace(
         trials, columns=columns | measured, heat_maps=gaze.heat_maps, looked_away=looked_away
     )
-
-
-def _with_cleaning(trials: RecordedTrials, source: Source) -> RecordedTrials:
-    if source.clean is None:
-        return trials
-    from ssvep_fast.cleaning import clean_recording
-
-    if source.clean.rank is None and source.clean.filter is None:
-        warn(
-            "The Wiener filter takes part of a weak response too, which lowers its SNR. "
-            'In [clean], rank = "auto" spares most of it.'
-        )
-    marked = replace(trials.recording, bads=(*trials.recording.bads, *trials.dead))
-    cleaned = clean_recording(marked, source.clean)
-    files = tuple(dict.fromkeys((*trials.files, *cleaned.files)))
-    return replace(trials, recording=cleaned, uncleaned=trials.recording, files=files)

@@ -50,6 +50,9 @@ class Amendments(Settings, title="Trials"):
         "First remove artefacts with a Wiener filter. It takes the keys of `[clean]`.",
         "--clean",
     )
+    allow_code: bool = setting(
+        False, "Run the Python code that a study file names. Read it first.", "--allow-code"
+    )
 
 
 class Study(Settings):

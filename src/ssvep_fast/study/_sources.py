@@ -2,10 +2,12 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -14,11 +16,14 @@ from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
 from ssvep_fast.io.eeg._bids import is_bids_name
+from ssvep_fast.io.eeg._names import distinct_names, pick_channels
 from ssvep_fast.io.eeg._open import DIRECT_READERS, FOLDER_FORMATS, data_suffixes, read_recording
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._patterns import expand, fill
 from ssvep_fast.io.files._text import assuming
+from ssvep_fast.preprocessing._step import Origin, Step
+from ssvep_fast.preprocessing._wiener import Wiener
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._recording_set import FileSettings, RecordingSet
@@ -48,6 +53,23 @@ class Source:
     """Its row of a BIDS participants.tsv."""
     sidecars: tuple[Path, ...] = ()
     """The files that gave that row, and `mains`."""
+    given: Recording | None = None
+    """The recording itself, if the user opened it."""
+    cache: Path | None = None
+    """Where its steps may keep their output."""
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """In order. The user's own functions come first, as they may change anything."""
+        steps = self.analysis.steps()
+        if self.clean:
+            steps.insert(bool(self.analysis.preprocess), Wiener(self.clean))
+        return steps
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The columns that are known before it is opened, and are the same in all its trials."""
+        return {**self.participant, **self.fields, "recording": self.name, **self.entry.columns}
 
     @property
     def named_files(self) -> list[Path]:
@@ -67,18 +89,34 @@ class Source:
     @property
     def is_mapped(self) -> bool:
         """Whether opening it means little more than parsing a header."""
-        return self.path.suffix.lower() in DIRECT_READERS and not (self.entry.gaze or self.clean)
+        is_slow = self.entry.gaze or any(step.is_stored for step in self.steps)
+        return self.path.suffix.lower() in DIRECT_READERS and not is_slow
 
     def describe(self) -> str:
-        """All that it says, as text."""
-        tables = (self.entry, self.analysis, *self.exclude, self.gaze, self.clean)
+        """What its trials depend on besides its files, the analysis and the exclusions."""
+        entry = self.entry.model_dump_json(exclude_unset=True, exclude={"path", "select"})
+        tables = (self.gaze if self.entry.gaze else None, self.clean)
         stated = (table and table.model_dump_json(exclude_unset=True) for table in tables)
-        return repr((str(self.path), self.name, self.fields, self.bads, self.participant, *stated))
+        labels = self.name, self.fields, self.participant
+        return repr((str(self.path), *labels, self.bads, entry, *stated))
+
+    def bads_in(self, recording: Recording) -> tuple[str, ...]:
+        """`bads`, as the recording spells them."""
+        picks = pick_channels(recording, self.bads) if self.bads else []
+        return tuple(recording.ch_names[pick] for pick in picks)
 
     def open(self) -> Recording:
-        """The recording, read as its entry says."""
+        """The recording, read as its entry says, and changed by the steps that take it whole."""
         options = {name: getattr(self.entry, name) for name in _READER_OPTIONS}
-        return read_recording(self.path, markers=self.entry.markers, **options)
+        recording = self.given or read_recording(self.path, markers=self.entry.markers, **options)
+        if self.steps:
+            reading = repr((sorted(options.items()), list(self.entry.markers)))
+            cache = None if self.given else self.cache
+            subject, bads = self.fields.get("subject"), self.bads_in(recording)
+            for step in self.steps:
+                origin = Origin(self.name, subject, bads, reading, cache)
+                recording = step.on_recording(recording, origin)
+        return recording
 
 
 def _size(path: str | Path) -> int:
@@ -88,8 +126,10 @@ def _size(path: str | Path) -> int:
         return 0
 
 
-def list_sources(study: Study) -> list[Source]:
-    """The study's recordings, in the order of its entries and then of their paths."""
+def list_sources(study: Study, given: Sequence[Recording] = ()) -> list[Source]:
+    """The study's recordings, in the order of its entries and then of their paths, or as given."""
+    if given:
+        return _given_sources(study, given)
     sidecars = Sidecars()
     with assuming(study.recordings[0].encoding):
         found = find_files(study.recordings, study.root, sidecars)
@@ -113,6 +153,30 @@ def list_sources(study: Study) -> list[Source]:
     return _apply_overrides(sources, study)
 
 
+def _given_sources(study: Study, recordings: Sequence[Recording]) -> list[Source]:
+    (entry,) = study.recordings
+    if stated := sorted(entry.model_fields_set & FileSettings.model_fields.keys()):
+        raise InputError(
+            f"{listing(stated)} says how to read a file, and these recordings are open already. "
+            "Give it to read_recording."
+        )
+    names = distinct_names(each.path.name.replace("<memory>", "recording") for each in recordings)
+    return [
+        Source(
+            path=recording.path,
+            name=name,
+            fields={},
+            entry=entry.model_copy(update=_companions(entry, {}, study.root)),
+            analysis=study.analysis,
+            exclude=study.exclude,
+            gaze=study.gaze,
+            clean=_locate_cleaning(study.clean, {}, study.root),
+            given=recording,
+        )
+        for name, recording in zip(names, recordings, strict=True)
+    ]
+
+
 def _with_sidecars(source: Source, sidecars: Sidecars) -> Source:
     """With its row of participants.tsv, and `PowerLineFrequency` as the default of `mains`."""
     if not is_bids_name(source.path.name):
@@ -123,6 +187,16 @@ def _with_sidecars(source: Source, sidecars: Sidecars) -> Source:
         analysis, header = analysis.model_copy(update={"mains": stated[0]}), stated[1]
     files = tuple(file for file in (table, header) if file)
     return replace(source, analysis=analysis, participant=row, sidecars=files)
+
+
+@contextmanager
+def step_cache(folder: str | Path | None, analysis: Analysis) -> Iterator[Path | None]:
+    """For work that opens a recording more than once, so that the user's functions run once."""
+    if folder is not None or not analysis.preprocess:
+        yield None if folder is None else Path(folder).absolute()
+        return
+    with TemporaryDirectory(prefix="ssvep-fast-", ignore_cleanup_errors=True) as temporary:
+        yield Path(temporary)
 
 
 def shared_analysis(study: Study, sources: Sequence[Source]) -> Analysis:
@@ -198,13 +272,16 @@ def _warn_of_shared_files(sources: list[Source]) -> None:
                 )
 
 
+def label_table(sources: Sequence[Source]) -> pl.DataFrame:
+    """A row for each, with its `labels` as text."""
+    rows = [{name: str(value) for name, value in source.labels.items()} for source in sources]
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
 def _apply_overrides(sources: list[Source], study: Study) -> list[Source]:
     if not study.overrides:
         return sources
-    rows = [{**s.participant, **s.fields, "recording": s.name, **s.entry.columns} for s in sources]
-    table = pl.DataFrame(
-        [{k: str(v) for k, v in r.items()} for r in rows], infer_schema_length=None
-    )
+    table = label_table(sources)
     for override in study.overrides:
         check_reach(table, override.where, "[[overrides]]")
         for index in select(table, override.where).arg_true():

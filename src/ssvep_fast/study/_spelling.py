@@ -6,6 +6,7 @@ from collections.abc import Mapping, Set
 from typing import Any
 
 from ssvep_fast._errors import InputError, warn
+from ssvep_fast._user_code import names_code
 
 _UNITS = {
     **dict.fromkeys(("frequency", "sfreq", "mains", "fmin", "fmax", "idw_offset"), "Hz"),
@@ -41,6 +42,8 @@ def respell(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _read(name: str, text: str) -> str | float:
+    if names_code(text):
+        return text
     if name in _KEYWORDS or (name == "reference" and text.casefold() == "average"):
         return text.casefold()
     if name not in _UNITS:

@@ -17,7 +17,7 @@ from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import find_column, match_column
-from ssvep_fast.spectral._measure import Tagging
+from ssvep_fast.spectral._settings import Tagging
 from ssvep_fast.study._pairing import logged_labels, pair_by_code, pair_in_order, read_chosen_rows
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._scheme import MarkedTrial, apply_scheme

@@ -1,32 +1,38 @@
 """One recording's trials, from a file or from a study tensor."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import InputError
-from ssvep_fast.io.eeg._recording import Span
+from ssvep_fast._errors import InputError, listing
+from ssvep_fast.io.eeg._names import match_channel
+from ssvep_fast.preprocessing._signals import Faults as Faults
+from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._signals import Rows as Rows
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
-
-Rows = NDArray[np.int64]
-Faults = dict[int, str]
-"""For each trial that cannot be used, by its row: the reason."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trials(ABC):
-    """The means to cut any window out of each trial. Their table belongs to their `Batch`."""
+    """What the study knows of them, around their `signals`. Their table belongs to a `Batch`."""
 
-    name: str
-    sfreq: float
+    signals: Signals
+    """After every step."""
     analysis: Analysis
     """The study's settings, as they apply to this recording."""
     onsets_s: NDArray[np.float64]
     """NaN where a trial's onset is unknown."""
+    dead: tuple[str, ...] = ()
+    """Channels that the study keeps out of every choice."""
+    files: tuple[Path, ...] = ()
+    """Everything that was read."""
     warnings: list[str] = field(default_factory=list)
     """What holds for this recording, and not for others in its batch."""
 
@@ -34,25 +40,46 @@ class Trials(ABC):
         return len(self.onsets_s)
 
     @property
-    def in_place(self) -> bool:
-        """Whether `windows` are views, which cost no memory."""
-        return True
+    def name(self) -> str:
+        return self.signals.name
 
+    @property
+    def sfreq(self) -> float:
+        return self.signals.sfreq
+
+    @property
     @abstractmethod
+    def form(self) -> Hashable:
+        """Equal for recordings that can share a batch."""
+
+    @classmethod
+    @abstractmethod
+    def tabulate(cls, members: Sequence[Self]) -> pl.DataFrame:
+        """The rows of recordings of one `form`, with a `status` for those that are left out."""
+
     def pick(self, channels: Sequence[str]) -> list[int]:
         """Indices of channels by name; "all" is the good EEG channels."""
+        return self.signals.pick(channels)
 
-    @abstractmethod
     def names(self, channels: Sequence[str]) -> list[str]:
         """What the recording calls the channels that `pick` chooses."""
+        return [self.signals.ch_names[pick] for pick in self.pick(channels)]
 
-    @abstractmethod
+    def are_dead(self, channels: Sequence[str]) -> bool:
+        """Whether the study calls every one of these channels bad."""
+        return bool(self.dead) and None not in [match_channel(c, self.dead) for c in channels]
+
     def faults(self, analysis: Analysis, n_times: int) -> Faults:
         """Where `n_times` samples from `analysis.tmin` cannot be used."""
+        first = round(analysis.tmin * self.sfreq)
+        return self.signals.faults(self.pick(analysis.channels), first, n_times)
 
-    @abstractmethod
-    def windows(self, rows: Rows, analysis: Analysis, n_times: int) -> Iterator[Windows]:
+    def windows(
+        self, rows: Rows, analysis: Analysis, n_times: int, n_jobs: int | None = None
+    ) -> Iterator[Windows]:
         """The trials `rows` from `analysis.tmin` on, in order, in chunks of bounded size."""
+        first = round(analysis.tmin * self.sfreq)
+        return self.signals.cut(Request(rows, self.pick(analysis.channels), first, n_times, n_jobs))
 
     @abstractmethod
     def extent(self) -> str:
@@ -66,15 +93,14 @@ class Trials(ABC):
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def pick_reference(self, analysis: Analysis) -> list[int]:
-        """The channels whose mean is subtracted; none without re-referencing."""
-        if not analysis.reference:
-            return []
-        return self.pick(["all"] if analysis.reference == ("average",) else analysis.reference)
+    def check_window(self, analysis: Analysis, *, in_any_channel: bool = False) -> Faults:
+        """`faults` for the analysis window, which must fit at least one trial.
 
-    def check_window(self, analysis: Analysis) -> Faults:
-        """`faults` for the analysis window, which must fit at least one trial."""
-        faults = self.faults(analysis, analysis.n_times(self.sfreq))
+        With `in_any_channel`, the faults of single channels do not count.
+        """
+        picks = [] if in_any_channel else self.pick(analysis.channels)
+        first, n_times = round(analysis.tmin * self.sfreq), analysis.n_times(self.sfreq)
+        faults = self.signals.faults(picks, first, n_times)
         if faults and len(faults) == len(self):
             raise InputError(
                 f"{self.name}: the window from {analysis.tmin:g} to {analysis.tmax:g} s fits none "
@@ -96,19 +122,8 @@ class Trials(ABC):
             )
 
 
-def span_faults(spans: Sequence[Span], onsets: Rows, starts: Rows, stops: Rows) -> Faults:
-    """The first span that each window touches."""
-    if not spans:
-        return {}
-    # After a break between marker and window, the samples are another trial's.
-    firsts, lasts = np.minimum(starts, onsets), np.maximum(stops, onsets + 1)
-    begins, ends = np.array([span[:2] for span in spans]).T
-    earliest = np.full(len(starts), len(spans))
-    for kind, low, high in ((begins == ends, firsts, lasts), (begins != ends, starts, stops)):
-        if len(own := np.flatnonzero(kind)):
-            own = own[np.argsort(begins[own], kind="stable")]
-            after = np.searchsorted(np.maximum.accumulate(ends[own]), low, side="right")
-            found = own[after.clip(max=len(own) - 1)]
-            hit = (after < len(own)) & (begins[found] < high)
-            earliest = np.minimum(earliest, np.where(hit, found, len(spans)))
-    return {row: spans[i].reason for row, i in enumerate(earliest.tolist()) if i < len(spans)}
+def every_channel_bad(recording: str, dead: Sequence[str]) -> InputError:
+    return InputError(
+        f"{recording}: [[overrides]] marks every chosen channel as bad ({listing(dead)}). "
+        "Give that recording other channels."
+    )

@@ -8,12 +8,13 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.pipeline._analyze import gather_spectra, trial_table
 from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._learned import scalp_patterns
-from ssvep_fast.pipeline._noise import mean_noise_level
+from ssvep_fast.pipeline._noise import noise_by_cell
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._scoring import Scored
 from ssvep_fast.pipeline._spectra import condition_columns, gather
 from ssvep_fast.report._analysis import analysis_page
 from ssvep_fast.report._averages import AverageTables
+from ssvep_fast.report._result import AnalysisResult
 from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import ScalpTables
 from ssvep_fast.stats._clusters import find_clusters, stack_clusters
@@ -26,11 +27,12 @@ def save_analysis_report(
     scored: Scored,
     trials: pl.DataFrame,
     statistics: Statistics | None,
+    region_levels: dict[str, float],
     averages: Averages | None,
 ) -> None:
     """After the trials and their averages have been saved."""
     run, rest = scored.run, scored.only(controls=True).rows.height
-    spectra, heat_maps = gather_spectra(run), run.table("heat_maps")
+    spectra = gather_spectra(run)
     positions = {name: (x, y, z) for _, name, x, y, z in run.table("positions").iter_rows()}
     scalp = _scalp_tables(run, spectra.channels, positions)
     found = {
@@ -48,30 +50,29 @@ def save_analysis_report(
             saved["averages"], averages.spectra(), saved["harmonics"], averages.levels
         )
         work.save({"average_spectra": averaged.spectra}, ".parquet")
-    page = analysis_page(
-        trials,
-        settings=run.analysis,
-        spectra=spectra,
+    by_steps = {name: run.table(name) for name in ("heat_maps", *run.found_by_steps)}
+    result = AnalysisResult(
+        run.with_subjects(trials),
+        run.done,
         statistics=statistics,
-        noise_level=mean_noise_level(run, run.analysis),
-        positions=positions,
-        sfreqs=sorted(set(run.table("design")["sfreq"])),
-        source=run.title,
-        clean=run.study.clean if run.study else None,
-        heat_maps=heat_maps if heat_maps.height else None,
-        rest=trial_table(scored, controls=True) if rest else None,
+        noise_level=pl.Series(noise_by_cell(scored)[0], nan_to_null=True).mean(),  # type: ignore[arg-type]
+        region_levels=region_levels,
+        rest=run.with_subjects(trial_table(scored, controls=True)) if rest else None,
+        spectra=spectra,
         averages=averaged,
         scalp=scalp,
+        positions=positions,
+        tables={**work.results.tables, **{n: t for n, t in by_steps.items() if t.height}},
     )
-    work.save_report(page)
+    work.save_report(analysis_page(result, run.title))
 
 
 def _scalp_tables(run: Run, channels: pl.DataFrame, positions: Positions) -> ScalpTables:
-    subject = run.subject_column
+    subject, channels = run.subject_column, run.with_subjects(channels)
     named = [n for n in condition_columns(run.trials, run.analysis) if n != subject]
     conditions = [name for name in named if channels[name].drop_nulls().n_unique() > 1]
     evoked, table, value = None, channels, "snr"
-    if run.analysis.average_by and (cap := gather(run, "evoked")).height:
+    if run.analysis.average_by and (cap := run.with_subjects(gather(run, "evoked"))).height:
         keys = dict.fromkeys(
             ["recording", *filter(None, [subject]), *named, "frequency", "channel"]
         )
@@ -97,5 +98,5 @@ def _scalp_tables(run: Run, channels: pl.DataFrame, positions: Positions) -> Sca
                     positions=positions or None,
                 )
             )
-    patterns = scalp_patterns(run) if run.analysis.learns else None
+    patterns = scalp_patterns(run) if run.analysis.measure.learns else None
     return ScalpTables(conditions, evoked, patterns, stack_clusters(tests) if tests else None)

@@ -1,8 +1,11 @@
 """The main job, on the user's study or on a simulated one."""
 
+from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Unpack
 
+import numpy as np
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing
@@ -10,7 +13,9 @@ from ssvep_fast._keywords import AnalyzeCommand, DemoCommand
 from ssvep_fast._settings import setting, takes
 from ssvep_fast.pipeline._analyze import last_harmonics, run_analysis, trial_table
 from ssvep_fast.pipeline._averages import Averages
+from ssvep_fast.pipeline._noise import noise_by_cell
 from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._scoring import Scored
 from ssvep_fast.stats._trials import reasons_left_out, tally
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
@@ -21,6 +26,8 @@ if TYPE_CHECKING:
     from ssvep_fast.stats import Statistics
 
 _MOST_LINES = 12
+_SAME_LEVEL = 0.01
+_TESTS = ("anova", "posthoc", "between", "between_posthoc", "model", "simple_effects")
 
 
 @takes(*STUDY_SETTINGS, *ON_THE_RUNNER)
@@ -93,7 +100,8 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     run, trials = scored.run, trial_table(scored)
     work.note_run(run)
     is_asked = run.statistics.factors or run.statistics.model is not None
-    statistics = _compare(run, trials) if report or is_asked else None
+    levels = _region_levels(scored) if report or is_asked else {}
+    statistics = _compare(run, trials, levels) if report or is_asked else None
     work.save({"trials": trials, **(statistics.tables() if statistics else {})})
     work.save({"trials": trials}, ".parquet")
     _summarize(work, run, trials)
@@ -109,11 +117,24 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     if report:
         from ssvep_fast.workflows._analysis_report import save_analysis_report
 
-        save_analysis_report(work, scored, trials, statistics, averages)
+        save_analysis_report(work, scored, trials, statistics, levels, averages)
     return trials
 
 
-def _compare(run: Run, trials: pl.DataFrame) -> "Statistics | None":
+def _region_levels(scored: Scored) -> dict[str, float]:
+    """What noise scores in each region, if that differs."""
+    regions = list(scored.run.analysis.regions)
+    if len(regions) < 2 or scored.run.statistics.value != "snr":
+        return {}
+    levels = noise_by_cell(scored)[0]
+    if not np.isfinite(levels).all() or np.ptp(levels) < _SAME_LEVEL * levels.mean():
+        return {}
+    return dict(zip(regions, levels.tolist(), strict=True))
+
+
+def _compare(
+    run: Run, trials: pl.DataFrame, region_levels: dict[str, float]
+) -> "Statistics | None":
     from ssvep_fast.stats import compare
 
     if not trials["snr"].count():
@@ -124,7 +145,15 @@ def _compare(run: Run, trials: pl.DataFrame) -> "Statistics | None":
     )
     if is_guessed and "trial_type" in trials.columns:
         trials = trials.drop("value", strict=False)  # an event's code is no condition of its own
-    return compare(trials, **dict(run.statistics.replace(subject=run.subject_column)))
+    trials, asked = run.with_subjects(trials), asked.replace(subject=run.subject_column)
+    statistics = compare(trials, **dict(asked))
+    if not region_levels:
+        return statistics
+    # The means stay as they were measured, and the tests compare what lies above the noise.
+    offsets = pl.col("region").replace_strict(region_levels) - fmean(region_levels.values())
+    asked = asked if asked.model else asked.replace(factors=statistics.factors)
+    levelled = compare(trials.with_columns(pl.col("snr") - offsets), **dict(asked))
+    return replace(statistics, **{name: getattr(levelled, name) for name in _TESTS})
 
 
 def _summarize(work: Work, run: Run, trials: pl.DataFrame) -> None:

@@ -56,7 +56,7 @@ def sweep(study: Describable | pl.DataFrame, **settings: Unpack[SweepCommand]) -
         if not summary["mean"].count():
             first = summary["status"][0]
             raise InputError(f"No cell of the sweep has a score. In the first: {first}")
-        work.note_run(run, grid=job.grid.model_dump(mode="json"))
+        work.note_run(run, grid=job.grid.as_json(run.analysis))
         work.save(vars(result))
         if work.reporting.report:
             from ssvep_fast.report._sweep import sweep_page
@@ -64,7 +64,7 @@ def sweep(study: Describable | pl.DataFrame, **settings: Unpack[SweepCommand]) -
             contrast = "".join(f"{name}, {a} − {b}," for name, (a, b) in judging.contrast.items())
             work.save_report(sweep_page(**vars(result), source=run.title, contrast=contrast))
         n_trials = sum(each.n_trials for each in run.recordings)
-        work.say(f"{job.grid.n_cells} cells for {n_trials} trials in {count_recordings(run)}.")
+        work.say(f"{len(job.cells)} cells for {n_trials} trials in {count_recordings(run)}.")
         if n_empty := summary["mean"].null_count():
             work.say(f"{n_empty} cells have no score; summary.csv gives each one's reason.")
         work.say(describe_choice(result.choice.row(0, named=True)))

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections import UserDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -15,12 +16,19 @@ from ssvep_fast._errors import InputError, choices, collect_warnings, listing, w
 from ssvep_fast._settings import Settings, declared
 from ssvep_fast.io.eeg._names import distinct_names
 from ssvep_fast.io.files._folder import ResultFolder
-from ssvep_fast.io.files._output import write_csv, write_json, write_parquet, writing
+from ssvep_fast.io.files._output import (
+    parquet_writer,
+    write_csv,
+    write_json,
+    write_parquet,
+    writing,
+)
 from ssvep_fast.io.files._text import read_toml
 from ssvep_fast.pipeline._record import record_run
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution
 from ssvep_fast.pipeline._settings import unused_keys
+from ssvep_fast.study._describe import refuse_code
 from ssvep_fast.study._spelling import respell
 from ssvep_fast.workflows._settings import Reporting, Running
 
@@ -28,6 +36,8 @@ if TYPE_CHECKING:
     from ssvep_fast.report._page import Page
 
 Group = TypeVar("Group", bound=Settings)
+
+_MOST_KEPT_ROWS = 500_000
 
 
 @dataclass
@@ -61,6 +71,15 @@ class Results:
     exit_code: int = 0
 
 
+class _TablesOnDisk(UserDict[str, Any]):
+    """Tables by name, of which those that are paths are read on first use."""
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if isinstance(self.data[name], Path):
+            self.data[name] = pl.read_parquet(self.data[name])
+        return self.data[name]
+
+
 class Work:
     """One call of a workflow. As a context, it writes all that was saved, or nothing."""
 
@@ -68,7 +87,11 @@ class Work:
         self.command: str = command or workflow.__name__
         given = {name: value for name, value in respell(settings).items() if value is not None}
         self._file = Path(given["settings_file"]) if "settings_file" in given else None
-        self.settings = (respell(read_toml(self._file)) if self._file else {}) | given
+        stated = respell(read_toml(self._file)) if self._file else {}
+        if not given.get("allow_code"):  # no file can allow itself
+            refuse_code({k: v for k, v in stated.items() if k not in given}, self._file)
+            stated.pop("allow_code", None)
+        self.settings = stated | given
         """Those that nothing has taken yet."""
         known = declared(*workflow.groups)
         for name in self.settings.keys() - known.keys():
@@ -166,6 +189,23 @@ class Work:
         self._begin(
             "recordings" if not self._run else "report" if self.reporting.report else "tables"
         )
+
+    def save_slices(self, name: str, slices: Iterable[pl.DataFrame]) -> None:
+        """Write a table as Parquet, part by part. A large one is read back only if it is used."""
+        self._begin("tables")
+        kept: list[pl.DataFrame] = []
+        n_rows = 0
+        with parquet_writer(self.path(f"{name}.parquet"), name) as write:
+            for table in slices:
+                write(table)
+                n_rows += table.height
+                kept = [*kept, table] if n_rows <= _MOST_KEPT_ROWS else []
+        if kept:
+            self.results.tables[name] = pl.concat(kept)
+        else:
+            on_disk = {name: self.out.absolute() / f"{name}.parquet"}
+            self.results.tables = cast(Any, _TablesOnDisk(self.results.tables | on_disk))
+        self._begin("report" if self.reporting.report else "tables")
 
     def save_report(self, page: "Page", folder: str = "") -> None:
         """Write the page, with the errors and warnings so far, and any figures."""

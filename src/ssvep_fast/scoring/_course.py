@@ -5,11 +5,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssvep_fast.spectral._advice import distinct
-from ssvep_fast.spectral._bins import Coefficients, by_band, chunks, read_bins, transform
-from ssvep_fast.spectral._grid import Rows, ScoreGrid, stimulus_frequencies, values_per_trial
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._plan import Plan, Segments
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._advice import distinct
+from ssvep_fast.scoring._grid import Rows, ScoreGrid, stimulus_frequencies, values_per_trial
+from ssvep_fast.scoring._plan import Plan
+from ssvep_fast.spectral._bands import Sizes
+from ssvep_fast.spectral._bins import (
+    Coefficients,
+    ReadBins,
+    by_band,
+    chunks,
+    find_faults,
+    transform,
+)
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
 
@@ -20,10 +28,10 @@ class SlidingGrid(ScoreGrid):
     A trial is filtered and judged over its whole span, so the same trials count at every time.
     """
 
-    def __init__(self, measure: Measure, n_times: int, offsets: Rows, n_trials: int) -> None:
-        super().__init__(
-            measure, [n_times], [measure.n_neighbors], [measure.n_skip], len(offsets) * n_trials
-        )
+    def __init__(
+        self, settings: MeasureSettings, n_times: int, offsets: Rows, n_trials: int
+    ) -> None:
+        super().__init__(settings, [n_times], Sizes.of(settings), len(offsets) * n_trials)
         self._offsets, self._firsts = offsets, np.arange(len(offsets)) * n_trials
 
     def refuse(self, page: int, reasons: Mapping[int, str]) -> None:
@@ -48,21 +56,17 @@ class SlidingGrid(ScoreGrid):
                 continue
             n_values = len(windows.ch_names) * windows.n_times
             for some in chunks(own, n_values + n_positions * values_per_trial(plan, windows)):
-                span = Segments.whole(windows.n_times)
-                whole = read_bins(windows.take(some), self.measure, span, [np.empty(0)], n_jobs)
-                slid = whole.windows.slide(self._offsets, self.lengths[0])
-                reading = whole._replace(
-                    windows=slid,
-                    coefficients=self._transform(plan, whole.windows, slid, n_jobs),
-                    faults=np.repeat(whole.faults, n_positions, axis=0),
-                )
+                whole = windows.take(some)
+                faults = find_faults(whole, n_jobs).take(np.arange(len(some)).repeat(n_positions))
+                slid = whole.slide(self._offsets, self.lengths[0])
+                reading = ReadBins(slid, self._transform(plan, whole, slid, n_jobs), faults)
                 self._fill(0, plan, reading, self._rows(rows[some]), targets, n_jobs)
 
     def _transform(
         self, plan: Plan, whole: Windows, slid: Windows, n_jobs: int | None
     ) -> Coefficients:
         """Running sums serve a plain window. A taper or Welch's segments move with it."""
-        taper, bins_hz = self.measure.taper, plan.bins_hz()
+        taper, bins_hz = self.settings.taper, plan.bins_hz()
         if taper != "boxcar" or plan.segments.n_per_seg < slid.n_times:
             return transform(slid, plan.segments, taper, bins_hz, n_jobs)[0]
         picks, _, scales, _ = whole.channels

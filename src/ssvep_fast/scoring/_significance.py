@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ssvep_fast.scoring._evaluate import evaluate
+from ssvep_fast.scoring._plan import Plan
+from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.spectral._bins import chunks, transform
-from ssvep_fast.spectral._methods import Floats, evaluate
-from ssvep_fast.spectral._plan import Plan
 from ssvep_fast.spectral._windows import Windows
 
 # With the trial's own frequency these make a multiple of 20, so that 5 % is a whole rank.
@@ -36,17 +37,17 @@ def false_discovery(p: pl.Series, n_families: int = 1) -> pl.Series:
 
 def follows_f(plan: Plan) -> bool:
     """Whether, in white noise, one channel's SNR at one harmonic is F(2, 4·n_neighbors)."""
-    measure = plan.measure
-    one_bin = measure.method in ("exact", "nearest", "ress") and not measure.drop_extremes
+    settings = plan.settings
+    one_bin = settings.measure.is_ratio_of_one_bin and not settings.drop_extremes
     return one_bin and has_independent_bins(plan) and len(plan.segments.starts) == 1
 
 
 def has_independent_bins(plan: Plan) -> bool:
     """Whether white noise gives coefficients that are independent over bins and segments."""
-    measure, segments = plan.measure, plan.segments
-    padded = measure.on_grid and segments.n_fft > segments.n_per_seg
-    overlapping = measure.n_overlap > 0 and len(segments.starts) > 1
-    return measure.taper == "boxcar" and not padded and not overlapping
+    settings, segments = plan.settings, plan.segments
+    padded = settings.measure.on_grid and segments.n_fft > segments.n_per_seg
+    overlapping = settings.n_overlap > 0 and len(segments.starts) > 1
+    return settings.taper == "boxcar" and not padded and not overlapping
 
 
 def p_values(
@@ -54,11 +55,11 @@ def p_values(
 ) -> Floats | None:
     """(n_cells, n_trials); NaN in the cells where no calibrated value can be given, or `None`."""
     n_channels = len(windows.ch_names)
-    by_theory = plan.measure.p_values != "none" and n_channels == 1 and follows_f(plan)
-    if not by_theory and plan.measure.p_values != "control":
+    by_theory = plan.settings.p_values != "none" and n_channels == 1 and follows_f(plan)
+    if not by_theory and plan.settings.p_values != "control":
         return None
     p = np.full(snr.shape, np.nan)
-    if plan.measure.p_values == "control":
+    if plan.settings.p_values == "control":
         _rank_among_controls(plan, windows, targets, p, n_jobs)
     if by_theory:
         exact = p_by_theory(plan, snr)
@@ -68,7 +69,7 @@ def p_values(
 
 def p_by_theory(plan: Plan, snr: Floats) -> Floats:
     """For one channel: (n_cells, n_trials), with NaN in the cells where F does not hold."""
-    holds = (plan.used.sum(axis=0) == 1) & (plan.measure.p_values != "none" and follows_f(plan))
+    holds = (plan.used.sum(axis=0) == 1) & (plan.settings.p_values != "none" and follows_f(plan))
     holds &= _is_level(plan, np.arange(len(plan.cells)), 1, np.zeros(1, np.int64))[:, 0]
     n_noise = 2.0 * plan.sizes.n_neighbors[:, None]
     return np.where(holds[:, None], (1 + snr / n_noise) ** -n_noise, np.nan)
@@ -91,7 +92,7 @@ def _rank_among_controls(
     bins_hz = plan.bins_hz(below, above)
     n_values = n_channels * sum(map(len, bins_hz)) * (2 * len(plan.segments.starts) + len(shifts))
     for rows in chunks(np.arange(len(windows)), n_values):
-        bins, _ = transform(windows.take(rows), plan.segments, plan.measure.taper, bins_hz, n_jobs)
+        bins, _ = transform(windows.take(rows), plan.segments, plan.settings.taper, bins_hz, n_jobs)
         scores, _ = evaluate(plan, bins, n_jobs)
         for cell, (score, shift) in enumerate(zip(scores, shifts, strict=True)):
             if len(shift):
@@ -113,9 +114,9 @@ def _controls(
     if not level[n_each_way]:
         return shifts[:0]
     shifts = shifts[level]
-    sources = {*targets, *plan.beside, plan.bands[0].target_hz, plan.measure.mains} - {0.0}
+    sources = {*targets, *plan.beside, plan.bands[0].target_hz, plan.settings.mains} - {0.0}
     # A dense design would leave no control, so other targets count only as far as is measured.
-    orders = np.arange(1, max(plan.measure.harmonics, 2) + 1)
+    orders = np.arange(1, max(plan.settings.harmonics, 2) + 1)
     lines_hz = np.outer(sorted(sources), orders).ravel()
     for band in (band for band, used in zip(plan.bands, plan.used[:, cell], strict=True) if used):
         middles_hz = (
@@ -134,7 +135,7 @@ def _is_level(
     plan: Plan, cells: NDArray[np.int64], n_channels: int, shifts: NDArray[np.int64]
 ) -> NDArray[np.bool_]:
     """(n_cells, n_shifts): are the noise bins clear of the filters, and fair under 1/f?"""
-    measure, used = plan.measure, plan.used[:, cells, None]
+    settings, used = plan.settings, plan.used[:, cells, None]
     reach, skip = plan.sizes.reaches[cells], plan.sizes.n_skip[cells]
     wide, distances = reach[:, None], np.arange(1, reach.max() + 1)[:, None]
     fits, bias = np.ones((len(cells), len(shifts)), bool), np.zeros((len(cells), len(shifts)))
@@ -143,11 +144,8 @@ def _is_level(
         own = (shifts >= wide - room_below) & (shifts <= room_above - wide)
         low_hz = band.first_hz + (shifts - wide) * band.step_hz
         high_hz = low_hz + (2 * wide + band.span - 1) * band.step_hz
-        # The Butterworth filters are level, to about 1 %, from an octave inside their edges.
-        own &= (low_hz >= 2 * (measure.l_freq or 0)) & (high_hz <= (measure.h_freq or np.inf) / 2)
-        if measure.notch:
-            width_hz = 2 * plan.sfreq / plan.segments.n_per_seg
-            own &= (low_hz - width_hz) // measure.notch == (high_hz + width_hz) // measure.notch
+        for step in settings.steps():
+            own &= step.is_level(low_hz, high_hz, plan.sfreq / plan.segments.n_per_seg)
         fits &= own | ~is_used
         centres = band.target_hz / band.step_hz + shifts
         with np.errstate(all="ignore"):  # where a bin is at 0 Hz, nothing fits

@@ -6,19 +6,19 @@ and a few coefficients for each trial.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._evaluate import evaluate, noise_of
+from ssvep_fast.scoring._grid import stimulus_frequencies, values_per_trial
+from ssvep_fast.scoring._plan import Plan, make_plan
+from ssvep_fast.scoring._tagging import across_trials, tagging_plan, z_score
+from ssvep_fast.spectral._bands import Complexes, Floats, Segments, Sizes
 from ssvep_fast.spectral._bins import ReadBins, chunks, read_bins, transform
-from ssvep_fast.spectral._grid import stimulus_frequencies, values_per_trial
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import Complexes, Floats, evaluate, noise_of
-from ssvep_fast.spectral._plan import Plan, Segments, Sizes, make_plan
-from ssvep_fast.spectral._tagging import across_trials, tagging_plan, z_score
 from ssvep_fast.spectral._welch_settings import make_taper
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
@@ -73,66 +73,62 @@ class Spectra(NamedTuple):
 
 
 def summarize_spectra(
-    groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
+    groups: Iterable[Group], settings: MeasureSettings, *, n_jobs: int | None = None
 ) -> Spectra:
     """All three tables, from one reading of the trials."""
     power, channels, locking = (
-        kind(measure, n_jobs) for kind in (_Power, _ChannelScores, _Locking)
+        kind(settings, n_jobs) for kind in (_Power, _ChannelScores, _Locking)
     )
-    for chunk in _read(groups, measure, n_jobs, copies=True):
+    for chunk in _read(groups, settings, n_jobs, copies=True):
         for summary in power, channels, locking:
             summary.add(chunk)
     return Spectra(power.table(), channels.table(), locking.table())
 
 
 def channel_scores(
-    groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
+    groups: Iterable[Group], settings: MeasureSettings, *, n_jobs: int | None = None
 ) -> pl.DataFrame:
     """The `channels` table alone, which needs no spectra and so is cheap for a whole cap."""
-    channels = _ChannelScores(measure, n_jobs)
-    for chunk in _read(groups, measure, n_jobs, copies=False):
+    channels = _ChannelScores(settings, n_jobs)
+    for chunk in _read(groups, settings, n_jobs, copies=False):
         channels.add(chunk)
     return channels.table()
 
 
 def phase_locking(
-    groups: Iterable[Group], measure: Measure, *, n_jobs: int | None = None
+    groups: Iterable[Group], settings: MeasureSettings, *, n_jobs: int | None = None
 ) -> pl.DataFrame:
     """The `tagging` table alone."""
-    locking = _Locking(measure, n_jobs)
-    for chunk in _read(groups, measure, n_jobs, copies=False):
+    locking = _Locking(settings, n_jobs)
+    for chunk in _read(groups, settings, n_jobs, copies=False):
         locking.add(chunk)
     return locking.table()
 
 
 def _read(
-    groups: Iterable[Group], measure: Measure, n_jobs: int | None, *, copies: bool
+    groups: Iterable[Group], settings: MeasureSettings, n_jobs: int | None, *, copies: bool
 ) -> Iterator[_ReadTrials]:
     for windows, frequencies, owners, beside in groups:
         stimuli = stimulus_frequencies(windows, frequencies)
-        segments = Segments.of(measure, windows.n_times)
+        segments = Segments.of(settings, windows.n_times)
         for hz in np.unique(stimuli).tolist():
             rows = np.flatnonzero(np.isnan(stimuli) if np.isnan(hz) else stimuli == hz)
             plan, _ = make_plan(
-                measure, windows.sfreq, windows.n_times, hz, Sizes.of(measure), beside
+                settings, windows.sfreq, windows.n_times, hz, Sizes.of(settings), beside
             )
             n_copied = len(windows.ch_names) * windows.n_times
-            n_values = (
-                values_per_trial(plan, windows) + (copies + measure.prepares) * n_copied
-                if plan
-                else n_copied
-            )
+            n_values = values_per_trial(plan, windows) + copies * n_copied if plan else n_copied
             bins_hz = plan.bins_hz() if plan else [np.empty(0)]
             for part in chunks(rows, n_values):
-                reading = read_bins(windows.take(part), measure, segments, bins_hz, n_jobs)
+                reading = read_bins(windows.take(part), segments, settings.taper, bins_hz, n_jobs)
                 yield _ReadTrials(None if np.isnan(hz) else hz, plan, reading, owners[part])
 
 
 class _Summary:
     """Sums for each recording and stimulus frequency, by name."""
 
-    def __init__(self, measure: Measure, n_jobs: int | None) -> None:
-        self.measure, self.n_jobs = measure, n_jobs
+    def __init__(self, settings: MeasureSettings, n_jobs: int | None) -> None:
+        self.settings, self.n_jobs = settings, n_jobs
         self.sums: dict[Any, dict[str, Any]] = defaultdict(lambda: defaultdict(int))
 
     def shares(self, owners: NDArray[np.uint32], *key: object) -> Iterator[tuple[Any, Any]]:
@@ -149,7 +145,7 @@ class _Summary:
 
 class _Power(_Summary):
     def add(self, chunk: _ReadTrials) -> None:
-        sound = np.flatnonzero(chunk.reading.usable().all(axis=1))
+        sound = np.flatnonzero(chunk.reading.faults.usable().all(axis=1))
         if not len(sound):
             return
         data, self.sfreq = chunk.reading.windows.take(sound).to_array(), chunk.reading.windows.sfreq
@@ -168,28 +164,28 @@ class _Power(_Summary):
             means = (sums["psd"] / count, sums["snr"] / count, evoked_psd, evoked_snr)
             parts.append(dict(zip(_SPECTRA, (frequency, bins_hz, *means), strict=True)))
             parts[-1] |= {"n_trials": count, "owner": owner}
-        band = pl.col("bin_hz").is_between(self.measure.fmin - 1e-9, self.measure.fmax + 1e-9)
+        band = pl.col("bin_hz").is_between(self.settings.fmin - 1e-9, self.settings.fmax + 1e-9)
         return _stack(parts, _SPECTRA | _COUNT, "bin_hz").filter(band)
 
     def _spectra(self, data: Floats) -> tuple[Floats, Floats, Floats]:
         """The bins, and the PSD and SNR averaged over channels, a little beyond the band."""
-        measure, sizes = self.measure, Sizes.of(self.measure)
-        starts, n_per_seg, n_fft = Segments.of(measure, data.shape[-1])
+        settings, sizes = self.settings, Sizes.of(self.settings)
+        starts, n_per_seg, n_fft = Segments.of(settings, data.shape[-1])
         reach, step_hz = int(sizes.reaches[0]), self.sfreq / n_fft
         # 0 Hz and Nyquist are on another scale, so they never serve as noise bins.
-        stop = min(int(measure.fmax / step_hz) + reach + 2, (n_fft + 1) // 2)
-        bins = range(max(min(int(measure.fmin / step_hz) - reach, stop - 1), 1), stop)
-        taper = make_taper(measure.taper, n_per_seg)
+        stop = min(int(settings.fmax / step_hz) + reach + 2, (n_fft + 1) // 2)
+        bins = range(max(min(int(settings.fmin / step_hz) - reach, stop - 1), 1), stop)
+        taper = make_taper(settings.taper, n_per_seg)
         # For a few channels, the kernel would take longer to compile than it ever saves.
         welch = reference.welch if data.shape[-2] <= _FEW_CHANNELS else active.psd.welch
         psd = welch(
             data, self.sfreq, taper, n_fft, starts.step, bins,
-            average=measure.average, n_jobs=self.n_jobs,
+            average=settings.average, n_jobs=self.n_jobs,
         )  # fmt: skip
         snr = np.full_like(psd, np.nan)
         if len(bins) > 2 * reach:
             (noise,) = active.snr.neighbor_means(
-                psd, reach, *sizes.pairs, measure.drop_extremes, self.n_jobs
+                psd, reach, *sizes.pairs, settings.drop_extremes, self.n_jobs
             )
             with np.errstate(all="ignore"):
                 snr[..., reach:-reach] = psd[..., reach:-reach] / noise
@@ -201,14 +197,12 @@ class _ChannelScores(_Summary):
         frequency, plan, reading, owners = chunk
         if plan is None:
             return
-        usable = reading.usable()
+        usable = reading.faults.usable()
         # Each channel is scored as a trial of its own.
         alone = [
             bins.swapaxes(1, 2).reshape(usable.size, bins.shape[1], 1, -1)
             for bins in reading.coefficients
         ]
-        if plan.measure.learns:  # of one channel, there is nothing to learn
-            plan = replace(plan, measure=plan.measure.replace(method="exact"))
         snr = evaluate(plan, alone, self.n_jobs)[0].reshape(usable.shape)
         usable &= np.isfinite(snr)
         for sums, own in self.shares(owners, frequency):
@@ -226,12 +220,12 @@ class _ChannelScores(_Summary):
 
 class _Locking(_Summary):
     def add(self, chunk: _ReadTrials) -> None:
-        windows, measure = chunk.reading.windows, self.measure
+        windows, settings = chunk.reading.windows, self.settings
         plan = chunk.plan and tagging_plan(chunk.plan, windows.n_times, chunk.plan.sizes)
         if plan is None:
             return
-        bands, _ = transform(windows, plan.segments, measure.taper, plan.bins_hz(), self.n_jobs)
-        usable = chunk.reading.usable()
+        bands, _ = transform(windows, plan.segments, settings.taper, plan.bins_hz(), self.n_jobs)
+        usable = chunk.reading.faults.usable()
         for band, bins in zip(plan.bands, bands, strict=True):
             at_target = np.where(usable, bins[:, 0, :, plan.reach] * 1e6, np.nan)
             for sums, own in self.shares(chunk.owners, chunk.frequency, band.harmonic):

@@ -10,13 +10,14 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from ssvep_fast._errors import InputError
-from ssvep_fast.spectral._advice import distinct, notes
-from ssvep_fast.spectral._bins import ReadBins, Ready, chunks, make_ready, read_bins
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._methods import Complexes, Floats, evaluate
-from ssvep_fast.spectral._plan import Plan, Sizes, make_plan
-from ssvep_fast.spectral._significance import p_values
-from ssvep_fast.spectral._tagging import tagging_plan, trial_measures
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._advice import distinct, notes
+from ssvep_fast.scoring._evaluate import evaluate
+from ssvep_fast.scoring._plan import Plan, make_plan
+from ssvep_fast.scoring._significance import p_values
+from ssvep_fast.scoring._tagging import tagging_plan, trial_measures
+from ssvep_fast.spectral._bands import Complexes, Floats, Sizes
+from ssvep_fast.spectral._bins import ReadBins, chunks, read_bins
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels._threads import count_threads, in_turn, run_chunks
 
@@ -33,21 +34,19 @@ class ScoreGrid:
 
     def __init__(
         self,
-        measure: Measure,
+        settings: MeasureSettings,
         lengths: Sequence[int],
-        n_neighbors: Sequence[int],
-        n_skip: Sequence[int],
+        sizes: Sizes,
         n_trials: int,
         columns: Sequence[str] = (),
     ) -> None:
-        self.measure, self.lengths, self.sizes = measure, lengths, Sizes.grid(n_neighbors, n_skip)
-        self.n_neighbors, self.n_skip = list(n_neighbors), list(n_skip)
+        self.settings, self.lengths, self.sizes = settings, lengths, sizes
         self.kept: list[tuple[int, Plan, tuple[str, ...], Rows, Complexes]] = []
         """For a learned method: page, plan, channels, rows and bins. Their `snr` is yet to come."""
         shape = (len(lengths), len(self.sizes.n_skip), n_trials)
-        optional = {"evidence": measure.method == "matched", "n_harmonics": measure.harmonics > 1}
-        names = ["snr", "snr_db", "peak_frequency", "p", *measure.tagging]
-        names += [name for name, is_needed in optional.items() if is_needed or name in columns]
+        optional = {*columns, *optional_columns(settings)}
+        names = ["snr", "snr_db", "peak_frequency", "p", *settings.tagging]
+        names += sorted(optional)
         self._values = {name: np.full(shape, np.nan) for name in names}
         self._texts = {text: code for code, text in enumerate(_TEXTS)}
         self._lock = Lock()
@@ -75,20 +74,25 @@ class ScoreGrid:
         stimuli = stimulus_frequencies(windows, frequencies)
         if not pages or max(self.lengths[page] for page in pages) > windows.n_times:
             raise InputError(f"Give at least one length, and none over {windows.n_times} samples.")
-        if not self.measure.prepares:
-            self._score(Ready(windows), stimuli, rows, pages, targets, n_jobs, beside)
-            return
-        for page in pages:
-            n_times, usable = self.lengths[page], np.flatnonzero(~np.isnan(stimuli))
-            for frequency in distinct(stimuli):
-                if (
-                    self._plan(page, windows.sfreq, frequency, rows[stimuli == frequency], beside)
-                    is None
-                ):
-                    usable = usable[stimuli[usable] != frequency]
-            for some in chunks(usable, len(windows.ch_names) * n_times):
-                ready = make_ready(windows.take(some, n_times), self.measure, n_jobs)
-                self._score(ready, stimuli[some], rows[some], [page], targets, n_jobs, beside)
+        shown = {frequency: np.flatnonzero(stimuli == frequency) for frequency in distinct(stimuli)}
+        tasks = list(product(shown, pages))
+        # With tasks to spare, a thread takes whole ones: its bookkeeping overlaps others' kernels.
+        outer, inner = (n_jobs, 1) if len(tasks) >= 4 * count_threads(n_jobs) else (1, n_jobs)
+        n_samples = len(stimuli) * len(windows.ch_names) * windows.n_times
+        if n_samples < _FEWEST_SHARED_SAMPLES * len(shown):
+            outer = 1
+
+        @in_turn()
+        def work(start: int, stop: int) -> None:
+            for frequency, page in tasks[start:stop]:
+                alike = shown[frequency]
+                if plan := self._plan(page, windows.sfreq, frequency, rows[alike], beside):
+                    for chunk in chunks(alike, values_per_trial(plan, windows)):
+                        trials, taper = windows.take(chunk, self.lengths[page]), self.settings.taper
+                        reading = read_bins(trials, plan.segments, taper, plan.bins_hz(), inner)
+                        self._fill(page, plan, reading, rows[chunk], targets, inner)
+
+        run_chunks(work, len(tasks), outer)
 
     def columns(self) -> list[pl.Series]:
         """Those of `score_trials`, with a row for each length, size and trial, nested so."""
@@ -96,7 +100,7 @@ class ScoreGrid:
         status[(status == _OK) & ~np.isfinite(values["snr"])] = _SILENT
         with np.errstate(divide="ignore", invalid="ignore"):
             np.multiply(np.log10(values["snr"], out=values["snr_db"]), 10, out=values["snr_db"])
-        failed, texts = status != _OK, pl.Series(list(self._texts), dtype=pl.String)
+        failed, texts = status != _OK, pl.Series(list(self._texts), dtype=pl.Categorical)
         columns = []
         for name, value in values.items():
             np.copyto(value, np.nan, where=failed)
@@ -106,44 +110,12 @@ class ScoreGrid:
             columns.append(texts[codes.ravel()].alias(name))
         return columns
 
-    def _score(
-        self,
-        ready: Ready,
-        stimuli: Floats,
-        rows: Rows,
-        pages: Sequence[int],
-        targets: Sequence[float],
-        n_jobs: int | None,
-        beside: tuple[float, ...],
-    ) -> None:
-        shown = {frequency: np.flatnonzero(stimuli == frequency) for frequency in distinct(stimuli)}
-        tasks = list(product(shown, pages))
-        # With tasks to spare, a thread takes whole ones: its bookkeeping overlaps others' kernels.
-        outer, inner = (n_jobs, 1) if len(tasks) >= 4 * count_threads(n_jobs) else (1, n_jobs)
-        n_samples = len(stimuli) * len(ready.windows.ch_names) * ready.windows.n_times
-        if n_samples < _FEWEST_SHARED_SAMPLES * len(shown):
-            outer = 1
-
-        @in_turn()
-        def work(start: int, stop: int) -> None:
-            for frequency, page in tasks[start:stop]:
-                own = shown[frequency]
-                if plan := self._plan(page, ready.windows.sfreq, frequency, rows[own], beside):
-                    for some in chunks(own, values_per_trial(plan, ready.windows)):
-                        trials = ready.take(some, self.lengths[page])
-                        reading = read_bins(
-                            trials, self.measure, plan.segments, plan.bins_hz(), inner
-                        )
-                        self._fill(page, plan, reading, rows[some], targets, inner)
-
-        run_chunks(work, len(tasks), outer)
-
     def _plan(
         self, page: int, sfreq: float, frequency: float, rows: Rows, beside: tuple[float, ...]
     ) -> Plan | None:
         """The plan for these trials, whose `status` says in which cells they cannot be scored."""
         plan, faults = make_plan(
-            self.measure, sfreq, self.lengths[page], frequency, self.sizes, beside
+            self.settings, sfreq, self.lengths[page], frequency, self.sizes, beside
         )
         codes = self._codes([fault or "ok" for fault in faults])[:, None] if any(faults) else _OK
         self._status[page][:, rows] = codes
@@ -163,11 +135,12 @@ class ScoreGrid:
         n_jobs: int | None,
     ) -> None:
         """Score some trials of one frequency at one length."""
-        measure, whole = plan.measure, len(plan.cells) == len(self.sizes.n_skip)
+        settings, whole = plan.settings, len(plan.cells) == len(self.sizes.n_skip)
         cells: Any = slice(None) if whole else plan.cells[:, None]  # a slice is far quicker
         values: dict[str, Any] = {"snr": 1.0, "peak_frequency": plan.bands[0].target_hz}
-        if measure.learns:
-            sound, bins = ~reading.faults.any(axis=1), np.concatenate(reading.coefficients, axis=-1)
+        if settings.measure.learns:
+            sound = reading.faults.usable().all(axis=1)
+            bins = np.concatenate(reading.coefficients, axis=-1)
             if sound.any():
                 kept = (rows, bins) if sound.all() else (rows[sound], bins[sound])
                 self.kept.append((page, plan, reading.windows.ch_names, *kept))
@@ -183,12 +156,17 @@ class ScoreGrid:
         remarks, kinds = notes(plan, tuple(targets))
         if any(remarks):
             self._note[page][cells, rows] = self._codes(remarks)[kinds, None]
-        if faults := reading.statuses(measure):
+        if faults := reading.faults.statuses():
             self._status[page][cells, rows[list(faults)]] = self._codes(list(faults.values()))
-        if measure.tagging and (tagging := tagging_plan(plan, self.lengths[page], self.sizes)):
+        if settings.tagging and (tagging := tagging_plan(plan, self.lengths[page], self.sizes)):
             values = trial_measures(tagging, reading.windows, n_jobs)
-            for name in measure.tagging:
+            for name in settings.tagging:
                 self._values[name][page, tagging.cells[:, None], rows] = values[name]
+
+
+def optional_columns(settings: MeasureSettings) -> tuple[str, ...]:
+    """Those that a table has only if some cell fills them."""
+    return (*settings.measure.columns, *["n_harmonics"] * (settings.harmonics > 1))
 
 
 def stimulus_frequencies(windows: Windows, frequencies: ArrayLike) -> Floats:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 PerRow = float | str | pl.Expr
 """A number, a column's name or an expression."""
 
+_PICKED = "_ssvep_picked"
+
 
 @pl.api.register_expr_namespace("ssvep")
 class SsvepExpressions:
@@ -30,6 +32,64 @@ class SsvepExpressions:
 
     def __init__(self, column: pl.Expr) -> None:
         self._column = column
+        self._picked: tuple[str, ...] = getattr(column, _PICKED, ())
+
+    def pick(self, channels: str | Sequence[str], ch_names: Sequence[str] = ()) -> pl.Expr:
+        """Choose channels by name.
+
+        Parameters
+        ----------
+        channels
+            One name, several, or a text such as "O1,O2".
+        ch_names
+            The names along the first axis; by default the frame's column `ch_names`.
+
+        Returns
+        -------
+        (n_chosen, ...), from (n_channels, ...). A channel that a row's recording lacks is NaN.
+        """
+        from ssvep_fast._settings import as_names
+
+        chosen = tuple(as_names(channels))
+        picked = _apply("pick", [self._column, self._names(ch_names)], channels=chosen)
+        return _of_channels(picked, chosen)
+
+    def mean_channels(self) -> pl.Expr:
+        """The mean over the channels, without those that a row's recording lacks.
+
+        Returns
+        -------
+        Shape (...), from (n_channels, ...).
+        """
+        return _apply("mean_channels", [self._column, self._names(())])
+
+    def mean_trials(self) -> pl.Expr:
+        """The mean over the rows of a group in `group_by(...).agg`, or over all rows in `select`.
+
+        Null rows are skipped, and a NaN spreads to the mean, so filter on `status` first.
+
+        Returns
+        -------
+        One array of the same shape.
+
+        Examples
+        --------
+        >>> import polars as pl
+        >>> import ssvep_fast as sf
+        >>> study = sf.load_study(sf.simulate_study("simulated", n_subjects=1))
+        >>> power = pl.col("eeg").ssvep.psd(250, 5, 30, n_fft=875, window="boxcar")
+        >>> spectrum = power.ssvep.mean_channels().ssvep.mean_trials()
+        >>> study.filter(status="ok").group_by("frequency").agg(spectrum).schema["eeg"]
+        Array(Float64, shape=(88,))
+        """
+        mean = _apply("mean_trials", [self._column])
+        return _of_channels(mean, self._picked)
+
+    def _names(self, ch_names: Sequence[str]) -> pl.Expr:
+        """A struct with the field `ch_names`, unless nothing names the channels."""
+        if known := list(ch_names or self._picked):
+            return pl.struct(ch_names=pl.lit(known, pl.List(pl.String)), is_stated=True)
+        return pl.struct(pl.col("^ch_names$"), is_stated=False)
 
     def psd(
         self,
@@ -78,7 +138,8 @@ class SsvepExpressions:
         """
         segments = {"n_fft": n_fft, "n_overlap": n_overlap, "n_per_seg": n_per_seg}
         band = {"sfreq": sfreq, "fmin": fmin, "fmax": fmax}
-        return _apply("psd", [self._column], window=window, average=average, **band, **segments)
+        power = _apply("psd", [self._column], window=window, average=average, **band, **segments)
+        return _of_channels(power, self._picked)
 
     def freqs(
         self, sfreq: float, fmin: float = 0, fmax: float = float("inf"), *, n_fft: int = 256
@@ -96,7 +157,7 @@ class SsvepExpressions:
         -------
         A constant column "freqs" of shape (n_freqs,), in Hz.
         """
-        from ssvep_fast.spectral._columns import frequencies_of, one_row
+        from ssvep_fast.scoring._columns import frequencies_of, one_row
 
         return pl.lit(one_row(frequencies_of(sfreq, fmin, fmax, n_fft))).first().alias("freqs")
 
@@ -114,7 +175,8 @@ class SsvepExpressions:
         -------
         A linear ratio in the same shape; NaN in the `n_skip` + `n_neighbors` bins at each end.
         """
-        return _apply("snr", [self._column], n_neighbors=n_neighbors, n_skip=n_skip)
+        ratio = _apply("snr", [self._column], n_neighbors=n_neighbors, n_skip=n_skip)
+        return _of_channels(ratio, self._picked)
 
     def interpolate(
         self,
@@ -142,11 +204,11 @@ class SsvepExpressions:
         Shape (...), from (..., n_freqs).
         """
         if not isinstance(freqs, str | pl.Expr):
-            from ssvep_fast.spectral._columns import one_row
+            from ssvep_fast.scoring._columns import one_row
 
             freqs = pl.lit(one_row(freqs)).first()
         inputs = [self._column, freqs, _per_row(frequency)]
-        return _apply("interpolate", inputs, power=power, n_bins=n_bins)
+        return _of_channels(_apply("interpolate", inputs, power=power, n_bins=n_bins), self._picked)
 
     def score(
         self,
@@ -168,7 +230,8 @@ class SsvepExpressions:
             Samples to use, likewise; by default all. A study that mixes sampling rates pads its
             trials, so give `n_times="n_times"` there.
         ch_names
-            The channels' names, for the messages in `status`.
+            The channels' names, for `reference` and for the messages in `status`; by default the
+            frame's column `ch_names`.
         **settings
             Those of the measure, such as `method="exact"` or `harmonics=2`.
 
@@ -186,13 +249,13 @@ class SsvepExpressions:
         >>> (scores["snr"] > 10).to_list()
         [True, True]
         """
-        from ssvep_fast.spectral._measure import Measure
+        from ssvep_fast.measures._settings import MeasureSettings
 
         inputs = [self._column, _per_row(frequency), _per_row(sfreq), _per_row(n_times)]
-        measure = Measure.parse(settings)
-        if measure.learns:
-            raise InputError(f'method "{measure.method}" learns from other rows. Use analyze.')
-        return _apply("score", inputs, measure=measure, ch_names=tuple(ch_names)).alias("score")
+        parsed = MeasureSettings.parse(settings)
+        if parsed.measure.learns:
+            raise InputError(f'method "{parsed.method}" learns from other rows. Use analyze.')
+        return _apply("score", [*inputs, self._names(ch_names)], settings=parsed).alias("score")
 
 
 def _per_row(value: PerRow | None) -> pl.Expr:
@@ -200,9 +263,15 @@ def _per_row(value: PerRow | None) -> pl.Expr:
     return (column if isinstance(column, pl.Expr) else pl.lit(column)).cast(pl.Float64)
 
 
+def _of_channels(expression: pl.Expr, picked: tuple[str, ...]) -> pl.Expr:
+    """Let the next step of a chain know that the frame's `ch_names` no longer apply."""
+    setattr(expression, _PICKED, picked)
+    return expression
+
+
 def _apply(step: str, inputs: Sequence[str | pl.Expr], **options: Any) -> pl.Expr:
     """An expression that runs the function `step` of `_columns` on batches of the inputs."""
-    from ssvep_fast.spectral import _columns
+    from ssvep_fast.scoring import _columns
 
     def run(batch: Sequence[pl.Series], return_dtype: object = ...) -> pl.Series:
         function = getattr(_columns, step)
@@ -215,4 +284,5 @@ def _apply(step: str, inputs: Sequence[str | pl.Expr], **options: Any) -> pl.Exp
         except InputError:
             return batch[0]
 
-    return pl.map_batches(inputs, run, is_elementwise=True)
+    is_aggregate = step == "mean_trials"
+    return pl.map_batches(inputs, run, is_elementwise=not is_aggregate, returns_scalar=is_aggregate)

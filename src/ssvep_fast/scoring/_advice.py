@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_fast._errors import listing, warn
-from ssvep_fast.spectral._measure import Measure
-from ssvep_fast.spectral._plan import Plan, Sizes, at_base, at_mains, make_plan, tag_lines
+from ssvep_fast._errors import in_hertz, listing, warn
+from ssvep_fast.measures._measure import Design
+from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.scoring._plan import Plan, at_base, make_plan, tag_lines
+from ssvep_fast.spectral._bands import Sizes, at_mains
 
 _OTHER_MAINS_HZ = 60.0
 _PART_CYCLE = 0.02
@@ -40,7 +42,7 @@ def notes(plan: Plan, targets: tuple[float, ...]) -> tuple[list[str | None], NDA
 
 
 def warn_about_design(
-    measure: Measure,
+    settings: MeasureSettings,
     sfreq: float,
     n_times: int,
     frequencies: Iterable[float],
@@ -53,23 +55,19 @@ def warn_about_design(
     """
     targets = tuple(distinct(frequencies))
     shown = [(f, scene) for scene in scenes for f in scene] or [(f, ()) for f in targets]
-    made = (make_plan(measure, sfreq, n_times, f, Sizes.of(measure), own)[0] for f, own in shown)
+    made = (make_plan(settings, sfreq, n_times, f, Sizes.of(settings), own)[0] for f, own in shown)
     plans = [plan for plan in made if plan is not None]
     if not plans:
         return
     _warn_of_grid(plans)
-    _warn_of_hum(measure, plans)
+    _warn_of_hum(settings, plans)
     resolution_hz = sfreq / plans[0].segments.n_per_seg
-    if measure.method == "idw" and not measure.idw_search and measure.idw_offset > resolution_hz:
-        warn(
-            f"idw looks at three points {measure.idw_offset:g} Hz apart, and this window resolves "
-            f"{resolution_hz:.2g} Hz, so it misses a peak that lies between them. Set `idw_search` "
-            "to look at the whole range."
-        )
+    n_segments = len(plans[0].segments.starts)
+    settings.measure.advise(settings, Design(resolution_hz, n_segments, n_channels))
     clashes = ((plan.bands[0].target_hz, *_clashes(plan, targets)) for plan in plans)
     clashing = [(hz, list(compress(texts, held[:, 0]))) for hz, texts, held in clashes]
     found = list(dict.fromkeys(f"for {hz:g} Hz, {own[0]}" for hz, own in clashing if own))
-    if found and (plans[0].beside or measure.base):
+    if found and (plans[0].beside or settings.base):
         warn(
             f"Tags lie in each other's bins: {listing(found, most=3)}. In a noise bin, that lowers "
             'the SNR. The "note" column has them all. Set `skip_tags` to pass over such noise '
@@ -82,16 +80,9 @@ def warn_about_design(
             'the SNR if those flicker at the same time. The "note" column has them all; change '
             "n_neighbors, n_skip or the window to avoid them."
         )
-    stopped = [f for f in targets if not (measure.l_freq or 0) < f < (measure.h_freq or np.inf)]
-    if stopped:
-        warn(f"The filter removes the response at {_hertz(stopped)}. Change l_freq or h_freq.")
-    n_real = 4 * measure.n_neighbors * len(plans[0].segments.starts)
-    if measure.method == "spatial" and n_real <= n_channels + 1:
-        warn(
-            f"{2 * measure.n_neighbors} noise bins cannot estimate the covariance of {n_channels} "
-            f'channels, so the ridge decides what "spatial" scores. Use n_neighbors = '
-            f"{n_channels // 2 + 1} or more, or fewer channels."
-        )
+    scored_hz = distinct(band.target_hz for plan in plans for band in plan.bands)
+    for step in settings.steps():
+        step.advise(targets, scored_hz, resolution_hz)
 
 
 def warn_of_part_cycles(
@@ -123,7 +114,7 @@ def warn_of_part_cycles(
 
 
 def _warn_of_grid(plans: list[Plan]) -> None:
-    if not plans[0].measure.on_grid:
+    if not plans[0].settings.measure.on_grid:
         return
     segments, step_hz = plans[0].segments, plans[0].bands[0].step_hz
     targets = [plan.bands[0].target_hz for plan in plans]
@@ -134,21 +125,24 @@ def _warn_of_grid(plans: list[Plan]) -> None:
             f"The stimulus frequencies sit differently on the grid of bins, {step_hz:.3g} Hz "
             f"apart: {targets[misses.index(least)]:g} Hz is {least:.2f} of a bin from the "
             f"nearest, and {targets[misses.index(most)]:g} Hz is {most:.2f}. With method "
-            f'"{plans[0].measure.method}", an equal response scores less between bins. To compare '
-            'frequencies, use method "exact", or a window that holds whole cycles of each.'
+            f'"{plans[0].settings.measure.name}", an equal response scores less between bins. '
+            'To compare frequencies, use method "exact", or a window that holds whole cycles of '
+            "each."
         )
 
 
-def _warn_of_hum(measure: Measure, plans: list[Plan]) -> None:
+def _warn_of_hum(settings: MeasureSettings, plans: list[Plan]) -> None:
     resolution_hz = plans[0].sfreq / plans[0].segments.n_per_seg
     scored = distinct(band.target_hz for plan in plans for band in plan.bands)
-    for name, hz in (("mains", measure.mains), ("notch", measure.notch or 0)):
-        if hit := [f for f in scored if at_mains(f, hz, resolution_hz)]:
-            warn(f"With {name} = {hz:g} Hz, the score at {_hertz(hit)} is not the response alone.")
-    hit = [f for f in scored if at_mains(f, _OTHER_MAINS_HZ, resolution_hz)]
-    if hit and "mains" not in measure.model_fields_set:
+    if hit := [f for f in scored if at_mains(f, settings.mains, resolution_hz)]:
         warn(
-            f"The score includes {_hertz(hit)}, which is mains hum in the Americas and parts of "
+            f"With mains = {settings.mains:g} Hz, the score at {in_hertz(hit)} is not the response "
+            "alone."
+        )
+    hit = [f for f in scored if at_mains(f, _OTHER_MAINS_HZ, resolution_hz)]
+    if hit and "mains" not in settings.model_fields_set:
+        warn(
+            f"The score includes {in_hertz(hit)}, which is mains hum in the Americas and parts of "
             "Asia. Set mains = 60 to leave such harmonics out, or mains = 50 to confirm."
         )
 
@@ -157,12 +151,12 @@ def _left_out(plan: Plan, used: Sequence[bool]) -> list[str]:
     kept = {band.harmonic for band, is_used in zip(plan.bands, used, strict=True) if is_used}
     resolution_hz = plan.sfreq / plan.segments.n_per_seg
     reasons: dict[str, list[float]] = {}
-    for harmonic in sorted(set(range(1, plan.measure.harmonics + 1)) - kept):
+    for harmonic in sorted(set(range(1, plan.settings.harmonics + 1)) - kept):
         hz = harmonic * plan.bands[0].target_hz
-        hum = hz < plan.sfreq / 2 and at_mains(hz, plan.measure.mains, resolution_hz)
-        is_base = at_base(harmonic, plan.bands[0].target_hz, plan.measure.base, resolution_hz)
+        hum = hz < plan.sfreq / 2 and at_mains(hz, plan.settings.mains, resolution_hz)
+        is_base = at_base(harmonic, plan.bands[0].target_hz, plan.settings.base, resolution_hz)
         reasons.setdefault("base" if is_base else "mains" if hum else "Nyquist", []).append(hz)
-    return [f"{_hertz(values)} left out ({reason})" for reason, values in reasons.items()]
+    return [f"{in_hertz(values)} left out ({reason})" for reason, values in reasons.items()]
 
 
 @lru_cache(maxsize=256)
@@ -171,14 +165,14 @@ def _clashes(plan: Plan, targets: tuple[float, ...]) -> tuple[list[str], NDArray
 
     Without tags, the other targets may or may not have been on the screen.
     """
-    measure, frequency = plan.measure, plan.bands[0].target_hz
+    settings, frequency = plan.settings, plan.bands[0].target_hz
     lines = [
         (k * hz, f"{k} × " * (k > 1) + f"{hz:g} Hz")
         for hz in distinct([*targets, frequency])
-        for k in range(1, measure.harmonics + 1)
+        for k in range(1, settings.harmonics + 1)
     ]
-    if plan.beside or measure.base:
-        lines = tag_lines(measure, frequency, plan.beside)
+    if plan.beside or settings.base:
+        lines = tag_lines(settings, frequency, plan.beside)
     found: list[tuple[str, NDArray[np.bool_]]] = []
     for band, used in zip(plan.bands, plan.used, strict=True):
         own, seen = f"{band.harmonic} × " * (band.harmonic > 1) + f"{frequency:g} Hz", set()
@@ -187,15 +181,11 @@ def _clashes(plan: Plan, targets: tuple[float, ...]) -> tuple[list[str], NDArray
             if abs(hz - band.target_hz) < band.step_hz / 2 and plan.beside and name != own:
                 found.append((f"the bin of {own} also holds {name}", used))
             near = -plan.reach <= place < band.span + plan.reach and abs(hz - band.target_hz) > 1e-6
-            if near and not measure.skip_tags and (place, round(hz, 6)) not in seen:
-                seen |= {(place, round(hz, 6))} if plan.beside or measure.base else set()
+            if near and not settings.skip_tags and (place, round(hz, 6)) not in seen:
+                seen |= {(place, round(hz, 6))} if plan.beside or settings.base else set()
                 distances = np.abs(place - np.arange(band.span))[:, None]
                 held = ((distances > plan.sizes.n_skip) & (distances <= plan.sizes.reaches)).any(0)
                 text = f"noise bin {band.first_hz + place * band.step_hz:.2f} Hz holds {name}"
                 found.append((text, held & used))
     where = np.array([cells for _, cells in found], bool).reshape(-1, len(plan.cells))
     return [text for text, _ in found], where
-
-
-def _hertz(frequencies: Iterable[float]) -> str:
-    return listing((f"{frequency:g}" for frequency in frequencies), most=6) + " Hz"

@@ -1,0 +1,1 @@
+"""What is done to the samples before they are scored: a step a file. Internal."""

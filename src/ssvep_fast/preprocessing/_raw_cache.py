@@ -1,0 +1,43 @@
+"""Keep what a user's functions made of each recording, apart from the scores."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ssvep_fast._digest import code_digest, digest
+from ssvep_fast._errors import InputError, warn
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.io.files._output import atomic
+from ssvep_fast.io.files._stamps import stamp
+from ssvep_fast.preprocessing._raw import Outcome
+from ssvep_fast.preprocessing._step import Origin
+
+
+def remembered(
+    compute: Callable[[], Outcome], code: str, recording: Recording, origin: Origin
+) -> Outcome:
+    """The stored outcome, if nothing that it depends on has changed. Its samples are mapped.
+
+    A recording has one entry, so the folder does not grow from run to run.
+    """
+    if origin.cache is None:
+        return compute()
+    folder, identity = origin.cache / "steps", digest(recording.path, origin.name)
+    stamps = [stamp(file) for file in recording.files]
+    key = digest(code, code_digest(), origin._replace(cache=None), stamps)
+    samples, facts = (folder / f"{identity}-{key}{suffix}" for suffix in (".npy", ".json"))
+    with suppress(OSError, ValueError, EOFError):  # there is none, or it is damaged
+        return Outcome(np.load(samples, "r"), json.loads(facts.read_bytes()))
+    outcome = compute()
+    try:
+        for stale in folder.glob(f"{identity}-*"):
+            stale.unlink()
+        with atomic(samples) as partial, partial.open("wb") as file:
+            np.save(file, outcome.samples)
+        with atomic(facts) as partial:
+            partial.write_text(json.dumps(outcome.facts), "utf-8")
+    except (OSError, InputError):
+        warn(f"What `preprocess` gave cannot be kept in {folder}, so it will run again next time.")
+    return outcome

@@ -1,0 +1,85 @@
+"""One recording's trials as steps see them: channels, and the means to cut any window."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ssvep_fast.io.eeg._names import pick_channels
+from ssvep_fast.io.eeg._recording import Recording
+from ssvep_fast.spectral._windows import Windows
+
+Rows = NDArray[np.int64]
+Faults = dict[int, str]
+"""For each trial that cannot be used, by its row: the reason."""
+
+
+class Request(NamedTuple):
+    """Some trials' windows, in some channels."""
+
+    rows: Rows
+    picks: list[int]
+    """Places among the `ch_names` of the signals."""
+    first: int
+    """The sample at which a window starts, counted from its trial's onset."""
+    n_times: int
+    n_jobs: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Signals:
+    """Nothing is read until windows are cut. A step replaces whichever parts it changes."""
+
+    name: str
+    sfreq: float
+    ch_names: tuple[str, ...]
+    n_trials: int
+    pick: Callable[[Sequence[str]], list[int]]
+    """Finds channels by name. "all" is the good EEG channels."""
+    cut: Callable[[Request], Iterator[Windows]]
+    """Gives the trials in order, in chunks of bounded size."""
+    faults: Callable[[list[int], int, int], Faults]
+    """Says which trials cannot be cut, for the `picks`, `first` and `n_times` of a request."""
+    are_views: bool = True
+    """Whether windows cost no memory."""
+    are_nested: bool = True
+    """Whether the start of a window is the same as a shorter window, and has the same faults."""
+    has_cap: bool = True
+    """Whether it holds every good EEG channel of its recording."""
+    positions: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    recording: Recording | None = None
+    """The continuous samples, which a loaded study no longer has."""
+    onsets: Rows | None = None
+    """The trials' samples in `recording`."""
+    done: tuple[str, ...] = ()
+    """What has been done to them, as sentences for the methods."""
+    columns: Mapping[str, pl.Series] = field(default_factory=dict)
+    """What steps add to the trials' rows."""
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    """What steps found. `Run.table` gives each for the whole study."""
+
+    @classmethod
+    def of_windows(cls, windows: Windows, name: str = "The array") -> Self:
+        """Trials that are already cut. Each one's onset is its first sample."""
+
+        def cut(request: Request) -> Iterator[Windows]:
+            trials = windows.take(request.rows).select(request.picks)
+            yield trials.slide(np.array([request.first]), request.n_times)
+
+        def faults(picks: list[int], first: int, n_times: int) -> Faults:
+            fits = 0 <= first <= windows.n_times - n_times
+            reason = "the window is outside the loaded samples"
+            return {} if fits else dict.fromkeys(range(len(windows)), reason)
+
+        return cls(
+            name=name,
+            sfreq=windows.sfreq,
+            ch_names=windows.ch_names,
+            n_trials=len(windows),
+            pick=lambda channels: pick_channels(windows.ch_names, channels, name),
+            cut=cut,
+            faults=faults,
+        )
