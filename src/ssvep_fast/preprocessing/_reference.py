@@ -11,7 +11,7 @@ from ssvep_fast._errors import InputError, and_list, listing
 from ssvep_fast._settings import as_names, setting
 from ssvep_fast.preprocessing._signals import Faults, Request, Signals
 from ssvep_fast.preprocessing._step import Step, StepSettings, copy_windows, in_chunks, with_copies
-from ssvep_fast.spectral._faults import ChannelFaults, Fault
+from ssvep_fast.spectral._faults import ChannelFaults, Fault, is_only_flat
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
 
@@ -57,7 +57,9 @@ class Reference(Step):
                 yield _subtract(windows.select(wanted), windows.select(places), request.n_jobs)
 
         def faults(picks: list[int], first: int, n_times: int) -> Faults:
-            return signals.faults(list(dict.fromkeys([*picks, *against])), first, n_times)
+            borrowed = signals.faults(against, first, n_times).items()
+            harmful = {row: reason for row, reason in borrowed if not is_only_flat(reason)}
+            return harmful | signals.faults(picks, first, n_times)
 
         return replace(with_copies(signals, cut), faults=faults)
 

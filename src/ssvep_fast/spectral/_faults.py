@@ -11,6 +11,7 @@ from ssvep_fast._errors import listing
 from ssvep_kernels.layout import Health
 
 _DROPOUT_S = 0.5
+_FLAT = "flat channel"
 
 
 class Fault(IntEnum):
@@ -73,7 +74,7 @@ class ChannelFaults(NamedTuple):
             return {}
         phrases = {
             Fault.NAN: "NaN in",
-            Fault.FLAT: "flat channel",
+            Fault.FLAT: _FLAT,
             Fault.CLIPPED: "clipped channel",
             Fault.LARGE: f"amplitude over {self.limit_uv:g} µV in",
         }
@@ -87,3 +88,7 @@ class ChannelFaults(NamedTuple):
             )
             for trial in np.flatnonzero(kinds.any(axis=1))
         }
+
+
+def is_only_flat(status: str) -> bool:
+    return all(fault.startswith(_FLAT) for fault in status.split("; "))
