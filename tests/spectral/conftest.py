@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from ssvep_fast.measures._settings import MeasureSettings
-from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._signals import Request, TrialSignals
 from ssvep_fast.preprocessing._step import apply_steps
 from ssvep_fast.scoring._score import score_trials
 from ssvep_fast.spectral._windows import Windows
@@ -32,7 +32,7 @@ def score():
         windows = data if isinstance(data, Windows) else Windows.of_array(data, sfreq)
         frequencies = np.broadcast_to(frequency, len(windows))
         parsed = MeasureSettings.parse(settings)
-        steps = apply_steps(parsed.steps(), Signals.of_windows(windows))
+        steps = apply_steps(parsed.steps(), TrialSignals.of_windows(windows))
         picks = steps.pick(channels)
         parts = []
         for ready in steps.cut(Request(np.arange(len(windows)), picks, 0, windows.n_times)):

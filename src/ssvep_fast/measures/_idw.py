@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import warn
-from ssvep_fast.measures._measure import BandBins, Design, Measure, describe_ratio
+from ssvep_fast.measures._measure import BandBins, Conditions, Measure, describe_ratio
 from ssvep_fast.spectral._bands import ON_BIN, Floats, HarmonicBand
 from ssvep_fast.spectral._settings import SpectrumSettings
 
@@ -47,11 +47,11 @@ class Idw(Measure):
             f"{which} values was the trial's SNR (van Vliet, 2023)."
         )
 
-    def advise(self, settings: SpectrumSettings, design: Design) -> None:
-        if not settings.idw_search and settings.idw_offset > design.resolution_hz:
+    def advise(self, settings: SpectrumSettings, conditions: Conditions) -> None:
+        if not settings.idw_search and settings.idw_offset > conditions.resolution_hz:
             warn(
                 f"idw looks at three points {settings.idw_offset:g} Hz apart, and this window "
-                f"resolves {design.resolution_hz:.2g} Hz, so it misses a peak that lies between "
+                f"resolves {conditions.resolution_hz:.2g} Hz, so it misses a peak that lies between "
                 "them. Set `idw_search` to look at the whole range."
             )
 

@@ -50,7 +50,7 @@ class BandBins(NamedTuple):
         return best, probes_hz[which]
 
 
-class Design(NamedTuple):
+class Conditions(NamedTuple):
     """What a study gives a measure to work with."""
 
     resolution_hz: float
@@ -94,8 +94,8 @@ class Measure(ABC):
     def describe_unit(self) -> str:
         return "SNR is a power ratio"
 
-    def advise(self, settings: SpectrumSettings, design: Design) -> None:  # noqa: B027
-        """Warn of whatever makes it mislead in this design."""
+    def advise(self, settings: SpectrumSettings, conditions: Conditions) -> None:  # noqa: B027
+        """Warn of whatever makes it mislead in these conditions."""
 
 
 def nearest_bin(target_hz: float, step_hz: float) -> float:

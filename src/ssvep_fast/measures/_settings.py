@@ -15,7 +15,7 @@ from ssvep_fast.measures._measure import Measure
 from ssvep_fast.measures._nearest import Nearest
 from ssvep_fast.measures._peak_fit import PeakFit
 from ssvep_fast.measures._ress import Ress
-from ssvep_fast.measures._spatial import Spatial
+from ssvep_fast.measures._spatial import Whitened
 from ssvep_fast.preprocessing._settings import Preprocessing
 from ssvep_fast.spectral._settings import SpectrumSettings
 
@@ -25,7 +25,7 @@ _LISTED = (
     PeakFit("parabolic", of_logarithm=False),
     PeakFit("gaussian", of_logarithm=True),
     Exact(),
-    Spatial(),
+    Whitened(),
     Ress(),
     Matched(),
 )

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ssvep_fast._errors import warn
-from ssvep_fast.measures._measure import BandBins, Design, Measure, describe_neighbors
+from ssvep_fast.measures._measure import BandBins, Conditions, Measure, describe_neighbors
 from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.spectral._settings import SpectrumSettings
 from ssvep_kernels import active
 
 
-class Spatial(Measure):
+class Whitened(Measure):
     name = "spatial"
     uses_covariance = True
 
@@ -27,10 +27,10 @@ class Spatial(Measure):
             f"{settings.ridge:g} of its mean diagonal."
         )
 
-    def advise(self, settings: SpectrumSettings, design: Design) -> None:
-        if 4 * settings.n_neighbors * design.n_segments <= design.n_channels + 1:
+    def advise(self, settings: SpectrumSettings, conditions: Conditions) -> None:
+        if 4 * settings.n_neighbors * conditions.n_segments <= conditions.n_channels + 1:
             warn(
                 f"{2 * settings.n_neighbors} noise bins cannot estimate the covariance of "
-                f'{design.n_channels} channels, so the ridge decides what "spatial" scores. Use '
-                f"n_neighbors = {design.n_channels // 2 + 1} or more, or fewer channels."
+                f'{conditions.n_channels} channels, so the ridge decides what "spatial" scores. Use '
+                f"n_neighbors = {conditions.n_channels // 2 + 1} or more, or fewer channels."
             )

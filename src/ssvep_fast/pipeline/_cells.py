@@ -19,7 +19,7 @@ from ssvep_fast.spectral._bands import Sizes
 from ssvep_fast.study._analysis import Analysis
 
 
-class Region(NamedTuple):
+class ChannelSet(NamedTuple):
     """Channels that are scored together. A sweep's sets of channels have no name."""
 
     name: str | None
@@ -49,7 +49,7 @@ class Cells:
     """
 
     methods: tuple[str | UserCode, ...] = ()
-    regions: tuple[Region, ...] = ()
+    regions: tuple[ChannelSet, ...] = ()
     harmonics: tuple[int, ...] = ()
     tapers: tuple[str, ...] = ()
     tmins: tuple[float, ...] = ()
@@ -62,7 +62,7 @@ class Cells:
     @classmethod
     def of(cls, analysis: Analysis, **axes: Any) -> Self:
         """With the study's regions, unless `axes` has others."""
-        regions = tuple(itertools.starmap(Region, analysis.regions.items()))
+        regions = tuple(itertools.starmap(ChannelSet, analysis.regions.items()))
         return replace(cls(regions=regions), **axes)
 
     def __len__(self) -> int:
@@ -80,7 +80,7 @@ class Cells:
         """With each empty axis taken from `analysis`."""
         stated: dict[str, Any] = {
             "methods": analysis.method,
-            "regions": Region(None, analysis.channels),
+            "regions": ChannelSet(None, analysis.channels),
             "harmonics": analysis.harmonics,
             "tapers": analysis.taper,
             "tmins": analysis.tmin,

@@ -62,7 +62,7 @@ def coefficients(
     --------
     >>> import ssvep_fast as sf
     >>> study = sf.simulate_study("simulated", n_subjects=1)
-    >>> z = sf.coefficients(study, harmonics=2).filter(trial=1)
+    >>> z = sf.coefficients(study, harmonics=2).head(4)
     >>> z.select("channel", "harmonic").rows()
     [('O1', 1), ('O1', 2), ('O2', 1), ('O2', 2)]
     """

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast._settings import Names, Settings, setting
 from ssvep_fast.measures._settings import Method, measure_of
-from ssvep_fast.pipeline._cells import Cells, Region
+from ssvep_fast.pipeline._cells import Cells, ChannelSet
 from ssvep_fast.spectral._settings import MOST_NEIGHBORS, Taper
 from ssvep_fast.study._analysis import LONGEST_SECONDS, Analysis
 
@@ -80,7 +80,7 @@ class SweepGrid(Settings, title="Grid"):
         """Sets of channels take the place of the study's regions."""
         axes = dict(self)
         if channel_sets := axes.pop("channel_sets"):
-            axes["regions"] = tuple(Region(None, channels) for channels in channel_sets)
+            axes["regions"] = tuple(ChannelSet(None, channels) for channels in channel_sets)
         return Cells.of(analysis, **axes)
 
     def as_json(self, analysis: Analysis) -> dict[str, Any]:

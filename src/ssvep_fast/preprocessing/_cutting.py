@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ssvep_fast.io.eeg._recording import UNKNOWN, Recording, Span, Stored, spans_of
-from ssvep_fast.preprocessing._signals import Faults, Request, Rows, Signals
+from ssvep_fast.preprocessing._signals import Faults, Request, Rows, TrialSignals
 from ssvep_fast.spectral._windows import Channels, Windows
 
 CHUNK_BYTES = 32 * 2**20
@@ -14,7 +14,7 @@ CHUNK_BYTES = 32 * 2**20
 
 def recorded_signals(
     name: str, recording: Recording, onsets: Rows, pick: Callable[[Sequence[str]], list[int]]
-) -> Signals:
+) -> TrialSignals:
     """The trials that start at these samples."""
 
     def cut(request: Request) -> Iterator[Windows]:
@@ -35,7 +35,7 @@ def recorded_signals(
             reasons |= dict.fromkeys(np.flatnonzero(hit).tolist(), reason)
         return reasons
 
-    return Signals(
+    return TrialSignals(
         name=name,
         sfreq=recording.sfreq,
         ch_names=recording.ch_names,

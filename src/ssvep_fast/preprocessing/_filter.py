@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 
 from ssvep_fast._errors import InputError, and_list, in_hertz, warn
 from ssvep_fast._settings import setting
-from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._signals import Request, TrialSignals
 from ssvep_fast.preprocessing._step import Step, StepSettings, copy_windows, in_chunks, with_copies
 from ssvep_fast.spectral._bands import Floats, at_mains
 from ssvep_fast.spectral._windows import Windows
@@ -53,7 +53,7 @@ class Filter(Step):
     notch: float | None
     is_light: ClassVar[bool] = False
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         sfreq = signals.sfreq
         for name, hz in vars(self).items():
             if hz and hz >= sfreq / 2:
@@ -74,7 +74,7 @@ class Filter(Step):
 
         return with_copies(signals, cut)
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         actions = []
         if self.notch:
             actions.append(f"cleared of {self.notch:g} Hz hum and its multiples by regression")

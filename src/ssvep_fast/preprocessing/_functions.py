@@ -9,8 +9,8 @@ from ssvep_fast._errors import InputError
 from ssvep_fast._settings import ONE_OR_MORE, setting
 from ssvep_fast._user_code import UserCode
 from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.preprocessing._signals import Signals
-from ssvep_fast.preprocessing._step import Origin, Step, StepSettings
+from ssvep_fast.preprocessing._signals import TrialSignals
+from ssvep_fast.preprocessing._step import RecordingContext, Step, StepSettings
 
 
 def _read_function(value: Any) -> UserCode:
@@ -47,20 +47,20 @@ class Functions(Step):
     is_light: ClassVar[bool] = False
     is_stored: ClassVar[bool] = True
 
-    def on_recording(self, recording: Recording, origin: Origin) -> Recording:
+    def on_recording(self, recording: Recording, context: RecordingContext) -> Recording:
         from ssvep_fast.preprocessing._raw import as_raw, outcome_of, with_outcome
         from ssvep_fast.preprocessing._raw_cache import remembered
 
         def compute() -> Any:
-            raw = as_raw(recording, origin)
+            raw = as_raw(recording, context)
             given = raw.annotations.copy()
             for code in self.functions:
-                raw = _call(code, raw, origin.name)
+                raw = _call(code, raw, context.name)
             return outcome_of(raw, given)
 
-        return with_outcome(recording, remembered(compute, repr(self), recording, origin))
+        return with_outcome(recording, remembered(compute, repr(self), recording, context))
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         if signals.recording is None:
             raise InputError(
                 "`preprocess` takes whole recordings, and a loaded study holds trials. Give it to "
@@ -68,7 +68,7 @@ class Functions(Step):
             )
         return signals
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         names = ", then ".join(code.name for code in self.functions)
         stated = [getattr(code.target, "sentence", "") for code in self.functions]
         sentence = f"Each recording first passed through our own MNE-Python code ({names})."

@@ -11,7 +11,7 @@ import polars as pl
 from ssvep_fast.io.eeg._contents import Mark
 from ssvep_fast.io.eeg._marks import is_span, with_marks
 from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording, Stored, known_positions
-from ssvep_fast.preprocessing._step import Origin
+from ssvep_fast.preprocessing._step import RecordingContext
 from ssvep_fast.spectral._bands import Floats
 
 _SAME_TIME_S = 2e-6  # MNE keeps annotations to the microsecond
@@ -24,14 +24,14 @@ class Outcome(NamedTuple):
     facts: dict[str, Any]
 
 
-def as_raw(recording: Recording, origin: Origin) -> Any:
+def as_raw(recording: Recording, context: RecordingContext) -> Any:
     """A loaded copy that says which recording it is, with its bad channels and positions."""
     import mne
 
     from ssvep_fast.io.eeg._mne import to_raw
     from ssvep_fast.io.eeg.formats._mne_objects import through_mne
 
-    bads = tuple(dict.fromkeys((*recording.bads, *origin.bads)))
+    bads = tuple(dict.fromkeys((*recording.bads, *context.bads)))
     raw = to_raw(replace(recording, bads=bads))
     with through_mne(recording.path):
         if info := _info_in_file(recording):
@@ -46,9 +46,9 @@ def as_raw(recording: Recording, origin: Origin) -> Any:
         elif places := _electrodes(recording):
             montage = mne.channels.make_dig_montage(places, coord_frame="head")
             raw.set_montage(montage, on_missing="ignore")
-        raw.info["description"] = origin.name
-        if origin.subject:
-            raw.info["subject_info"] = {"his_id": origin.subject}
+        raw.info["description"] = context.name
+        if context.subject:
+            raw.info["subject_info"] = {"his_id": context.subject}
         if recording.path.exists():
             raw.filenames = [recording.path]
     return raw

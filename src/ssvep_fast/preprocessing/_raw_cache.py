@@ -12,21 +12,21 @@ from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._output import atomic
 from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.preprocessing._raw import Outcome
-from ssvep_fast.preprocessing._step import Origin
+from ssvep_fast.preprocessing._step import RecordingContext
 
 
 def remembered(
-    compute: Callable[[], Outcome], code: str, recording: Recording, origin: Origin
+    compute: Callable[[], Outcome], code: str, recording: Recording, context: RecordingContext
 ) -> Outcome:
     """The stored outcome, if nothing that it depends on has changed. Its samples are mapped.
 
     A recording has one entry, so the folder does not grow from run to run.
     """
-    if origin.cache is None:
+    if context.cache is None:
         return compute()
-    folder, identity = origin.cache / "steps", digest(recording.path, origin.name)
+    folder, identity = context.cache / "steps", digest(recording.path, context.name)
     stamps = [stamp(file) for file in recording.files]
-    key = digest(code, code_digest(), origin._replace(cache=None), stamps)
+    key = digest(code, code_digest(), context._replace(cache=None), stamps)
     samples, facts = (folder / f"{identity}-{key}{suffix}" for suffix in (".npy", ".json"))
     with suppress(OSError, ValueError, EOFError):  # there is none, or it is damaged
         return Outcome(np.load(samples, "r"), json.loads(facts.read_bytes()))

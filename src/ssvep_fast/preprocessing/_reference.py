@@ -9,7 +9,7 @@ from pydantic import field_validator
 
 from ssvep_fast._errors import InputError, and_list, listing
 from ssvep_fast._settings import as_names, setting
-from ssvep_fast.preprocessing._signals import Faults, Request, Signals
+from ssvep_fast.preprocessing._signals import Faults, Request, TrialSignals
 from ssvep_fast.preprocessing._step import Step, StepSettings, copy_windows, in_chunks, with_copies
 from ssvep_fast.spectral._faults import ChannelFaults, Fault, is_only_flat
 from ssvep_fast.spectral._windows import Windows
@@ -39,7 +39,7 @@ class Reference(Step):
     def is_average(self) -> bool:
         return self.channels == ("average",)
 
-    def needs(self, signals: Signals) -> list[int]:
+    def needs(self, signals: TrialSignals) -> list[int]:
         if self.is_average and not signals.has_cap:
             raise InputError(
                 "The average reference needs every EEG channel, but the study was loaded with "
@@ -47,7 +47,7 @@ class Reference(Step):
             )
         return signals.pick(["all"] if self.is_average else self.channels)
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         against = self.needs(signals)
 
         def cut(request: Request) -> Iterator[Windows]:
@@ -63,7 +63,7 @@ class Reference(Step):
 
         return replace(with_copies(signals, cut), faults=faults)
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         if self.is_average:
             return "The EEG was re-referenced to the common average of its good channels."
         names = [signals.ch_names[pick] for pick in self.needs(signals)]

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ssvep_fast._settings import setting
-from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._signals import Request, TrialSignals
 from ssvep_fast.preprocessing._step import Step, StepSettings
 from ssvep_fast.spectral._windows import Windows
 
@@ -26,7 +26,7 @@ class RejectSettings(StepSettings):
 class Reject(Step):
     limit_uv: float
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         """It only sets the limit. The pass that transforms a window also finds its extremes."""
 
         def cut(request: Request) -> Iterator[Windows]:
@@ -34,5 +34,5 @@ class Reject(Step):
 
         return replace(signals, cut=cut)
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         return f"Trials above {self.limit_uv:g} µV peak to peak were rejected."

@@ -30,7 +30,7 @@ class Request(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Signals:
+class TrialSignals:
     """Nothing is read until windows are cut. A step replaces whichever parts it changes."""
 
     name: str

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ssvep_fast._settings import Settings
 from ssvep_fast.io.eeg._recording import Recording
-from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._signals import Request, TrialSignals
 from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.spectral._bins import chunks
 from ssvep_fast.spectral._faults import ChannelFaults
@@ -23,7 +23,7 @@ from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
 
 
-class Origin(NamedTuple):
+class RecordingContext(NamedTuple):
     """What the study knows of a recording, besides its file."""
 
     name: str
@@ -45,19 +45,19 @@ class Step(ABC):
     """Whether `load_study` applies it, as it needs more than the trials' own samples. Otherwise it
     is applied when the loaded study is analysed."""
 
-    def on_recording(self, recording: Recording, origin: Origin) -> Recording:
+    def on_recording(self, recording: Recording, context: RecordingContext) -> Recording:
         """The recording, changed in any way."""
         return recording
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         """The same trials, with other samples, channels, faults or columns."""
         return signals
 
     @abstractmethod
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         """Its sentence for the methods, from the signals that it gave."""
 
-    def needs(self, signals: Signals) -> list[int]:
+    def needs(self, signals: TrialSignals) -> list[int]:
         """The channels that it reads, besides those that it is asked for."""
         return []
 
@@ -79,7 +79,7 @@ class StepSettings(Settings):
         return []
 
 
-def apply_steps(steps: Iterable[Step], signals: Signals) -> Signals:
+def apply_steps(steps: Iterable[Step], signals: TrialSignals) -> TrialSignals:
     """Each step in turn, with a record of what it did."""
     for step in steps:
         signals = step.on_trials(signals)
@@ -91,19 +91,19 @@ def preprocessed(
     windows: Windows, steps: Iterable[Step], n_jobs: int | None = None
 ) -> Iterator[Windows]:
     """Trials that are already cut, after the steps: all their channels, a few trials at a time."""
-    signals = apply_steps(steps, Signals.of_windows(windows))
+    signals = apply_steps(steps, TrialSignals.of_windows(windows))
     picks = list(range(len(windows.ch_names)))
     return signals.cut(Request(np.arange(len(windows)), picks, 0, windows.n_times, n_jobs))
 
 
-def in_chunks(signals: Signals, request: Request, n_copied: int) -> Iterator[Windows]:
+def in_chunks(signals: TrialSignals, request: Request, n_copied: int) -> Iterator[Windows]:
     """The requested windows, so few at a time that a copy of `n_copied` channels is small."""
     for windows in signals.cut(request):
         for rows in chunks(np.arange(len(windows)), n_copied * request.n_times):
             yield windows if len(rows) == len(windows) else windows.take(rows)
 
 
-def with_copies(signals: Signals, cut: Callable[[Request], Iterator[Windows]]) -> Signals:
+def with_copies(signals: TrialSignals, cut: Callable[[Request], Iterator[Windows]]) -> TrialSignals:
     """Signals whose windows are computed one by one, each from its own samples."""
     return replace(signals, cut=cut, are_views=False, are_nested=False)
 

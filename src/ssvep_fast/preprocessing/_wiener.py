@@ -8,7 +8,7 @@ import numpy as np
 from ssvep_fast._errors import warn
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.preprocessing._cutting import recorded_signals
-from ssvep_fast.preprocessing._signals import Faults, Request, Signals
+from ssvep_fast.preprocessing._signals import Faults, Request, TrialSignals
 from ssvep_fast.preprocessing._step import Step
 from ssvep_fast.spectral._bins import find_faults
 
@@ -19,7 +19,7 @@ class Wiener(Step):
     is_light: ClassVar[bool] = False
     is_stored: ClassVar[bool] = True
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         from ssvep_fast.cleaning import clean_recording
 
         assert signals.recording is not None
@@ -45,7 +45,7 @@ class Wiener(Step):
         changes = {name: getattr(cleaned, name) for name in ("cut", "are_views", "recording")}
         return replace(signals, **changes, faults=faults)
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         lags = f"on each recording, with lags of ±{self.settings.n_lags} samples"
         return (
             "Artefacts were removed by a multichannel Wiener filter (Somers et al., 2018), fitted "

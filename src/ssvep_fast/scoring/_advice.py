@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssvep_fast._errors import in_hertz, listing, warn
-from ssvep_fast.measures._measure import Design
+from ssvep_fast.measures._measure import Conditions
 from ssvep_fast.measures._settings import MeasureSettings
 from ssvep_fast.scoring._plan import Plan, at_base, make_plan, tag_lines
 from ssvep_fast.spectral._bands import Sizes, at_mains
@@ -63,7 +63,7 @@ def warn_about_design(
     _warn_of_hum(settings, plans)
     resolution_hz = sfreq / plans[0].segments.n_per_seg
     n_segments = len(plans[0].segments.starts)
-    settings.measure.advise(settings, Design(resolution_hz, n_segments, n_channels))
+    settings.measure.advise(settings, Conditions(resolution_hz, n_segments, n_channels))
     clashes = ((plan.bands[0].target_hz, *_clashes(plan, targets)) for plan in plans)
     clashing = [(hz, list(compress(texts, held[:, 0]))) for hz, texts, held in clashes]
     found = list(dict.fromkeys(f"for {hz:g} Hz, {own[0]}" for hz, own in clashing if own))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.tables._cells import as_floats
-from ssvep_fast.preprocessing._signals import Faults, Request, Rows, Signals
+from ssvep_fast.preprocessing._signals import Faults, Request, Rows, TrialSignals
 from ssvep_fast.preprocessing._step import apply_steps
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Channels, Windows
@@ -86,7 +86,7 @@ class HeldSource:
 
     def open(self) -> "HeldTrials":
         held, provenance = self.held, self.held.provenance
-        signals = Signals(
+        signals = TrialSignals(
             name=self.name,
             sfreq=held.sfreq,
             ch_names=held.ch_names,

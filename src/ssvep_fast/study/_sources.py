@@ -22,7 +22,7 @@ from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.eeg._sidecars import Sidecars
 from ssvep_fast.io.files._patterns import expand, fill
 from ssvep_fast.io.files._text import assuming
-from ssvep_fast.preprocessing._step import Origin, Step
+from ssvep_fast.preprocessing._step import RecordingContext, Step
 from ssvep_fast.preprocessing._wiener import Wiener
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._describe import COMPANIONS
@@ -114,8 +114,8 @@ class Source:
             cache = None if self.given else self.cache
             subject, bads = self.fields.get("subject"), self.bads_in(recording)
             for step in self.steps:
-                origin = Origin(self.name, subject, bads, reading, cache)
-                recording = step.on_recording(recording, origin)
+                context = RecordingContext(self.name, subject, bads, reading, cache)
+                recording = step.on_recording(recording, context)
         return recording
 
 

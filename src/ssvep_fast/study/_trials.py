@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.preprocessing._signals import Faults as Faults
-from ssvep_fast.preprocessing._signals import Request, Signals
+from ssvep_fast.preprocessing._signals import Request, TrialSignals
 from ssvep_fast.preprocessing._signals import Rows as Rows
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
@@ -23,7 +23,7 @@ from ssvep_fast.study._analysis import Analysis
 class Trials(ABC):
     """What the study knows of them, around their `signals`. Their table belongs to a `Batch`."""
 
-    signals: Signals
+    signals: TrialSignals
     """After every step."""
     analysis: Analysis
     """The study's settings, as they apply to this recording."""

@@ -21,7 +21,7 @@ from ssvep_fast.stats._trials import row_factors
 _WHO, _NOISE, _COUNT = "_subject", "_noise", "_count"
 
 
-class _Comparison(NamedTuple):
+class _CourseTest(NamedTuple):
     factor: str | None
     """`None` for the test against noise."""
     by: list[str]
@@ -30,7 +30,7 @@ class _Comparison(NamedTuple):
     sums: list[pl.DataFrame]
 
 
-class Comparisons:
+class CourseTests:
     """Takes the table slice by slice, and keeps only each subject's sums."""
 
     def __init__(self, scored: Scored, first_position: pl.DataFrame) -> None:
@@ -49,11 +49,11 @@ class Comparisons:
         levels = {"region": noise, "tag": white, "frequency": white}
         apart = row_factors(trials)
         self._each = [
-            _Comparison(name, [n for n in apart if n != name], levels.get(name), [])
+            _CourseTest(name, [n for n in apart if n != name], levels.get(name), [])
             for name in self._factors(trials, apart)
         ]
         if noise is not None:
-            self._each.append(_Comparison(None, apart, noise, []))
+            self._each.append(_CourseTest(None, apart, noise, []))
         if not self._each:
             warn(f"There is no factor to test over time, and no noise level for {self._value}.")
 
@@ -82,7 +82,7 @@ class Comparisons:
         rows = rows.select(*keys, *values)
         return rows.group_by(keys, maintain_order=True).sum() if self._has_subjects else rows
 
-    def _means(self, comparison: _Comparison) -> pl.DataFrame:
+    def _means(self, comparison: _CourseTest) -> pl.DataFrame:
         sums = self._sum(pl.concat(comparison.sums), comparison.factor, comparison.by)
         return sums.with_columns(pl.col(self._value, _NOISE) / pl.col(_COUNT))
 

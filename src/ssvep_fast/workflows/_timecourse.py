@@ -37,7 +37,7 @@ def timecourse(study: Describable | pl.DataFrame, **settings: Unpack[TimecourseC
     """
     from ssvep_fast.report._cluster_words import cluster_findings
     from ssvep_fast.stats._clusters import stack_clusters
-    from ssvep_fast.workflows._course_tests import Comparisons
+    from ssvep_fast.workflows._course_tests import CourseTests
 
     with Work(timecourse, settings) as work:
         sliding = work.take(Sliding)
@@ -46,7 +46,7 @@ def timecourse(study: Describable | pl.DataFrame, **settings: Unpack[TimecourseC
         if not trials["snr"].count():
             raise InputError(f"No trial has a score. The first: {trials['status'][0]}")
         work.note_run(run, sliding=sliding.model_dump())
-        comparisons = Comparisons(scored, trials)
+        comparisons = CourseTests(scored, trials)
         work.save_slices("timecourse", map(comparisons.add, course_rows(scored, _SLICE_ROWS)))
         clusters = stack_clusters(comparisons.test())
         work.save({"clusters": clusters})
