@@ -51,8 +51,8 @@ class Idw(Measure):
         if not settings.idw_search and settings.idw_offset > conditions.resolution_hz:
             warn(
                 f"idw looks at three points {settings.idw_offset:g} Hz apart, and this window "
-                f"resolves {conditions.resolution_hz:.2g} Hz, so it misses a peak that lies between "
-                "them. Set `idw_search` to look at the whole range."
+                f"resolves {conditions.resolution_hz:.2g} Hz, so it misses a peak that lies "
+                "between them. Set `idw_search` to look at the whole range."
             )
 
 

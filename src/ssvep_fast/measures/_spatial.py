@@ -31,6 +31,6 @@ class Whitened(Measure):
         if 4 * settings.n_neighbors * conditions.n_segments <= conditions.n_channels + 1:
             warn(
                 f"{2 * settings.n_neighbors} noise bins cannot estimate the covariance of "
-                f'{conditions.n_channels} channels, so the ridge decides what "spatial" scores. Use '
-                f"n_neighbors = {conditions.n_channels // 2 + 1} or more, or fewer channels."
+                f'{conditions.n_channels} channels, so the ridge decides what "spatial" scores. '
+                f"Use n_neighbors = {conditions.n_channels // 2 + 1} or more, or fewer channels."
             )
