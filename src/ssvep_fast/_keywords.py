@@ -56,19 +56,19 @@ class _ReportingKeys(_CallerKeys, total=False):
     """Also save each figure of the report in figures/, as svg, png or pdf."""
 
 
-class _MeasureMains(TypedDict, total=False):
-    mains: float | None
-    """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
-    reference: Sequence[str] | None
-    """Channels whose mean is subtracted, or average for all good EEG."""
+class _RejectSettingsKeys(TypedDict, total=False):
+    reject_uv: float | None
+    """Reject a trial above this peak-to-peak size, after filtering."""
     l_freq: float | None
     """The edge of a high-pass filter, in Hz."""
     h_freq: float | None
     """The edge of a low-pass filter, in Hz."""
     notch: float | None
     """Remove sines at the first five multiples of this, in Hz."""
-    reject_uv: float | None
-    """Reject a trial above this peak-to-peak size, after filtering."""
+    reference: Sequence[str] | None
+    """Channels whose mean is subtracted, or average for all good EEG."""
+    preprocess: Sequence[Callable[[Any], Any] | str] | Callable[[Any], Any] | str | None
+    """A function from an MNE Raw to a Raw, applied to each recording before anything else."""
 
 
 class VerifyCommand(_OutputKeys, total=False):
@@ -77,6 +77,24 @@ class VerifyCommand(_OutputKeys, total=False):
     gamma: float | None
     """The display's, for the depth and distortion of its light. By default, the one that the design
     corrects for, or else 2.2."""
+
+
+class _SpectrumSettingsHarmonics(_RejectSettingsKeys, total=False):
+    harmonics: int | None
+    """Average over this many harmonics. Default: 1."""
+
+
+class _SpectrumSettingsMains(_RejectSettingsKeys, total=False):
+    mains: float | None
+    """Harmonics at multiples of this many Hz are left out; 0 keeps them. Default: 50."""
+
+
+class _SpectrumSettingsTaper(_RejectSettingsKeys, total=False):
+    taper: (
+        Literal["boxcar", "hann", "hamming", "blackman", "blackmanharris", "bartlett", "flattop"]
+        | None
+    )
+    """A segment's taper. One that widens a peak needs more `n_skip`. Default: boxcar."""
 
 
 class _FactorsBy(_FactorsFactors, _FactorsDropIncomplete, total=False):
@@ -93,15 +111,6 @@ class DemoCommand(_ReportingKeys, total=False):
     """How many to simulate. Default: 6."""
     seed: int | None
     """The same seed gives the same study. Default: 0."""
-
-
-class _MeasureNNeighbors(_MeasureMains, total=False):
-    n_neighbors: int | None
-    """Noise bins on each side. Default: 3."""
-    n_skip: int | None
-    """Bins between the signal and its noise bins. Default: 1."""
-    harmonics: int | None
-    """Average over this many harmonics. Default: 1."""
 
 
 class AlphaKeywords(TypedDict, total=False):
@@ -138,6 +147,13 @@ class CompareCommand(_CallerKeys, total=False):
     """The most rows that are listed for one column: its largest differences. Default: 1000."""
     out: str | PathLike[str] | None
     """The folder for the differences. Default: comparison."""
+
+
+class _SpectrumSettingsNNeighbors(_SpectrumSettingsMains, _SpectrumSettingsHarmonics, total=False):
+    n_neighbors: int | None
+    """Noise bins on each side. Default: 3."""
+    n_skip: int | None
+    """Bins between the signal and its noise bins. Default: 1."""
 
 
 class QuestionnaireCommand(_ReportingKeys, _FactorsDropIncomplete, _OutputKeys, total=False):
@@ -238,6 +254,8 @@ class _FileSettingsKeys(_TextSettingsKeys, total=False):
 class _AmendmentsExclude(_FileSettingsKeys, total=False):
     exclude: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
     """Leave out what has one of these values in that column. It adds to the file's rules."""
+    allow_code: bool | None
+    """Run the Python code that a study file names. Read it first."""
 
 
 class _AmendmentsClean(_AmendmentsExclude, total=False):
@@ -245,13 +263,15 @@ class _AmendmentsClean(_AmendmentsExclude, total=False):
     """First remove artefacts with a Wiener filter. It takes the keys of `[clean]`."""
 
 
-class _MeasureMethod(_MeasureMains, total=False):
-    method: (
-        Literal["idw", "nearest", "parabolic", "gaussian", "exact", "spatial", "ress", "matched"]
-        | None
-    )
-    """How SNR is read: idw, nearest, parabolic, gaussian, exact, spatial, ress or matched. Default:
-    idw."""
+class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
+    out: str | PathLike[str] | None
+    """Also write the draft there, as study.toml."""
+
+
+class _MethodSettingKeys(_SpectrumSettingsTaper, _SpectrumSettingsMains, total=False):
+    method: Any
+    """How SNR is read: idw, nearest, parabolic, gaussian, exact, spatial, ress, matched, or a
+    measure of your own as FILE.py:NAME. Default: idw."""
     drop_extremes: bool | None
     """Leave out the largest and the smallest noise bin."""
     n_fft: int | None
@@ -260,11 +280,6 @@ class _MeasureMethod(_MeasureMains, total=False):
     """Samples in a segment. Below `n_fft`, zeros pad it."""
     n_overlap: int | None
     """Samples that Welch's segments share. Default: 0."""
-    taper: (
-        Literal["boxcar", "hann", "hamming", "blackman", "blackmanharris", "bartlett", "flattop"]
-        | None
-    )
-    """A segment's taper. One that widens a peak needs more `n_skip`. Default: boxcar."""
     average: Literal["mean", "median"] | None
     """Over segments: mean or median. Default: mean."""
     idw_offset: float | None
@@ -286,11 +301,6 @@ class _MeasureMethod(_MeasureMains, total=False):
     """Pass over noise bins that hold one of the trial's tags, or a harmonic."""
     idw_search: bool | None
     """idw also looks at each bin between its points."""
-
-
-class InspectCommand(_FileSettingsKeys, _CallerKeys, total=False):
-    out: str | PathLike[str] | None
-    """Also write the draft there, as study.toml."""
 
 
 class StatsCommand(_RowChoiceKeys, _FactorsBy, total=False):
@@ -404,7 +414,7 @@ class GazeCommand(_ReportingKeys, _OutputKeys, total=False):
     """The greatest mean distance from the target."""
 
 
-class MeasureKeywords(_MeasureMethod, _MeasureNNeighbors, total=False):
+class MeasureKeywords(_MethodSettingKeys, _SpectrumSettingsNNeighbors, total=False):
     fmin: float | None
     """Where the reported spectra start, in Hz. No score changes. Default: 1."""
     fmax: float | None
@@ -486,6 +496,21 @@ class P300Command(_RunningKeys, total=False):
     """Reject an epoch above this peak-to-peak size, after filtering."""
 
 
+class SpellerCommand(_SendingKeys, total=False):
+    marker_stream: str | None
+    """The name or type of the LSL stream with the onsets. Default: Markers."""
+    onsets: Sequence[str | int] | None
+    """The markers at which the flicker starts. By default, all but cue and offset."""
+    markers: Mapping[str | int, float] | None
+    """Score the trials at these markers, as in 2=13 or 1=rest."""
+    events: str | PathLike[str] | None
+    """The recording's markers, if kept apart."""
+    serve: str | None
+    """Be the LSL stream of this name."""
+    fast: bool | None
+    """Serve as fast as the speller keeps up."""
+
+
 class CleanCommand(_RunningKeys, total=False):
     filter: str | PathLike[str] | None
     """A saved filter. Without one, a filter is fitted on each recording."""
@@ -512,22 +537,7 @@ class CleanCommand(_RunningKeys, total=False):
     """Ignore drift below this, in Hz, when fitting and scoring."""
 
 
-class SpellerCommand(_SendingKeys, total=False):
-    marker_stream: str | None
-    """The name or type of the LSL stream with the onsets. Default: Markers."""
-    onsets: Sequence[str | int] | None
-    """The markers at which the flicker starts. By default, all but cue and offset."""
-    markers: Mapping[str | int, float] | None
-    """Score the trials at these markers, as in 2=13 or 1=rest."""
-    events: str | PathLike[str] | None
-    """The recording's markers, if kept apart."""
-    serve: str | None
-    """Be the LSL stream of this name."""
-    fast: bool | None
-    """Serve as fast as the speller keeps up."""
-
-
-class _TrialSettingsKeys(_AmendmentsClean, _MeasureMains, total=False):
+class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
     markers: Mapping[Any, Any] | Sequence[str | int] | int | None
     """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
     has the frequencies. By default, all."""
@@ -572,7 +582,16 @@ class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
     """First apply this saved Wiener filter."""
 
 
-class DecodeKeywords(_TrialSettingsKeys, _MeasureNNeighbors, _FactorsSubject): ...
+class _AnalysisTags(_TrialSettingsKeys, _SpectrumSettingsTaper, total=False):
+    tags: Mapping[str, str | float] | Sequence[str] | None
+    """Frequencies to score in each trial, as sums of whole multiples of numbers and columns:
+    im=2*cued+other. Each gets a row."""
+
+
+class CoefficientKeywords(_AnalysisTags, _SpectrumSettingsHarmonics): ...
+
+
+class DecodeKeywords(_TrialSettingsKeys, _SpectrumSettingsNNeighbors, _FactorsSubject): ...
 
 
 class PresentCommand(_SendingKeys, total=False):
@@ -613,16 +632,10 @@ class PresentCommand(_SendingKeys, total=False):
     """The pause after a character. Default: 2.4."""
 
 
-class _AnalysisTags(_TrialSettingsKeys, _MeasureMethod, total=False):
-    tags: Mapping[str, str | float] | Sequence[str] | None
-    """Frequencies to score in each trial, as sums of whole multiples of numbers and columns:
-    im=2*cued+other. Each gets a row."""
+class SweepKeywords(_AnalysisTags, _MethodSettingKeys, _FactorsSubject): ...
 
 
-class SweepKeywords(_AnalysisTags, _FactorsSubject): ...
-
-
-class _AnalysisAverageBy(_AnalysisTags, MeasureKeywords, total=False):
+class _AnalysisAverageBy(CoefficientKeywords, MeasureKeywords, total=False):
     average_by: Sequence[str] | None
     """Also average each subject's trials in time, for each frequency and level of these columns."""
 
@@ -680,14 +693,7 @@ class TimecourseCommand(TimecourseKeywords, _RunningKeys, total=False):
 
 
 class SweepCommand(SweepKeywords, _RunningKeys, total=False):
-    methods: (
-        Sequence[
-            Literal[
-                "idw", "nearest", "parabolic", "gaussian", "exact", "spatial", "ress", "matched"
-            ]
-        ]
-        | None
-    )
+    methods: Sequence[Any] | None
     """The methods."""
     channel_sets: Sequence[Sequence[str]] | None
     """Sets of channels, or all."""

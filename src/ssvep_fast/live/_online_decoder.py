@@ -1,6 +1,5 @@
 """A fitted decoder on a stream: it checks that they fit, and decodes a window as `decode` does."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ssvep_fast.decoding._preparation import Preparation
 from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.decoding._trial_set import TrialSet
 from ssvep_fast.io.eeg._names import match_channel
-from ssvep_fast.spectral._bins import make_ready
+from ssvep_fast.preprocessing._step import preprocessed
 from ssvep_fast.spectral._windows import Channels, Windows
 from ssvep_fast.study._analysis import Analysis
 
@@ -43,8 +42,10 @@ class OnlineDecoder:
         trained = _preparation(decoder, tmin)
         _check_rate(decoder, trained, sfreq)
         self.tmin = trained.tmin
-        self._analysis = Analysis.parse(trained.settings())
         self._channels, self._reference = _find_channels(decoder, trained, ch_names)
+        self._ch_names = ch_names
+        against = [ch_names[pick] for pick in self._reference.picks] if self._reference else []
+        self._steps = Analysis.parse(trained.settings() | {"reference": against}).steps()
         members = decoder.decoders_ if isinstance(decoder, DynamicStopping) else [decoder]
         self._kept = [member.n_times_ for member in members]
         self.lengths = [round(n_times * sfreq / decoder.sfreq_) for n_times in self._kept]
@@ -83,9 +84,9 @@ class OnlineDecoder:
 
     def _preprocess(self, samples: Floats) -> Floats:
         """The decoder's channels as one trial, re-referenced and filtered as in training."""
-        whole = Windows.of_array(np.ascontiguousarray(samples[None]), self._sfreq)
-        windows = replace(whole, channels=self._channels, reference=self._reference)
-        return make_ready(windows, self._analysis, 1).windows.to_array()
+        whole = Windows.of_array(np.ascontiguousarray(samples[None]), self._sfreq, self._ch_names)
+        (ready,) = preprocessed(whole, self._steps, 1)
+        return ready.select(self._channels.picks.tolist()).to_array()
 
 
 def _check_targets(decoder: Decoder) -> None:
