@@ -286,7 +286,7 @@ def test_a_served_replay_brings_its_markers(host, folder, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["speller", "--frequencies", "8,9,10,11,12,13"], "three or four boxes"),
+        (["speller", "--frequencies", "8,9,10,11,12,13"], "at most 4 boxes"),
         (["speller", "--keys", "AB"], "Give its --decoder too"),
         (["present", "keyboard", "--no-markers", "--keys", "ABA"], '"A" twice'),
         (["present", "keyboard", "--no-markers", "--keys", CHARACTERS + "?"], "1 to 39"),

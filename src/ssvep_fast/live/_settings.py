@@ -62,7 +62,7 @@ class SpellerSettings(Settings, title="SSVEP speller"):
     def _refuse_contradictions(self) -> Self:
         if len(self.frequencies) not in (3, 4):
             raise ValueError(
-                f"This speller has three or four boxes, and `frequencies` gives "
+                f"This speller has at least 3 and at most 4 boxes, and `frequencies` gives "
                 f"{len(self.frequencies)}. For up to 40 targets, calibrate a keyboard with "
                 '"ssvep-fast present keyboard".'
             )
