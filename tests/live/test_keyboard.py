@@ -77,7 +77,7 @@ def feed(speller, samples, times=None, size=7):
     ("name", "sfreq", "options"),
     [
         ("auto", 256, {"stopping": True, "windows": [0.5]}),
-        ("trca", 256, {"reference": "average", "l_freq": 4, "h_freq": 45, "notch": 50}),
+        ("trca", 256, {"reference": "average", "notch": 50}),
         ("bayes", 256, {"reference": "Cz", "channels": "Oz,O1"}),
         ("tdca", 1000, {"reference": "average", "channels": "O2,Oz"}),
         ("fbcca", 256, {}),
@@ -88,12 +88,34 @@ def test_online_scores_are_those_of_decode(tmp_path, name, sfreq, options):
     unseen = session(tmp_path / "test_raw.fif", sfreq, seed=1, n_blocks=2)
     offline = sf.decode(unseen, decoder, **QUICK).predictions
     samples = sf.read_recording(tmp_path / "test_raw.fif").read()
-    online = feed(KeyboardSpeller(decoder, sfreq, CHANNELS[::-1]), samples[::-1])
+    # The stream has the channels in another order, and one more that no average may include.
+    streamed = np.vstack([samples[::-1], 1e3 * samples[:1] ** 2])
+    online = feed(KeyboardSpeller(decoder, sfreq, [*CHANNELS[::-1], "Fz"]), streamed)
     assert online["target"].to_list() == offline["predicted_class"].to_list()
     np.testing.assert_allclose(online["score"], offline["score"], rtol=1e-6)
     if "stopping" in options:
         assert online["window"].to_list() == offline["stopped"].to_list()
         assert online["window"].min() == 0.5
+
+
+def test_the_filters_of_training_are_applied_to_the_stream(tmp_path, trials, folder):
+    """Offline, a filter may also read later samples, so the scores are only close."""
+    decoder = train(session(tmp_path / "train_raw.fif", ssvep_uv=10), "trca", l_freq=12, h_freq=35)
+    unseen = {"log": str(folder / "test_raw.csv")}
+    offline = sf.decode(folder / "test_raw.fif", decoder, **QUICK | unseen).predictions["score"]
+    filtered = feed(KeyboardSpeller(decoder, 256, CHANNELS), trials)["score"]
+    decoder.preparation_ = decoder.preparation_.replace(l_freq=None, h_freq=None)
+    unfiltered = feed(KeyboardSpeller(decoder, 256, CHANNELS), trials)["score"]
+    assert (filtered - offline).abs().mean() < 0.2 * (unfiltered - offline).abs().mean()
+
+
+def test_a_step_on_whole_recordings_is_warned_of(tmp_path):
+    study = session(tmp_path / "train_raw.fif", ssvep_uv=10, n_blocks=3)
+    decoder = train(study, "bayes", preprocess=lambda raw: raw)
+    with pytest.warns(sf.SsvepWarning, match="stream does not get: preprocess"):
+        KeyboardSpeller(decoder, 256, CHANNELS)
+    with pytest.warns(sf.SsvepWarning, match="other steps are none, not preprocess"):
+        sf.decode(study, decoder, **QUICK)
 
 
 def test_it_answers_in_the_block_that_completes_the_window_and_deletes(speller, trials):
@@ -147,7 +169,7 @@ def test_a_marker_without_samples_is_void(speller, trials):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--sfreq", 250], "trained at 256 Hz, but the EEG comes at 250 Hz"),
+        (["--sfreq", 512], "trained at 256 Hz, but the EEG comes at 512 Hz"),
         (["--channels", "O1,O2,Oz"], "needs the channels Pz, Cz"),
         (["--keys", "ABC"], "6 targets, and the keyboard 4"),
         (["--frequencies", "8,9,10,11,12,13"], "not at 8, 9, 10, 11, 12, 13 Hz"),

@@ -135,7 +135,7 @@ class Auto(Decoder):
             return blend
         # The training-free rule takes no label, so one pass over the pool serves every fold.
         (untrained,) = trials.prepared(
-            ("untrained", self._key), (), lambda pool: self._pass_over(pool)[:1]
+            ("untrained", self._key), (), lambda pool: self._pass_over(pool, trials)[:1]
         )
         trained, free = (
             fit_sharpness(scores[flicker], trials.targets[flicker])[1]
@@ -174,10 +174,12 @@ class Auto(Decoder):
 
     def _followed(self, trials: TrialSet) -> tuple[Floats, History]:
         """The training-free scores of the trials in order, and what was learned from them."""
-        return trials.remember(("followed", self._key), lambda: self._pass_over(trials.samples()))
+        return trials.remember(
+            ("followed", self._key), lambda: self._pass_over(trials.samples(), trials)
+        )
 
-    def _pass_over(self, data: Floats) -> tuple[Floats, History]:
-        passes = {} if self.passes_ is None else self.passes_
+    def _pass_over(self, data: Floats, trials: TrialSet) -> tuple[Floats, History]:
+        passes = trials.share("passes", dict) if self.passes_ is None else self.passes_
         key = self._key, data.shape, hashlib.sha256(np.ascontiguousarray(data).data).digest()
         if key not in passes:
             history = self._no_history()

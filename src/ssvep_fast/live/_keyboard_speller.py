@@ -21,7 +21,7 @@ from ssvep_fast.live._tape import find_losses, nearest_samples
 _KEPT_S = 30.0
 """Besides the window itself. A marker may come this long after its samples."""
 _BEFORE_ONSET_S = 4.0
-"""The stamps of this stretch show how far they jitter."""
+"""The stamps of this stretch show how far they jitter, and a filter may read its samples."""
 
 
 class Keystroke(NamedTuple):
@@ -255,13 +255,14 @@ class KeyboardSpeller:
         window, losses = samples[:, first : first + length], find_losses(times, self.sfreq)
         # An onset inside a loss is placed by the samples after it, so the window may lie before it.
         end = max(first + length, np.count_nonzero(times < trial.onset) + 1)
+        unbroken = samples[:, losses[losses <= first].max(initial=0) : first + length]
         if first < 0:
             self._void("its samples were not received, or its marker came too late")
         elif ((losses > first) & (losses < end)).any():
             self._void("samples are missing")
         elif fault := self._decoder.fault(window):
             self._void(fault)
-        elif (answer := self._decoder.answer(trial.step, window)).is_final:
+        elif (answer := self._decoder.answer(trial.step, unbroken)).is_final:
             self._select(answer, length / self.sfreq)
         else:
             trial.step += 1

@@ -12,8 +12,9 @@ from ssvep_fast.decoding._preparation import Preparation
 from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.decoding._trial_set import TrialSet
 from ssvep_fast.io.eeg._names import match_channel
-from ssvep_fast.preprocessing._step import preprocessed
-from ssvep_fast.spectral._windows import Channels, Windows
+from ssvep_fast.preprocessing._signals import Request, TrialSignals
+from ssvep_fast.preprocessing._step import apply_steps
+from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
 
 Floats = NDArray[np.float64]
@@ -42,10 +43,10 @@ class OnlineDecoder:
         trained = _preparation(decoder, tmin)
         _check_rate(decoder, trained, sfreq)
         self.tmin = trained.tmin
-        self._channels, self._reference = _find_channels(decoder, trained, ch_names)
         self._ch_names = ch_names
-        against = [ch_names[pick] for pick in self._reference.picks] if self._reference else []
-        self._steps = Analysis.parse(trained.settings() | {"reference": against}).steps()
+        self._picks, self._against = _find_channels(decoder, trained, ch_names)
+        reference = [ch_names[pick] for pick in self._against]
+        self._steps = Analysis.parse(trained.settings() | {"reference": reference}).steps()
         members = decoder.decoders_ if isinstance(decoder, DynamicStopping) else [decoder]
         self._kept = [member.n_times_ for member in members]
         self.lengths = [round(n_times * sfreq / decoder.sfreq_) for n_times in self._kept]
@@ -57,20 +58,18 @@ class OnlineDecoder:
 
     def fault(self, samples: Floats) -> str | None:
         """Why a window cannot be decoded, if it cannot."""
-        own = samples[self._channels.picks]
-        against = samples[self._reference.picks] if self._reference else own
-        if not (np.isfinite(own).all() and np.isfinite(against).all()):
+        if not np.isfinite(samples[self._picks + self._against]).all():
             return "samples are missing"
-        changes = np.diff(own) != 0
+        changes = np.diff(samples[self._picks]) != 0
         moving = np.flatnonzero(np.r_[True, changes.any(axis=0), True])
         if np.diff(moving).max() > max(_FROZEN_S * self._sfreq, 8):
             return "the signal froze"
-        flat = np.array(self._channels.names)[~changes.any(axis=1)]
+        flat = np.take(self._ch_names, self._picks)[~changes.any(axis=1)]
         return f"flat channel {listing(flat, 4)}" if len(flat) else None
 
     def answer(self, step: int, samples: Floats) -> Answer:
-        """Decode the window of `lengths[step]` samples. Earlier steps were not final."""
-        decoder, data = self._decoder, self._preprocess(samples)
+        """Decode the last `lengths[step]` samples. A filter may read the unbroken ones before."""
+        decoder, data = self._decoder, self._preprocess(samples, self.lengths[step])
         if data.shape[-1] != self._kept[step]:
             data = resample(data, self._kept[step])
         trial = TrialSet.of(data, decoder.sfreq_)
@@ -82,11 +81,13 @@ class OnlineDecoder:
         is_rest = decoder.threshold_ is not None and scores.max() < decoder.threshold_
         return Answer(None if is_rest else int(scores.argmax()), scores, bool(is_final))
 
-    def _preprocess(self, samples: Floats) -> Floats:
-        """The decoder's channels as one trial, re-referenced and filtered as in training."""
-        whole = Windows.of_array(np.ascontiguousarray(samples[None]), self._sfreq, self._ch_names)
-        (ready,) = preprocessed(whole, self._steps, 1)
-        return ready.select(self._channels.picks.tolist()).to_array()
+    def _preprocess(self, samples: Floats, n_times: int) -> Floats:
+        """The last samples of the decoder's channels as one trial, after the steps of training."""
+        held = Windows.of_array(np.ascontiguousarray(samples[None]), self._sfreq, self._ch_names)
+        signals = apply_steps(self._steps, TrialSignals.of_windows(held))
+        first = samples.shape[1] - n_times
+        (ready,) = signals.cut(Request(np.arange(1), self._picks, first, n_times, 1))
+        return ready.to_array()
 
 
 def _check_targets(decoder: Decoder) -> None:
@@ -125,8 +126,7 @@ def _preparation(decoder: Decoder, tmin: float | None) -> Preparation:
 
 def _check_rate(decoder: Decoder, trained: Preparation, sfreq: float) -> None:
     rates = trained.rates or (decoder.sfreq_,)
-    is_lowered = not trained.rates and sfreq > 384 and abs(decoder.sfreq_ - 256) < 2
-    if not (is_lowered or np.isclose(rates, sfreq, rtol=1e-3).any()):
+    if not np.isclose(rates, sfreq, rtol=1e-3).any():
         raise InputError(
             f"The decoder was trained at {listing(f'{rate:g}' for rate in rates)} Hz, but the EEG "
             f"comes at {sfreq:g} Hz. Set the amplifier to that rate, or calibrate again."
@@ -135,7 +135,7 @@ def _check_rate(decoder: Decoder, trained: Preparation, sfreq: float) -> None:
 
 def _find_channels(
     decoder: Decoder, trained: Preparation, present: tuple[str, ...]
-) -> tuple[Channels, Channels | None]:
+) -> tuple[list[int], list[int]]:
     """The decoder's channels among those of the stream, and those of its reference."""
     numbers = [str(number + 1) for number in range(len(present))]
     wanted = decoder.ch_names_
@@ -148,7 +148,7 @@ def _find_channels(
         warn(f"The decoder's channels have no names, so they are taken as {listing(present)}.")
         present = tuple(numbers)
 
-    def find(names: list[str] | tuple[str, ...]) -> Channels:
+    def find(names: list[str] | tuple[str, ...]) -> list[int]:
         picks = [match_channel(name, present) for name in names]
         if lacking := [name for name, pick in zip(names, picks, strict=True) if pick is None]:
             raise InputError(
@@ -156,9 +156,14 @@ def _find_channels(
                 f"{listing(present)}. Use the cap and the stream of the calibration, or calibrate "
                 "again."
             )
-        return Channels.of([pick for pick in picks if pick is not None], names, 1)
+        return [pick for pick in picks if pick is not None]
 
     reference = trained.reference
+    if reference == ("csd",):
+        raise InputError(
+            "The decoder was trained on the surface Laplacian, which is not computed on a stream. "
+            "Train it without `reference`: it learns its own spatial filters."
+        )
     if reference == ("average",):
         reference = trained.averaged or present
-    return find(wanted or present), find(reference) if reference else None
+    return find(wanted or present), find(reference)

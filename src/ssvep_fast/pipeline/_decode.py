@@ -27,15 +27,18 @@ from ssvep_fast.decoding._settings import DecodeSettings
 from ssvep_fast.decoding._stopping import DynamicStopping
 from ssvep_fast.decoding._targets import find_targets
 from ssvep_fast.decoding._trial_set import REST
+from ssvep_fast.io.eeg._names import shared_channels
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, run_job, warn_of_failures
 from ssvep_fast.pipeline._settings import DECODER_OPTIONS, UNUSED
+from ssvep_fast.preprocessing._settings import Preprocessing
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._rules import flag
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._tensor import eeg_array, with_eeg
+from ssvep_fast.study._trials import Rows
 
 Decoders: TypeAlias = (
     str | BaseEstimator | Sequence[str | BaseEstimator] | Mapping[str, BaseEstimator]
@@ -157,8 +160,8 @@ def run_decoding(
     targets, unit = evaluation.targets, run.subject_column or protocol.cv == "recording"
     fitted = {n: evaluation.fit_each_pool(d) for n, d in named.items() if protocol.refit}
     for pools in fitted.values():
-        for decoder in pools.values():
-            decoder.preparation_ = preparation
+        for pool, decoder in pools.items():
+            decoder.preparation_ = preparation.replace(**_origin(run, evaluation.pools()[pool]))
     return run, Decoding(
         **tables,
         targets=tuple(targets.table["frequency"]),
@@ -184,10 +187,14 @@ class _Read(Job):
         with naming(trials.name):
             check_frequencies(trials.targets, trials.sfreq)
         table, block = read_block(trials, analysis, n_jobs)
+        recording = trials.members[0]
+        is_averaged = analysis.reference == ("average",) and recording.signals.has_cap
+        origin = {"rate": trials.sfreq, "averaged": recording.names(["all"]) if is_averaged else []}
         return {
             "trials": table,
             "samples": with_eeg(pl.DataFrame({"row": block.rows}), block.data),
             "layout": pl.DataFrame({"sfreq": [block.sfreq], "ch_names": [block.ch_names]}),
+            "origin": pl.DataFrame([origin], {"rate": pl.Float64, "averaged": pl.List(pl.String)}),
         }
 
 
@@ -209,11 +216,25 @@ def _as_trained(
 
 def _preparation_of(run: Run) -> Preparation:
     analysis = run.analysis
+    others = Preprocessing.model_fields.keys() - {*Preparation.SHAPING, "reject_uv"}
+    asked = [key for key in others if getattr(analysis, key) != getattr(Preprocessing(), key)]
     return Preparation(
         **{key: getattr(analysis, key) for key in Preparation.SHAPING},
         channels=analysis.named_channels,
-        other_steps=["clean"] if run.study and run.study.clean else [],
+        other_steps=sorted([*asked, "clean"] if run.study and run.study.clean else asked),
     )
+
+
+def _origin(run: Run, rows: Rows) -> dict[str, Any]:
+    """The own rates of these trials' recordings, and the channels that all of them averaged."""
+    parts = [part for part in run.parts if part.tables["samples"].height]
+    origins = pl.concat(
+        part.tables["origin"]
+        for part, block in zip(parts, _gather_blocks(run, run.trials.height), strict=True)
+        if np.isin(block.rows, rows).any()
+    )
+    averaged, _ = shared_channels(origins["averaged"].to_list())
+    return {"rates": sorted(set(origins["rate"])), "averaged": averaged}
 
 
 def _name_decoders(
