@@ -66,7 +66,7 @@ class _RejectSettingsKeys(TypedDict, total=False):
     notch: float | None
     """Remove sines at the first five multiples of this, in Hz."""
     reference: Sequence[str] | None
-    """Channels whose mean is subtracted, or average for all good EEG."""
+    """Channels whose mean is subtracted, average for all good EEG, or csd for the Laplacian."""
     preprocess: Sequence[Callable[[Any], Any] | str] | Callable[[Any], Any] | str | None
     """A function from an MNE Raw to a Raw, applied to each recording before anything else."""
 
@@ -563,6 +563,15 @@ class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
     """New names for columns of the log, or of BIDS events."""
     columns: Mapping[str, bool | int | float | str] | None
     """Constants to add to these trials."""
+    repair: bool | None
+    """Interpolate bad channels, mend or reject damaged trials, and weigh the averages."""
+    noise_limit: float | None
+    """A trial with more than this many times the median trial's noise is damaged. By default each
+    recording's trials set the limit."""
+    weigh: bool | None
+    """With `repair`, weigh each trial in an average by its noise."""
+    montage: str | PathLike[str] | None
+    """Positions for files that have none: one of MNE's montages, or a file."""
     channels: Sequence[str] | None
     """The channels to use, or all: the good EEG ones. Default: O1, O2."""
     tmin: float | None
@@ -571,15 +580,6 @@ class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
     """The window's end, in seconds after the marker. Default: 4."""
     regions: Mapping[str, Sequence[str]] | Sequence[str] | None
     """Sets of channels to score in place of `channels`. Each gets a row."""
-
-
-class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
-    preset: str | None
-    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
-    subject: str | None
-    """One person's name, or the pattern's field that names people."""
-    filter: str | PathLike[str] | None
-    """First apply this saved Wiener filter."""
 
 
 class _AnalysisTags(_TrialSettingsKeys, _SpectrumSettingsTaper, total=False):

@@ -197,12 +197,14 @@ def run_analysis(
     execution: Execution,
     *,
     spectra: bool = False,
+    quality: bool = False,
     averages: bool | None = False,
 ) -> Scored:
     """Score a study, with a cell for each region.
 
-    `spectra` adds what a report needs, rest as a control included. `averages` adds the sums of
-    trials; if it is `None`, only where the study has `average_by`.
+    `spectra` adds what a report needs, rest as a control included, and `quality` checks the
+    recordings for it. `averages` adds the sums of trials; if it is `None`, only
+    where the study has `average_by`.
     """
     opened = OpenStudy(study, settings, "analyze")
     analysis, subject = opened.analysis, opened.statistics.subject
@@ -213,6 +215,10 @@ def run_analysis(
         from ssvep_fast.pipeline._spectra import Summaries
 
         extras.append(Summaries(subject))
+    if quality:
+        from ssvep_fast.pipeline._quality import Quality
+
+        extras.append(Quality())
     controls: Any = "rest" if spectra else "none"
     job = ScoreJob("analyze", Cells.of(analysis), controls=controls, extras=tuple(extras))
     scored = run_scoring(job, opened, execution)

@@ -19,6 +19,7 @@ from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._job import Tables, located
 from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.pipeline._scoring import Scored, with_scores
+from ssvep_fast.preprocessing._repair import ACTION, NOISE, WEIGHT
 from ssvep_fast.scoring._averaged import amplitude_spectra, harmonic_z
 from ssvep_fast.scoring._score import score_trials
 from ssvep_fast.scoring._significance import false_discovery
@@ -72,13 +73,19 @@ def _sum_trials(
     keys = [*averaged_columns(batch.table, analysis), *filter(None, [who])]
     groups = group_rows(batch.table, keys) * len(batch.members) + batch.owners
     n_times = analysis.n_times(batch.sfreq)
+    weights = np.ones(len(batch))
+    if WEIGHT in batch.table.columns:
+        weights = batch.table[WEIGHT].cast(pl.Float64).fill_null(1).to_numpy()
     sums: dict[tuple[str, ...], dict[int, Any]] = defaultdict(lambda: defaultdict(int))
     for windows, own in batch.windows(rows, analysis, n_times, n_jobs):
         for some in chunks(np.arange(len(own)), len(windows.ch_names) * n_times):
             data = windows.take(some).to_array()
+            if WEIGHT in batch.table.columns:
+                data *= weights[own[some], None, None]
             for group in np.unique(groups[own[some]]).tolist():
                 sums[windows.ch_names][group] += data[groups[own[some]] == group].sum(axis=0)
     numbers, firsts, counts = np.unique(groups[rows], return_index=True, return_counts=True)
+    total_weights = np.bincount(np.searchsorted(numbers, groups[rows]), weights[rows])
     tables = {}
     for index, (ch_names, totals) in enumerate(sums.items()):
         at = np.searchsorted(numbers, list(totals))
@@ -87,6 +94,7 @@ def _sum_trials(
             rows[firsts[at]],
             about=json.dumps([region, batch.sfreq, ch_names]),
             n_trials=counts[at],
+            weight=total_weights[at],
             values=np.array([total.ravel() for total in totals.values()]),
         )
     return tables
@@ -99,6 +107,8 @@ class Waveform(NamedTuple):
     sfreq: float
     ch_names: tuple[str, ...]
     n_trials: int
+    weight: float
+    """That of the trials together, which is their number unless repair has weighed them."""
 
 
 class Averages:
@@ -124,8 +134,9 @@ class Averages:
         for table, places in run.located("sums"):
             region, sfreq, ch_names = json.loads(table["about"][0])
             values = table["values"].to_numpy().reshape(len(places), len(ch_names), -1)
-            for row, total, count in zip(places.tolist(), values, table["n_trials"], strict=True):
-                wave = Waveform(total, sfreq, tuple(ch_names), count)
+            sizes = table.select("n_trials", "weight").rows()
+            for row, total, size in zip(places.tolist(), values, sizes, strict=True):
+                wave = Waveform(total, sfreq, tuple(ch_names), *size)
                 sums[int(groups[row]) * n_regions + region].append((row, wave))
         ordered = {key: sorted(sums[key], key=lambda pair: pair[0]) for key in sorted(sums)}
         waves = {key: _mean([wave for _, wave in own]) for key, own in ordered.items()}
@@ -227,7 +238,8 @@ def _describe_groups(rows: pl.DataFrame, groups: Rows, named: list[str]) -> pl.D
     others = [
         n
         for n, kind in rows.schema.items()
-        if n not in (*named, *HEAD, CONTROL, "status") and not kind.is_nested()
+        if n not in (*named, *HEAD, CONTROL, "status", ACTION, NOISE, WEIGHT)
+        and not kind.is_nested()
     ]
     counts = rows.group_by(pl.Series("_group", groups)).agg(pl.col(others).n_unique())
     constant = [name for name in others if counts[name].max() == 1]
@@ -245,4 +257,5 @@ def _mean(sums: Sequence[Waveform]) -> Waveform:
         if samples.shape[1] != n_times:
             samples = np.fft.irfft(np.fft.rfft(samples), n_times) * n_times / samples.shape[1]
         total += samples
-    return Waveform(total / count, slowest.sfreq, ch_names, count)
+    weight = sum(wave.weight for wave in sums)
+    return Waveform(total / weight, slowest.sfreq, ch_names, count, weight)

@@ -1,7 +1,7 @@
 """From a study to each trial's decoded target, and the decoders' scores."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias, Unpack
 
@@ -35,8 +35,10 @@ from ssvep_fast.pipeline._settings import DECODER_OPTIONS, UNUSED
 from ssvep_fast.preprocessing._settings import Preprocessing
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._describe import Describable
+from ssvep_fast.study._recorded import RecordedTrials
 from ssvep_fast.study._rules import flag
 from ssvep_fast.study._schema import STUDY_SETTINGS
+from ssvep_fast.study._sources import Source
 from ssvep_fast.study._tensor import eeg_array, with_eeg
 from ssvep_fast.study._trials import Rows
 
@@ -181,6 +183,12 @@ class _Read(Job):
 
     kind: ClassVar[str] = "decode"
     alone: ClassVar[bool] = True
+
+    def open(self, source: Source) -> RecordedTrials:
+        """Repair must know that every channel counts, unless some are named."""
+        if source.analysis.repair and not source.analysis.named_channels:
+            source = replace(source, analysis=source.analysis.replace(channels="all"))
+        return super().open(source)
 
     def __call__(self, trials: Batch, n_jobs: int | None) -> Tables:
         analysis = trials.analysis.replace(channels=trials.analysis.named_channels or "all")

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ssvep_fast._settings import Settings, as_names, setting
+from ssvep_fast.preprocessing._repair import RepairSettings
 from ssvep_fast.preprocessing._settings import Preprocessing
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._recording_set import TrialSettings
@@ -45,6 +46,7 @@ DECODER_OPTIONS = {"harmonics", "n_neighbors", "n_skip", "mains"}
 """Where a study states these, they set the options of that name in the named decoders."""
 
 _SAMPLES = {"channels", "regions", "tmin", "tmax", *Preprocessing.model_fields}
+_SAMPLES |= {*RepairSettings.model_fields}
 _ANALYSIS, _STATISTICS = set(Analysis.model_fields), set(Factors.model_fields)
 _OF_TRIALS = {*TrialSettings.model_fields, *_ANALYSIS, *_STATISTICS} - {"columns", "preprocess"}
 

@@ -9,6 +9,8 @@ from pydantic import field_validator
 
 from ssvep_fast._errors import InputError, and_list, listing
 from ssvep_fast._settings import as_names, setting
+from ssvep_fast.preprocessing._laplacian import Laplacian
+from ssvep_fast.preprocessing._mixture import Mixture
 from ssvep_fast.preprocessing._signals import Faults, Request, TrialSignals
 from ssvep_fast.preprocessing._step import Step, StepSettings, copy_windows, in_chunks, with_copies
 from ssvep_fast.spectral._faults import ChannelFaults, Fault, is_only_flat
@@ -18,16 +20,26 @@ from ssvep_kernels import active
 
 class ReferenceSettings(StepSettings):
     reference: tuple[str, ...] = setting(
-        (), "Channels whose mean is subtracted, or average for all good EEG.", "--reference A,B"
+        (),
+        "Channels whose mean is subtracted, average for all good EEG, or csd for the Laplacian.",
+        "--reference A,B",
     )
 
     @field_validator("reference", mode="before")
     @classmethod
     def _split_reference(cls, names: Any) -> Any:
-        return () if names is None else as_names(names)
+        names = () if names is None else as_names(names)
+        return ("csd",) if [str(name).casefold() for name in names] == ["csd"] else names
+
+    @property
+    def is_referenced_to_cap(self) -> bool:
+        """Whether the reference takes every good EEG channel."""
+        return self.reference in (("average",), ("csd",))
 
     def steps(self) -> list[Step]:
         later = super().steps()
+        if self.reference == ("csd",):
+            return [Laplacian(), *later]
         return [Reference(self.reference), *later] if self.reference else later
 
 
@@ -61,6 +73,10 @@ class Reference(Step):
             harmful = {row: reason for row, reason in borrowed if not is_only_flat(reason)}
             return harmful | signals.faults(picks, first, n_times)
 
+        if isinstance(signals.cut, Mixture):
+            matrix = np.eye(len(signals.ch_names))
+            matrix[:, against] -= 1 / len(against)
+            return replace(signals, cut=signals.cut.then(matrix), faults=faults)
         return replace(with_copies(signals, cut), faults=faults)
 
     def describe(self, signals: TrialSignals) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -26,6 +27,22 @@ class Request(NamedTuple):
     first: int
     """The sample at which a window starts, counted from its trial's onset."""
     n_times: int
+    n_jobs: int | None = None
+
+
+class Design(NamedTuple):
+    """What the study knows of the trials, for a step that must decide something about them."""
+
+    frequencies_hz: Sequence[float] = ()
+    """Those of all trials together, so that no decision can follow a trial's condition."""
+    left_out: Sequence[int] = ()
+    """The rows that the study excludes."""
+    bads: Sequence[str] = ()
+    goods: Sequence[str] = ()
+    kept_trials: Sequence[int] = ()
+    """Numbered from 1. With `bads` and `goods`, they are the word of `[[overrides]]`."""
+    electrodes: Path | None = None
+    """A BIDS electrodes.tsv."""
     n_jobs: int | None = None
 
 
@@ -54,6 +71,13 @@ class TrialSignals:
     """The continuous samples, which a loaded study no longer has."""
     onsets: Rows | None = None
     """The trials' samples in `recording`."""
+    design: Callable[[], Design] = Design
+    dead: tuple[str, ...] = ()
+    """Channels that are kept out of every choice."""
+    as_stored: "Signals | None" = None
+    """These before any reference or filter, if there is one."""
+    checked: Any = None
+    """What repair found, as a `Checked`."""
     done: tuple[str, ...] = ()
     """What has been done to them, as sentences for the methods."""
     columns: Mapping[str, pl.Series] = field(default_factory=dict)

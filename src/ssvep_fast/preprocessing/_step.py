@@ -82,6 +82,8 @@ class StepSettings(Settings):
 def apply_steps(steps: Iterable[Step], signals: TrialSignals) -> TrialSignals:
     """Each step in turn, with a record of what it did."""
     for step in steps:
+        if not step.is_stored and signals.as_stored is None:
+            signals = replace(signals, as_stored=signals)
         signals = step.on_trials(signals)
         signals = replace(signals, done=(*signals.done, step.describe(signals)))
     return signals

@@ -42,6 +42,8 @@ class Damage(NamedTuple):
     """After mending, where the median trial has 1. NaN if a channel in use is still broken."""
     limit: float
     """The most noise that a trial may have."""
+    spared: Mask
+    """The trials that the user wants as they are."""
 
 
 @dataclass(eq=False)
@@ -78,7 +80,7 @@ class Check:
             self._matrices[key] = self.cap.head.interpolation(good, self.verdicts.bridges)
         return self._matrices[key]
 
-    def damage(self, scoring: Floats, voided: Mask) -> Damage:
+    def damage(self, scoring: Floats, voided: Mask, spared: Mask, limit: float | None) -> Damage:
         """`scoring` makes the scored channels from the repaired ones, with their reference.
 
         `voided` (n_trials, n_channels) is where the file says that a channel is unusable.
@@ -90,7 +92,7 @@ class Check:
         for rows, readings in self._all_readings():
             broken = readings.broken.any(axis=1) | voided[rows]
             if mender:
-                mended[rows] = mender.find(readings.values, broken)
+                mended[rows] = mender.find(readings.values, broken) & ~spared[rows, None]
             matrices = np.repeat((scoring @ self.matrix())[None], len(rows), axis=0)
             for trial in np.flatnonzero(mended[rows].any(axis=1)):
                 matrices[trial] = scoring @ self.matrix(mended[rows[trial]])
@@ -98,7 +100,7 @@ class Check:
             lost = readings.missing.any(axis=1) | voided[rows]
             usable[rows] = ~(lost & matrices.any(axis=1)).any(axis=1) & ~broken.all(axis=1)
         noise = relative_noise(power, usable, relevance)
-        return Damage(mended, noise, rejection_limit(noise))
+        return Damage(mended, noise, limit or rejection_limit(noise), spared)
 
     @property
     def _trials_at_once(self) -> int:

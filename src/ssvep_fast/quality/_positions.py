@@ -68,17 +68,22 @@ def _read_standard_montage() -> Positions:
     return {}
 
 
+def is_montage_file(montage: str) -> bool:
+    """Otherwise it is a name. One of MNE's ends in .0."""
+    return Path(montage).suffix[1:].isalpha()
+
+
 def read_montage(montage: str | Path) -> Positions:
     """One of MNE's montages by its name, a table of name, x, y and z, or a file that MNE reads."""
-    path = Path(montage)
-    if not path.suffix[1:].isalpha():
+    if not is_montage_file(str(montage)):
         return montage_positions(str(montage))
-    if not path.is_file():
+    if not (path := Path(montage)).is_file():
         raise InputError(f"There is no file {path}. Give `montage` a file, or a name from MNE.")
-    positions = read_electrodes(path) if path.suffix in (".tsv", ".csv") else _read_with_mne(path)
-    if not positions:
-        raise InputError(f"{path} gives no electrode a position. Fill in its x, y and z.")
-    return positions
+    is_table = path.suffix.lower() in (".tsv", ".csv")
+    if len(positions := read_electrodes(path) if is_table else _read_with_mne(path)) < 4:
+        raise InputError(f"{path} gives a position to {len(positions)} electrodes. Add the others.")
+    points = np.array(list(positions.values()))
+    return known_positions(positions, (points * _metres_per_unit(fit_sphere(points)[1])).tolist())
 
 
 def read_electrodes(path: Path) -> Positions:
@@ -126,13 +131,15 @@ def locate(names: Sequence[str], stated: Positions) -> Floats:
     return points
 
 
-def check_montage(names: Sequence[str], montage: Positions, source: object) -> None:
-    """A montage that places none of the channels would be ignored without a word."""
-    if np.isnan(_look_up(names, montage)).all():
+def place_channels(names: Sequence[str], montage: Positions, source: object) -> Floats:
+    """(n_channels, 3), NaN for those that the montage lacks. It must have some."""
+    points = _look_up(names, montage)
+    if np.isnan(points).all():
         raise InputError(
             f"{source}: `montage` has none of the channels {listing(names, 8)}. It has "
             f"{listing(montage, 8)}. Choose the montage of this cap, or set `ch_names`."
         )
+    return points
 
 
 @lru_cache(maxsize=64)

@@ -24,7 +24,6 @@ Values = NDArray[np.float32]
 MAINS_HZ = (50.0, 60.0)
 PER_BAND = 4
 """Probes in a band. Each gives two numbers."""
-SHORTEST_S = 0.25
 
 _N_BANDS, _FEWEST_BANDS = 7, 3
 _LOWEST_HZ, _HIGHEST_HZ = 1.0, 45.0
@@ -102,6 +101,11 @@ def band_power(values: NDArray[np.floating]) -> Floats:
     squares = np.square(values).reshape(-1, 2 * PER_BAND)
     power = squares @ np.ones(2 * PER_BAND, values.dtype)
     return power.reshape(*values.shape[:-1], -1).astype(np.float64)
+
+
+def is_long_enough(sfreq: float, n_times: int) -> bool:
+    """Whether a window holds two bands of probes."""
+    return min(_HIGHEST_HZ, 0.45 * sfreq) * n_times / sfreq >= 3 * PER_BAND + 2
 
 
 def count_pieces(sfreq: float, n_times: int, n_trials: int) -> int:

@@ -18,7 +18,7 @@ INTERPOLATED, LEFT_OUT = "interpolated", "left out"
 FLAWED, PAST_SAVING = "flawed", "past saving"
 
 _MOST_BAD_CHANNELS, _MOST_DAMAGED_TRIALS = 1 / 3, 1 / 2
-_FEW_DAMAGED_TRIALS = 0.1
+FEW_DAMAGED_TRIALS = 0.1
 _N_TRACES, _TRACE_S, _TRACE_POINTS = 3, 4.0, 400
 
 
@@ -37,9 +37,7 @@ class Findings:
         cap = self.check.cap
         return [
             "marked" if is_marked and verdict == OK else verdict
-            for verdict, is_marked in zip(
-                self.check.verdicts.verdicts, cap.marked & ~cap.kept, strict=True
-            )
+            for verdict, is_marked in zip(self.check.verdicts.verdicts, cap.marked, strict=True)
         ]
 
     @cached_property
@@ -49,8 +47,17 @@ class Findings:
         return bad & head.placed if head else np.zeros_like(bad)
 
     @cached_property
+    def left_out(self) -> Mask:
+        """The other bad ones, unless nothing would remain to score, or of the reference."""
+        left_out = ~self.check.verdicts.good & ~self.interpolated
+        for needed in (self.scored, self.in_reference):
+            if left_out[needed].all():
+                left_out &= ~needed
+        return left_out
+
+    @cached_property
     def rejected(self) -> Mask:
-        return self.damage.noise > self.damage.limit
+        return (self.damage.noise > self.damage.limit) & ~self.damage.spared
 
     @cached_property
     def damaged(self) -> Mask:
@@ -77,7 +84,7 @@ class Findings:
     def names(self, channels: Mask) -> list[str]:
         return [self.check.cap.names[channel] for channel in np.flatnonzero(channels)]
 
-    def channel_table(self, left_out: Mask) -> pl.DataFrame:
+    def channel_table(self) -> pl.DataFrame:
         cap, judged = self.check.cap, self.check.verdicts
         actions = np.full(len(cap.names), None, object)
         partners = np.full(len(cap.names), None, object)
@@ -85,7 +92,7 @@ class Findings:
             actions[group] = "separated" if cap.head and cap.head.placed[group].all() else None
             for channel in group:
                 partners[channel] = " ".join(cap.names[c] for c in group if c != channel)
-        actions[self.interpolated], actions[left_out] = INTERPOLATED, LEFT_OUT
+        actions[self.interpolated], actions[self.left_out] = INTERPOLATED, LEFT_OUT
         actions[cap.kept] = "kept"
         roles = np.where(self.scored, "scored", np.where(self.in_reference, "reference", "other"))
         columns = {
@@ -108,16 +115,23 @@ class Findings:
         """Which of `MAINS_HZ` is the stronger."""
         return int(median(self.check.verdicts.mains_uv).argmax())
 
+    @cached_property
+    def verdict(self) -> str:
+        """It is flawed if a fault reaches what is scored."""
+        if self.beyond_repair:
+            return PAST_SAVING
+        verdicts = np.array(self.verdicts)
+        reaches = (verdicts != OK) & (self.scored | (self.in_reference & (verdicts != BRIDGED)))
+        return FLAWED if reaches.any() or self.damaged.mean() > FEW_DAMAGED_TRIALS else OK
+
     def recording_table(self) -> pl.DataFrame:
         verdicts = np.array(self.verdicts)
-        bad, faulty = ~np.isin(verdicts, (OK, BRIDGED)), verdicts != OK
-        is_flawed = (faulty & self.scored).any() or (bad & self.in_reference).any()
-        is_flawed |= self.damaged.mean() > _FEW_DAMAGED_TRIALS
+        bad = ~np.isin(verdicts, (OK, BRIDGED))
         hum_uv = median(self.check.verdicts.mains_uv)
         stands_out = hum_uv[self._mains] > 2 * hum_uv[1 - self._mains]
         reason, limit = self.beyond_repair, self.damage.limit
         row = {
-            "verdict": PAST_SAVING if reason else FLAWED if is_flawed else OK,
+            "verdict": self.verdict,
             "n_channels": len(verdicts),
             "n_bad": int(bad.sum()),
             "n_bad_scored": int((bad & self.scored).sum()),
@@ -151,7 +165,7 @@ class Findings:
 
     def _worst_faults(self) -> list[tuple[str, int, int, int | None]]:
         """A label, the channel, its trial, and a trial to compare with if not the same one."""
-        judged, (mended, noise, _) = self.check.verdicts, self.damage
+        judged, (mended, noise, *_) = self.check.verdicts, self.damage
         names, order = self.check.cap.names, np.argsort(np.nan_to_num(noise, nan=1), kind="stable")
         typical, noisiest = int(order[len(order) // 2]), int(order[-1])
         shown = [c for c, word in enumerate(judged.verdicts) if word not in (OK, "missing")]

@@ -15,6 +15,7 @@ SECTIONS: tuple[Callable[[Page, AnalysisResult], None], ...] = (
     _sections.averages,
     _sections.spectra,
     _sections.scores,
+    _sections.quality,
     _sections.gaze,
     _sections.methods,
 )

@@ -8,6 +8,7 @@ import polars as pl
 
 from ssvep_fast.pipeline._result import Done
 from ssvep_fast.report._averages import AverageTables
+from ssvep_fast.report._quality import QualityTables
 from ssvep_fast.report._response import rest_level
 from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import ScalpTables
@@ -32,6 +33,7 @@ class AnalysisResult:
     averages: AverageTables | None = None
     scalp: ScalpTables | None = None
     positions: Positions | None = None
+    quality: QualityTables | None = None
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     """Any others, by name: those that were saved, and those that steps found."""
 

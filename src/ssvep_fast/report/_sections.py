@@ -13,6 +13,7 @@ from ssvep_fast.report._methods import (
     statistics_methods,
 )
 from ssvep_fast.report._page import Page
+from ssvep_fast.report._quality import add_quality
 from ssvep_fast.report._response import report_response
 from ssvep_fast.report._result import AnalysisResult
 from ssvep_fast.report._spectra import add_spectra_sections
@@ -87,6 +88,11 @@ def scores(page: Page, result: AnalysisResult) -> None:
         figure = plot_factor(scored, "frequency", subject=subject, noise_level=level)
         page.figure(figure, "SNR by stimulus frequency. Boxes span the middle half of the trials.")
     add_dropped_frames(page, scored, "snr")
+
+
+def quality(page: Page, result: AnalysisResult) -> None:
+    if result.quality:
+        add_quality(page, result.quality)
 
 
 def gaze(page: Page, result: AnalysisResult) -> None:

@@ -18,7 +18,7 @@ _MOST_GUESSED_LEVELS = 12
 _MOST_NUMBERED_GROUPS = 4
 _BOOKKEEPING = re.compile(
     r"(?i)(^|[^a-z])(subject|participant|recording|trial|onset|marker|status|block|run|repeat"
-    r"|repetition|frames?|video|clip|file|index|count|snr|peak|gaze|sfreq|tmin|n|p|q"
+    r"|repetition|repair|frames?|video|clip|file|index|count|snr|peak|gaze|sfreq|tmin|n|p|q"
     r"|significant|phase|channels|practice|note|this\w*)([^a-z]|$)"
 )
 

@@ -10,6 +10,10 @@ from ssvep_fast._errors import listing, warn
 from ssvep_fast._settings import Names, as_names, setting
 from ssvep_fast._user_code import UserCode
 from ssvep_fast.measures._settings import MeasureSettings
+from ssvep_fast.preprocessing._checking import Checking
+from ssvep_fast.preprocessing._montage import Montage
+from ssvep_fast.preprocessing._repair import Repair, RepairSettings
+from ssvep_fast.preprocessing._step import Step
 from ssvep_fast.study._tags import parse_tag
 
 LONGEST_SECONDS = 1e6
@@ -36,7 +40,7 @@ _Item = TypeVar("_Item")
 _ByName = Annotated[dict[str, _Item], BeforeValidator(_as_pairs), AfterValidator(_Frozen)]
 
 
-class Analysis(MeasureSettings):
+class Analysis(RepairSettings, MeasureSettings, title="Analysis"):
     """`[analysis]`: which samples of a trial are scored, and how."""
 
     channels: Names = setting(
@@ -86,6 +90,24 @@ class Analysis(MeasureSettings):
         for text in tags.values():
             parse_tag(text)
         return tags
+
+    @property
+    def checking(self) -> Checking:
+        """How the quality of what is scored is checked."""
+        window, reach = (self.tmin, self.tmax), self.n_neighbors + self.n_skip
+        return Checking(
+            self.channels, self.reference, *window, self.harmonics, reach, self.noise_limit
+        )
+
+    def steps(self) -> list[Step]:
+        """Repair comes after the user's own functions, and before the reference."""
+        steps = super().steps()
+        at = int(bool(self.preprocess))
+        if self.repair:
+            steps.insert(at, Repair(self.checking, tuple(self.regions.items()), self.weigh))
+        if self.montage:
+            steps.insert(at, Montage(self.montage))
+        return steps
 
     @property
     def user_code(self) -> list[UserCode]:

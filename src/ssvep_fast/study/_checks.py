@@ -33,7 +33,7 @@ class Seen(NamedTuple):
     def of(cls, trials: RecordedTrials) -> Self:
         recording, analysis = trials.recording, trials.analysis
         counts = count_markers(event.label for event in recording.events)
-        takes_all = analysis.all_channels or analysis.reference == ("average",)
+        takes_all = analysis.all_channels or analysis.is_referenced_to_cap
         others = left_out(recording.ch_names, recording.ch_types) if takes_all else []
         try:
             picks = pick_channels(recording, analysis.channels)

@@ -11,6 +11,7 @@ from ssvep_fast._user_code import from_folder, names_code
 from ssvep_fast.cleaning._settings import OF_THE_FIT, CleanSettings
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.files._text import read_toml
+from ssvep_fast.quality._positions import is_montage_file
 from ssvep_fast.study._analysis import Analysis, warn_of_unused_channels
 from ssvep_fast.study._recording_set import RecordingSet
 from ssvep_fast.study._schema import FORMAT, STUDY_SETTINGS, Amendments, Factors, Study
@@ -56,6 +57,8 @@ def describe(study: Describable, **settings: Any) -> Study:
         analysis = dict(analysis) | {
             k: _located(analysis[k], root) for k in _CODE_KEYS if k in analysis
         }
+        if is_montage_file(str(analysis.get("montage", ""))):
+            analysis["montage"] = str(root / Path(analysis["montage"]).expanduser())
     described = parsed.replace(
         root=root,
         recordings=[entry.replace(**flags) for entry in parsed.recordings],

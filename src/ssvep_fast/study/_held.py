@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.tables._cells import as_floats
-from ssvep_fast.preprocessing._signals import Faults, Request, Rows, TrialSignals
+from ssvep_fast.preprocessing._signals import Design, Faults, Request, Rows, TrialSignals
 from ssvep_fast.preprocessing._step import apply_steps
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Channels, Windows
@@ -25,7 +25,7 @@ from ssvep_fast.study._schema import Amendments, Exclusion
 from ssvep_fast.study._spelling import respell
 from ssvep_fast.study._tensor import LAYOUT, Provenance, layout_columns
 from ssvep_fast.study._trial_table import CELL, SCORES, TENSOR
-from ssvep_fast.study._trials import Trials, every_channel_bad
+from ssvep_fast.study._trials import Trials, design_of, every_channel_bad
 from ssvep_kernels.layout import Layout
 
 _UNNAMED = "The loaded study"
@@ -96,6 +96,8 @@ class HeldSource:
             faults=self._faults,
             has_cap=bool(provenance.cap),
             positions=provenance.positions,  # type: ignore[arg-type]
+            design=self._design,
+            dead=tuple(provenance.bads),
             done=tuple(provenance.done),
         )
         steps = [step for step in held.analysis.steps() if repr(step) not in provenance.applied]
@@ -103,9 +105,12 @@ class HeldSource:
             signals=apply_steps(steps, signals),
             analysis=held.analysis,
             onsets_s=self.onsets_s,
-            dead=tuple(provenance.bads),
             source=self,
         )
+
+    def _design(self) -> Design:
+        table, held = self.block.table[self.places], self.held
+        return design_of(table, held.analysis, self.name, bads=held.provenance.bads)
 
     def _pick(self, channels: Sequence[str]) -> list[int]:
         cap, bads = tuple(self.held.provenance.cap or ()), tuple(self.held.provenance.bads)

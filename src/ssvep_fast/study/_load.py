@@ -244,13 +244,15 @@ def _describe_rows(
 def _provenance(trials: RecordedTrials, named: dict[int, str]) -> Provenance:
     """`named` are the loaded channels, by pick, as the tensor spells them."""
     analysis, signals = trials.analysis, trials.signals
-    stored = analysis.model_dump(mode="json", exclude_defaults=True, exclude={"preprocess"})
+    stored = analysis.model_dump(
+        mode="json", exclude_defaults=True, exclude={"preprocess", "montage"}
+    )
     stored |= {"tmin": analysis.tmin, "tmax": analysis.tmax}
     stored["channels"] = [named[pick] for pick in trials.pick(analysis.channels)]
     if isinstance(analysis.method, UserCode) and analysis.method.file is None:
         warn(f"A frame cannot hold the measure {analysis.method.name}. Give it to analyze.")
         del stored["method"]
-    is_whole = analysis.all_channels or analysis.reference == ("average",)
+    is_whole = analysis.all_channels or analysis.is_referenced_to_cap
     places = {name: signals.positions.get(signals.ch_names[pick]) for pick, name in named.items()}
     return Provenance(
         analysis=stored,

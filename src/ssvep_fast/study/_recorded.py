@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Self
@@ -9,7 +10,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import listing
+from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.eeg._recording import (
     CUT_SHORT,
@@ -19,6 +20,7 @@ from ssvep_fast.io.eeg._recording import (
 )
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.preprocessing._cutting import recorded_signals
+from ssvep_fast.preprocessing._signals import Design
 from ssvep_fast.preprocessing._step import Step, apply_steps
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._rules import apply_exclusions, flag
@@ -32,7 +34,7 @@ from ssvep_fast.study._trial_table import (
     to_frame,
     with_lone_trial,
 )
-from ssvep_fast.study._trials import Faults, Rows, Trials, every_channel_bad
+from ssvep_fast.study._trials import Faults, Rows, Trials, design_of, every_channel_bad
 
 _RETIMED = "The stimulus onsets were taken from a photodiode."
 _LONGEST_TRIGGER_S = 1.0
@@ -131,10 +133,11 @@ def open_trials(source: Source, steps: Sequence[Step] | None = None) -> Recorded
     marked = replace(recording, bads=(*recording.bads, *dead)) if dead else recording
     pick = _picker(source.name, recording, dead, warnings)
     signals = recorded_signals(source.name, marked, onsets, pick)
+    signals = replace(signals, design=partial(_design, source, columns, dead), dead=dead)
     signals = apply_steps(source.steps if steps is None else steps, signals)
     if entry.photodiode is not None or entry.photodiode_file:
         signals = replace(signals, done=(_RETIMED, *signals.done))
-    companions = map(Path, filter(None, (entry.log, entry.gaze)))
+    companions = [Path(file) for file in (entry.log, entry.gaze, source.electrodes) if file]
     trials = RecordedTrials(
         signals=signals,
         analysis=source.analysis,
@@ -146,7 +149,6 @@ def open_trials(source: Source, steps: Sequence[Step] | None = None) -> Recorded
         duration_s=median(durations or [0]) / recording.sfreq,
         markers=tuple(markers.values()),
         files=(*(signals.recording or recording).files, *companions),
-        dead=dead,
         warnings=warnings,
     )
     return _with_gaze(trials, source)
@@ -163,7 +165,7 @@ def open_whole(source: Source, recording: Recording | None = None) -> RecordedTr
     marked, onsets = replace(recording, bads=(*recording.bads, *dead)), np.zeros(1, np.int64)
     pick = _picker(source.name, marked, dead, warnings)
     return RecordedTrials(
-        signals=recorded_signals(source.name, marked, onsets, pick),
+        signals=replace(recorded_signals(source.name, marked, onsets, pick), dead=dead),
         analysis=source.analysis,
         onsets_s=np.zeros(1),
         source=source,
@@ -171,9 +173,21 @@ def open_whole(source: Source, recording: Recording | None = None) -> RecordedTr
         columns=columns,
         onsets=onsets,
         files=(*recording.files, *filter(None, cleaning)),
-        dead=dead,
         warnings=warnings,
     )
+
+
+def _design(source: Source, columns: Columns, dead: Sequence[str]) -> Design:
+    """A rule about the gaze, which is joined later, does not count here."""
+    rules = [rule for rule in source.exclude if rule.where.keys() <= columns.keys()]
+    table = apply_exclusions(to_frame([columns]), rules)
+    if beyond := [number for number in source.keep_trials if number > table.height]:
+        raise InputError(
+            f"{source.name} has {table.height} trials, but [[overrides]] lists {listing(beyond)} "
+            'under "keep_trials". Give numbers from the column trial.'
+        )
+    overruled = {"bads": dead, "goods": source.goods, "kept_trials": source.keep_trials}
+    return design_of(table, source.analysis, source.name, electrodes=source.electrodes, **overruled)
 
 
 def _dead_channels(source: Source, recording: Recording) -> tuple[str, ...]:

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+from pydantic import Field
+
 from ssvep_fast._settings import ONE_OR_MORE, Names, Settings, setting
 from ssvep_fast.cleaning._settings import CleanSettings
 from ssvep_fast.gaze._settings import GazeSettings
@@ -21,7 +23,7 @@ class Exclusion(Settings):
 
 
 class Override(Settings):
-    """`[[overrides]]`: other channels for some recordings."""
+    """`[[overrides]]`: other channels, or other decisions of repair, for some recordings."""
 
     where: Where = setting(
         ...,
@@ -33,7 +35,13 @@ class Override(Settings):
         "In place of those of `[analysis]`, unless a flag or keyword names some.",
         min_length=1,
     )
-    bads: Names = setting((), "Channels that are kept out of every choice.")
+    bads: Names = setting(
+        (), "Channels that are kept out of every choice, or that `repair` interpolates."
+    )
+    goods: Names = setting((), "Channels that `repair` leaves as they are, whatever it finds.")
+    keep_trials: Annotated[tuple[Annotated[int, Field(ge=1)], ...], ONE_OR_MORE] = setting(
+        (), "Trials, by their number, that `repair` neither mends, rejects nor weighs down."
+    )
 
 
 class Amendments(Settings, title="Trials"):

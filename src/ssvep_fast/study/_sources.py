@@ -49,6 +49,10 @@ class Source:
     gaze: GazeSettings
     clean: CleanSettings | None
     bads: tuple[str, ...] = ()
+    goods: tuple[str, ...] = ()
+    keep_trials: tuple[int, ...] = ()
+    electrodes: Path | None = None
+    """Its BIDS electrodes.tsv, unless a montage is named."""
     participant: dict[str, Any] = field(default_factory=dict)
     """Its row of a BIDS participants.tsv."""
     sidecars: tuple[Path, ...] = ()
@@ -98,7 +102,8 @@ class Source:
         tables = (self.gaze if self.entry.gaze else None, self.clean)
         stated = (table and table.model_dump_json(exclude_unset=True) for table in tables)
         labels = self.name, self.fields, self.participant
-        return repr((str(self.path), *labels, self.bads, entry, *stated))
+        overruled = self.bads, self.goods, self.keep_trials
+        return repr((str(self.path), *labels, *overruled, self.electrodes, entry, *stated))
 
     def bads_in(self, recording: Recording) -> tuple[str, ...]:
         """`bads`, as the recording spells them."""
@@ -186,7 +191,10 @@ def _with_sidecars(source: Source, sidecars: Sidecars) -> Source:
     if "mains" not in analysis.model_fields_set and (stated := sidecars.mains(source.path)):
         analysis, header = analysis.model_copy(update={"mains": stated[0]}), stated[1]
     files = tuple(file for file in (table, header) if file)
-    return replace(source, analysis=analysis, participant=row, sidecars=files)
+    electrodes = None if analysis.montage else sidecars.electrodes(source.path)
+    return replace(
+        source, analysis=analysis, participant=row, sidecars=files, electrodes=electrodes
+    )
 
 
 @contextmanager
@@ -288,5 +296,11 @@ def _apply_overrides(sources: list[Source], study: Study) -> list[Source]:
             source = sources[index]
             chosen = {"channels": override.channels} if override.channels else {}
             analysis = source.analysis.replace(**chosen)
-            sources[index] = replace(source, analysis=analysis, bads=source.bads + override.bads)
+            sources[index] = replace(
+                source,
+                analysis=analysis,
+                bads=source.bads + override.bads,
+                goods=source.goods + override.goods,
+                keep_trials=source.keep_trials + override.keep_trials,
+            )
     return sources

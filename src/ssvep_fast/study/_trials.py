@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.preprocessing._signals import Faults as Faults
-from ssvep_fast.preprocessing._signals import Request, TrialSignals
+from ssvep_fast.preprocessing._signals import Design, Request, TrialSignals
 from ssvep_fast.preprocessing._signals import Rows as Rows
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
+from ssvep_fast.study._rules import OK
+from ssvep_fast.study._tags import tag_frequencies
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,8 +31,6 @@ class Trials(ABC):
     """The study's settings, as they apply to this recording."""
     onsets_s: NDArray[np.float64]
     """NaN where a trial's onset is unknown."""
-    dead: tuple[str, ...] = ()
-    """Channels that the study keeps out of every choice."""
     files: tuple[Path, ...] = ()
     """Everything that was read."""
     warnings: list[str] = field(default_factory=list)
@@ -42,6 +42,11 @@ class Trials(ABC):
     @property
     def name(self) -> str:
         return self.signals.name
+
+    @property
+    def dead(self) -> tuple[str, ...]:
+        """Channels that are kept out of every choice."""
+        return self.signals.dead
 
     @property
     def sfreq(self) -> float:
@@ -120,6 +125,15 @@ class Trials(ABC):
                 f"The window ends {tmax:g} s after its marker, which for some trials is after "
                 "the next one has begun. Set tmax to the end of the stimulus."
             )
+
+
+def design_of(table: pl.DataFrame, analysis: Analysis, name: str, **stated: Any) -> Design:
+    """From a recording's rows, with their `status`."""
+    tags = analysis.tags
+    hertz = tag_frequencies(table, tags, name) if tags else table["frequency"].to_numpy()
+    shown = {hz for hz in np.ravel(hertz).tolist() if hz and hz > 0}
+    left_out = (table["status"] != OK).arg_true().to_list()
+    return Design(sorted(shown.union(filter(None, [analysis.base]))), left_out, **stated)
 
 
 def every_channel_bad(recording: str, dead: Sequence[str]) -> InputError:

@@ -19,11 +19,14 @@ from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import ScalpTables
 from ssvep_fast.stats._clusters import find_clusters, stack_clusters
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.study._describe import Describable
+from ssvep_fast.workflows._quality import study_quality
 from ssvep_fast.workflows._work import Work
 
 
 def save_analysis_report(
     work: Work,
+    study: Describable | pl.DataFrame,
     scored: Scored,
     trials: pl.DataFrame,
     statistics: Statistics | None,
@@ -62,6 +65,7 @@ def save_analysis_report(
         averages=averaged,
         scalp=scalp,
         positions=positions,
+        quality=study_quality(work, study, run, statistics),
         tables={**work.results.tables, **{n: t for n, t in by_steps.items() if t.height}},
     )
     work.save_report(analysis_page(result, run.title))

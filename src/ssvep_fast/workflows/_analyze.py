@@ -96,7 +96,9 @@ def demo(**settings: Unpack[DemoCommand]) -> Results:
 
 def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     report = work.reporting.report
-    scored = run_analysis(study, work.settings, work.execution, spectra=report, averages=None)
+    scored = run_analysis(
+        study, work.settings, work.execution, spectra=report, quality=report, averages=None
+    )
     run, trials = scored.run, trial_table(scored)
     work.note_run(run)
     is_asked = run.statistics.factors or run.statistics.model is not None
@@ -117,7 +119,7 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     if report:
         from ssvep_fast.workflows._analysis_report import save_analysis_report
 
-        save_analysis_report(work, scored, trials, statistics, levels, averages)
+        save_analysis_report(work, study, scored, trials, statistics, levels, averages)
     return trials
 
 

@@ -24,6 +24,7 @@ from ssvep_fast.io.files._output import (
     writing,
 )
 from ssvep_fast.io.files._text import read_toml
+from ssvep_fast.pipeline._quality import quality_tables
 from ssvep_fast.pipeline._record import record_run
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution
@@ -145,6 +146,7 @@ class Work:
     def note_run(self, run: Run, **more: Any) -> None:
         """Take the runner's outcome. It goes into run.json, with `more`."""
         self._run, self._more = run, more
+        self.save(quality_tables(run))
         self._begin("statistics")
         self.inputs += run.input_paths
         self.results.errors += run.describe_failures()

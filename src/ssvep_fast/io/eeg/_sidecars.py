@@ -18,7 +18,15 @@ from ssvep_fast.io.tables._table import match_column, read_table
 
 NEURACLE_DATA, NEURACLE_EVENTS = "data.bdf", "evt.bdf"
 
-_ENDINGS = ("channels.tsv", "events.tsv", "eeg.json", "ieeg.json", "meg.json", "participants.tsv")
+_ENDINGS: tuple[str, ...] = (
+    "channels.tsv",
+    "events.tsv",
+    "eeg.json",
+    "ieeg.json",
+    "meg.json",
+    "participants.tsv",
+)
+_ENDINGS += ("electrodes.tsv",)
 _INNER_FOLDER = re.compile(r"(sub|ses)-|(i?eeg|meg)$")
 
 
@@ -37,7 +45,7 @@ class Sidecars:
         own, folder = entities_of(path.name).items(), os.path.dirname(os.path.abspath(path))  # noqa: PTH100, PTH120
         for _ in range(4):
             named = [name for name in self._list(folder) if name.rpartition("_")[2] == ending]
-            fits = [name for name in named if entities_of(name).items() <= own] if named else ()
+            fits = [name for name in named if _entities(name) <= own] if named else ()
             for name in sorted(fits, key=lambda name: -name.count("_")):
                 yield Path(folder, name)
             folder, inner = os.path.split(folder)
@@ -54,6 +62,9 @@ class Sidecars:
 
     def nearest(self, path: Path, ending: str) -> Path | None:
         return next(self.find(path, ending), None)
+
+    def electrodes(self, path: Path) -> Path | None:
+        return self.nearest(path, "electrodes.tsv")
 
     def tables(self, path: Path) -> list[Path]:
         """Those that reading the recording would look at."""
@@ -93,6 +104,11 @@ class Sidecars:
 def _neuracle_events(path: Path) -> Path | None:
     is_there = path.name == NEURACLE_DATA and path.with_name(NEURACLE_EVENTS).is_file()
     return path.with_name(NEURACLE_EVENTS) if is_there else None
+
+
+def _entities(name: str) -> set[tuple[str, str]]:
+    """But for the space of an electrodes.tsv, which no recording's name has."""
+    return {pair for pair in entities_of(name).items() if pair[0] != "space"}
 
 
 def _read_participants(path: Path) -> dict[str, dict[str, Any]]:

@@ -1,0 +1,100 @@
+"""Channels as weighted sums of the stored ones.
+
+Interpolation, a reference and the Laplacian are all matrices over channels. They are multiplied
+together, so the samples are read once, and only the channels that are asked for are computed.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ssvep_fast.preprocessing._signals import Request, Rows, Signals
+from ssvep_fast.preprocessing._step import in_chunks
+from ssvep_fast.spectral._bands import Floats
+from ssvep_fast.spectral._faults import ChannelFaults, Fault
+from ssvep_fast.spectral._windows import Windows
+from ssvep_kernels import active
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The `cut` of signals that are `after` · (a trial's own matrix) · `source`."""
+
+    source: Signals
+    ch_names: tuple[str, ...]
+    """Those of `source`, and then any that it lacks."""
+    after: Floats
+    repaired: Sequence[int] = ()
+    """The channels that the trials' own matrices act on."""
+    variants: Rows | None = None
+    """For each trial, the number of its matrix."""
+    matrix: Callable[[int], Floats] | None = None
+
+    @classmethod
+    def of(cls, signals: Signals) -> "Mixture":
+        """The signals as they are."""
+        if isinstance(signals.cut, Mixture):
+            return signals.cut
+        return cls(signals, signals.ch_names, np.eye(len(signals.ch_names)))
+
+    def then(self, matrix: Floats) -> Self:
+        return replace(self, after=matrix @ self.after)
+
+    def __call__(self, request: Request) -> Iterator[Windows]:
+        variants = np.zeros_like(request.rows)
+        variants = variants if self.variants is None else self.variants[request.rows]
+        if not len(variants):
+            return
+        numbers, variants = np.unique(variants, return_inverse=True)
+        wanted, is_plain = self.after[request.picks], True
+        used = np.zeros(len(self.ch_names), bool)
+        for number in numbers.tolist():
+            weights = self._weights(wanted, number)
+            used |= weights.any(axis=0)
+            is_plain &= np.array_equal(weights, np.eye(len(used))[request.picks])
+        if is_plain:
+            yield from self.source.cut(request)
+            return
+        used[len(self.source.ch_names) :] = False
+        inputs = np.flatnonzero(used).tolist() or [0]
+        n_copied = len(request.picks) + 8
+        for windows in in_chunks(self.source, request._replace(picks=inputs), n_copied):
+            here, variants = np.split(variants, [len(windows)])
+            distinct, which = np.unique(numbers[here], return_inverse=True)
+            matrices = np.array([self._weights(wanted, n)[:, inputs] for n in distinct.tolist()])
+            yield self._mix(windows, matrices[which], inputs, request)
+
+    def _weights(self, wanted: Floats, variant: int) -> Floats:
+        if self.matrix is None:
+            return wanted
+        weights = wanted.copy()
+        weights[:, self.repaired] = wanted[:, self.repaired] @ self.matrix(variant)
+        return weights
+
+    def _mix(
+        self, windows: Windows, matrices: Floats, inputs: list[int], request: Request
+    ) -> Windows:
+        picks, names, scales, offsets = windows.channels
+        place = windows.layout, windows.starts, picks, windows.n_times
+        data, health = active.mixing.apply_matrices(
+            *place, matrices * scales[:, None], request.n_jobs
+        )
+        mixed = Windows.of_array(
+            data, windows.sfreq, tuple(self.ch_names[c] for c in request.picks)
+        )
+        channels = mixed.channels._replace(offsets=(matrices @ offsets[..., None])[..., 0])
+        stored = windows.faults or ChannelFaults.of(health, windows.sfreq, names)
+        # A fault counts where it has weight. A flat channel in a sum may be the reference.
+        kinds = np.where(matrices != 0, stored.kinds[:, None], np.int8(0))
+        is_itself = np.equal.outer(request.picks, inputs)
+        borrowed = (kinds * ~is_itself).max(axis=1)
+        borrowed[borrowed == Fault.FLAT] = Fault.NONE
+        faults = ChannelFaults(
+            (kinds * is_itself).max(axis=2),
+            mixed.ch_names,
+            np.hstack([stored.shared_kinds, borrowed]),
+            (*stored.shared_names, *(f"{name} (reference)" for name in names)),
+        )
+        return replace(mixed, channels=channels, faults=faults)
