@@ -11,6 +11,8 @@ from ssvep_fast._errors import warn
 from ssvep_fast.cli._text import read
 
 _MORE = "more_settings"
+_ONLY_OF_CLEANING = {"rank", "n_lags", "artefacts", "spans", "blink_channel", "blink_threshold_uv"}
+"""Keys of `[clean]` that `--set` also takes without "clean." before them."""
 
 
 class Flag(NamedTuple):
@@ -36,6 +38,7 @@ def flags_of(workflow: Any) -> dict[str, Flag]:
             panel = each.group.model_config.get("title", "")
             flags[name] = Flag(spelled.split("/"), placeholder, each.text, panel)
     text = "Any setting by its name, with or without a flag of its own."
+    text += " Those of [clean] are named as in clean.rank=auto." * ("clean" in flags)
     return flags | {_MORE: Flag(["--set"], "KEY=VALUE...", text, "Output")}
 
 
@@ -88,4 +91,14 @@ def keywords(given: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str, A
             warn(f"Only the last {flag.spellings[0]} counts: {texts[-1]}.{several}")
         texts = texts if flag.placeholder.endswith("...") else texts[-1:]
         values[name] = read(flag.spellings[0], flag.placeholder, texts)
-    return dict(values.pop(_MORE, {})) | values
+    more = dict(values.pop(_MORE, {}))
+    if "clean" not in flags:
+        return {name.removeprefix("clean."): value for name, value in more.items()} | values
+    cleaning = {
+        name.removeprefix("clean."): more.pop(name)
+        for name in list(more)
+        if name.startswith("clean.") or (name in _ONLY_OF_CLEANING and name not in flags)
+    }
+    if isinstance(more.get("clean"), dict):
+        cleaning = more["clean"] | cleaning
+    return more | values | ({"clean": cleaning} if cleaning else {})

@@ -121,7 +121,7 @@ class Checking:
     def _scoring(self, check: Check, scored: Mask, in_reference: Mask) -> Floats:
         """The scored channels from the repaired ones."""
         head = check.cap.head
-        usable = check.verdicts.good | (head.placed if head else False)
+        usable = check.verdicts.good | check.cap.kept | (head.placed if head else False)
         scored, in_reference = (
             chosen & usable if (chosen & usable).any() else chosen
             for chosen in (scored, in_reference)

@@ -30,7 +30,7 @@ class Cap(NamedTuple):
     marked: Mask
     """Bad by the word of the file or the user."""
     kept: Mask
-    """Good by the word of the user."""
+    """To be left as they are, by the word of the user. A bad one still predicts no other."""
 
 
 class Damage(NamedTuple):
@@ -66,8 +66,8 @@ class Check:
     def __post_init__(self) -> None:
         count = min(self.n_trials, self._trials_at_once)
         self._sample = self._read(np.linspace(0, self.n_trials - 1, count).round().astype(np.int64))
-        _, head, marked, kept = self.cap
-        self.verdicts = judge_channels(self._sample, self.probes.relevance, head, marked, kept)
+        _, head, marked, _ = self.cap
+        self.verdicts = judge_channels(self._sample, self.probes.relevance, head, marked)
 
     def matrix(self, mended: Mask | None = None) -> Floats:
         """The repaired channels from the recorded ones, in a trial with these channels `mended`."""
@@ -77,7 +77,9 @@ class Check:
         if (key := good.tobytes()) not in self._matrices:
             if len(self._matrices) > _PIECES_AT_ONCE:
                 self._matrices.clear()
-            self._matrices[key] = self.cap.head.interpolation(good, self.verdicts.bridges)
+            matrix = self.cap.head.interpolation(good, self.verdicts.bridges)
+            matrix[self.cap.kept] = np.eye(len(good))[self.cap.kept]
+            self._matrices[key] = matrix
         return self._matrices[key]
 
     def damage(self, scoring: Floats, voided: Mask, spared: Mask, limit: float | None) -> Damage:

@@ -52,7 +52,7 @@ class Verdicts:
     """Each channel from the other good ones."""
 
 
-class _Comparison(NamedTuple):
+class _Errors(NamedTuple):
     errors: Floats
     power: Floats
     ratios: Floats
@@ -66,9 +66,9 @@ def median(values: NDArray[np.floating], axis: int = 0) -> Floats:
 
 
 def judge_channels(
-    readings: Readings, relevance: Floats, head: Head | None, excluded: Mask, kept: Mask
+    readings: Readings, relevance: Floats, head: Head | None, excluded: Mask
 ) -> Verdicts:
-    """`excluded` channels predict no others. Those `kept` do, whatever their score."""
+    """`excluded` channels predict no others, and are not good."""
     parts: list[NDArray[Any]] = [part.reshape(-1, *part.shape[2:]) for part in readings]
     values, mains_uv, swings_uv, flat, clipped, missing = parts
     n_channels = values.shape[1]
@@ -80,12 +80,12 @@ def judge_channels(
     verdicts[missing.mean(axis=0) > 0.5] = "missing"
     amplitudes_uv, hum_uv = np.sqrt(power / values.shape[2]), median(mains_uv)
     alive = verdicts == OK
-    candidates = alive & (~excluded | kept)
+    candidates = alive & ~excluded
     scores, bridges = np.full(n_channels, np.nan), []
     usual, predictions = np.zeros(band_power(values[0]).shape), np.zeros((n_channels, n_channels))
     if candidates.sum() >= FEWEST_COMPARED:
         survey = _Survey(values, relevance, head, candidates)
-        good, last = survey.remove_the_worst(candidates, kept)
+        good, last = survey.remove_the_worst(candidates)
         predictions = np.eye(n_channels) - last.errors
         scores[alive], usual = last.scores[alive], last.power
         suspects = np.flatnonzero(candidates & (~good | (last.scores > _SUSPECT)))
@@ -95,9 +95,8 @@ def judge_channels(
         hums = _hums(hum_uv, amplitudes_uv, good, survey.leniency)
         verdicts[candidates & (verdicts == OK) & hums] = "mains"
         bridges = survey.bridges(candidates & (verdicts == OK))
-    good = ((verdicts == OK) & ~excluded) | kept
+    good = (verdicts == OK) & ~excluded
     verdicts[[channel for group in bridges for channel in group]] = BRIDGED
-    bridges = [rest for group in bridges if len(rest := [c for c in group if not kept[c]]) > 1]
     return Verdicts(
         verdicts.tolist(), scores, good, bridges, median(swings_uv), hum_uv, usual, predictions
     )
@@ -134,7 +133,7 @@ class _Survey:
         stacks = [np.hstack(list(group), dtype=float) for group in groups]
         return np.array([stack @ stack.T / stack.shape[1] for stack in stacks])
 
-    def remove_the_worst(self, candidates: Mask, kept: Mask) -> tuple[Mask, _Comparison]:
+    def remove_the_worst(self, candidates: Mask) -> tuple[Mask, _Errors]:
         """A bad channel spoils the prediction of its neighbours, so the worst go first.
 
         In a sparse cap a few bad ones spoil the median too, and hide each other. So suspects go as
@@ -144,7 +143,7 @@ class _Survey:
         limit = LIMIT if candidates.sum() > _SPARSE_CHANNELS else _SUSPECT
         while True:
             comparison = self.compare(good)
-            worst = _independent_peaks(comparison, good & ~kept, limit)[: good.sum() - fewest]
+            worst = _independent_peaks(comparison, good, limit)[: good.sum() - fewest]
             if not len(worst):
                 break
             good[worst] = False
@@ -153,7 +152,7 @@ class _Survey:
             comparison = self.compare(good)
         return good, comparison
 
-    def compare(self, good: Mask) -> _Comparison:
+    def compare(self, good: Mask) -> _Errors:
         errors, variances = self._errors(good)
         raw = median(band_power(errors.astype(np.float32) @ self.values))
         power = raw / variances[:, None]
@@ -172,7 +171,7 @@ class _Survey:
         for channel in np.flatnonzero(slow > np.maximum(scores, _SUSPECT)).tolist():
             if not self._shares_slow_waves(channel, good):
                 scores[channel] = slow[channel]
-        return _Comparison(errors, power, ratios, scores / self.leniency)
+        return _Errors(errors, power, ratios, scores / self.leniency)
 
     def _errors(self, good: Mask) -> tuple[Floats, Floats]:
         n = len(good)
@@ -202,7 +201,7 @@ class _Survey:
         return bool(np.abs(np.delete(correlations, channel)).max() > 0.8)
 
     def name_faults(
-        self, suspects: NDArray[np.intp], predictions: Floats, last: _Comparison, good: Mask
+        self, suspects: NDArray[np.intp], predictions: Floats, last: _Errors, good: Mask
     ) -> list[str]:
         """By how each follows its prediction. A suspect that is still `good` must do so closely."""
         actual = self.values[:, suspects]
@@ -276,7 +275,7 @@ class _Survey:
         return sorted(map(sorted, groups))
 
 
-def _independent_peaks(comparison: _Comparison, removable: Mask, limit: float) -> list[int]:
+def _independent_peaks(comparison: _Errors, removable: Mask, limit: float) -> list[int]:
     """The channels over the limit, worst first, but for those that a worse one helps to predict."""
     scores, leaks = comparison.scores, comparison.errors**2
     over = np.flatnonzero(removable & (scores > limit))

@@ -40,16 +40,20 @@ class Findings:
             for verdict, is_marked in zip(self.check.verdicts.verdicts, cap.marked, strict=True)
         ]
 
+    @property
+    def _in_use(self) -> Mask:
+        return self.check.verdicts.good | self.check.cap.kept
+
     @cached_property
     def interpolated(self) -> Mask:
         """The bad channels that have a position."""
-        head, bad = self.check.cap.head, ~self.check.verdicts.good
+        head, bad = self.check.cap.head, ~self._in_use
         return bad & head.placed if head else np.zeros_like(bad)
 
     @cached_property
     def left_out(self) -> Mask:
         """The other bad ones, unless nothing would remain to score, or of the reference."""
-        left_out = ~self.check.verdicts.good & ~self.interpolated
+        left_out = ~self._in_use & ~self.interpolated
         for needed in (self.scored, self.in_reference):
             if left_out[needed].all():
                 left_out &= ~needed
@@ -79,7 +83,7 @@ class Findings:
 
     @property
     def _all_bad(self) -> bool:
-        return not self.check.verdicts.good[self.scored].any()
+        return not self._in_use[self.scored].any()
 
     def names(self, channels: Mask) -> list[str]:
         return [self.check.cap.names[channel] for channel in np.flatnonzero(channels)]

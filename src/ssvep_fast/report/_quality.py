@@ -121,7 +121,7 @@ def _summary(recordings: pl.DataFrame) -> str:
             f"{total['n_damaged'] - total['n_too_noisy']}."
         )
     elif total["n_bad"] or total["n_damaged"]:
-        text += "They are scored as they are, unless --repair is given."
+        text += "They are scored as they are, unless `repair` is set."
     if n_sparse := (recordings["compared_by"] != "splines").sum():
         text += (
             f" In {counted(int(n_sparse), 'recording')}, too few channels have a position for "

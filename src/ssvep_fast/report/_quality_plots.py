@@ -89,7 +89,8 @@ def plot_quality_map(recordings: pl.DataFrame, channels: pl.DataFrame) -> Figure
     for axis in (top.yaxis, side.xaxis):
         axis.set_major_locator(MaxNLocator(2))
         axis.set_major_formatter(PercentFormatter(1, decimals=0))
-    figure.legend(loc="outside lower center", ncols=len(_KINDS), frameon=False, fontsize=8.5)
+    if (cells["verdict"] != OK).any():
+        figure.legend(loc="outside lower center", ncols=len(_KINDS), frameon=False, fontsize=8.5)
     return attach_data(figure, cells.drop("x", "y"))
 
 

@@ -67,7 +67,7 @@ class Source:
         """In order. The user's own functions come first, as they may change anything."""
         steps = self.analysis.steps()
         if self.clean:
-            steps.insert(bool(self.analysis.preprocess), Wiener(self.clean))
+            steps.insert(bool(self.analysis.preprocess), Wiener(self.clean, self.analysis.channels))
         return steps
 
     @property

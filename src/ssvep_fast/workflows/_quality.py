@@ -66,7 +66,7 @@ def _warn_of_faults(recordings: pl.DataFrame, channels: pl.DataFrame) -> None:
         cases = (f"{and_list(faults, 4)} of {recording}" for recording, faults in named.rows())
         warn(
             f"{counted(faulty.height, 'bad channel')} {'is' if faulty.height == 1 else 'are'} "
-            f"{where}: {listing(cases, _MOST_NAMED)}. Use --repair; channel_quality.csv has the "
+            f"{where}: {listing(cases, _MOST_NAMED)}. Use `repair`; channel_quality.csv has the "
             "details."
         )
     n_damaged, n_trials = recordings.select(pl.sum("n_damaged", "n_trials")).row(0)
@@ -76,12 +76,12 @@ def _warn_of_faults(recordings: pl.DataFrame, channels: pl.DataFrame) -> None:
         most = f", most of all in {listing(worst['recording'], 3)}" if worst.height else ""
         warn(
             f"{n_damaged} of {n_trials} trials have an electrode pop or a burst of noise{most}. "
-            "That lowers SNR. --repair mends or rejects them."
+            "That lowers SNR. `repair` mends or rejects them."
         )
     lost = recordings.filter(pl.col("verdict") == PAST_SAVING).select("recording", "remark")
     if lost.height:
         cases = (f"{recording} ({why})" for recording, why in lost.rows())
-        warn(f"Past saving, even by --repair: {listing(cases, _MOST_NAMED)}.")
+        warn(f"Past saving, even by `repair`: {listing(cases, _MOST_NAMED)}.")
 
 
 def _losses(
@@ -114,7 +114,7 @@ def _warn_of_unequal_losses(losses: Sequence[tuple[str, Loss]], is_repaired: boo
             advice = (
                 "After repair they still differ in how much was measured, so report the losses."
                 if is_repaired
-                else "That alone can make a difference in SNR. Use --repair."
+                else "That alone can make a difference in SNR. Use `repair`."
             )
             warn(
                 f"The share of {kind} differs by {loss.factor}: {most:.0%} for "
