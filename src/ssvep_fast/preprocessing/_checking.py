@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._names import ELECTRODE, bare_channel, match_channel
 from ssvep_fast.preprocessing._montage import electrode_points
-from ssvep_fast.preprocessing._signals import Design, Request, Rows, Signals
+from ssvep_fast.preprocessing._signals import Design, Request, Rows, TrialSignals
 from ssvep_fast.quality._assess import Cap, Check, head_of
 from ssvep_fast.quality._probes import count_pieces, design_probes, is_long_enough
 from ssvep_fast.quality._tables import Findings
@@ -46,7 +46,7 @@ class Checking:
     """Bins from a scored one to its farthest noise bin."""
     noise_limit: float | None
 
-    def check(self, signals: Signals, *, repairs: bool = False) -> Checked | None:
+    def check(self, signals: TrialSignals, *, repairs: bool = False) -> Checked | None:
         """`None` if no trial can be judged."""
         first = round(self.tmin * signals.sfreq)
         n_times = round((self.tmax - self.tmin) * signals.sfreq)
@@ -89,7 +89,7 @@ class Checking:
     def _takes_cap(self) -> bool:
         return self.reference in (_AVERAGE, _CSD)
 
-    def _cap(self, signals: Signals, design: Design) -> tuple[list[int], Cap]:
+    def _cap(self, signals: TrialSignals, design: Design) -> tuple[list[int], Cap]:
         """The EEG channels and any that are missing, or else the scored ones if none is EEG."""
         names, recording = signals.ch_names, signals.recording
         asked = [*self.channels, *(() if self._takes_cap else self.reference)]

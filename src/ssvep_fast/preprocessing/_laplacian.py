@@ -8,7 +8,7 @@ import polars as pl
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.preprocessing._mixture import Mixture
 from ssvep_fast.preprocessing._montage import electrode_points
-from ssvep_fast.preprocessing._signals import Faults, Signals
+from ssvep_fast.preprocessing._signals import Faults, TrialSignals
 from ssvep_fast.preprocessing._step import Step, with_copies
 from ssvep_fast.quality._assess import FEWEST_FOR_SPLINES
 from ssvep_fast.quality._splines import Head
@@ -20,7 +20,7 @@ UNIT = "µV/m²"
 
 @dataclass(frozen=True)
 class Laplacian(Step):
-    def needs(self, signals: Signals) -> list[int]:
+    def needs(self, signals: TrialSignals) -> list[int]:
         if not signals.has_cap:
             raise InputError(
                 "The Laplacian needs every EEG channel, but the study was loaded with "
@@ -28,7 +28,7 @@ class Laplacian(Step):
             )
         return signals.pick(["all"])
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         cap, matrix = self._matrix(signals)
 
         def pick(channels: list[str]) -> list[int]:
@@ -52,7 +52,7 @@ class Laplacian(Step):
             columns={**signals.columns, "unit": pl.Series([UNIT] * signals.n_trials)},
         )
 
-    def _matrix(self, signals: Signals) -> tuple[list[int], Floats]:
+    def _matrix(self, signals: TrialSignals) -> tuple[list[int], Floats]:
         """The channels that have a Laplacian, and its matrix over all channels."""
         good = self.needs(signals)
         names = [signals.ch_names[pick] for pick in good]
@@ -71,7 +71,7 @@ class Laplacian(Step):
         matrix[np.ix_(good, good)] = Head(points).laplacian()
         return np.array(good)[placed].tolist(), matrix
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         return (
             "The EEG was transformed to its surface Laplacian by spherical splines (Perrin et al., "
             f"1989; m = 4, λ = 0.00001, 50 terms), so amplitudes are in {UNIT}."

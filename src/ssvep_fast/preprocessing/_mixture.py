@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ssvep_fast.preprocessing._signals import Request, Rows, Signals
+from ssvep_fast.preprocessing._signals import Request, Rows, TrialSignals
 from ssvep_fast.preprocessing._step import in_chunks
 from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.spectral._faults import ChannelFaults, Fault
@@ -22,7 +22,7 @@ from ssvep_kernels import active
 class Mixture:
     """The `cut` of signals that are `after` · (a trial's own matrix) · `source`."""
 
-    source: Signals
+    source: TrialSignals
     ch_names: tuple[str, ...]
     """Those of `source`, and then any that it lacks."""
     after: Floats
@@ -33,7 +33,7 @@ class Mixture:
     matrix: Callable[[int], Floats] | None = None
 
     @classmethod
-    def of(cls, signals: Signals) -> "Mixture":
+    def of(cls, signals: TrialSignals) -> "Mixture":
         """The signals as they are."""
         if isinstance(signals.cut, Mixture):
             return signals.cut

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from ssvep_fast.io.eeg._recording import Recording, known_positions
-from ssvep_fast.preprocessing._signals import Design, Signals
+from ssvep_fast.preprocessing._signals import Design, TrialSignals
 from ssvep_fast.preprocessing._step import Origin, Step
 from ssvep_fast.quality._positions import (
     Positions,
@@ -30,7 +30,7 @@ class Montage(Step):
         positions = self._positions(recording.ch_names, origin.name)
         return replace(recording, positions=positions, files=(*recording.files, *files))
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         if signals.recording is not None:
             return signals
         return replace(signals, positions=self._positions(signals.ch_names, signals.name))
@@ -43,11 +43,11 @@ class Montage(Step):
             **known_positions(names, place_channels(names, montage, source).tolist()),
         }
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         return f"The electrodes' positions were taken from {Path(self.name).name}."
 
 
-def electrode_points(names: Sequence[str], signals: Signals, design: Design) -> Floats:
+def electrode_points(names: Sequence[str], signals: TrialSignals, design: Design) -> Floats:
     """(n_channels, 3) in metres: by BIDS's electrodes.tsv, by the signals' own, or by name."""
     stated = read_electrodes(design.electrodes) if design.electrodes else {}
     return locate(names, stated or signals.positions)

@@ -13,7 +13,7 @@ from ssvep_fast._settings import Settings, setting
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.preprocessing._checking import Checked, Checking, Mask
 from ssvep_fast.preprocessing._mixture import Mixture
-from ssvep_fast.preprocessing._signals import Faults, Signals
+from ssvep_fast.preprocessing._signals import Faults, TrialSignals
 from ssvep_fast.preprocessing._step import Step, with_copies
 from ssvep_fast.quality._tables import Findings
 from ssvep_fast.quality._trials import weigh
@@ -52,7 +52,7 @@ class Repair(Step):
     weighs: bool = field(repr=False)
     is_stored: ClassVar[bool] = True
 
-    def on_trials(self, signals: Signals) -> Signals:
+    def on_trials(self, signals: TrialSignals) -> TrialSignals:
         checked = self.checking.check(signals, repairs=True)
         if checked is None:
             warn(
@@ -97,7 +97,7 @@ class Repair(Step):
                     "from other electrodes, which is too low for a focal response."
                 )
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         if signals.checked is None:
             return "Repair was asked for, but no trial could be judged."
         if signals.checked.findings.check.cap.head:
@@ -126,7 +126,7 @@ _TOO_FEW = "as too few channels have a position"
 class _Repaired:
     """The parts of the signals that repair changes."""
 
-    def __init__(self, source: Signals, checked: Checked) -> None:
+    def __init__(self, source: TrialSignals, checked: Checked) -> None:
         self.source, self.checked = source, checked
         self.findings = findings = checked.findings
         names, n_stored = findings.check.cap.names, len(source.ch_names)

@@ -74,7 +74,7 @@ class TrialSignals:
     design: Callable[[], Design] = Design
     dead: tuple[str, ...] = ()
     """Channels that are kept out of every choice."""
-    as_stored: "Signals | None" = None
+    as_stored: "TrialSignals | None" = None
     """These before any reference or filter, if there is one."""
     checked: Any = None
     """What repair found, as a `Checked`."""

@@ -46,7 +46,7 @@ class Wiener(Step):
         changes = {name: getattr(cleaned, name) for name in ("cut", "are_views", "recording")}
         return replace(signals, **changes, faults=faults)
 
-    def _warn_of_loss(self, before: Signals, after: Signals) -> None:
+    def _warn_of_loss(self, before: TrialSignals, after: TrialSignals) -> None:
         if self.settings.rank is None and self.settings.filter is None:
             warn(
                 "The Wiener filter takes part of a weak response too: at the default rank, 15 % of "
@@ -58,7 +58,7 @@ class Wiener(Step):
                 "stimulus frequencies. Compare the result without it, or with `repair` instead."
             )
 
-    def describe(self, signals: Signals) -> str:
+    def describe(self, signals: TrialSignals) -> str:
         lags = f"on each recording, with lags of ±{self.settings.n_lags} samples"
         return (
             "Artefacts were removed by a multichannel Wiener filter (Somers et al., 2018), fitted "
@@ -66,7 +66,7 @@ class Wiener(Step):
         )
 
 
-def _loss(before: Signals, after: Signals, channels: Sequence[str]) -> float:
+def _loss(before: TrialSignals, after: TrialSignals, channels: Sequence[str]) -> float:
     """The share of the stimulus frequencies' amplitude that goes, in the median of a few trials."""
     n_times, hertz = round(_MEASURED_S * before.sfreq), np.array(before.design().frequencies_hz)
     rows = np.delete(np.arange(before.n_trials), list(before.faults([], 0, n_times)))

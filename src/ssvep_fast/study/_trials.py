@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import match_channel
-from ssvep_fast.preprocessing._signals import Faults as Faults
 from ssvep_fast.preprocessing._signals import Design, Request, TrialSignals
+from ssvep_fast.preprocessing._signals import Faults as Faults
 from ssvep_fast.preprocessing._signals import Rows as Rows
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
