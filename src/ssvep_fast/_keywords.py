@@ -537,6 +537,15 @@ class CleanCommand(_RunningKeys, total=False):
     """Ignore drift below this, in Hz, when fitting and scoring."""
 
 
+class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
+    preset: str | None
+    """A published band, width and order: corcoran, benda or benda-flicker. Default: corcoran."""
+    subject: str | None
+    """One person's name, or the pattern's field that names people."""
+    filter: str | PathLike[str] | None
+    """First apply this saved Wiener filter."""
+
+
 class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
     markers: Mapping[Any, Any] | Sequence[str | int] | int | None
     """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
@@ -591,9 +600,6 @@ class _AnalysisTags(_TrialSettingsKeys, _SpectrumSettingsTaper, total=False):
 class CoefficientKeywords(_AnalysisTags, _SpectrumSettingsHarmonics): ...
 
 
-class DecodeKeywords(_TrialSettingsKeys, _SpectrumSettingsNNeighbors, _FactorsSubject): ...
-
-
 class PresentCommand(_SendingKeys, total=False):
     display: int | None
     """Which screen, from 1. Default: 1."""
@@ -630,6 +636,9 @@ class PresentCommand(_SendingKeys, total=False):
     """The pause after a round. Default: 0.8."""
     character_pause: float | None
     """The pause after a character. Default: 2.4."""
+
+
+class DecodeKeywords(_TrialSettingsKeys, _SpectrumSettingsNNeighbors, _FactorsSubject): ...
 
 
 class SweepKeywords(_AnalysisTags, _MethodSettingKeys, _FactorsSubject): ...

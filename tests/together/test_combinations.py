@@ -55,6 +55,7 @@ OPTIONS = {
     "filters": [*analysis("l_freq", 3), {"analysis": {"l_freq": 2, "h_freq": 58}}],
     "reject": analysis("reject_uv", 70),
     "cleaning": [{"clean": {"n_lags": 1, "rank": 1}}],
+    "repair": analysis("repair", True),
     "averages": analysis("average_by", ["side"]),
 }
 
@@ -110,7 +111,7 @@ def assert_same(table, expected, columns=("snr", "p", "status")):
     assert_frame_equal(ours, theirs, rel_tol=1e-8, abs_tol=0)
 
 
-def usable_trials(study):
+def usable_trials(study, weights):
     """By hand: {(subject, region, tag, frequency): [(recording, trial, samples), ...]}."""
     settings, groups = study["analysis"], defaultdict(list)
     for name, subject in RECORDINGS.items():
@@ -124,6 +125,7 @@ def usable_trials(study):
             for trial, code in enumerate(CODES, 1):
                 is_excluded = "exclude" in study and (subject, trial) == (2, 3)
                 is_lost = not channels or any(is_faulty[channel][trial - 1] for channel in channels)
+                is_lost |= weights.get((f"{name}.vhdr", trial)) == 0
                 if code not in HERTZ or is_excluded or is_lost:
                     continue
                 samples = np.array([data[channel][trial - 1] for channel in channels])
@@ -137,14 +139,18 @@ def usable_trials(study):
 def check_by_hand(study, trials):
     settings, expected, averages = study["analysis"], {}, {}
     method, harmonics = settings.get("method", "idw"), settings.get("harmonics", 1)
-    for (subject, region, tag, hertz), members in usable_trials(study).items():
+    # Repair's decisions have their own tests. Here they must be applied, whatever else is set.
+    decided = trials.select("recording", "trial", "repair_weight") if "repair" in settings else None
+    weights = {} if decided is None else {row[:2]: row[2] for row in decided.rows()}
+    for (subject, region, tag, hertz), members in usable_trials(study, weights).items():
         names, numbers, samples = zip(*members, strict=True)
         scores = by_hand.scores(np.array(samples), hertz, SFREQ, method, harmonics)
         for name, number, score in zip(names, numbers, scores, strict=True):
             expected |= {(f"{name}.vhdr", number, tag, region): score} if score == score else {}
         sides = np.array([SIDES[number - 1] for number, score in zip(numbers, scores, strict=True)])
         for side in set(sides):
-            mean = np.array(samples)[sides == side].mean(axis=0, keepdims=True)
+            shares = [weights.get((f"{name}.vhdr", number), 1) for name, number, _ in members]
+            mean = np.average(samples, 0, shares * (sides == side), keepdims=True)
             plain = "exact" if method == "ress" else method
             score = by_hand.scores(mean, hertz, SFREQ, plain, harmonics)[0]
             averages[str(subject), side, round(hertz, 6), region] = score
@@ -184,10 +190,11 @@ def test_every_path_gives_the_same_values(fragments, folder, tmp_path, client):
     for grid in grids:
         assert_same(grid.filter(window=3, n_neighbors=3), trials)
     shorter = sf.analyze(study, tmax=2.5, n_neighbors=2, cache=tmp_path)
-    assert_same(grids[0].filter(window=2, n_neighbors=2), shorter)
+    if "repair" not in settings:  # which decides once for all windows
+        assert_same(grids[0].filter(window=2, n_neighbors=2), shorter)
 
     # A trial is filtered and judged over the whole span, so then only that span can be compared.
-    is_whole = {"l_freq", "reject_uv"} & settings.keys()
+    is_whole = {"l_freq", "reject_uv", "repair"} & settings.keys()
     span = {"tmin": 0.5, "tmax": 3.5} if is_whole else {"tmin": 0, "tmax": 4}
     course = sf.timecourse(study, window=3, step=0.5, **span, cache=tmp_path)
     assert_same(course.filter(time=2), trials)

@@ -15,6 +15,7 @@ from ssvep_fast.study import _sources
 
 SFREQ, N_TRIALS = 128, 24
 CHANNELS = ["Fp1", "Cz", "Pz", "O1", "Oz", "O2"]
+MORE = ["Fz", "F3", "F4", "C3", "C4", "P3", "P4", "P7", "P8", "PO3", "PO4", "T7"]
 OWN = {
     "decode": {"decoders": "spatial", "windows": [1]},
     "p300": {"target": "2", "nontarget": "3", "classifier": "lda", "features": False},
@@ -24,6 +25,8 @@ COMMANDS = [name for name in UNUSED if name in sf.workflows.__all__]
 SEGMENTS = {"analysis": {"n_fft": 128}}
 GAZE = {"recordings": {"gaze": "gaze.txt"}, "gaze": {"target": [100, 100]}}
 FACTORS = {"statistics": {"factors": ["frequency"]}}
+REPAIR = {"recordings": {"path": "cap{subject}.vhdr"}, "analysis": {"repair": True}}
+OVERRULED = REPAIR | {"overrides": {"where": {"subject": 2}}}
 
 # For each key: a value that must change the result, and what else the study needs for that.
 PROBES = {
@@ -77,6 +80,10 @@ PROBES = {
     "analysis.h_freq": (15, {}),
     "analysis.notch": (12, {}),
     "analysis.reject_uv": (150, {"analysis": {"channels": "all"}}),
+    "analysis.repair": (True, {}),
+    "analysis.noise_limit": (1.1, REPAIR),
+    "analysis.weigh": (False, REPAIR),
+    "analysis.montage": ("biosemi32", REPAIR),
     "statistics.value": ("snr_db", FACTORS),
     "statistics.factors": (["marker"], {}),
     "statistics.by": ("subject", FACTORS),
@@ -92,6 +99,8 @@ PROBES = {
     "overrides.where": ({"subject": 9}, {"overrides": {"where": {"subject": 2}, "bads": "O2"}}),
     "overrides.channels": (["Oz", "Pz"], {"overrides": {"where": {"subject": 2}}}),
     "overrides.bads": (["O2"], {"overrides": {"where": {"subject": 2}}}),
+    "overrides.goods": (["O1"], OVERRULED),
+    "overrides.keep_trials": (list(range(1, 13)), OVERRULED),
     "gaze.max_distance": (5, GAZE),
     "clean.n_lags": (1, {"clean": {"rank": 1}}),
 }
@@ -115,6 +124,10 @@ def folder(tmp_path_factory):
         events = np.column_stack([onsets, codes])
         names = {"ch_names": CHANNELS, "fname_base": f"pp{subject}", "folder_out": folder}
         pybv.write_brainvision(data=data, sfreq=SFREQ, events=events, **names)
+        cap = np.vstack([data, data[1] + 2e-6 * rng.standard_normal((len(MORE), len(times)))])
+        cap[CHANNELS.index("O1")] += 1e-4 * rng.standard_normal(len(times))
+        names |= {"ch_names": CHANNELS + MORE, "fname_base": f"cap{subject}"}
+        pybv.write_brainvision(data=cap, sfreq=SFREQ, events=events, **names)
     (folder / "steps.py").write_text(
         "def smooth(raw):\n    return raw.filter(None, 11, verbose='error')\n"
     )

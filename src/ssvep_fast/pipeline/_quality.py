@@ -12,7 +12,7 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._job import Tables, located
 from ssvep_fast.pipeline._result import MEMBER, Run
-from ssvep_fast.preprocessing._checking import Checked
+from ssvep_fast.preprocessing._checking import CheckedTrials
 from ssvep_fast.quality._channels import OK
 from ssvep_fast.study._batch import OWNER, Batch
 from ssvep_fast.study._trials import Rows, Trials
@@ -52,7 +52,7 @@ class Quality:
         return {name: pl.concat(tables) for name, tables in parts.items()}
 
 
-def _check(trials: Trials) -> Checked | None:
+def _check(trials: Trials) -> CheckedTrials | None:
     """A check that nobody asked for must not cost a recording its scores."""
     with suppress(InputError):
         return trials.analysis.checking.check(trials.signals.as_stored or trials.signals)

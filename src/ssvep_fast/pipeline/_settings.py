@@ -49,6 +49,7 @@ _SAMPLES = {"channels", "regions", "tmin", "tmax", *Preprocessing.model_fields}
 _SAMPLES |= {*RepairSettings.model_fields}
 _ANALYSIS, _STATISTICS = set(Analysis.model_fields), set(Factors.model_fields)
 _OF_TRIALS = {*TrialSettings.model_fields, *_ANALYSIS, *_STATISTICS} - {"columns", "preprocess"}
+_OF_TRIALS |= {"goods", "keep_trials"}
 
 UNUSED: dict[str, set[str]] = {
     "analyze": set(),

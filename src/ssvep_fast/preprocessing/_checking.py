@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._names import ELECTRODE, bare_channel, match_channel
 from ssvep_fast.preprocessing._montage import electrode_points
-from ssvep_fast.preprocessing._signals import Design, Request, Rows, TrialSignals
+from ssvep_fast.preprocessing._signals import Request, Rows, TrialFacts, TrialSignals
 from ssvep_fast.quality._assess import Cap, Check, head_of
 from ssvep_fast.quality._probes import count_pieces, design_probes, is_long_enough
 from ssvep_fast.quality._tables import Findings
@@ -23,7 +23,7 @@ _NEAREST_COSINE = 0.8
 """A missing channel with no electrode within 37° would be extrapolated, not interpolated."""
 
 
-class Checked(NamedTuple):
+class CheckedTrials(NamedTuple):
     findings: Findings
     picks: list[int]
     """Where the channels of its cap are among the signals', but for the missing ones."""
@@ -46,7 +46,7 @@ class Checking:
     """Bins from a scored one to its farthest noise bin."""
     noise_limit: float | None
 
-    def check(self, signals: TrialSignals, *, repairs: bool = False) -> Checked | None:
+    def check(self, signals: TrialSignals, *, repairs: bool = False) -> CheckedTrials | None:
         """`None` if no trial can be judged."""
         first = round(self.tmin * signals.sfreq)
         n_times = round((self.tmax - self.tmin) * signals.sfreq)
@@ -83,13 +83,13 @@ class Checking:
             in_reference &= ~(cap.marked & self._takes_cap)
             scored &= ~(cap.marked & _is_all(self.channels))
         findings = Findings(check, damage, scored, in_reference, repairs)
-        return Checked(findings, picks, rows, voided[rows])
+        return CheckedTrials(findings, picks, rows, voided[rows])
 
     @property
     def _takes_cap(self) -> bool:
         return self.reference in (_AVERAGE, _CSD)
 
-    def _cap(self, signals: TrialSignals, design: Design) -> tuple[list[int], Cap]:
+    def _cap(self, signals: TrialSignals, design: TrialFacts) -> tuple[list[int], Cap]:
         """The EEG channels and any that are missing, or else the scored ones if none is EEG."""
         names, recording = signals.ch_names, signals.recording
         asked = [*self.channels, *(() if self._takes_cap else self.reference)]

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import ClassVar
 
 from ssvep_fast.io.eeg._recording import Recording, known_positions
-from ssvep_fast.preprocessing._signals import Design, TrialSignals
-from ssvep_fast.preprocessing._step import Origin, Step
+from ssvep_fast.preprocessing._signals import TrialFacts, TrialSignals
+from ssvep_fast.preprocessing._step import RecordingContext, Step
 from ssvep_fast.quality._positions import (
     Positions,
     is_montage_file,
@@ -25,7 +25,7 @@ class Montage(Step):
     """One of MNE's, or a file."""
     is_stored: ClassVar[bool] = True
 
-    def on_recording(self, recording: Recording, origin: Origin) -> Recording:
+    def on_recording(self, recording: Recording, origin: RecordingContext) -> Recording:
         files = [Path(self.name).absolute()] if is_montage_file(self.name) else []
         positions = self._positions(recording.ch_names, origin.name)
         return replace(recording, positions=positions, files=(*recording.files, *files))
@@ -47,7 +47,7 @@ class Montage(Step):
         return f"The electrodes' positions were taken from {Path(self.name).name}."
 
 
-def electrode_points(names: Sequence[str], signals: TrialSignals, design: Design) -> Floats:
+def electrode_points(names: Sequence[str], signals: TrialSignals, design: TrialFacts) -> Floats:
     """(n_channels, 3) in metres: by BIDS's electrodes.tsv, by the signals' own, or by name."""
     stated = read_electrodes(design.electrodes) if design.electrodes else {}
     return locate(names, stated or signals.positions)

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from ssvep_fast._errors import and_list, warn
 from ssvep_fast._settings import Settings, setting
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
-from ssvep_fast.preprocessing._checking import Checked, Checking, Mask
+from ssvep_fast.preprocessing._checking import CheckedTrials, Checking, Mask
 from ssvep_fast.preprocessing._mixture import Mixture
 from ssvep_fast.preprocessing._signals import Faults, TrialSignals
 from ssvep_fast.preprocessing._step import Step, with_copies
@@ -126,7 +126,7 @@ _TOO_FEW = "as too few channels have a position"
 class _Repaired:
     """The parts of the signals that repair changes."""
 
-    def __init__(self, source: TrialSignals, checked: Checked) -> None:
+    def __init__(self, source: TrialSignals, checked: CheckedTrials) -> None:
         self.source, self.checked = source, checked
         self.findings = findings = checked.findings
         names, n_stored = findings.check.cap.names, len(source.ch_names)

@@ -30,7 +30,7 @@ class Request(NamedTuple):
     n_jobs: int | None = None
 
 
-class Design(NamedTuple):
+class TrialFacts(NamedTuple):
     """What the study knows of the trials, for a step that must decide something about them."""
 
     frequencies_hz: Sequence[float] = ()
@@ -71,13 +71,13 @@ class TrialSignals:
     """The continuous samples, which a loaded study no longer has."""
     onsets: Rows | None = None
     """The trials' samples in `recording`."""
-    design: Callable[[], Design] = Design
+    design: Callable[[], TrialFacts] = TrialFacts
     dead: tuple[str, ...] = ()
     """Channels that are kept out of every choice."""
     as_stored: "TrialSignals | None" = None
     """These before any reference or filter, if there is one."""
     checked: Any = None
-    """What repair found, as a `Checked`."""
+    """What repair found, as a `CheckedTrials`."""
     done: tuple[str, ...] = ()
     """What has been done to them, as sentences for the methods."""
     columns: Mapping[str, pl.Series] = field(default_factory=dict)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.tables._cells import as_floats
-from ssvep_fast.preprocessing._signals import Design, Faults, Request, Rows, TrialSignals
+from ssvep_fast.preprocessing._signals import Faults, Request, Rows, TrialFacts, TrialSignals
 from ssvep_fast.preprocessing._step import apply_steps
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Channels, Windows
@@ -108,7 +108,7 @@ class HeldSource:
             source=self,
         )
 
-    def _design(self) -> Design:
+    def _design(self) -> TrialFacts:
         table, held = self.block.table[self.places], self.held
         return design_of(table, held.analysis, self.name, bads=held.provenance.bads)
 

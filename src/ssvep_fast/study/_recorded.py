@@ -20,7 +20,7 @@ from ssvep_fast.io.eeg._recording import (
 )
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.preprocessing._cutting import recorded_signals
-from ssvep_fast.preprocessing._signals import Design
+from ssvep_fast.preprocessing._signals import TrialFacts
 from ssvep_fast.preprocessing._step import Step, apply_steps
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._rules import apply_exclusions, flag
@@ -177,7 +177,7 @@ def open_whole(source: Source, recording: Recording | None = None) -> RecordedTr
     )
 
 
-def _design(source: Source, columns: Columns, dead: Sequence[str]) -> Design:
+def _design(source: Source, columns: Columns, dead: Sequence[str]) -> TrialFacts:
     """A rule about the gaze, which is joined later, does not count here."""
     rules = [rule for rule in source.exclude if rule.where.keys() <= columns.keys()]
     table = apply_exclusions(to_frame([columns]), rules)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._names import match_channel
-from ssvep_fast.preprocessing._signals import Design, Request, TrialSignals
 from ssvep_fast.preprocessing._signals import Faults as Faults
+from ssvep_fast.preprocessing._signals import Request, TrialFacts, TrialSignals
 from ssvep_fast.preprocessing._signals import Rows as Rows
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._analysis import Analysis
@@ -127,13 +127,13 @@ class Trials(ABC):
             )
 
 
-def design_of(table: pl.DataFrame, analysis: Analysis, name: str, **stated: Any) -> Design:
+def design_of(table: pl.DataFrame, analysis: Analysis, name: str, **stated: Any) -> TrialFacts:
     """From a recording's rows, with their `status`."""
     tags = analysis.tags
     hertz = tag_frequencies(table, tags, name) if tags else table["frequency"].to_numpy()
     shown = {hz for hz in np.ravel(hertz).tolist() if hz and hz > 0}
     left_out = (table["status"] != OK).arg_true().to_list()
-    return Design(sorted(shown.union(filter(None, [analysis.base]))), left_out, **stated)
+    return TrialFacts(sorted(shown.union(filter(None, [analysis.base]))), left_out, **stated)
 
 
 def every_channel_bad(recording: str, dead: Sequence[str]) -> InputError:
