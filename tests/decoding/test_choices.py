@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -66,6 +67,18 @@ def test_another_window_or_preprocessing_is_warned_of(saved, other, message):
         with_other = decode(study_of(), load_decoder(saved), **other)
     assert any(message in str(each.message) for each in caught)
     assert with_other.scores.height == 1
+
+
+def test_a_decoder_of_format_3_opens_with_its_window():
+    """It was fitted on 25 simulated channels, and is never written again."""
+    folder = Path(__file__).parents[1] / "stored/format3"
+    expected = json.loads((folder / "tdca-expected.json").read_text("utf-8"))
+    decoder = load_decoder(folder / "tdca.json")
+    scores = decoder.target_scores(expected["trials"])
+    np.testing.assert_allclose(scores, expected["scores"], rtol=1e-6)
+    trained = decoder.preparation_
+    assert trained.settings() == {"tmin": 0.125, "tmax": 0.625, "reference": ("average",)}
+    assert (trained.rates, len(trained.averaged)) == ((64,), 25)
 
 
 def test_a_decoder_without_a_window_says_so():

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ssvep_fast.live._stage import Stage
 
 _RECORDING, _STUDY = "eeg_raw.fif", "study.toml"
+_TRAINING = "ssvep-fast decode {} --classes key --decoder blend --stopping --pause {:g} --save"
 
 
 class Display(Settings, title="Window"):
@@ -273,10 +274,8 @@ def _calibrate_keyboard(screen: _Screen) -> None:
     )
     _show_trials(screen, show, keyboard=asdict(keyboard))
     if _STUDY in work.results.files:
-        work.say(
-            f'Train on it with: ssvep-fast decode "{work.out / _STUDY}" --classes key --stopping '
-            f"--pause {settings.shift_s:g} --save"
-        )
+        study = f'"{work.out / _STUDY}"'
+        work.say("Train on it with:", "  " + _TRAINING.format(study, settings.shift_s))
 
 
 def _spell_on_keyboard(screen: _Screen) -> None:
