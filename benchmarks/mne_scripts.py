@@ -18,12 +18,10 @@ def epochs_of(
     *,
     preload: bool = False,
     band: tuple[float, float] | None = None,
-    each_window: bool = False,
 ) -> Floats:
     """`read_raw`, `Epochs` of the chosen channels, and one batch of spectra.
 
     With `band`, the recording first gets the average reference, and the chosen channels that band.
-    `each_window` filters the epochs with SciPy instead, as ssvep-fast defines it.
     """
     with mne.use_log_level("error"):
         raw = mne.io.read_raw(path, preload=preload or band is not None)
@@ -31,18 +29,12 @@ def epochs_of(
         if band:
             raw.set_eeg_reference("average")
         raw.pick("eeg" if channels == "all" else list(channels))
-        if band and not each_window:
+        if band:
             raw.filter(*band)
         sfreq = raw.info["sfreq"]
         epochs = mne.Epochs(raw, events, tmin=0.5, tmax=4 - 1 / sfreq, baseline=None, preload=True)
     frequencies = np.array([hertz[code] for code in epochs.events[:, 2]])
     data = epochs.get_data(copy=False)
-    if band and each_window:
-        from scipy.signal import butter, sosfiltfilt
-
-        edges = zip(band, ("highpass", "lowpass"), strict=True)
-        sections = np.vstack([butter(4, hz, kind, fs=sfreq, output="sos") for hz, kind in edges])
-        data = sosfiltfilt(sections, data, padlen=round(3 * sfreq / band[0]))
     return score(*spectrum(data, sfreq), frequencies)
 
 

@@ -50,12 +50,11 @@ def _filtered(which: str, bench: Bench) -> Race:
 
     path = write_recording("bdf", bench.folder, bench.size(60, 12))
     script = partial(epochs_of, path, HERTZ, _CHANNELS[which], band=(1, 40))
-    exact = epochs_of(path, HERTZ, _CHANNELS[which], band=(1, 40), each_window=True)
 
     def agree(ours: Any, theirs: Any) -> None:
-        """MNE filters the whole recording, and we each window, so the windows' ends differ."""
-        np.testing.assert_allclose(ours, exact, rtol=1e-6)
-        np.testing.assert_array_less(np.median(np.abs(ours / theirs - 1)), 0.1)
+        """Only the padding differs, which the first and last trials may reach."""
+        np.testing.assert_allclose(ours[1:-1], theirs[1:-1], rtol=1e-6)
+        np.testing.assert_allclose(ours, theirs, rtol=0.02)
 
     return Race(
         _ours(path, _CHANNELS[which], reference="average", l_freq=1, h_freq=40),

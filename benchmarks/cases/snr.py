@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 import ssvep_fast as sf
 from benchmarks import Bench, Race, Rival, case, close_to
-from ssvep_fast.preprocessing._filter import butterworth
-from ssvep_kernels import bins, interpolate, prepare, snr, spatial
-from ssvep_kernels.layout import Layout
+from ssvep_fast.preprocessing._filter import design_filter
+from ssvep_kernels import bins, convolve, interpolate, prepare, snr, spatial
+from ssvep_kernels.layout import Layout, StoredWindows
 from ssvep_kernels.reference import bins as bins_reference
+from ssvep_kernels.reference import convolve as convolve_reference
 from ssvep_kernels.reference import interpolate as interpolate_reference
 from ssvep_kernels.reference import prepare as prepare_reference
 from ssvep_kernels.reference import snr as snr_reference
@@ -77,18 +78,51 @@ def fused(bench: Bench) -> Race:
 
 @case(kernel=True)
 def prepared(bench: Bench) -> Race:
-    """The average reference and a band of 1–40 Hz for 60 trials × 64 channels × 1792 samples."""
+    """The average reference for 60 trials × 64 channels × 1792 samples."""
     data = np.random.default_rng(0).standard_normal((bench.size(60, 8), 64, 1792))
     place = Layout.of_array(data), np.arange(len(data)) * 1792, np.arange(64), 1792
     ones = np.ones(data.shape[:2])
-    sections = np.array([*butterworth(1 / 512, True), *butterworth(40 / 512, False)])
 
     def run(kernels: Any) -> Any:
         mean, _ = kernels.mix_channels(*place, ones / 64)
-        return kernels.prepare(*place, ones, 0 * ones, mean, np.empty((1792, 0)), sections, 1536)[0]
+        return kernels.prepare(*place, ones, 0 * ones, mean, np.empty((1792, 0)))[0]
 
     rival = Rival("reference", lambda: run(prepare_reference), 1, close_to(0, atol=1e-9))
     return Race(lambda: run(prepare), [rival])
+
+
+@case(kernel=True)
+def convolved(bench: Bench) -> Race:
+    """A band of 1–40 Hz at 512 Hz for 60 trials × 64 channels × 1792 samples, with margins."""
+    taps = design_filter(512, 1, 40)
+    reach, length = len(taps) // 2, 1792 + len(taps) - 1
+    data = np.random.default_rng(0).standard_normal((bench.size(60, 8), 64, length))
+    layout, starts, ones = (
+        Layout.of_array(data),
+        np.arange(len(data)) * length,
+        np.ones(data.shape[:2]),
+    )
+    stretches = [
+        StoredWindows(layout, starts + first, np.arange(64), n_times, ones, 0 * ones)
+        for first, n_times in ((0, reach), (reach, 1792), (reach + 1792, reach))
+    ]
+    rival = Rival(
+        "reference",
+        lambda: convolve_reference.convolve(stretches, taps)[0],
+        1,
+        close_to(0, atol=1e-9),
+    )
+    return Race(lambda: convolve.convolve(stretches, taps)[0], [rival])
+
+
+@case(kernel=True)
+def predicted(bench: Bench) -> Race:
+    """845 samples ahead from 1024, with a model of order 48, for 60 trials × 8 channels."""
+    known = np.random.default_rng(0).standard_normal((bench.size(60, 8) * 8, 1024))
+    rival = Rival(
+        "reference", lambda: convolve_reference.predict(known, 845, 48), 1, close_to(0, atol=1e-9)
+    )
+    return Race(lambda: convolve.predict(known, 845, 48), [rival])
 
 
 def power(*shape: int) -> NDArray[np.float64]:

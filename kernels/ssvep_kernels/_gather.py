@@ -54,7 +54,8 @@ def locate(layout: Layout, starts: Indices, picks: Indices, n_times: int, n_lane
     firsts, channels = starts.tolist(), picks.tolist()
     if n_times < 1 or min(firsts) < 0 or max(firsts) > end - n_times or min(channels) < 0:
         raise IndexError(f"a window lies outside the {end} stored samples")
-    offsets = [layout.channels[pick] * layout.size for pick in channels]
+    size = layout.size
+    offsets = [layout.channels[pick] * size for pick in channels]
     n_signals = len(starts) * n_lanes
     origins = np.empty((n_signals + LANES, 3), np.int64)
     by_window = origins[:n_signals].reshape(len(starts), n_lanes, 3)
@@ -74,7 +75,8 @@ def read_tile(
     """Copy a tile of a group of eight signals to `rows`, and bring their `summary` up to date.
 
     Tiles must be read in order. `cursors` (2, 8) keeps each signal's next address, and the samples
-    left in its block. Past the window's end, a signal repeats its first sample.
+    left in its block. Past the window's end, a signal repeats its first sample. With a `summary`
+    that has no rows, only the samples are copied.
     """
     start = tile * TILE
     done = start - start  # a literal 0 would compile `_copy` twice
@@ -92,7 +94,23 @@ def read_tile(
             cursors[0, lane] += count * signals.step
             cursors[1, lane] -= count
         done += count
-    _summarize(rows, n_rows, tile == 0, summary)
+    if len(summary):
+        _summarize(rows, n_rows, tile == 0, summary)
+
+
+@helper
+def add_signal(signals: Signals, signal: int, weight: float, sums: Floats) -> None:
+    """Add `weight` times one signal to `sums`. Its samples must be consecutive within a block."""
+    done = signal - signal
+    while done < signals.n_times:
+        address, count = _seek(signals, signal, done)
+        count = min(count, signals.n_times - done)
+        for n in range(0, count - LANES + 1, LANES):
+            values = _load_row(signals.encoding, address + n * signals.size)
+            simd.store(sums, done + n, simd.load(sums, done + n) + values * weight)
+        for n in range(count - count % LANES, count):
+            sums[done + n] += weight * _load_one(signals.encoding, address + n * signals.size)
+        done += count
 
 
 @helper
@@ -204,6 +222,16 @@ def _emit_words(builder: Any, encoding: str, address: Any) -> Any:
     return builder.ashr(words, kind([8] * LANES))
 
 
+def _emit_each(builder: Any, encoding: str, addresses: list[Any]) -> Any:
+    """The value at each address in a lane, as integers of their width."""
+    stored = ir.IntType(8 * int(encoding[2]))
+    words = ir.VectorType(_WORD if stored.width == 24 else stored, LANES)(None)
+    for lane, address in enumerate(addresses):
+        word = builder.sext(_emit_load(builder, stored, address), words.type.element)
+        words = builder.insert_element(words, word, _WORD(lane))
+    return words
+
+
 def _emit_addresses(builder: Any, cursors: simd.Memory, skip: Any) -> list[Any]:
     return [builder.add(cursors.load_number(skip.type(lane)), skip) for lane in range(LANES)]
 
@@ -221,6 +249,20 @@ def _load_row(builder: Any, number: Any, address: Any) -> Any:
     return builder.load(result)
 
 
+@simd.instruction(types.float64, types.intp, types.int64)
+def _load_one(builder: Any, number: Any, address: Any) -> Any:
+    """`_load_one(encoding, address)`: one value."""
+    result = cgutils.alloca_once(builder, simd.VECTOR)
+
+    def emit(encoding: str) -> None:
+        builder.store(
+            _emit_floats(builder, encoding, _emit_each(builder, encoding, [address])), result
+        )
+
+    _for_each_encoding(builder, number, emit)
+    return builder.extract_element(builder.load(result), _WORD(0))
+
+
 @simd.instruction(simd.vector, types.intp, simd.Memory, types.int64, types.int64)
 def _load_each(builder: Any, number: Any, cursors: simd.Memory, skip: Any, ahead: Any) -> Any:
     """`_load_each(encoding, cursors, skip, ahead)`: the value `skip` bytes after each cursor."""
@@ -232,11 +274,7 @@ def _load_each(builder: Any, number: Any, cursors: simd.Memory, skip: Any, ahead
         )
 
     def emit(encoding: str) -> None:
-        stored = ir.IntType(8 * int(encoding[2]))
-        words = ir.VectorType(_WORD if stored.width == 24 else stored, LANES)(ir.Undefined)
-        for lane, address in enumerate(addresses):
-            word = builder.sext(_emit_load(builder, stored, address), words.type.element)
-            words = builder.insert_element(words, word, _WORD(lane))
+        words = _emit_each(builder, encoding, addresses)
         builder.store(_emit_floats(builder, encoding, words), result)
 
     _for_each_encoding(builder, number, emit)

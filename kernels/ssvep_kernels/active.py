@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ssvep_kernels import bins as bins
     from ssvep_kernels import clusters as clusters
+    from ssvep_kernels import convolve as convolve
     from ssvep_kernels import delays as delays
     from ssvep_kernels import gaze as gaze
     from ssvep_kernels import interpolate as interpolate
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _KERNELS = {"bins", "gaze", "interpolate", "knn", "prepare", "psd", "snr", "spatial"}
 _KERNELS |= {"clusters", "delays", "learned", "mixing", "probes", "sliding"}
+_KERNELS |= {"convolve"}
 _NO_JIT = os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0")
 _state = {"one_job": False, "twins": False}
 

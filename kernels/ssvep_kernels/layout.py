@@ -135,6 +135,19 @@ class Layout:
             start, stop = start - n_times, stop - n_times
 
 
+class StoredWindows(NamedTuple):
+    """`n_times` samples from each start. In window i, volts are x·scales[i] + offsets[i]."""
+
+    layout: Layout
+    starts: NDArray[np.int64]
+    picks: NDArray[np.int64]
+    n_times: int
+    scales: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+    minus: NDArray[np.float64] | None = None
+    """(n_windows, n_times) of volts that are taken off every channel."""
+
+
 class Health(NamedTuple):
     """The state of each signal, as (n_windows, n_picks), in stored units."""
 

@@ -59,12 +59,12 @@ class _ReportingKeys(_CallerKeys, total=False):
 class _RejectSettingsKeys(TypedDict, total=False):
     reject_uv: float | None
     """Reject a trial above this peak-to-peak size, after filtering."""
-    l_freq: float | None
-    """The edge of a high-pass filter, in Hz."""
-    h_freq: float | None
-    """The edge of a low-pass filter, in Hz."""
     notch: float | None
     """Remove sines at the first five multiples of this, in Hz."""
+    l_freq: float | None
+    """Where a high-pass filter's pass band starts, in Hz."""
+    h_freq: float | None
+    """Where a low-pass filter's pass band ends, in Hz."""
     reference: Sequence[str] | None
     """Channels whose mean is subtracted, average for all good EEG, or csd for the Laplacian."""
     preprocess: Sequence[Callable[[Any], Any] | str] | Callable[[Any], Any] | str | None

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from scipy import signal, stats
 
+import ssvep_fast as sf
 from ssvep_fast import InputError, SsvepWarning
 from ssvep_fast.gaze import GazeSettings, detect_events, trial_gaze
 from ssvep_fast.gaze._events import _savitzky_golay
@@ -218,3 +219,24 @@ def test_a_target_off_the_assumed_screen_is_named_in_the_report(cli, tmp_path):
         not in cli("gaze", path, *flags, "--screen", "2560x1440", "--no-report").err
     )
     assert pl.read_csv(tmp_path / "out" / "gaze.csv")["gaze_on_target"].item() == 1
+
+
+@pytest.mark.parametrize("threshold", [{"min_valid": 0.5}, {"max_distance": 50}])
+def test_gaze_vouches_only_for_the_eeg_that_it_covers(threshold, make_recording, tmp_path):
+    seconds = [4, 4, 1.4, 4]
+    rows = [
+        f"{n + 1}\t{5000 * n + 10 * i}\t100\t100\n"
+        for n in range(4)
+        for i in range(round(100 * seconds[n]))
+    ]
+    (tmp_path / "gaze.txt").write_text(
+        "TRIAL_INDEX\tTIMESTAMP\tAVERAGE_GAZE_X\tAVERAGE_GAZE_Y\n" + "".join(rows)
+    )
+    entry = {
+        "path": make_recording(codes=[2] * 4),
+        "markers": {2: 12},
+        "gaze": tmp_path / "gaze.txt",
+    }
+    with pytest.warns(sf.SsvepWarning, match=r"in 1 trial\(s\), the gaze covers only about 26%"):
+        trials = sf.analyze({"recordings": entry, "gaze": {"target": [100, 100], **threshold}})
+    assert trials["status"].to_list() == ["ok", "ok", "too little valid gaze", "ok"]

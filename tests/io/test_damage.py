@@ -153,6 +153,28 @@ except sf.InputError as error:
     assert "pp1.eeg was cut short while" in run_apart(script, make_recording(sfreq=1000))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows does not let a mapped file be shortened")
+def test_the_rest_of_a_study_is_written_when_a_file_shrinks_amid_the_run(make_recording, tmp_path):
+    for name in ("pp1", "pp2", "pp3"):
+        make_recording(name, sfreq=1000)
+    script = """
+import os, sys, ssvep_fast as sf
+from ssvep_fast.pipeline import _work
+apply_job = _work.apply_job
+def shrink_first(job, batch, *arguments):
+    if any("pp2" in trials.name for trials in batch.members):
+        os.truncate(sys.argv[1] + "/pp2.eeg", 200_000)
+    return apply_job(job, batch, *arguments)
+_work.apply_job = shrink_first
+os.chdir(sys.argv[1])
+done = sf.workflows.analyze("pp{n}.vhdr", markers={2: 12}, report=False, out="out")
+print(done.exit_code, sorted(set(done.tables["trials"]["n"])), done.errors)
+"""
+    said = run_apart(script, tmp_path)
+    assert said.startswith("2 ['1', '3']")
+    assert "pp2.eeg was cut short while" in said
+
+
 @pytest.mark.skipif(os.name != "posix", reason="Windows has no SIGBUS")
 def test_the_fault_of_another_mapping_is_not_hidden(tmp_path):
     (tmp_path / "other").write_bytes(bytes(10_000))

@@ -234,3 +234,26 @@ def test_bids_with_calibration_files_and_a_subject_who_has_only_meg(tmp_path):
     check(tmp_path, select="datatype=meg")
     check(tmp_path / "sub-2/meg/*_meg.*")
     check(tmp_path, replace(TAKE, frequencies=TAKE.frequencies * 2), select="datatype=eeg,meg")
+
+
+def test_no_harmonic_lies_past_a_channels_own_nyquist(tmp_path):
+    from edfio import Edf, EdfAnnotation, EdfSignal
+
+    take = plant(64)
+    signals = [
+        EdfSignal(row, 64, label=name, physical_dimension="uV")
+        for name, row in take.channels().items()
+    ]
+    signals.append(EdfSignal(np.random.default_rng(0).normal(size=4 * len(take)), 256, label="EMG"))
+    notes = [
+        EdfAnnotation(at / 64, None, str(code))
+        for at, code in zip(take.onsets, take.codes, strict=True)
+    ]
+    Edf(signals, annotations=notes).write(tmp_path / "a.edf")
+    with collect_warnings():
+        trials = sf.analyze(tmp_path / "a.edf", markers={1: 13, 2: 17}, harmonics=3, **SCORING)
+        with pytest.raises(sf.InputError, match="below Nyquist, 32 Hz"):
+            sf.analyze(tmp_path / "a.edf", frequency=40)
+    assert trials["n_harmonics"].to_list() == [{13: 2, 17: 1}[hz] for hz in take.frequencies]
+    assert all("(Nyquist)" in note for note in trials["note"])
+    assert trials.filter(frequency=17)["amplitude_uv"].to_numpy() == pytest.approx(5, rel=0.05)

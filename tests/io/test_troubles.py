@@ -11,8 +11,6 @@ CASES = [*cases.CASES, *files.CASES, *experiments.CASES]
 @pytest.mark.parametrize("faulty", [True, False], ids=["troubled", "twin"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
 def test_case(case, faulty, cli, tmp_path_factory, monkeypatch):
-    if faulty and case is experiments.trial_ended_early:
-        pytest.xfail("the trial's end does not reach the check of the window yet")
     folder = tmp_path_factory.mktemp("case")
     monkeypatch.chdir(folder)
     expected = case(folder, faulty)

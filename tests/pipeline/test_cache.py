@@ -90,3 +90,25 @@ def test_an_edit_deep_in_a_file_that_keeps_its_time_is_seen(run, make_recording)
         file.write(bytes(160))
     os.utime(data, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert run() == "1"
+
+
+def halve(raw):
+    return raw.apply_function(lambda data: data / 2)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "settings"), [("*.zip", {}), ("steps/*", {"preprocess": halve})]
+)
+def test_no_damaged_byte_of_an_entry_changes_a_result(pattern, settings, make_recording, tmp_path):
+    path, cache = make_recording(), tmp_path / "cache"
+    settings = {"markers": {2: 12, 3: 20}, "cache": cache, **settings}
+    expected = sf.analyze(path, **settings)
+    for entry in list(cache.glob(pattern)):
+        whole = entry.read_bytes()
+        # An archive's directory, at its end, is the part without a checksum.
+        directory = range(len(whole) - 240, len(whole), 4) if not settings.get("preprocess") else ()
+        for at in [*range(0, len(whole), len(whole) // 6), *directory]:
+            for scores in cache.glob("*.zip"):
+                scores.unlink()
+            entry.write_bytes(whole[:at] + bytes([whole[at] ^ 0x41]) + whole[at + 1 :])
+            assert_frame_equal(sf.analyze(path, **settings), expected, check_exact=True)

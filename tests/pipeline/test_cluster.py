@@ -97,3 +97,12 @@ def test_other_jobs_give_the_same_tables_on_the_cluster(client, make_recording, 
     here, there = workflow(path, **own).tables, workflow(path, **own, scheduler=client).tables
     for name, table in here.items():
         assert_frame_equal(there[name], table)
+
+
+def test_a_cluster_without_workers_is_named(make_recording, monkeypatch):
+    monkeypatch.setattr(_schedulers, "_WORKER_SECONDS", 0.2)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        pytest.raises(sf.InputError, match="has no workers"),
+    ):
+        sf.analyze(make_recording(), markers=MARKERS, scheduler=cluster.scheduler_address)

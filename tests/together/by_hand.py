@@ -5,7 +5,7 @@ Of the package it uses only the Wiener filter, which has its own tests against a
 
 import mne
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 import ssvep_fast as sf
 
@@ -27,26 +27,19 @@ def read_trials(path, study, bads):
     if "clean" in study:
         settings = sf.cleaning.CleanSettings(**study["clean"])
         data = sf.cleaning.clean_recording(sf.from_raw(raw), settings).read()
-    stored, data = (each[:, onsets[:, None] + times] for each in (stored, data))
     good = [name for name in raw.ch_names if name not in bads]
-    is_flat = dict(zip(raw.ch_names, np.ptp(stored, axis=-1) == 0, strict=True))
     if reference := analysis.get("reference"):
         against = good if reference == "average" else reference
         data = data - data[[raw.ch_names.index(name) for name in against]].mean(axis=0)
-    data = filtered(data, sfreq, analysis.get("l_freq"), analysis.get("h_freq"))
+    if any(band := [analysis.get("l_freq"), analysis.get("h_freq")]):
+        data = mne.filter.filter_data(data, sfreq, *band, verbose="error")
+    stored, data = (each[:, onsets[:, None] + times] for each in (stored, data))
+    is_flat = dict(zip(raw.ch_names, np.ptp(stored, axis=-1) == 0, strict=True))
     is_large = np.ptp(data, axis=-1) * 1e6 > analysis.get("reject_uv", np.inf)
     rows = {name: raw.ch_names.index(name) for name in good}
     return {n: data[i] for n, i in rows.items()}, {
         n: is_flat[n] | is_large[i] for n, i in rows.items()
     }
-
-
-def filtered(data, sfreq, l_freq, h_freq):
-    edges = [(hz, kind) for hz, kind in ((l_freq, "high"), (h_freq, "low")) if hz]
-    if not edges:
-        return data
-    sections = np.vstack([signal.butter(4, hz, kind, fs=sfreq, output="sos") for hz, kind in edges])
-    return signal.sosfiltfilt(sections, data, padlen=round(3 * sfreq / edges[0][0]))
 
 
 def dft(data, frequencies, sfreq):

@@ -140,7 +140,7 @@ def folder(tmp_path_factory):
     rows = [
         f"{t + 1}\t{5000 * t + 10 * i}\t{100 + t % 2 * 10}\t100\n"
         for t in range(N_TRIALS)
-        for i in range(20)
+        for i in range(400)
     ]
     header = "TRIAL_INDEX\tTIMESTAMP\tAVERAGE_GAZE_X\tAVERAGE_GAZE_Y\n"
     (folder / "gaze.txt").write_text(header + "".join(rows))

@@ -98,9 +98,7 @@ class Cache:
         unseen = {identity: index for index, identity in enumerate(self.identities)}
         ours = set(unseen)
         for file in sorted(self.folder.glob(f"{self.kind}-{'[0-9a-f]' * 24}.zip")):
-            header, tables = read_bundle(file) or ({}, {})
-            notes = header.get("recordings", [])
-            stored = Part([Receipt(**note["receipt"]) for note in notes], tables)
+            notes, stored = _read(file)
             current, others = [], []
             for member, (note, receipt) in enumerate(zip(notes, stored.receipts, strict=True)):
                 index = unseen.get(note["identity"])
@@ -132,3 +130,13 @@ class Cache:
     def _write(self, notes: list[Any], part: Part) -> None:
         name = digest(json.dumps([note["identity"] for note in notes]))
         write_bundle(self.folder / f"{self.kind}-{name}.zip", {"recordings": notes}, part.tables)
+
+
+def _read(file: Path) -> tuple[list[Any], Part]:
+    """What is noted of each recording, and the results; nothing, if the file is damaged."""
+    header, tables = read_bundle(file) or ({}, {})
+    with suppress(KeyError, TypeError):
+        notes = header["recordings"]
+        if all(isinstance(note[name], str) for note in notes for name in ("identity", "key")):
+            return notes, Part([Receipt(**note["receipt"]) for note in notes], tables)
+    return [], Part([])

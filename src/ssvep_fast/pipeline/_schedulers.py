@@ -1,5 +1,6 @@
 """Call a function on many items: on local threads, or on a Dask cluster."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 4
 """Further cores go to each batch's kernels, so that memory does not grow with them."""
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS, _POLL_SECONDS = 15, 0.005
 OTHER_CODE = (
     "A Dask worker has another version of ssvep-fast or of MNE than this machine. Install the same "
     "on all, and start the workers again."
@@ -57,7 +59,10 @@ def on_cluster(
         futures = [client.submit(work, item, n_jobs or 1, pure=False) for item in items]
         stack.callback(client.cancel, futures)
         sent = {future.key: item for item, future in zip(items, futures, strict=True)}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        finished = distributed.as_completed(futures, loop=client.loop)
+        for _ in futures:
+            _await_result(finished, client)
+            future = next(finished)
             try:
                 outcome = future.result()
             except distributed.KilledWorker:
@@ -70,6 +75,24 @@ def on_cluster(
                 ) from error
             future.release()
             yield sent[future.key], outcome
+
+
+def _await_result(finished: Any, client: Any) -> None:
+    """Dask would wait for ever if it had no worker."""
+    staffed_at = time.monotonic()
+    while not finished.has_ready():
+        time.sleep(_POLL_SECONDS)
+        if time.monotonic() - staffed_at < _WORKER_SECONDS:
+            continue
+        # A batch queue may take hours to start the workers that a cluster has asked for.
+        are_coming = any(getattr(client.cluster, name, None) for name in ("requested", "_adaptive"))
+        if client.status == "running" and not (are_coming or client.nthreads()):
+            address = client.scheduler.address
+            raise InputError(
+                f'The Dask scheduler at {address} has no workers. Start some with "dask worker '
+                f'{address}" and run again, or leave out `scheduler`. Finished recordings are kept.'
+            )
+        staffed_at = time.monotonic()
 
 
 def _connect(distributed: Any, scheduler: Any) -> Any:

@@ -9,6 +9,7 @@ import polars as pl
 from ssvep_fast import _digest
 from ssvep_fast._errors import InputError, collect_warnings
 from ssvep_fast.io.files._access import reading
+from ssvep_fast.io.files._mapping import require_whole
 from ssvep_fast.io.files._stamps import noting_stamps, stamp
 from ssvep_fast.pipeline._job import Job, Part, Receipt, Tables
 from ssvep_fast.pipeline._schedulers import OTHER_CODE
@@ -87,6 +88,7 @@ def apply_job(
         try:
             with reading(batch.name):
                 tables = {"trials": batch.table, **job(batch, n_jobs), **_found_by_steps(batch)}
+            require_whole(file for trials in batch.members for file in trials.files)
         except InputError as error:
             tables, receipts[0].error = {}, str(error)
     if not tables and len(receipts) > 1:

@@ -13,9 +13,13 @@ CHUNK_BYTES = 32 * 2**20
 
 
 def recorded_signals(
-    name: str, recording: Recording, onsets: Rows, pick: Callable[[Sequence[str]], list[int]]
+    name: str,
+    recording: Recording,
+    onsets: Rows,
+    pick: Callable[[Sequence[str]], list[int]],
+    marker_faults: Callable[[int], Faults] = lambda stop: {},
 ) -> TrialSignals:
-    """The trials that start at these samples."""
+    """The trials that start at these samples. Their markers may void a window, by its end."""
 
     def cut(request: Request) -> Iterator[Windows]:
         starts = onsets[request.rows] + request.first
@@ -25,7 +29,7 @@ def recorded_signals(
         starts = onsets + first
         stops = starts + n_times
         if not recording.spans and starts.min() >= 0 and stops.max() <= recording.n_times:
-            return {}
+            return marker_faults(first + n_times)
         reasons = span_faults(spans_of(recording, picks), onsets, starts, stops)
         for hit, reason in (
             (stops > recording.n_times, "the window ends after the recording"),
@@ -33,7 +37,7 @@ def recorded_signals(
             (onsets == UNKNOWN, "the onset is unknown"),
         ):
             reasons |= dict.fromkeys(np.flatnonzero(hit).tolist(), reason)
-        return reasons
+        return reasons | marker_faults(first + n_times)
 
     return TrialSignals(
         name=name,
@@ -43,11 +47,23 @@ def recorded_signals(
         pick=pick,
         cut=cut,
         faults=faults,
+        margins=lambda first, n_times: _margins(recording, onsets + first, n_times),
         are_views=isinstance(recording.source, Stored),
         positions=recording.positions,
         recording=recording,
         onsets=onsets,
     )
+
+
+def _margins(recording: Recording, starts: Rows, n_times: int) -> tuple[Rows, Rows]:
+    """Up to the nearest break, end of the recording, or span that is bad in every channel."""
+    spans = spans_of(recording, [])
+    resumptions = np.sort([0, *(span.stop for span in spans)])
+    interruptions = np.sort([*(span.start for span in spans), recording.n_times])
+    stops = starts + n_times
+    before = resumptions[(np.searchsorted(resumptions, starts, "right") - 1).clip(0)]
+    after = interruptions[np.searchsorted(interruptions, stops).clip(max=len(spans))]
+    return starts - before.clip(0), after.clip(max=recording.n_times) - stops
 
 
 def cut_windows(

@@ -60,6 +60,8 @@ class TrialSignals:
     """Gives the trials in order, in chunks of bounded size."""
     faults: Callable[[list[int], int, int], Faults]
     """Says which trials cannot be cut, for the `picks`, `first` and `n_times` of a request."""
+    margins: Callable[[int, int], tuple[Rows, Rows]]
+    """Counts each trial's unbroken samples before and after the window of `first` and `n_times`."""
     are_views: bool = True
     """Whether windows cost no memory."""
     are_nested: bool = True
@@ -98,6 +100,9 @@ class TrialSignals:
             reason = "the window is outside the loaded samples"
             return {} if fits else dict.fromkeys(range(len(windows)), reason)
 
+        def margins(first: int, n_times: int) -> tuple[Rows, Rows]:
+            return margins_within(windows.n_times, len(windows), first, n_times)
+
         return cls(
             name=name,
             sfreq=windows.sfreq,
@@ -106,4 +111,10 @@ class TrialSignals:
             pick=lambda channels: pick_channels(windows.ch_names, channels, name),
             cut=cut,
             faults=faults,
+            margins=margins,
         )
+
+
+def margins_within(n_held: int, n_trials: int, start: int, n_times: int) -> tuple[Rows, Rows]:
+    """The `margins` of trials that are cut to `n_held` samples, for a window from `start`."""
+    return np.full(n_trials, start), np.full(n_trials, n_held - start - n_times)

@@ -44,6 +44,9 @@ class Step(ABC):
     is_stored: ClassVar[bool] = False
     """Whether `load_study` applies it, as it needs more than the trials' own samples. Otherwise it
     is applied when the loaded study is analysed."""
+    reads_margins: ClassVar[bool] = False
+    """Whether it uses the samples around a window where there are any. `load_study` then applies
+    it too, with all the steps before it."""
 
     def on_recording(self, recording: Recording, context: RecordingContext) -> Recording:
         """The recording, changed in any way."""
@@ -77,6 +80,12 @@ class StepSettings(Settings):
     def steps(self) -> list[Step]:
         """Its own step if it is asked for, and then those of the next base."""
         return []
+
+
+def steps_to_store(steps: Sequence[Step]) -> list[Step]:
+    """Those that `load_study` applies."""
+    last = max((place for place, step in enumerate(steps) if step.reads_margins), default=-1)
+    return [step for place, step in enumerate(steps) if step.is_stored or place <= last]
 
 
 def apply_steps(steps: Iterable[Step], signals: TrialSignals) -> TrialSignals:
@@ -116,19 +125,15 @@ def copy_windows(
     *,
     minus: Floats | None = None,
     basis: Floats | None = None,
-    sections: Sequence[Sequence[float]] = (),
-    n_padded: int = 0,
 ) -> Windows:
     """A copy in volts that remembers the faults of the stored samples.
 
-    In the same pass it can subtract a signal, project out a `basis`, and filter both ways.
+    In the same pass it can subtract a signal, and project out a `basis`.
     """
     (picks, names, scales, offsets), n_times = windows.channels, windows.n_times
     data, health = active.prepare.prepare(
         *(windows.layout, windows.starts, picks, n_times, scales, offsets, minus),
         basis=np.empty((n_times, 0)) if basis is None else basis,
-        sections=np.array(sections, np.float64).reshape(-1, 5),
-        n_padded=n_padded,
         n_jobs=n_jobs,
     )
     faults = windows.faults or ChannelFaults.of(health, windows.sfreq, names)

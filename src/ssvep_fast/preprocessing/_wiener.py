@@ -34,7 +34,7 @@ class Wiener(Step):
 
         def faults(picks: list[int], first: int, n_times: int) -> Faults:
             """Cleaning mixes channels, which hides a dead one."""
-            reasons = cleaned.faults(picks, first, n_times)
+            reasons = cleaned.faults(picks, first, n_times) | signals.faults([], first, n_times)
             rows = np.delete(np.arange(signals.n_trials), list(reasons))
             for windows in signals.cut(Request(rows, picks, first, n_times)) if picks else ():
                 hidden = find_faults(windows).statuses()

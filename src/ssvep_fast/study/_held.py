@@ -14,8 +14,15 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.tables._cells import as_floats
-from ssvep_fast.preprocessing._signals import Faults, Request, Rows, TrialFacts, TrialSignals
-from ssvep_fast.preprocessing._step import apply_steps
+from ssvep_fast.preprocessing._signals import (
+    Faults,
+    Request,
+    Rows,
+    TrialFacts,
+    TrialSignals,
+    margins_within,
+)
+from ssvep_fast.preprocessing._step import Step, apply_steps
 from ssvep_fast.spectral._arrays import as_array
 from ssvep_fast.spectral._windows import Channels, Windows
 from ssvep_fast.study._analysis import Analysis, warn_of_unused_channels
@@ -29,6 +36,7 @@ from ssvep_fast.study._trials import Trials, design_of, every_channel_bad
 from ssvep_kernels.layout import Layout
 
 _UNNAMED = "The loaded study"
+_BAKED_IN = ("l_freq", "h_freq", "reference")
 _KEYS = (*Analysis.model_fields, "exclude", "allow_code")
 
 
@@ -94,6 +102,7 @@ class HeldSource:
             pick=self._pick,
             cut=self._cut,
             faults=self._faults,
+            margins=self._margins,
             has_cap=bool(provenance.cap),
             positions=provenance.positions,  # type: ignore[arg-type]
             design=self._design,
@@ -101,6 +110,8 @@ class HeldSource:
             done=tuple(provenance.done),
         )
         steps = [step for step in held.analysis.steps() if repr(step) not in provenance.applied]
+        if provenance.applied or steps:
+            _warn_of_filters(steps, held)
         return HeldTrials(
             signals=apply_steps(steps, signals),
             analysis=held.analysis,
@@ -128,6 +139,9 @@ class HeldSource:
         if len(rows):
             channels = Channels.of(places, names, len(rows))
             yield Windows(self.block.layout, starts, n_times, held.sfreq, channels)
+
+    def _margins(self, first: int, n_times: int) -> tuple[Rows, Rows]:
+        return margins_within(self.held.n_times, len(self.rows), self._start(first), n_times)
 
     def _faults(self, picks: list[int], first: int, n_times: int) -> Faults:
         if not 0 <= self._start(first) <= self.held.n_times - n_times:
@@ -160,6 +174,24 @@ class HeldTrials(Trials):
     def extent(self) -> str:
         held = self.source.held
         return f"The study holds {held.tmin:g} to {held.tmin + held.n_times / self.sfreq:g} s."
+
+
+def _warn_of_filters(steps: Sequence[Step], held: Held) -> None:
+    """A filter needs the samples around the trials, so it is `load_study` that applies one."""
+    loaded = held.provenance.analysis  # nothing, if the frame was made from epochs or by hand
+    was_filtered = any(step.startswith("Filter(") for step in held.provenance.applied)
+    now = held.analysis.model_dump(mode="json", include=set(_BAKED_IN), exclude_defaults=True)
+    changed = [key for key in _BAKED_IN if loaded.get(key) != now.get(key)]
+    if was_filtered and changed:
+        warn(
+            f"The study was filtered when it was loaded, which cannot be undone, so `{changed[0]}` "
+            "acts on the filtered samples. To change it instead, give it to load_study."
+        )
+    elif any(step.reads_margins for step in steps) and loaded:
+        warn(
+            "A loaded study has no samples around its trials, so the filter predicts them. For the "
+            "values that the files give, pass `l_freq` and `h_freq` to load_study."
+        )
 
 
 @lru_cache(maxsize=64)  # every recording of a tensor asks the same

@@ -15,8 +15,10 @@ from ssvep_fast._keywords import StudyKeywords
 from ssvep_fast._settings import takes
 from ssvep_fast._user_code import UserCode
 from ssvep_fast.io.eeg._names import match_channel
+from ssvep_fast.io.files._mapping import require_whole
 from ssvep_fast.io.files._tensor_file import read_tensor, tensor_file, write_tensor
 from ssvep_fast.preprocessing._signals import Faults, Request, Rows
+from ssvep_fast.preprocessing._step import steps_to_store
 from ssvep_fast.spectral._windows import Windows
 from ssvep_fast.study._batch import make_batch
 from ssvep_fast.study._checks import Seen, check_study
@@ -145,11 +147,11 @@ def _read(
 
 
 def _open(source: Source) -> RecordedTrials:
-    return open_trials(source, [step for step in source.steps if step.is_stored])
+    return open_trials(source, steps_to_store(source.steps))
 
 
 def _picks(trials: RecordedTrials) -> list[int]:
-    """The channels to be scored, and those that the steps still to come will read."""
+    """The channels to be scored, and those that the study's reference reads."""
     later = [step for step in trials.source.steps if not step.is_stored]
     needed = [pick for step in later for pick in step.needs(trials.signals)]
     return list(dict.fromkeys([*trials.pick(trials.analysis.channels), *needed]))
@@ -186,11 +188,12 @@ def _fill(
     rows, hidden = np.flatnonzero(fits), dict[int, Faults]({pick: {} for pick in places})
     for windows in trials.signals.cut(Request(rows, list(places), first, n_times, n_jobs)):
         _copy(windows, eeg, rows, targets, n_jobs)
-        if windows.faults and windows.faults.kinds.any():
+        if windows.faults and not windows.faults.usable().all():
             for channel, pick in enumerate(places):
                 reasons = windows.faults.select([channel]).statuses()
                 hidden[pick] |= {int(rows[trial]): why for trial, why in reasons.items()}
         rows = rows[len(windows) :]
+    require_whole(trials.files)
     return hidden
 
 
@@ -259,6 +262,6 @@ def _provenance(trials: RecordedTrials, named: dict[int, str]) -> Provenance:
         cap=[named[pick] for pick in trials.pick(["all"])] if is_whole else None,
         bads=trials.dead,
         positions={name: xyz for name, xyz in places.items() if xyz},
-        applied=[repr(step) for step in trials.source.steps if step.is_stored],
+        applied=[repr(step) for step in steps_to_store(trials.source.steps)],
         done=signals.done,
     )

@@ -28,11 +28,9 @@ from ssvep_fast.study._sources import Source
 from ssvep_fast.study._trial_table import (
     Columns,
     add_columns,
-    build_columns,
     column_types,
-    match_markers,
+    list_trials,
     to_frame,
-    with_lone_trial,
 )
 from ssvep_fast.study._trials import Faults, Rows, Trials, design_of, every_channel_bad
 
@@ -123,16 +121,15 @@ class RecordedTrials(Trials):
 
 def open_trials(source: Source, steps: Sequence[Step] | None = None) -> RecordedTrials:
     """Open a recording, join its markers, log and gaze, and set up its steps, or only these."""
-    entry, recording = source.entry, with_lone_trial(source, source.open())
-    markers = match_markers(source, recording)
-    columns, rows = build_columns(source, recording, markers)
-    stimuli = [row for row, hz in zip(rows, columns["frequency"], strict=True) if hz is not None]
-    durations = [recording.durations[i] for i in stimuli] if recording.durations else []
-    onsets = np.array([recording.events[i].sample for i in rows], dtype=np.int64)
+    entry, listed = source.entry, list_trials(source, source.open())
+    recording, columns = listed.recording, listed.columns
+    pairs = zip(listed.trials, columns["frequency"], strict=True)
+    durations = [trial.duration for trial, hz in pairs if hz is not None]
+    onsets = np.array([trial.onset for trial in listed.trials], dtype=np.int64)
     dead, warnings = _dead_channels(source, recording), list[str]()
     marked = replace(recording, bads=(*recording.bads, *dead)) if dead else recording
     pick = _picker(source.name, recording, dead, warnings)
-    signals = recorded_signals(source.name, marked, onsets, pick)
+    signals = recorded_signals(source.name, marked, onsets, pick, listed.faults)
     signals = replace(signals, design=partial(_design, source, columns, dead), dead=dead)
     signals = apply_steps(source.steps if steps is None else steps, signals)
     if entry.photodiode is not None or entry.photodiode_file:
@@ -147,7 +144,7 @@ def open_trials(source: Source, steps: Sequence[Step] | None = None) -> Recorded
         columns=columns,
         onsets=onsets,
         duration_s=median(durations or [0]) / recording.sfreq,
-        markers=tuple(markers.values()),
+        markers=listed.markers,
         files=(*(signals.recording or recording).files, *companions),
         warnings=warnings,
     )
@@ -223,8 +220,9 @@ def _with_gaze(trials: RecordedTrials, source: Source) -> RecordedTrials:
         return trials
     from ssvep_fast.gaze import trial_gaze
 
+    path, window = Path(source.entry.gaze), (source.analysis.tmin, source.analysis.tmax)
     with assuming(source.entry.encoding):
-        gaze = trial_gaze(Path(source.entry.gaze), to_frame([trials.columns]), source.gaze)
+        gaze = trial_gaze(path, to_frame([trials.columns]), source.gaze, eeg_window=window)
     measured = gaze.table.to_dict()
     columns = {f"log_{n}" if n in measured else n: column for n, column in trials.columns.items()}
     looked_away = measured.pop("gaze_exclusion", None)

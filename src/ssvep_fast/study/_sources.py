@@ -113,9 +113,11 @@ class Source:
     def open(self) -> Recording:
         """The recording, read as its entry says, and changed by the steps that take it whole."""
         options = {name: getattr(self.entry, name) for name in _READER_OPTIONS}
-        recording = self.given or read_recording(self.path, markers=self.entry.markers, **options)
+        recording = self.given or read_recording(
+            self.path, markers=self.entry.named_markers, **options
+        )
         if self.steps:
-            reading = repr((sorted(options.items()), list(self.entry.markers)))
+            reading = repr((sorted(options.items()), self.entry.named_markers))
             cache = None if self.given else self.cache
             subject, bads = self.fields.get("subject"), self.bads_in(recording)
             for step in self.steps:

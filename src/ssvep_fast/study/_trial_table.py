@@ -1,27 +1,35 @@
 """One recording's markers and log as a table, a row a trial."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple, cast, get_args
+from typing import Any, NamedTuple, get_args
 
 import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._events import as_labels
 from ssvep_fast.io.eeg._marks import with_marks
-from ssvep_fast.io.eeg._names import count_markers, match_marker, require_marker
+from ssvep_fast.io.eeg._names import (
+    count_markers,
+    match_channel,
+    match_marker,
+    pick_channels,
+    require_marker,
+)
 from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording
+from ssvep_fast.io.eeg._resampling import at_lower_rate
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.spectral._settings import Tagging
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._pairing import logged_labels, pair_by_code, pair_in_order, read_chosen_rows
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._scheme import MarkedTrial, apply_scheme
-from ssvep_fast.study._scheme_signs import find_sign
+from ssvep_fast.study._scheme_signs import END_SLACK_S, find_sign
 from ssvep_fast.study._sources import Source
 
 Column = list[Any] | pl.Series
@@ -37,6 +45,7 @@ SCORES = (
 )
 TENSOR = ("sfreq", "tmin", "n_times", "ch_names", "settings", "eeg")
 RESERVED = frozenset({*HEAD, *CELL, *SCORES, *TENSOR})
+_NEAR_NYQUIST = 0.75  # the share of it from which noise bins may reach it
 
 
 class TrialList(NamedTuple):
@@ -49,10 +58,42 @@ class TrialList(NamedTuple):
     markers: tuple[str, ...]
     """Those of the study's markers that this recording has."""
 
+    def faults(self, stop: int) -> dict[int, str]:
+        """The trials that their markers void, for a window that ends `stop` samples in."""
+        sfreq, reasons = self.recording.sfreq, {}
+        for row, trial in enumerate(self.trials):
+            if trial.fault:
+                reasons[row] = trial.fault
+            elif trial.end is not None and trial.onset + stop - trial.end > END_SLACK_S * sfreq:
+                reasons[row] = "the window passes the trial's end marker"
+        return reasons
+
 
 def list_trials(source: Source, recording: Recording) -> TrialList:
     """Find the trials among the markers, and join what the log and the study say of each."""
-    entry, recording = source.entry, _with_lone_trial(source, recording)
+    listed = _list_trials(source, _with_lone_trial(source, recording))
+    if sfreq := _rate_near_nyquist(listed, source.analysis):
+        return _list_trials(source, at_lower_rate(listed.recording, sfreq))
+    return listed
+
+
+def _rate_near_nyquist(listed: TrialList, analysis: Analysis) -> float | None:
+    """The slowest scored channel's, if that was resampled and a score comes near its Nyquist."""
+    recording = listed.recording
+    if not recording.channel_sfreq:
+        return None
+    wanted = [*analysis.channels, *chain(*analysis.regions.values())]
+    picks = [match_channel(name, recording.ch_names) for name in wanted]
+    picks += pick_channels(recording, "all") if analysis.all_channels else []
+    names = [recording.ch_names[pick] for pick in picks if pick is not None]
+    rates = [recording.channel_sfreq[name] for name in names if name in recording.channel_sfreq]
+    highest_hz = max(filter(None, listed.columns["frequency"]), default=0) * analysis.harmonics
+    is_near = rates and (analysis.tags or highest_hz > _NEAR_NYQUIST * min(rates) / 2)
+    return min(rates) if is_near else None
+
+
+def _list_trials(source: Source, recording: Recording) -> TrialList:
+    entry = source.entry
     labels = [event.label for event in recording.events]
     markers, table = _match_markers(source, recording, labels), None
     if not entry.log:
@@ -76,37 +117,6 @@ def list_trials(source: Source, recording: Recording) -> TrialList:
         table = _rename(table, entry.rename, path)
     columns = _build_columns(source, recording, trials, markers, table)
     return TrialList(recording, trials, columns, tuple(markers.values()))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Listed(Recording):
-    """A recording whose events have the onsets of their trials."""
-
-    listed: TrialList
-    rows: list[int]
-
-
-def with_lone_trial(source: Source, recording: Recording) -> Recording:
-    """`list_trials`, for a caller that goes on with `match_markers` and `build_columns`."""
-    listed = list_trials(source, recording)
-    events, rows = list(listed.recording.events), []
-    durations = list(listed.recording.durations or [0] * len(events))
-    for trial in listed.trials:
-        rows.append(row := len(events) if trial.event is None else trial.event)
-        events[row : row + 1] = [Event(trial.onset, trial.label)]
-        durations[row : row + 1] = [trial.duration]
-    changed: dict[str, Any] = {"events": tuple(events), "durations": tuple(durations)}
-    return _Listed(**vars(listed.recording) | changed, listed=listed, rows=rows)
-
-
-def match_markers(source: Source, recording: Recording) -> dict[str, str]:
-    return {marker: marker for marker in cast(_Listed, recording).listed.markers}
-
-
-def build_columns(
-    source: Source, recording: Recording, markers: dict[str, str]
-) -> tuple[Columns, list[int]]:
-    return cast(_Listed, recording).listed.columns, cast(_Listed, recording).rows
 
 
 def _marked_trials(

@@ -1,4 +1,4 @@
-"""Simulated experiments with trigger schemes and logs. See cases.py."""
+"""Simulated experiments with filters, trigger schemes and logs. See cases.py."""
 
 from dataclasses import replace
 
@@ -15,6 +15,27 @@ CASES = []
 def case(function):
     CASES.append(function)
     return function
+
+
+# Filters
+
+
+@case
+def bandpass_with_mains(folder, faulty):
+    """A 1-40 Hz band-pass on EEG with 400 µV of mains, as raw OpenBCI data have."""
+    take = plant()
+    take = replace(take, eeg=take.eeg + 400 * faulty * np.sin(2 * np.pi * 60.02 * take.times))
+    write.brainvision(folder / "eeg.vhdr", take)
+    return expect(take, "eeg.vhdr", "--set", "l_freq=1", "--set", "h_freq=40", "--mains", "60")
+
+
+@case
+def response_near_filter_edge(folder, faulty):
+    """Responses at 13 and 17 Hz in a band of 12-19 Hz, which MNE's filter passes whole."""
+    take = plant()
+    write.brainvision(folder / "eeg.vhdr", take)
+    low, high = (12, 19) if faulty else (1, 60)
+    return expect(take, "eeg.vhdr", "--set", f"l_freq={low}", "--set", f"h_freq={high}")
 
 
 # Trigger schemes

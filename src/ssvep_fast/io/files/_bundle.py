@@ -12,12 +12,13 @@ import polars as pl
 from ssvep_fast.io.files._output import atomic
 
 _HEADER = "header.json"
+_TABLES = "tables"  # listed in the header, which has a checksum, as the directory has none
 
 
 def write_bundle(path: Path, header: Mapping[str, Any], tables: Mapping[str, pl.DataFrame]) -> None:
     """Write a ZIP of Arrow files."""
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
-        archive.writestr(_HEADER, json.dumps(header))
+        archive.writestr(_HEADER, json.dumps({**header, _TABLES: list(tables)}))
         for name, table in tables.items():
             content = io.BytesIO()
             table.write_ipc(content, compression="lz4")
@@ -29,7 +30,7 @@ def read_bundle(path: Path) -> tuple[dict[str, Any], dict[str, pl.DataFrame]] | 
     try:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read(_HEADER))
-            names = [name for name in archive.namelist() if name != _HEADER]
+            names = header.pop(_TABLES)
             return header, {name: pl.read_ipc(archive.read(name)) for name in names}
-    except (OSError, ValueError, KeyError, zipfile.BadZipFile, pl.exceptions.PolarsError):
+    except Exception:  # a damaged archive can raise nearly anything
         return None

@@ -149,7 +149,7 @@ def _load(path: Path) -> dict[str, NDArray[Any]]:
         if path.suffix.lower() == ".mat":
             return dict(_flatten(load_mat(path)))
         if read_start(path).startswith(_NPY):
-            return {"the array": _map_npy(path)}
+            return {"the array": map_npy(path)}
         with zipfile.ZipFile(path) as archive:
             n_bytes = sum(member.file_size for member in archive.infolist())
         check_limit(path, n_bytes, 8 * VALUES_IN_MEMORY, "bytes when unpacked")
@@ -157,7 +157,8 @@ def _load(path: Path) -> dict[str, NDArray[Any]]:
             return {name: np.asarray(arrays[name]) for name in arrays}
 
 
-def _map_npy(path: Path) -> NDArray[Any]:
+def map_npy(path: Path) -> NDArray[Any]:
+    """The array of a `.npy` file, which stays on disk."""
     stored = np.load(path, mmap_mode="r")  # for its header
     content, n_stated = map_file(path), stored.offset + stored.nbytes
     if content[n_stated : n_stated + len(_NPY)] != _NPY:  # else more arrays were saved behind it
