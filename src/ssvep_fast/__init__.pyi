@@ -22,6 +22,8 @@ from .pipeline._coefficients import coefficients as coefficients
 from .pipeline._decode import decode as decode
 from .pipeline._sweep import sweep as sweep
 from .pipeline._timecourse import timecourse as timecourse
+from .pipeline._to_mne import to_epochs as to_epochs
+from .pipeline._to_mne import to_evoked as to_evoked
 from .simulate._phase_locked import simulate_trials as simulate_trials
 from .simulate._study import simulate_study as simulate_study
 from .spectral._snr import interpolate_idw as interpolate_idw

@@ -58,6 +58,8 @@ OPTIONS = {
     "repair": analysis("repair", True),
     "averages": analysis("average_by", ["side"]),
 }
+# These add rows and tables, so `test_parts_and_coefficients` pairs them with each of the others.
+OF_COEFFICIENTS = {"split": {"half": [1, 2]}, "coherence_with": "Fp1", "average_by": ["side"]}
 
 
 def combinations():
@@ -198,3 +200,37 @@ def test_every_path_gives_the_same_values(fragments, folder, tmp_path, client):
     span = {"tmin": 0.5, "tmax": 3.5} if is_whole else {"tmin": 0, "tmax": 4}
     course = sf.timecourse(study, window=3, step=0.5, **span, cache=tmp_path)
     assert_same(course.filter(time=2), trials)
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_parts_and_coefficients(name, folder, tmp_path):
+    study = study_of(folder, [OPTIONS[name][-1], {"analysis": OF_COEFFICIENTS}])
+    settings = study["analysis"]
+    tables = sf.workflows.analyze(study, report=False, out=tmp_path).tables
+    method = {"method": settings.get("method", "idw")}
+    loaded = sf.workflows.analyze(sf.load_study(study), **method, report=False, out=tmp_path).tables
+    for table in ("coefficients", "coherence", "complex_anova"):
+        assert_frame_equal(loaded[table], tables[table], check_row_order=False)
+
+    if name == "reject":  # which judges each half on its own
+        return
+    # By hand: each half of the whole window after preprocessing, in phase with the window's start.
+    expected, trials = defaultdict(list), tables["trials"]
+    weights = {}
+    if "repair" in settings:
+        weights = {(r, t): w for r, t, w in trials["recording", "trial", "repair_weight"].rows()}
+    for (subject, region, _, hertz), members in usable_trials(study, weights).items():
+        for recording, trial, samples in members:
+            weight = weights.get((f"{recording}.vhdr", trial), 1)
+            for half, part in enumerate(np.split(samples, 2, axis=-1)):
+                z = by_hand.dft(part, [hertz], SFREQ).mean() * np.exp(-3j * np.pi * hertz * half)
+                key = str(subject), SIDES[trial - 1], region, round(hertz, 6)
+                expected[key].append((weight * z * 1e6, weight))
+    first = tables["coefficients"].filter(harmonic=1)
+    first = first if "regions" in settings else first.with_columns(region=None)
+    means = first.group_by("subject", "side", "region", "frequency").agg(
+        pl.mean("real_uv", "imag_uv")
+    )
+    ours = {tuple(keys): complex(real, imag) for *keys, real, imag in means.rows()}
+    sums = {key: np.sum(pairs, axis=0) for key, pairs in expected.items()}
+    assert ours == pytest.approx({key: z / weight for key, (z, weight) in sums.items()}, abs=1e-4)

@@ -126,6 +126,36 @@ def test_the_p_values_of_single_trials(method):
     assert (p < ALPHA).mean() == pytest.approx(ALPHA, abs=0.015)
 
 
+def test_amplitude_and_phase_curves_and_coherence(tmp_path):
+    settings = {"split": {"level": [1, 2, 4, 8, 16]}, "curve": "level", "coherence_with": "Pz"}
+    claims, n_tests = Counter(), Counter()
+    for seed in range(12):
+        results = sf.workflows.analyze(
+            noise_study(seed, counts=(3, 6)).filter(frequency=12),
+            **settings,
+            tmin=0,
+            tmax=3,
+            n_neighbors=2,
+            n_skip=0,
+            average_by="group",
+            report=False,
+            out=tmp_path,
+        )
+        summary = " ".join(results.summary)
+        tests = results.tables["complex_anova"].filter("preferred")
+        curves = results.tables["curves"]
+        said = {
+            "locked": ["do not apply" not in summary],
+            "coherent": ["The response follows" in summary],
+            "effect": (tests["p"] < ALPHA).to_list(),
+            "curve": (curves["status"] == "ok").to_list(),
+            "threshold": curves["threshold"].is_not_null().to_list(),
+        }
+        claims.update({name: sum(each) for name, each in said.items()})
+        n_tests.update({name: len(each) for name, each in said.items()})
+    assert_rare(claims, n_tests)
+
+
 def test_sweep_recommends_nothing(tmp_path):
     claims = Counter()
     for seed in range(N_STUDIES):

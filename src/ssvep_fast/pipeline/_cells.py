@@ -65,6 +65,11 @@ class Cells:
         regions = tuple(itertools.starmap(ChannelSet, analysis.regions.items()))
         return replace(cls(regions=regions), **axes)
 
+    @classmethod
+    def in_parts(cls, analysis: Analysis) -> Self:
+        """For a job that obeys `split`: its window is one part long."""
+        return cls.of(analysis, windows=(analysis.part_s,) if analysis.split else ())
+
     def __len__(self) -> int:
         return math.prod(self._shape)
 

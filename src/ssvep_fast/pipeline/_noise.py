@@ -106,7 +106,7 @@ def noise_by_row(scored: Scored) -> Floats:
     return noise
 
 
-def warn_of_design(scored: Scored, *, whole_cycles: bool = False) -> None:
+def warn_of_design(scored: Scored, *, whole_cycles: bool = False, n_parts: int = 1) -> None:
     """Warn of whatever would bias this study's scores, at each of its sampling rates."""
     run, sheet = scored.run, next(scored.cells.sheets(scored.run.analysis))
     analysis, tmax = run.analysis, run.analysis.tmin + sheet.windows_s[0]
@@ -124,6 +124,6 @@ def warn_of_design(scored: Scored, *, whole_cycles: bool = False) -> None:
         (n_times,) = sheet.lengths(sfreq)
         warn_about_design(analysis, sfreq, n_times, frequencies, max(counts), scenes)
         if whole_cycles or analysis.base:
-            warn_of_part_cycles(frequencies, analysis.tmin, tmax, sfreq)
+            warn_of_part_cycles(frequencies, analysis.tmin, tmax, sfreq, n_parts)
     if analysis.measure.learns:
         noise_by_cell(scored)  # which warns of a level that the learning has raised

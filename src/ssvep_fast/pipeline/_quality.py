@@ -55,6 +55,8 @@ class Quality:
 def _check(trials: Trials) -> CheckedTrials | None:
     """A check that nobody asked for must not cost a recording its scores."""
     with suppress(InputError):
+        if trials.kinds(trials.analysis.channels) != ["eeg"]:
+            return None
         return trials.analysis.checking.check(trials.signals.as_stored or trials.signals)
     return None
 

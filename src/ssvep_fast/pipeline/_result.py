@@ -14,6 +14,7 @@ from ssvep_fast._errors import listing
 from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._job import ROW, Part, Receipt
+from ssvep_fast.scoring._units import AmplitudeUnit, has_amplitudes, shared_unit
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, TRIAL
 from ssvep_fast.study._checks import Seen
@@ -34,6 +35,11 @@ class Done(NamedTuple):
     """A row for each `recording` and `region`: `sfreq`, `n_channels` and `channels`."""
     steps: Counter[str]
     """The steps' sentences, in order, each with the number of recordings that it holds for."""
+
+    @property
+    def kinds(self) -> set[str]:
+        """Those of the scored channels: "eeg", "mag" or "grad"."""
+        return set(self.design["kinds"].explode().drop_nulls())
 
 
 @dataclass
@@ -145,6 +151,26 @@ class Run:
         """For a job that scores."""
         said = {(r.name, text): None for r in self.recordings for text in r.facts.get("done", ())}
         return Done(self.analysis, self.table("design"), Counter(text for _, text in said))
+
+    @cached_property
+    def kinds(self) -> set[str]:
+        """Those of the channels that the job read: "eeg", "mag" or "grad"."""
+        designs = (part.tables["design"] for part in self.parts if "design" in part.tables)
+        return {kind for design in designs for kind in design["kinds"].explode().drop_nulls()}
+
+    @property
+    def unit(self) -> AmplitudeUnit:
+        """That of its amplitudes. Channels of several kinds have none, which is an error."""
+        return shared_unit(self.kinds)
+
+    def in_unit(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A table of the job's, with any amplitudes in the channels' own unit."""
+        return self.unit.convert(table) if has_amplitudes(table) else table
+
+    @property
+    def positions(self) -> dict[str, tuple[float, float, float]]:
+        """Those that the recordings state, if the job has made a report's tables."""
+        return {name: (x, y, z) for _, name, x, y, z in self.table("positions").iter_rows()}
 
     @property
     def found_by_steps(self) -> list[str]:

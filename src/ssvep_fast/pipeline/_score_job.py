@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from ssvep_fast._errors import InputError, naming
 from ssvep_fast.pipeline._cells import Cells, Sheet
 from ssvep_fast.pipeline._job import Job, Tables
 from ssvep_fast.pipeline._learned import hand_on
-from ssvep_fast.pipeline._rows import with_controls, with_tags
+from ssvep_fast.pipeline._rows import with_controls, with_split, with_tags
 from ssvep_fast.scoring._course import SlidingGrid
 from ssvep_fast.scoring._grid import ScoreGrid
 from ssvep_fast.scoring._score import check_measure
@@ -27,13 +27,14 @@ MOST_ROWS = 50_000_000
 
 _MOST_LIGHT_CELLS = 100
 _DEAD_REGION = "every channel of the region is marked bad"
-_DESIGN = {
+_DESIGN: dict[str, Any] = {
     OWNER: pl.UInt32,
     "sheet": pl.Int64,
     "region": pl.String,
     "sfreq": pl.Float64,
     "n_channels": pl.Int64,
     "channels": pl.String,
+    "kinds": pl.List(pl.String),
 }
 _Scene = tuple[tuple[float, ...], tuple[float, ...]]
 """A row's recording's frequencies, and its own trial's tags."""
@@ -66,6 +67,8 @@ class ScoreJob(Job):
     columns: tuple[str, ...] = ()
     """Optional ones that other cells of the same table have."""
     extras: tuple[Extra, ...] = ()
+    splits: bool = False
+    """Whether it obeys `split`."""
     kind: ClassVar[str] = "scores"
 
     @property
@@ -76,7 +79,7 @@ class ScoreJob(Job):
         return not self.is_lenient and len(self.cells) <= _MOST_LIGHT_CELLS and analysis.is_light
 
     def __call__(self, batch: Batch, n_jobs: int | None) -> Tables:
-        batch = with_tags(batch)
+        batch = with_tags(with_split(batch) if self.splits else batch)
         if self.controls != "none":
             batch = with_controls(batch, self.at, flicker_too=self.controls == "any")
         if len(self.cells) * len(batch) > MOST_ROWS:
@@ -151,7 +154,8 @@ class ScoreJob(Job):
         for owner, trials in enumerate(batch.members):
             names = [] if self._is_dead(trials, sheet) else trials.names(sheet.analysis.channels)
             about = sheet.number, sheet.region, batch.sfreq
-            rows.append((owner, *about, len(names), ",".join(names) or None))
+            kinds = trials.kinds(sheet.analysis.channels) if names else []
+            rows.append((owner, *about, len(names), ",".join(names) or None, kinds))
         return pl.DataFrame(rows, _DESIGN, orient="row")
 
 

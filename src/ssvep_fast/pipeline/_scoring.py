@@ -73,6 +73,7 @@ class Scored(NamedTuple):
 
     def _join(self, cells: pl.DataFrame, cell: Rows, row: Rows, p_fdr: pl.Series) -> pl.DataFrame:
         scores = _gather(self.scores, self.keys(cell, row)).cast({pl.Categorical: pl.String})
+        scores = self.run.in_unit(scores)
         named = cells[cell].get_columns() if cells.width else []
         return with_scores([*_gather(self.rows, row).get_columns(), *named], scores, p_fdr)
 

@@ -47,16 +47,17 @@ DECODER_OPTIONS = {"harmonics", "n_neighbors", "n_skip", "mains"}
 
 _SAMPLES = {"channels", "regions", "tmin", "tmax", *Preprocessing.model_fields}
 _SAMPLES |= {*RepairSettings.model_fields}
+_OF_ANALYZE = {"fmin", "fmax", "average_by", "split", "curve", "coherence_with"}
 _ANALYSIS, _STATISTICS = set(Analysis.model_fields), set(Factors.model_fields)
 _OF_TRIALS = {*TrialSettings.model_fields, *_ANALYSIS, *_STATISTICS} - {"columns", "preprocess"}
 _OF_TRIALS |= {"goods", "keep_trials"}
 
 UNUSED: dict[str, set[str]] = {
     "analyze": set(),
-    "sweep": {"fmin", "fmax", "average_by", *_STATISTICS} - {"subject"},
-    "timecourse": {"fmin", "fmax", "average_by", *_STATISTICS}
-    - {"subject", "factors", "value", "alpha"},
-    "coefficients": (_ANALYSIS | _STATISTICS) - _SAMPLES - {"harmonics", "taper", "tags"},
+    "sweep": {*_OF_ANALYZE, *_STATISTICS} - {"subject"},
+    "timecourse": {*_OF_ANALYZE, *_STATISTICS} - {"subject", "factors", "value", "alpha"},
+    "coefficients": (_ANALYSIS | _STATISTICS) - _SAMPLES - {"harmonics", "taper", "tags", "split"},
+    "to_epochs": (_ANALYSIS | _STATISTICS) - _SAMPLES,
     "decode": (_ANALYSIS | _STATISTICS) - _SAMPLES - DECODER_OPTIONS - {"subject"},
     "alpha": _OF_TRIALS - {"channels", "regions", "subject"},
     # A model is applied to live EEG too, which no Wiener filter has cleaned.

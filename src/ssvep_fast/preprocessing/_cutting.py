@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ssvep_fast.io.eeg._names import MEG_TYPES
 from ssvep_fast.io.eeg._recording import UNKNOWN, Recording, Span, Stored, spans_of
 from ssvep_fast.preprocessing._signals import Faults, Request, Rows, TrialSignals
 from ssvep_fast.spectral._windows import Channels, Windows
@@ -50,6 +51,11 @@ def recorded_signals(
         margins=lambda first, n_times: _margins(recording, onsets + first, n_times),
         are_views=isinstance(recording.source, Stored),
         positions=recording.positions,
+        meg_types={
+            n: kind
+            for n, kind in zip(recording.ch_names, recording.ch_types, strict=True)
+            if kind in MEG_TYPES
+        },
         recording=recording,
         onsets=onsets,
     )

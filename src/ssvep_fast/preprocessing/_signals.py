@@ -69,6 +69,8 @@ class TrialSignals:
     has_cap: bool = True
     """Whether it holds every good EEG channel of its recording."""
     positions: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    meg_types: Mapping[str, str] = field(default_factory=dict)
+    """The type of each channel that is not in volts: mag or grad."""
     recording: Recording | None = None
     """The continuous samples, which a loaded study no longer has."""
     onsets: Rows | None = None
@@ -86,6 +88,10 @@ class TrialSignals:
     """What steps add to the trials' rows."""
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     """What steps found. `Run.table` gives each for the whole study."""
+
+    def kinds(self, picks: Sequence[int]) -> set[str]:
+        """Of these channels: "mag", "grad", and "eeg" for whatever is in volts."""
+        return {self.meg_types.get(self.ch_names[pick], "eeg") for pick in picks}
 
     @classmethod
     def of_windows(cls, windows: Windows, name: str = "The array") -> Self:

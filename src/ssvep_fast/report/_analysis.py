@@ -13,6 +13,7 @@ SECTIONS: tuple[Callable[[Page, AnalysisResult], None], ...] = (
     _sections.findings,
     _sections.left_out,
     _sections.averages,
+    _sections.responses,
     _sections.spectra,
     _sections.scores,
     _sections.quality,
@@ -33,6 +34,7 @@ def analysis_page(result: AnalysisResult, source: str = "") -> Page:
 
 def in_brief(settings: Analysis) -> str:
     """The method, channels and window, for a subtitle."""
-    channels = "all channels" if settings.all_channels else and_list(settings.channels)
+    words = {"all": "all channels", "mag": "the magnetometers", "grad": "the gradiometers"}
+    channels = and_list(words.get(name.casefold(), name) for name in settings.channels)
     where = f"in the regions {and_list(settings.regions)}" if settings.regions else f"at {channels}"
     return f"{settings.measure.name} SNR {where}, {settings.tmin:g}–{settings.tmax:g} s"

@@ -10,6 +10,7 @@ from ssvep_fast.pipeline._result import Done
 from ssvep_fast.report._averages import AverageTables
 from ssvep_fast.report._quality import QualityTables
 from ssvep_fast.report._response import rest_level
+from ssvep_fast.report._response_tables import ResponseTables
 from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import ScalpTables
 from ssvep_fast.scoring._spectra import Spectra
@@ -32,6 +33,7 @@ class AnalysisResult:
     spectra: Spectra | None = None
     averages: AverageTables | None = None
     scalp: ScalpTables | None = None
+    responses: ResponseTables | None = None
     positions: Positions | None = None
     quality: QualityTables | None = None
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)

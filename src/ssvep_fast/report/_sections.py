@@ -10,17 +10,19 @@ from ssvep_fast.report._methods import (
     analysis_methods,
     sample_methods,
     significance_methods,
-    statistics_methods,
 )
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._quality import add_quality
 from ssvep_fast.report._response import report_response
+from ssvep_fast.report._response_sections import add_response_sections, response_methods
 from ssvep_fast.report._result import AnalysisResult
 from ssvep_fast.report._spectra import add_spectra_sections
-from ssvep_fast.report._statistics import add_dropped_frames, add_statistics_sections
+from ssvep_fast.report._statistics import add_dropped_frames, add_statistics_sections, methods_of
 from ssvep_fast.report._words import and_list
+from ssvep_fast.scoring._units import shared_unit
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._trials import tally
+from ssvep_fast.study._recorded import RETIMED
 
 
 def facts(page: Page, result: AnalysisResult) -> None:
@@ -67,9 +69,18 @@ def averages(page: Page, result: AnalysisResult) -> None:
         add_averages_section(page, result.averages, result.done.settings, result.subject)
 
 
+def responses(page: Page, result: AnalysisResult) -> None:
+    if result.responses:
+        reference = result.done.settings.coherence_with
+        add_response_sections(
+            page, result.responses, reference, result.subject_column, result.positions
+        )
+
+
 def spectra(page: Page, result: AnalysisResult) -> None:
     if result.spectra is not None and result.scored.height:
-        add_spectra_sections(page, result.spectra, result.positions, result.scalp)
+        unit, is_retimed = shared_unit(result.done.kinds), RETIMED in result.done.steps
+        add_spectra_sections(page, result.spectra, result.positions, result.scalp, unit, is_retimed)
 
 
 def scores(page: Page, result: AnalysisResult) -> None:
@@ -118,7 +129,9 @@ def methods(page: Page, result: AnalysisResult) -> None:
     if "p_fdr" in scored.columns and scored["p_fdr"].count():
         sentences.append(significance_methods(settings))
     if result.statistics and scored.height:
-        sentences.append(statistics_methods(result.statistics))
+        sentences.append(methods_of(result.statistics))
+    if result.responses:
+        sentences += response_methods(result.responses, settings.coherence_with)
     if result.region_levels:
         sentences.append(_region_levels(result))
     page.section("Methods")
@@ -134,4 +147,10 @@ def methods(page: Page, result: AnalysisResult) -> None:
 def _setting_text(value: object) -> str:
     if isinstance(value, dict):
         return "; ".join(f"{name} = {_setting_text(own)}" for name, own in value.items())
-    return ", ".join(value) if isinstance(value, list) else "" if value is None else str(value)
+    return (
+        ", ".join(map(str, value))
+        if isinstance(value, list)
+        else ""
+        if value is None
+        else str(value)
+    )

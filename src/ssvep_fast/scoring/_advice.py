@@ -86,9 +86,9 @@ def warn_about_design(
 
 
 def warn_of_part_cycles(
-    frequencies: Iterable[float], tmin: float, tmax: float, sfreq: float
+    frequencies: Iterable[float], tmin: float, tmax: float, sfreq: float, n_parts: int = 1
 ) -> None:
-    """A response that ends mid-cycle leaks into its own noise bins."""
+    """A response that ends mid-cycle leaks into its own noise bins. `tmax` ends the first part."""
     hertz = np.array(distinct(frequencies))
     tolerance = np.maximum(hertz / sfreq, _PART_CYCLE)  # a window is a whole number of samples
 
@@ -104,9 +104,10 @@ def warn_of_part_cycles(
     remedy = "No window up to twice as long holds whole cycles of every frequency."
     if good.size:
         nearest, shorter = good[np.abs(good - length).argmin()], good[good < length]
-        remedy = f"The nearest good `tmax` is {tmin + nearest:.6g} s"
+        ends = tmin + n_parts * np.append(shorter, nearest)
+        remedy = f"The nearest good `tmax` is {ends[-1]:.6g} s"
         other = nearest > length and shorter.size
-        remedy += f", or {tmin + shorter[-1]:.6g} s if the trials are too short." if other else "."
+        remedy += f", or {ends[-2]:.6g} s if the trials are too short." if other else "."
     warn(
         f"The window of {length:g} s holds {length * broken[0]:.2f} cycles of {broken[0]:g} Hz, "
         f"not a whole number, so the response leaks into its neighbours. {remedy}"

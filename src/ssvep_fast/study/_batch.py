@@ -6,6 +6,7 @@ No result depends on which recordings are batched together.
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -36,8 +37,11 @@ class Batch:
         picked: Sequence[Rows] = (),
         beside: Sequence[tuple[float, ...]] = (),
         is_control: NDArray[np.bool_] | None = None,
+        shifts: Rows | None = None,
     ) -> None:
         self.members, self.table = members, table
+        self.shifts = shifts
+        """For each row of a split window, the samples from the window's start to its part's."""
         self.picked = picked
         """For each member, the trial of each of its rows. Empty while each has one row."""
         self.beside = beside
@@ -48,6 +52,8 @@ class Batch:
             members[0].sfreq,
             members[0].analysis,
         )
+        if shifts is not None:
+            self.analysis = self.analysis.first_part
         counts = [len(own) for own in picked or members]
         self.edges = list(accumulate(counts, initial=0))
         self.owners: NDArray[np.uint32] = np.repeat(
@@ -85,7 +91,14 @@ class Batch:
     ) -> "Batch":
         """A batch whose `table` describes these rows. They may repeat, in the members' order."""
         edges = np.searchsorted(self.owners[rows], range(1, len(self.members)))
-        return Batch(self.members, table, np.split(self._trials()[rows], edges), beside, is_control)
+        picked = np.split(self._trials()[rows], edges)
+        shifts = None if self.shifts is None else self.shifts[rows]
+        return Batch(self.members, table, picked, beside, is_control, shifts)
+
+    def with_members(self, members: Sequence[Trials], shifts: Rows | None = None) -> "Batch":
+        """The same rows, cut from other signals or at other places."""
+        shifts = self.shifts if shifts is None else shifts
+        return Batch(members, self.table, self.picked, self.beside, self.is_control, shifts)
 
     def _trials(self) -> Rows:
         return np.concatenate(self.picked or [np.arange(len(own)) for own in self.members])
@@ -124,10 +137,14 @@ class Batch:
             trials, wanted = self.members[member], rows[at:stop] - self.edges[member]
             wanted = self.picked[member][wanted] if self.picked else wanted
             for windows in trials.windows(wanted, analysis, n_times, n_jobs) if at < stop else ():
-                alike[windows.form].append((windows, rows[at : at + len(windows)]))
+                chunk = rows[at : at + len(windows)]
+                if self.shifts is not None:
+                    starts = windows.starts + self.shifts[chunk]
+                    windows = replace(windows, starts=starts, n_times=n_times)
+                alike[windows.form].append((windows, chunk))
                 at += len(windows)
                 if not trials.signals.are_views:
-                    n_copied += len(windows) * len(windows.ch_names) * n_times
+                    n_copied += len(windows) * len(windows.ch_names) * (n_times + trials.n_beyond)
                 if n_copied > _FEW_VALUES:
                     yield from map(_join, alike.values())
                     alike, n_copied = defaultdict(list), 0

@@ -7,7 +7,7 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._channels import left_out
-from ssvep_fast.io.eeg._names import count_markers, pick_channels
+from ssvep_fast.io.eeg._names import MEG_TYPES, count_markers, pick_channels
 from ssvep_fast.io.eeg._units import describe_amplitude, odd_amplitude
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.study._recorded import RecordedTrials
@@ -39,6 +39,7 @@ class Seen(NamedTuple):
             picks = pick_channels(recording, analysis.channels)
         except InputError:  # a job that needs these channels reports it
             picks = [i for i, kind in enumerate(recording.ch_types) if kind == "eeg"]
+        picks = [pick for pick in picks if recording.ch_types[pick] not in MEG_TYPES]
         starts = (trials.onsets + round(analysis.tmin * trials.sfreq)).tolist()
         size_v = odd_amplitude(recording, picks, starts) if picks else None
         return cls(trials.markers, counts, others, size_v)

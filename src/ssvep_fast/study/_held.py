@@ -107,6 +107,7 @@ class HeldSource:
             positions=provenance.positions,  # type: ignore[arg-type]
             design=self._design,
             dead=tuple(provenance.bads),
+            meg_types=provenance.meg_types,
             done=tuple(provenance.done),
         )
         steps = [step for step in held.analysis.steps() if repr(step) not in provenance.applied]
@@ -125,6 +126,8 @@ class HeldSource:
 
     def _pick(self, channels: Sequence[str]) -> list[int]:
         cap, bads = tuple(self.held.provenance.cap or ()), tuple(self.held.provenance.bads)
+        if meg_types := self.held.provenance.meg_types:
+            channels = _spell_out(channels, self.held.ch_names, meg_types)
         if picks := _pick(self.held.ch_names, cap, bads, tuple(channels)):
             return picks
         raise every_channel_bad(self.name, bads)
@@ -192,6 +195,16 @@ def _warn_of_filters(steps: Sequence[Step], held: Held) -> None:
             "A loaded study has no samples around its trials, so the filter predicts them. For the "
             "values that the files give, pass `l_freq` and `h_freq` to load_study."
         )
+
+
+def _spell_out(
+    channels: Sequence[str], ch_names: Sequence[str], meg_types: Mapping[str, str]
+) -> list[str]:
+    """With the names of the sensors in place of "mag" and "grad"."""
+    names = []
+    for asked in channels:
+        names += [name for name in ch_names if meg_types.get(name) == asked.casefold()] or [asked]
+    return list(dict.fromkeys(names))
 
 
 @lru_cache(maxsize=64)  # every recording of a tensor asks the same

@@ -154,6 +154,8 @@ def _picks(trials: RecordedTrials) -> list[int]:
     """The channels to be scored, and those that the study's reference reads."""
     later = [step for step in trials.source.steps if not step.is_stored]
     needed = [pick for step in later for pick in step.needs(trials.signals)]
+    if reference := trials.analysis.coherence_with:
+        needed += trials.pick([reference])
     return list(dict.fromkeys([*trials.pick(trials.analysis.channels), *needed]))
 
 
@@ -263,5 +265,10 @@ def _provenance(trials: RecordedTrials, named: dict[int, str]) -> Provenance:
         bads=trials.dead,
         positions={name: xyz for name, xyz in places.items() if xyz},
         applied=[repr(step) for step in steps_to_store(trials.source.steps)],
+        meg_types={
+            name: signals.meg_types[signals.ch_names[pick]]
+            for pick, name in named.items()
+            if signals.ch_names[pick] in signals.meg_types
+        },
         done=signals.done,
     )

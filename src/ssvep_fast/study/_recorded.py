@@ -34,7 +34,7 @@ from ssvep_fast.study._trial_table import (
 )
 from ssvep_fast.study._trials import Faults, Rows, Trials, design_of, every_channel_bad
 
-_RETIMED = "The stimulus onsets were taken from a photodiode."
+RETIMED = "The stimulus onsets were taken from a photodiode."
 _LONGEST_TRIGGER_S = 1.0
 _MOST_DRIFT_CYCLES = 0.15  # which costs 4 % of the amplitude
 
@@ -133,7 +133,7 @@ def open_trials(source: Source, steps: Sequence[Step] | None = None) -> Recorded
     signals = replace(signals, design=partial(_design, source, columns, dead), dead=dead)
     signals = apply_steps(source.steps if steps is None else steps, signals)
     if entry.photodiode is not None or entry.photodiode_file:
-        signals = replace(signals, done=(_RETIMED, *signals.done))
+        signals = replace(signals, done=(RETIMED, *signals.done))
     companions = [Path(file) for file in (entry.log, entry.gaze, source.electrodes) if file]
     trials = RecordedTrials(
         signals=signals,

@@ -33,6 +33,8 @@ class Provenance:
     bads: Sequence[str] = ()
     """The channels that the study keeps out of every choice."""
     positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    meg_types: Mapping[str, str] = field(default_factory=dict)
+    """The type of each channel that is not in volts: mag (T) or grad (T/m)."""
     applied: Sequence[str] = ()
     """The steps that the samples have been through, each as its `repr`."""
     done: Sequence[str] = ()

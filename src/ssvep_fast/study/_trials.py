@@ -27,6 +27,9 @@ class Trials(ABC):
 
     signals: TrialSignals
     """After every step."""
+    n_beyond: int = 0
+    """Samples past the end of every window that are cut and checked with it. A split window's
+    parts are taken from one piece, so that a filter sees no edge between them."""
     analysis: Analysis
     """The study's settings, as they apply to this recording."""
     onsets_s: NDArray[np.float64]
@@ -70,6 +73,12 @@ class Trials(ABC):
         """What the recording calls the channels that `pick` chooses."""
         return [self.signals.ch_names[pick] for pick in self.pick(channels)]
 
+    def kinds(self, channels: Sequence[str]) -> list[str]:
+        """Those of the channels that `pick` chooses: "eeg", "mag" or "grad"."""
+        return (
+            sorted(self.signals.kinds(self.pick(channels))) if self.signals.meg_types else ["eeg"]
+        )
+
     def are_dead(self, channels: Sequence[str]) -> bool:
         """Whether the study calls every one of these channels bad."""
         return bool(self.dead) and None not in [match_channel(c, self.dead) for c in channels]
@@ -77,14 +86,17 @@ class Trials(ABC):
     def faults(self, analysis: Analysis, n_times: int) -> Faults:
         """Where `n_times` samples from `analysis.tmin` cannot be used."""
         first = round(analysis.tmin * self.sfreq)
-        return self.signals.faults(self.pick(analysis.channels), first, n_times)
+        return self.signals.faults(self.pick(analysis.channels), first, n_times + self.n_beyond)
 
     def windows(
         self, rows: Rows, analysis: Analysis, n_times: int, n_jobs: int | None = None
     ) -> Iterator[Windows]:
         """The trials `rows` from `analysis.tmin` on, in order, in chunks of bounded size."""
         first = round(analysis.tmin * self.sfreq)
-        return self.signals.cut(Request(rows, self.pick(analysis.channels), first, n_times, n_jobs))
+        picks = self.pick(analysis.channels)
+        if self.signals.meg_types and self.signals.kinds(picks) != {"eeg"}:
+            analysis.refuse_steps_for_eeg()
+        return self.signals.cut(Request(rows, picks, first, n_times + self.n_beyond, n_jobs))
 
     @abstractmethod
     def extent(self) -> str:
@@ -105,14 +117,15 @@ class Trials(ABC):
         """
         picks = [] if in_any_channel else self.pick(analysis.channels)
         first, n_times = round(analysis.tmin * self.sfreq), analysis.n_times(self.sfreq)
-        faults = self.signals.faults(picks, first, n_times)
+        faults = self.signals.faults(picks, first, n_times + self.n_beyond)
+        tmax = analysis.tmax + self.n_beyond / self.sfreq
         if faults and len(faults) == len(self):
             raise InputError(
-                f"{self.name}: the window from {analysis.tmin:g} to {analysis.tmax:g} s fits none "
+                f"{self.name}: the window from {analysis.tmin:g} to {tmax:g} s fits none "
                 f"of the {len(faults)} trials (the first: {faults[0]}). {self.extent()} "
                 f"{self.remedy()}"
             )
-        self.warn_of_overlap(analysis.tmax)
+        self.warn_of_overlap(tmax)
         return faults
 
     def warn_of_overlap(self, tmax: float) -> None:

@@ -14,6 +14,7 @@ from ssvep_fast.pipeline._scoring import Scored
 from ssvep_fast.pipeline._spectra import condition_columns, gather
 from ssvep_fast.report._analysis import analysis_page
 from ssvep_fast.report._averages import AverageTables
+from ssvep_fast.report._response_tables import ResponseTables
 from ssvep_fast.report._result import AnalysisResult
 from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import ScalpTables
@@ -32,25 +33,31 @@ def save_analysis_report(
     statistics: Statistics | None,
     region_levels: dict[str, float],
     averages: Averages | None,
+    responses: ResponseTables | None,
 ) -> None:
     """After the trials and their averages have been saved."""
     run, rest = scored.run, scored.only(controls=True).rows.height
-    spectra = gather_spectra(run)
-    positions = {name: (x, y, z) for _, name, x, y, z in run.table("positions").iter_rows()}
-    scalp = _scalp_tables(run, spectra.channels, positions)
-    found = {
-        "channels": spectra.channels,
-        "tagging": spectra.tagging,
-        "patterns": scalp.patterns,
-        "channel_clusters": scalp.clusters,
-    }
-    work.save({name: table for name, table in found.items() if table is not None})
-    work.save({"spectra": spectra.spectra}, ".parquet")
+    positions, spectra, scalp = run.positions, None, None
+    if len(run.kinds) < 2:  # several kinds of channel have no unit in common
+        spectra = gather_spectra(run)
+        scalp = _scalp_tables(run, spectra.channels, positions)
+        tables = {
+            "channels": spectra.channels,
+            "tagging": spectra.tagging,
+            "patterns": scalp.patterns,
+            "channel_clusters": scalp.clusters,
+        }
+        work.save({name: table for name, table in tables.items() if table is not None})
+        work.save({"spectra": spectra.spectra}, ".parquet")
     averaged = None
     if averages and averages.waves:
         saved = work.results.tables
         averaged = AverageTables(
-            saved["averages"], averages.spectra(), saved["harmonics"], averages.levels
+            saved["averages"],
+            averages.spectra(),
+            saved["harmonics"],
+            averages.levels,
+            averages.unit,
         )
         work.save({"average_spectra": averaged.spectra}, ".parquet")
     by_steps = {name: run.table(name) for name in ("heat_maps", *run.found_by_steps)}
@@ -64,6 +71,7 @@ def save_analysis_report(
         spectra=spectra,
         averages=averaged,
         scalp=scalp,
+        responses=responses,
         positions=positions,
         quality=study_quality(work, study, run, statistics),
         tables={**work.results.tables, **{n: t for n, t in by_steps.items() if t.height}},
@@ -76,17 +84,19 @@ def _scalp_tables(run: Run, channels: pl.DataFrame, positions: Positions) -> Sca
     named = [n for n in condition_columns(run.trials, run.analysis) if n != subject]
     conditions = [name for name in named if channels[name].drop_nulls().n_unique() > 1]
     evoked, table, value = None, channels, "snr"
-    if run.analysis.average_by and (cap := run.with_subjects(gather(run, "evoked"))).height:
+    if run.analysis.averaged_by and (cap := run.with_subjects(gather(run, "evoked"))).height:
         keys = dict.fromkeys(
             ["recording", *filter(None, [subject]), *named, "frequency", "channel"]
         )
-        summed = pl.col("evoked_baseline_subtracted_uv")
+        summed, value = (
+            pl.col(run.unit.column("evoked_baseline_subtracted")),
+            run.unit.column("summed"),
+        )
         sums = (
-            pl.when(summed.count() > 0).then(summed.sum()).alias("summed_uv"),
+            pl.when(summed.count() > 0).then(summed.sum()).alias(value),
             pl.col("n_trials").first(),
         )
         table = evoked = cap.group_by(list(keys), maintain_order=True).agg(*sums)
-        value = "summed_uv"
     tests = []
     for factor in conditions if subject and table[subject].n_unique() > 1 else ():
         by = ["tag"] if factor != "tag" and "tag" in conditions else []
@@ -103,4 +113,6 @@ def _scalp_tables(run: Run, channels: pl.DataFrame, positions: Positions) -> Sca
                 )
             )
     patterns = scalp_patterns(run) if run.analysis.measure.learns else None
-    return ScalpTables(conditions, evoked, patterns, stack_clusters(tests) if tests else None)
+    return ScalpTables(
+        conditions, evoked, patterns, stack_clusters(tests) if tests else None, value
+    )

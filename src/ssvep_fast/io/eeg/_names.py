@@ -14,6 +14,7 @@ _CHANNEL_TYPE = re.compile(r"^(eeg|eog|ecg|emg|raw)[\s_:.-]+")
 _CHANNEL_SUFFIX = re.compile(
     r"\s*[-_:/]\s*(ref\d?|le|ar|avg?|car|cms|[am][12]|a1a2|m1m2)(-\d+)?$|(?<=[\dz])-\d+$"
 )
+MEG_TYPES = ("mag", "grad")
 ELECTRODE = re.compile(r"(n|fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|cb|a|m|[afcpto]{3})(\d\d?h?|z)")
 """A place of the 10-5 system, as `bare_channel` spells it."""
 _MARKER_CODE = re.compile(r"([a-z]|din|trigger|condition)?0*(\d{1,18})(?:\.0*)?")
@@ -59,18 +60,25 @@ def pick_channels(
     """Indices of the `wanted` channels, in the order asked for.
 
     `None` or "all" gives a recording's EEG channels that are not marked bad, as in MNE; a bad
-    channel that is asked for by name is picked.
+    channel that is asked for by name is picked. "mag" and "grad" give its good MEG sensors.
     """
     names = channels.ch_names if isinstance(channels, Recording) else channels
     source = source or (channels.path if isinstance(channels, Recording) else "The recording")
     asked = ["all"] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     if [name.casefold() for name in asked] == ["all"]:
-        return _good_eeg(channels) if isinstance(channels, Recording) else list(range(len(names)))
+        return (
+            _good_of_type(channels, "eeg")
+            if isinstance(channels, Recording)
+            else list(range(len(names)))
+        )
     if not asked:
         raise InputError(f"No channel was chosen. Choose from: {listing(names)}.")
     picks: list[int] = []
     for name in asked:
         index = match_channel(name, names, source)
+        if index is None and name.casefold() in MEG_TYPES and isinstance(channels, Recording):
+            picks += [i for i in _good_of_type(channels, name.casefold()) if i not in picks]
+            continue
         if index is None and all(own.isdigit() for own in names):
             raise InputError(
                 f'{source} has no channel "{name}", as its channels have no names. Name them all '
@@ -78,20 +86,26 @@ def pick_channels(
             )
         if index is None:
             lookalike = re.sub(r"0(?=[\dz])", "O", name)  # 01 for O1
-            raise InputError(f'{source} has no channel "{name}". {choices(lookalike, names)}')
+            remedy = _meg_hint(channels) + choices(lookalike, names)
+            raise InputError(f'{source} has no channel "{name}". {remedy}')
         if index in picks:
             raise InputError(f'Channel "{names[index]}" is chosen twice. Name it once.')
         picks.append(index)
     return picks
 
 
-def _good_eeg(recording: Recording) -> list[int]:
+def _meg_hint(channels: Recording | Sequence[str]) -> str:
+    kinds = [k for k in MEG_TYPES if isinstance(channels, Recording) and k in channels.ch_types]
+    return f"For its MEG sensors, set `channels` to {' or '.join(kinds)}. " if kinds else ""
+
+
+def _good_of_type(recording: Recording, kind: str) -> list[int]:
     good = [i for i, name in enumerate(recording.ch_names) if name not in recording.bads]
-    picks = [i for i in good if recording.ch_types[i] == "eeg"]
+    picks = [i for i in good if recording.ch_types[i] == kind]
     if not picks:
         raise InputError(
-            f"{recording.path} has no EEG channel that is not marked bad. "
-            f"Name channels from: {listing(recording.ch_names)}."
+            f"{recording.path} has no {kind.replace('eeg', 'EEG')} channel that is not marked bad. "
+            f"{_meg_hint(recording)}Name channels from: {listing(recording.ch_names)}."
         )
     return picks
 
