@@ -97,13 +97,6 @@ class _SpectrumSettingsTaper(_RejectSettingsKeys, total=False):
     """A segment's taper. One that widens a peak needs more `n_skip`. Default: boxcar."""
 
 
-class _FactorsBy(_FactorsFactors, _FactorsDropIncomplete, total=False):
-    by: str | None
-    """Analyse each of its values apart, then compare them."""
-    model: str | None
-    """A formula to test, in place of the factors, as in "group * condition + age"."""
-
-
 class DemoCommand(_ReportingKeys, total=False):
     out: str | PathLike[str] | None
     """The folder for the study and its results. Default: demo."""
@@ -154,6 +147,19 @@ class _SpectrumSettingsNNeighbors(_SpectrumSettingsMains, _SpectrumSettingsHarmo
     """Noise bins on each side. Default: 3."""
     n_skip: int | None
     """Bins between the signal and its noise bins. Default: 1."""
+
+
+class _FactorsBy(_FactorsFactors, _FactorsDropIncomplete, total=False):
+    by: str | None
+    """Analyse each of its values apart, then compare them."""
+    model: str | None
+    """A formula to test, in place of the factors, as in "group * condition + age"."""
+    ranks: bool | None
+    """Also test by ranks, which suits a skewed value."""
+    retest: str | None
+    """A column of sessions, for the test–retest reliability (ICC)."""
+    outliers: float | None
+    """For complex values: leave out subjects beyond this Mahalanobis distance, such as 3."""
 
 
 class QuestionnaireCommand(_ReportingKeys, _FactorsDropIncomplete, _OutputKeys, total=False):
@@ -304,12 +310,6 @@ class _MethodSettingKeys(_SpectrumSettingsTaper, _SpectrumSettingsMains, total=F
 
 
 class StatsCommand(_RowChoiceKeys, _FactorsBy, total=False):
-    ranks: bool | None
-    """Also test by ranks, which suits a skewed value."""
-    retest: str | None
-    """A column of sessions, for the test–retest reliability (ICC)."""
-    outliers: float | None
-    """For complex values: leave out subjects beyond this Mahalanobis distance, such as 3."""
     curve: str | None
     """Fit the response against this column of stimulus levels."""
     montage: str | None
@@ -546,7 +546,7 @@ class AlphaCommand(_RunningKeys, AlphaKeywords, _AmendmentsClean, total=False):
     """First apply this saved Wiener filter."""
 
 
-class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
+class EpochsKeywords(_AmendmentsClean, _RejectSettingsKeys, total=False):
     markers: Mapping[Any, Any] | Sequence[str | int] | int | None
     """The markers that start a trial, each with its meaning: 2=13 (Hz), 1=rest, or 2 alone if a log
     has the frequencies. By default, all."""
@@ -582,7 +582,7 @@ class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
     montage: str | PathLike[str] | None
     """Positions for files that have none: one of MNE's montages, or a file."""
     channels: Sequence[str] | None
-    """The channels to use, or all: the good EEG ones. Default: O1, O2."""
+    """The channels to use, or all good ones of a kind: all (EEG), mag or grad. Default: O1, O2."""
     tmin: float | None
     """The window's start, in seconds after the marker. Default: 0.5."""
     tmax: float | None
@@ -591,13 +591,15 @@ class _TrialSettingsKeys(_AmendmentsClean, _RejectSettingsKeys, total=False):
     """Sets of channels to score in place of `channels`. Each gets a row."""
 
 
-class _AnalysisTags(_TrialSettingsKeys, _SpectrumSettingsTaper, total=False):
+class _AnalysisTags(EpochsKeywords, _SpectrumSettingsTaper, total=False):
     tags: Mapping[str, str | float] | Sequence[str] | None
     """Frequencies to score in each trial, as sums of whole multiples of numbers and columns:
     im=2*cued+other. Each gets a row."""
 
 
-class CoefficientKeywords(_AnalysisTags, _SpectrumSettingsHarmonics): ...
+class CoefficientKeywords(_AnalysisTags, _SpectrumSettingsHarmonics, total=False):
+    split: Mapping[str, Sequence[Any]] | str | None
+    """Cut the window into equal parts, one for each of these levels, as in a sweep VEP."""
 
 
 class PresentCommand(_SendingKeys, total=False):
@@ -638,15 +640,10 @@ class PresentCommand(_SendingKeys, total=False):
     """The pause after a character. Default: 2.4."""
 
 
-class DecodeKeywords(_TrialSettingsKeys, _SpectrumSettingsNNeighbors, _FactorsSubject): ...
+class DecodeKeywords(EpochsKeywords, _SpectrumSettingsNNeighbors, _FactorsSubject): ...
 
 
 class SweepKeywords(_AnalysisTags, _MethodSettingKeys, _FactorsSubject): ...
-
-
-class _AnalysisAverageBy(CoefficientKeywords, MeasureKeywords, total=False):
-    average_by: Sequence[str] | None
-    """Also average each subject's trials in time, for each frequency and level of these columns."""
 
 
 class TimecourseKeywords(SweepKeywords, DecodeKeywords, _FactorsFactors): ...
@@ -680,7 +677,13 @@ class DecodeCommand(DecodeKeywords, _RunningKeys, total=False):
     """Also score each decoder when it ends a trial as soon as it is sure."""
 
 
-class StudyKeywords(TimecourseKeywords, _AnalysisAverageBy, _FactorsBy): ...
+class _AnalysisAverageBy(CoefficientKeywords, MeasureKeywords, total=False):
+    average_by: Sequence[str] | None
+    """Also average each subject's trials in time, for each frequency and level of these columns."""
+    curve: str | None
+    """Average by this column of stimulus levels, and fit the response."""
+    coherence_with: str | None
+    """Also measure coherence with this channel, such as a photodiode."""
 
 
 class BenchCommand(_AnalysisAverageBy, _OutputKeys, total=False):
@@ -699,6 +702,9 @@ class TimecourseCommand(TimecourseKeywords, _RunningKeys, total=False):
     """The window's length, in seconds. Default: 1."""
     step: float | None
     """How far it moves each time, in seconds. Default: 0.1."""
+
+
+class StudyKeywords(_AnalysisAverageBy, _FactorsBy): ...
 
 
 class SweepCommand(SweepKeywords, _RunningKeys, total=False):
@@ -731,4 +737,6 @@ class SweepCommand(SweepKeywords, _RunningKeys, total=False):
     """Write no sweep.parquet, which has every trial."""
 
 
-class AnalyzeCommand(StudyKeywords, _RunningKeys): ...
+class AnalyzeCommand(StudyKeywords, _RunningKeys, total=False):
+    evoked: bool | None
+    """Also save each subject's averages of all channels for MNE, in evoked/."""

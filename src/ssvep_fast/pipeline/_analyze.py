@@ -18,6 +18,7 @@ from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_fai
 from ssvep_fast.pipeline._score_job import Extra, ScoreJob
 from ssvep_fast.pipeline._scoring import Scored, run_scoring
 from ssvep_fast.scoring._spectra import Spectra
+from ssvep_fast.scoring._units import describe_mixture
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._trial_table import SCORED
@@ -71,6 +72,8 @@ def analyze(
     execution = Execution(n_jobs, scheduler, cache, skip_broken, progress)
     if settings.get("average_by"):
         warn("analyze returns the trials. For their averages, call ssvep_fast.average.")
+    if asked := [name for name in ("curve", "coherence_with") if settings.get(name)]:
+        warn(f"analyze returns the trials. For `{asked[0]}`, call ssvep_fast.workflows.analyze.")
     scored = run_analysis(study, settings, execution)
     warn_of_failures(scored.run)
     return trial_table(scored)
@@ -204,13 +207,17 @@ def run_analysis(
 
     `spectra` adds what a report needs, rest as a control included, and `quality` checks the
     recordings for it. `averages` adds the sums of trials; if it is `None`, only
-    where the study has `average_by`.
+    where the study has `average_by`, and then with the coefficients.
     """
     opened = OpenStudy(study, settings, "analyze")
     analysis, subject = opened.analysis, opened.statistics.subject
     extras: list[Extra] = []
-    if sums := bool(analysis.average_by) if averages is None else averages:
+    if sums := bool(analysis.averaged_by) if averages is None else averages:
         extras.append(Sums(subject))
+    if averages is None and (sums or analysis.coherence_with):
+        from ssvep_fast.pipeline._responses import TrialCoefficients
+
+        extras.append(TrialCoefficients())
     if spectra:
         from ssvep_fast.pipeline._spectra import Summaries
 
@@ -220,9 +227,16 @@ def run_analysis(
 
         extras.append(Quality())
     controls: Any = "rest" if spectra else "none"
-    job = ScoreJob("analyze", Cells.of(analysis), controls=controls, extras=tuple(extras))
+    job = ScoreJob(
+        "analyze", Cells.in_parts(analysis), controls=controls, extras=tuple(extras), splits=True
+    )
     scored = run_scoring(job, opened, execution)
-    warn_of_design(scored, whole_cycles=sums)
+    warn_of_design(scored, whole_cycles=sums, n_parts=analysis.n_parts)
+    if len(scored.run.kinds) > 1:
+        warn(
+            f"{describe_mixture(scored.run.kinds)}. SNR has no unit, but spectra and amplitudes "
+            "do, so the report has none. Analyse each kind on its own for those."
+        )
     return scored
 
 

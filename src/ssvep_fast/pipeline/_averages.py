@@ -45,7 +45,7 @@ def averaged_columns(table: pl.DataFrame, analysis: Analysis) -> list[str]:
     """What the trials of one average share, besides their subject."""
     named = [
         find_column(table, name, "For `average_by`, the trial table")
-        for name in analysis.average_by
+        for name in analysis.averaged_by
     ]
     return list(dict.fromkeys([*named, *["tag"] * bool(analysis.tags), "frequency"]))
 
@@ -117,6 +117,7 @@ class Averages:
     def __init__(self, scored: Scored) -> None:
         run, rows = scored.run, scored.run.with_subjects(scored.rows)
         self.analysis = analysis = run.analysis
+        self.unit = run.unit
         self.who = run.subject_column or ("recording" if "recording" in rows.columns else None)
         self.levels = [n for n in averaged_columns(rows, analysis) if n != self.who]
         named = [*filter(None, [self.who]), *self.levels]
@@ -141,6 +142,8 @@ class Averages:
         ordered = {key: sorted(sums[key], key=lambda pair: pair[0]) for key in sorted(sums)}
         waves = {key: _mean([wave for _, wave in own]) for key, own in ordered.items()}
         self.waves = {key: wave for key, wave in waves.items() if wave.ch_names}
+        self.first_rows = {key: parts[0][0] for key, parts in ordered.items()}
+        """Where each average's first trial is in the run's table."""
         hertz, trials = rows["frequency"].to_numpy(), run.trial_numbers
         self.beside = {
             key: tuple(
@@ -193,7 +196,7 @@ class Averages:
         ]
         columns = [*self.keys.get_columns(), pl.Series("n_trials", counts)]
         scores = scores.with_columns(pl.col("status").fill_null(_NO_TRIAL))
-        return with_scores(columns, scores, false_discovery(scores["p"]))
+        return with_scores(columns, self.unit.convert(scores), false_discovery(scores["p"]))
 
     def harmonics(self, threshold: float = 1.64) -> pl.DataFrame:
         """z at each harmonic of the mean amplitude spectrum of all averages and channels."""
@@ -230,7 +233,7 @@ class Averages:
             parts.append(part.filter(own["tag"] == first_tag) if first_tag else part)
         means = pl.col("amplitude_uv", "amplitude_snr").mean(), pl.col("tags").first()
         table = pl.concat(parts).group_by(*names, "bin_hz").agg(*means, n_averages=pl.len())
-        return table.sort(*names, "bin_hz")
+        return self.unit.convert(table.sort(*names, "bin_hz"))
 
 
 def _describe_groups(rows: pl.DataFrame, groups: Rows, named: list[str]) -> pl.DataFrame:

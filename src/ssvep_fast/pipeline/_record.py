@@ -1,6 +1,7 @@
 """`run.json`: enough to say how a result was made, and to make it again."""
 
 import platform
+import sys
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
@@ -10,7 +11,12 @@ from ssvep_fast.pipeline._result import Run
 from ssvep_kernels import active
 
 FORMAT = 1
-_PACKAGES = ("ssvep-fast", "numpy", "numba", "scipy", "polars", "mne", "pingouin")
+_LIBRARIES = {
+    **{name: name for name in ("numpy", "numba", "scipy", "polars", "mne", "pingouin", "pandas")},
+    **{name: name for name in ("statsmodels", "matplotlib", "pyriemann", "pyxdf", "pymatreader")},
+    **{"scikit-learn": "sklearn", "fastexcel": "fastexcel", "distributed": "distributed"},
+}
+"""Those that can shape a result, each with its module. Most are loaded only when needed."""
 
 
 def record_run(
@@ -24,7 +30,7 @@ def record_run(
         "settings": run.analysis.model_dump(mode="json"),
         **more,
         "study": run.study and run.study.model_dump(mode="json", exclude_unset=True),
-        "versions": {"python": platform.python_version()} | {n: _version(n) for n in _PACKAGES},
+        "versions": _versions(),
         "kernels": "numpy" if active.uses_twins() else "numba",
         "platform": platform.platform(),
         "inputs": run.inputs,
@@ -35,6 +41,12 @@ def record_run(
         },
         "warnings": list(warnings),
     }
+
+
+def _versions() -> dict[str, str | None]:
+    loaded = [name for name, module in _LIBRARIES.items() if module in sys.modules]
+    packages = {name: _version(name) for name in ("ssvep-fast", *loaded)}
+    return {"python": platform.python_version(), **packages}
 
 
 def _version(package: str) -> str | None:

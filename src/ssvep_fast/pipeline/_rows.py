@@ -1,17 +1,44 @@
-"""The rows that are scored: one for each trial and tag, and controls at frequencies not shown."""
+"""The rows that are scored: one for each trial, part and tag, and controls."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from ssvep_fast._errors import InputError
 from ssvep_fast.study._batch import Batch
 from ssvep_fast.study._tags import tag_frequencies
+from ssvep_fast.study._trial_table import HEAD
 
 CONTROL = "_control"
 """In a control row, the frequency that its trial did show, or 0 for rest. Otherwise null."""
 
 _SAME_HZ = 0.01
+
+
+def with_split(batch: Batch) -> Batch:
+    """A row for each trial and part of its window, with the part's level and its own onset."""
+    analysis, sfreq = batch.analysis, batch.sfreq
+    if not analysis.split:
+        return batch
+    ((name, levels),) = analysis.split.items()
+    if name in (*HEAD, "status") or (name in batch.table.columns and batch.table[name].count()):
+        raise InputError(
+            f'{batch.name}: the trials already have a column "{name}". Give `split` another name.'
+        )
+    starts = np.round((analysis.tmin + analysis.part_s * np.arange(len(levels))) * sfreq)
+    last = analysis.n_times(sfreq) - analysis.first_part.n_times(sfreq)
+    shifts = np.tile(np.minimum(starts - starts[0], last).astype(np.int64), len(batch))
+    rows = np.repeat(np.arange(len(batch)), len(levels))
+    table = batch.table.drop(name, strict=False)[rows]
+    table.insert_column(
+        table.get_column_index("frequency") + 1, pl.Series(name, levels * len(batch))
+    )
+    if "onset" in table.columns and table["onset"].dtype.is_numeric():
+        table = table.with_columns(pl.col("onset") + pl.Series(shifts / sfreq))
+    members = [replace(trials, n_beyond=last) for trials in batch.members]
+    return batch.repeat(rows, table, ()).with_members(members, shifts)
 
 
 def with_tags(batch: Batch) -> Batch:

@@ -25,7 +25,7 @@ _POSITIONS = {OWNER: pl.UInt32, "channel": pl.String, **dict.fromkeys("xyz", pl.
 
 def condition_columns(table: pl.DataFrame, analysis: Analysis) -> list[str]:
     """Their levels are never averaged together: `average_by` or else `condition`, and `tag`."""
-    stated = None if analysis.average_by else match_column(table.columns, "condition")
+    stated = None if analysis.averaged_by else match_column(table.columns, "condition")
     return [
         *filter(None, [stated]),
         *(n for n in averaged_columns(table, analysis) if n != "frequency"),
@@ -71,15 +71,16 @@ def _summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
     everyone = list(range(len(batch.members)))
     tables = summarize_spectra(groups(analysis, everyone), analysis, n_jobs=n_jobs)._asdict()
     # A file may have no channel that is marked as EEG; then the chosen ones must do.
-    cap, capped = analysis.replace(regions={}, channels="all"), []
+    kind = _kind_of(batch)
+    cap, capped = analysis.replace(regions={}, channels="all" if kind == "eeg" else kind), []
     for owner, trials in enumerate(batch.members):
         with suppress(InputError):
-            capped += [owner] if trials.pick(["all"]) else []
-    if not analysis.all_channels:
+            capped += [owner] if trials.pick(cap.channels) else []
+    if analysis.channels != cap.channels:
         is_capped = np.isin(batch.owners[firsts], capped)[tables["channels"]["owner"].to_numpy()]
         others = tables["channels"].filter(~is_capped)
         tables["channels"] = others.vstack(channel_scores(groups(cap, capped), cap, n_jobs=n_jobs))
-    if analysis.average_by:
+    if analysis.averaged_by:
         tables["evoked"] = phase_locking(groups(cap, capped), cap, n_jobs=n_jobs)
     for name, found in tables.items():
         own = located(batch, firsts[found["owner"].to_numpy()]).hstack(found.drop("owner"))
@@ -92,9 +93,19 @@ def _summarize(batch: Batch, subject: str | None, n_jobs: int | None) -> Tables:
     return tables | {"positions": pl.DataFrame(places, _POSITIONS, orient="row")}
 
 
+def _kind_of(batch: Batch) -> str:
+    """That of the scored channels, whose cap or helmet is mapped."""
+    for trials in batch.members:
+        with suppress(InputError):  # all of them are bad in this recording
+            return trials.kinds(trials.analysis.channels)[0]
+    return "eeg"
+
+
 def gather(run: Run, name: str) -> pl.DataFrame:
     """One of those tables for the whole study, with each row's subject and condition at its end."""
-    table = run.table(name)
+    table, unit = run.in_unit(run.table(name)), run.unit
+    if name == "spectra" and unit.kind != "eeg":  # `psd` does not say that it is in T²/Hz
+        table = table.with_columns(ch_type=pl.lit(unit.kind))
     wanted = [*filter(None, [run.subject_column]), *condition_columns(run.trials, run.analysis)]
     own = run.trials.select(name for name in dict.fromkeys(wanted) if name not in table.columns)
     return table.drop(ROW).hstack(own[table[ROW]]) if own.width else table.drop(ROW)

@@ -17,13 +17,13 @@ from ssvep_fast.report._interaction_plots import plot_interaction
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._style import BLUE, GREY, colour, new_panels
 from ssvep_fast.report._words import counted, format_value, level_text
+from ssvep_fast.scoring._units import AmplitudeUnit
 from ssvep_fast.stats._compare import compare
 from ssvep_fast.study._analysis import Analysis
 
 _MOST_PANELS = 8
 _MOST_MARKED = 12
-_SUMMED = "baseline_subtracted_uv"
-_VALUES = ("bin_hz", "amplitude_uv", "amplitude_snr", "tags", "n_averages")
+_VALUES = ("bin_hz", "amplitude_snr", "tags", "n_averages")
 
 
 class AverageTables(NamedTuple):
@@ -33,13 +33,15 @@ class AverageTables(NamedTuple):
     spectra: pl.DataFrame
     harmonics: pl.DataFrame
     levels: list[str]
+    unit: AmplitudeUnit
 
 
 def add_averages_section(
     page: Page, tables: AverageTables, settings: Analysis, subject: str | None
 ) -> None:
     """Their spectra, their summed amplitudes by condition, and the harmonics that stand out."""
-    scored = tables.averages.drop_nulls(_SUMMED)
+    summed = tables.unit.column("baseline_subtracted")
+    scored = tables.averages.drop_nulls(summed)
     page.section("Averages")
     low, high = scored["n_trials"].min(), scored["n_trials"].max()
     counts = f"{low!r}" if low == high else f"{low!r} to {high!r}"
@@ -47,7 +49,9 @@ def add_averages_section(
         f"There are {counted(scored.height, 'average')}, each of {counts} trials of one subject."
     )
     caption = "Amplitude spectra of the averages, as means over subjects and channels."
-    page.figure(plot_average_spectra(tables.spectra, settings), caption, name="average spectra")
+    page.figure(
+        plot_average_spectra(tables.spectra, settings, tables.unit), caption, name="average spectra"
+    )
 
     named = [*tables.levels, *["region"] * bool(settings.regions)]
     factors = [
@@ -57,18 +61,22 @@ def add_averages_section(
     with suppress(InputError), collect_warnings():  # too many levels to draw or test
         if len(factors) > 1:
             page.figure(
-                plot_interaction(scored, factors[:3], value=_SUMMED, subject=subject), caption
+                plot_interaction(scored, factors[:3], value=summed, subject=subject), caption
             )
         elif factors:
-            page.figure(plot_factor(scored, factors[0], value=_SUMMED, subject=subject), caption)
+            page.figure(plot_factor(scored, factors[0], value=summed, subject=subject), caption)
         if factors and subject:
             for text, tone in statistics_findings(
-                compare(scored, value=_SUMMED, factors=factors, subject=subject)
+                compare(scored, value=summed, factors=factors, subject=subject)
             ):
                 page.finding(f"Of the averages: {text}", tone)
-    means = pl.col(_SUMMED, "amplitude_snr", "z", "snr").mean()
+    means = pl.col(summed, "amplitude_snr", "z", "snr").mean()
     table = scored.group_by(named, maintain_order=True).agg(means, averages=pl.len()).sort(named)
-    names = {_SUMMED: "Summed above baseline (µV)", "amplitude_snr": "Amplitude SNR", "snr": "SNR"}
+    names = {
+        summed: f"Summed above baseline ({tables.unit.symbol})",
+        "amplitude_snr": "Amplitude SNR",
+        "snr": "SNR",
+    }
     page.table(table.rename(names), "Means over subjects")
     caption = (
         "z at each harmonic of the grand average. Those that are counted form an unbroken run."
@@ -77,9 +85,10 @@ def add_averages_section(
     page.table(shown, caption, folded=True)
 
 
-def plot_average_spectra(spectra: pl.DataFrame, settings: Analysis) -> Figure:
+def plot_average_spectra(spectra: pl.DataFrame, settings: Analysis, unit: AmplitudeUnit) -> Figure:
     """A panel for each condition, with the tags, the base rate and their harmonics marked."""
-    keys = [name for name in spectra.columns if name not in _VALUES]
+    amplitude = unit.column("amplitude")
+    keys = [name for name in spectra.columns if name not in (*_VALUES, amplitude)]
     varied = [name for name in keys if spectra[name].n_unique() > 1]
     parts = spectra.partition_by(keys, maintain_order=True)[:_MOST_PANELS]
     figure, panels = new_panels(
@@ -91,17 +100,17 @@ def plot_average_spectra(spectra: pl.DataFrame, settings: Analysis) -> Figure:
     top_hz = 1.15 * max(every[-1] * max(settings.harmonics, 2), 2 * (settings.base or 0))
     for ax, part in zip(panels, parts, strict=True):
         own = part.filter(pl.col("bin_hz") <= top_hz)
-        ax.plot(own["bin_hz"], own["amplitude_uv"], color=BLUE, linewidth=0.9)
+        ax.plot(own["bin_hz"], own[amplitude], color=BLUE, linewidth=0.9)
         _mark(ax, own, every, settings)
         title = ", ".join(level_text(name, format_value(part[name][0])) for name in varied)
         ax.set_title(shorten(title, 70), loc="left", pad=8)
-        ax.set_ylabel("Amplitude (µV)")
+        ax.set_ylabel(f"Amplitude ({unit.symbol})")
         ax.margins(x=0)
     for ax in panels[:-1]:
         ax.sharey(panels[-1])
     panels[-1].set_xlabel("Frequency (Hz)")
     shown = pl.concat(parts).filter(pl.col("bin_hz") <= top_hz)
-    panels[-1].set_ylim(0, 1.15 * shown["amplitude_uv"].to_numpy().max(initial=1e-9))
+    panels[-1].set_ylim(0, 1.15 * shown[amplitude].to_numpy().max(initial=1e-9))
     marks = {
         label: handle
         for ax in panels

@@ -14,7 +14,8 @@ from ssvep_fast.report._test_tables import (
     show_complex_pairs,
     show_complex_tests,
 )
-from ssvep_fast.report._words import UNIT_SUFFIXES, unit_of
+from ssvep_fast.report._words import unit_of
+from ssvep_fast.scoring._units import unit_of_column
 from ssvep_fast.stats._complex_channels import ChannelTests
 from ssvep_fast.stats._complex_result import ComplexStatistics
 
@@ -60,7 +61,7 @@ def _add_part(page: Page, result: ComplexStatistics, part: ResultPart) -> None:
     cells, means = part.rows(result.cells), part.rows(result.means)
     keys = cells.columns[: len(result.factors)]
     if cells.height <= MOST_CONDITIONS:
-        suffix = next((s for s in UNIT_SUFFIXES if result.value[0].endswith(s)), "")
+        suffix = stated.suffix if (stated := unit_of_column(result.value[0])) else ""
         value = f"real{suffix}", f"imag{suffix}"
         points = means.select(
             *means.columns[: len(keys)], "unit", pl.col("real", "imag").name.suffix(suffix)

@@ -79,13 +79,13 @@ def _response_finding(result: ComplexStatistics, part: ResultPart) -> Finding:
     clear = cells.filter(pl.col("p_holm") < result.alpha).sort("amplitude", descending=True)
     if clear.is_empty():
         if not cells["p"].count():
-            return part.opening("there are too few values to test the mean response."), "plain"
+            return part.opening("the mean response was not tested: too few values differ."), "plain"
         cause = "The response is absent or not phase-locked, or subjects differ in its phase."
         smallest = cells["p_holm"].drop_nulls().sort()[0]
         text = f"no mean response differs from 0 (smallest {p_equals(smallest)})"
         return f"{part.opening(text)}. {cause}", "caution"
     top = clear.row(0, named=True)
-    size = f"{with_unit(top['amplitude'], result.value[0])} at {top['phase_deg']:.0f}°"
+    size = f"{with_unit(top['amplitude'], result.value[0])} at {top['phase_deg']:z.0f}°"
     if not result.factors:
         return part.opening(f"the coherent response is {size} ({_cite(top)})."), "effect"
     cell = ", ".join(map(level_text, result.factors, clear.row(0)))

@@ -9,6 +9,7 @@ from ssvep_fast.io.eeg._names import bare_channel
 from ssvep_fast.pipeline._result import Done
 from ssvep_fast.report._model_words import model_methods
 from ssvep_fast.report._words import and_list, counted, name_of
+from ssvep_fast.scoring._units import UNITS
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.stats._trials import reasons_left_out, tally
@@ -42,12 +43,20 @@ def analysis_methods(done: Done, noise_level: float | None, window: float | None
     """How a trial became a score. A `window` is one that slides."""
     settings, n_recordings = done.settings, done.design["recording"].n_unique()
     rates = and_list(f"{sfreq:g}" for sfreq in sorted(set(done.design["sfreq"])))
+    parts = [
+        f"That window was cut into {len(levels)} parts of {settings.part_s:.4g} s, one for each "
+        f"{name} ({', '.join(map(str, levels))}), and each part was analysed as a trial."
+        for name, levels in settings.split.items()
+        if window is None
+    ]
+    signal = " and ".join(sorted({UNITS[kind].signal for kind in done.kinds})) or "EEG"
     sentences = [
-        f"The EEG, sampled at {rates} Hz, was analysed from {settings.tmin:g} to {settings.tmax:g} "
-        f"s after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
+        f"The {signal}, sampled at {rates} Hz, was analysed from {settings.tmin:g} to "
+        f"{settings.tmax:g} s after each stimulus onset with ssvep-fast {version('ssvep-fast')}.",
         *_channels(done),
         *(_with_count(text, count, n_recordings) for text, count in done.steps.items()),
-        _spectrum(settings, window),
+        *parts,
+        _spectrum(settings, window, bool(parts)),
         *_score(settings, is_single=done.design["n_channels"].max() == 1),
         *_design(settings),
     ]
@@ -78,6 +87,8 @@ def _channels(done: Done) -> list[str]:
             span = " to ".join(map(str, dict.fromkeys([min(counts), max(counts)])))
             is_cap = done.settings.all_channels and not region
             which = "each recording's good EEG channels" if is_cap else "the chosen channels"
+            if (kinds := set(rows["kinds"].explode().drop_nulls())) - {"eeg"}:
+                which = and_list(UNITS[kind].sensors for kind in sorted(kinds))
             sentences.append(f"{subject} was scored at {which} ({span} of them).")
             continue
         exceptions = [
@@ -102,23 +113,24 @@ def _design(settings: Analysis) -> list[str]:
         sentences.append(
             "Noise bins that held a tag or a harmonic of one were replaced by the next ones."
         )
-    if settings.average_by:
+    if settings.averaged_by:
         sentences.append(
             f"Each subject's trials were also averaged in time, for each frequency and "
-            f"{and_list(settings.average_by)}. The response was the average's amplitude less the "
+            f"{and_list(settings.averaged_by)}. The response was the average's amplitude less the "
             "mean of the same neighbouring bins, summed over those harmonics."
         )
     return sentences
 
 
-def _spectrum(settings: Analysis, window: float | None) -> str:
+def _spectrum(settings: Analysis, window: float | None, is_split: bool) -> str:
     taper = _TAPERS.get(settings.taper, settings.taper.capitalize())
     length = settings.n_per_seg or settings.n_fft
     if length is None:
         which = f"a sliding window of {window:g} s" if window else "the whole window"
+        which = "each part" if is_split else which
         return (
             f"Power was estimated from {which}, with its mean removed and a {taper} taper "
-            f"(resolution {1 / (window or settings.tmax - settings.tmin):.3g} Hz)."
+            f"(resolution {1 / (window or settings.part_s):.3g} Hz)."
         )
     padded = settings.measure.on_grid and settings.n_fft and settings.n_fft > length
     padding = f", zero-padded to {settings.n_fft}" if padded else ""

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import chdtrc, stdtr
+from scipy.special import stdtr
 
 from ssvep_fast.report._factor_plots import sample_of
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._words import and_list, counted, format_estimate, p_equals
 from ssvep_fast.stats._criteria import paired_effect
 from ssvep_fast.stats._describe import describe
+from ssvep_fast.stats._results import fisher, simes
 from ssvep_fast.stats._trials import TRIAL_KEYS
 
 ALPHA = 0.05
@@ -141,9 +142,7 @@ def phase_locking(tagging: pl.DataFrame) -> tuple[bool, str]:
     p, tested = pl.col("t2circ_p"), tagging.drop_nulls("t2circ_p")
     if tested.is_empty():
         return False, "Phase locking cannot be measured: no recording has two trials of one kind."
-    sets = tested.group_by(keys).agg((p.sort() * pl.len() / pl.int_range(1, pl.len() + 1)).min())
-    logs = np.log(np.maximum(sets["t2circ_p"].sort().to_numpy(), 1e-300))
-    joint = float(chdtrc(2 * len(logs), -2 * logs.sum()))
+    joint = fisher(tested.group_by(keys).agg(simes(p))["t2circ_p"])
     first = tested.filter(pl.col("harmonic") == pl.col("harmonic").min())
     itc, chance = first.select(
         pl.col("itc").mean(), (np.pi / 4 / pl.col("n_trials")).sqrt().mean()

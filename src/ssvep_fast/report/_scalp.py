@@ -31,6 +31,7 @@ from ssvep_fast.report._style import (
     new_panels,
 )
 from ssvep_fast.report._words import format_value, level_text
+from ssvep_fast.scoring._units import UNITS
 from ssvep_fast.stats._angles import is_phase
 
 MOST_MAPS = 12
@@ -41,7 +42,8 @@ _HEAD_CENTRE_M = (0.0, 0.015, 0.04)
 _EQUATOR = 0.8
 _MARGIN = 0.13
 _FEWEST_INTERPOLATED = 6
-_LABELS = {"snr": "SNR (power ratio)", "summed_uv": "Above baseline (µV)", "pattern": "Pattern"}
+_LABELS = {"snr": "SNR (power ratio)", "pattern": "Pattern", "coherence": "Coherence"}
+_LABELS |= {unit.column("summed"): f"Above baseline ({unit.symbol})" for unit in UNITS.values()}
 
 
 def locate(channels: Iterable[str], positions: Positions | None) -> dict[str, np.ndarray]:
@@ -119,6 +121,7 @@ def plot_scalp(
     ]
     means = pl.concat(maps)
     low, high = np.percentile(means[value].to_numpy(), [0, 100])
+    low, high = (0, 1) if value == "coherence" else (low, high)
     scale = ScalarMappable(Normalize(low, high if high > low else low + 0.01), SEQUENTIAL)
     if is_phase(value):
         scale = ScalarMappable(Normalize(-180, 180), CYCLIC)
@@ -139,7 +142,7 @@ def _draw_map(ax: Axes, xy: np.ndarray, values: np.ndarray, scale: Any) -> None:
     _draw_head(ax)
     dots: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.4, "zorder": 3}
     # Between −170° and 170°, interpolation would draw phases that no channel has.
-    if len(xy) < _FEWEST_INTERPOLATED or scale.cmap.name == CYCLIC:
+    if len(np.unique(xy, axis=0)) < _FEWEST_INTERPOLATED or scale.cmap.name == CYCLIC:
         size = min(110, 3500 / len(xy))
         ax.scatter(xy[:, 0], xy[:, 1], s=size, c=values, cmap=scale.cmap, norm=scale.norm, **dots)
     else:
@@ -159,11 +162,12 @@ def _frame(ax: Axes, places: dict[str, np.ndarray]) -> None:
 
 def _fill_around_electrodes(ax: Axes, xy: np.ndarray, snr: np.ndarray, norm: Normalize) -> None:
     """Interpolate linear radial functions, within a margin around the electrodes' convex hull."""
-    xy, first = np.unique(xy, axis=0, return_index=True)
+    xy, place = np.unique(xy, axis=0, return_inverse=True)  # gradiometers come in pairs
+    snr = np.bincount(place.ravel(), snr) / np.bincount(place.ravel())
     angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     rim = (xy[:, None] + _MARGIN * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
     x, y = np.meshgrid(*np.linspace(rim.min(axis=0), rim.max(axis=0), 40).T)
-    field = RBFInterpolator(xy, snr[first], kernel="linear")(np.column_stack([x.flat, y.flat]))
+    field = RBFInterpolator(xy, snr, kernel="linear")(np.column_stack([x.flat, y.flat]))
     # Never show a response that no electrode had.
     field = np.clip(field, snr.min(), snr.max()).reshape(x.shape)
     levels = norm.inverse(np.linspace(-1e-6, 1 + 1e-6, 17))

@@ -13,15 +13,7 @@ from ssvep_fast.report._scalp import MOST_MAPS, Positions, locate, plot_scalp
 from ssvep_fast.report._spectrum_plots import MOST_SPECTRA, mean_over_trials, plot_spectra
 from ssvep_fast.report._words import and_list
 from ssvep_fast.scoring._spectra import Spectra
-
-_TAGGING_NAMES = {
-    "amplitude_uv": "Amplitude (µV)",
-    "evoked_amplitude_uv": "Evoked (µV)",
-    "evoked_baseline_subtracted_uv": "Above baseline (µV)",
-    "evoked_z": "z",
-    "itc": "ITC",
-    "locked": "T²circ p < 0.05 (%)",
-}
+from ssvep_fast.scoring._units import AmplitudeUnit
 
 
 class ScalpTables(NamedTuple):
@@ -32,10 +24,16 @@ class ScalpTables(NamedTuple):
     evoked: pl.DataFrame | None = None
     patterns: pl.DataFrame | None = None
     clusters: pl.DataFrame | None = None
+    evoked_column: str = ""
 
 
 def add_spectra_sections(
-    page: Page, spectra: Spectra, positions: Positions | None, scalp: ScalpTables | None = None
+    page: Page,
+    spectra: Spectra,
+    positions: Positions | None,
+    scalp: ScalpTables | None,
+    unit: AmplitudeUnit,
+    is_retimed: bool,
 ) -> None:
     """Spectra, and scalp maps where the channels' places are known."""
     n_frequencies = spectra.spectra["frequency"].drop_nulls().n_unique()
@@ -53,9 +51,15 @@ def add_spectra_sections(
     page.figure(
         plot_spectra(spectra.spectra, evoked=evoked), caption + _part(MOST_SPECTRA, n_frequencies)
     )
+    if is_retimed:
+        locking += (
+            " The onsets were taken from a photodiode, which lines up the flicker's phase. So this "
+            "is locking to the light: the flicker may have started in any phase after the marker."
+        )
     page.text(locking)
     if spectra.tagging.height:
-        _add_tagging(page, spectra.tagging.with_columns(locked=100.0 * (pl.col("t2circ_p") < 0.05)))
+        locked = 100.0 * (pl.col("t2circ_p") < 0.05)
+        _add_tagging(page, spectra.tagging.with_columns(locked=locked), unit)
     _add_scalp(page, spectra.channels.drop_nulls("frequency"), positions, scalp or ScalpTables([]))
 
 
@@ -63,9 +67,17 @@ def _part(most: int, count: int, noun: str = "frequencies") -> str:
     return f" {most} of the {count} {noun} are shown." if count > most else ""
 
 
-def _add_tagging(page: Page, tagging: pl.DataFrame) -> None:
-    means = mean_over_trials(tagging, ["frequency", "harmonic"], list(_TAGGING_NAMES))
-    names = {"frequency": "Stimulus (Hz)", "harmonic": "Harmonic"} | _TAGGING_NAMES
+def _add_tagging(page: Page, tagging: pl.DataFrame, unit: AmplitudeUnit) -> None:
+    labels = {
+        unit.column("amplitude"): f"Amplitude ({unit.symbol})",
+        unit.column("evoked_amplitude"): f"Evoked ({unit.symbol})",
+        unit.column("evoked_baseline_subtracted"): f"Above baseline ({unit.symbol})",
+        "evoked_z": "z",
+        "itc": "ITC",
+        "locked": "T²circ p < 0.05 (%)",
+    }
+    means = mean_over_trials(tagging, ["frequency", "harmonic"], list(labels))
+    names = {"frequency": "Stimulus (Hz)", "harmonic": "Harmonic"} | labels
     caption = "Amplitude and phase locking at each harmonic, averaged over recordings and channels"
     page.table(means.drop("n_trials").rename(names), caption, folded=True)
 
@@ -110,7 +122,7 @@ def _add_maps(
         ),
         "evoked": (
             scalp.evoked,
-            "summed_uv",
+            scalp.evoked_column,
             scalp.conditions,
             "Amplitude of each recording's average above the neighbouring bins, summed over "
             "harmonics.",

@@ -12,12 +12,12 @@ from ssvep_fast._errors import InputError
 from ssvep_fast.report._figure_data import attach_data
 from ssvep_fast.report._style import BLUE, GREY, INK, ORANGE, RED, new_panels
 from ssvep_fast.report._words import counted
+from ssvep_fast.scoring._units import AmplitudeUnit, shared_unit
 from ssvep_fast.stats._angles import circular_mean, is_phase
 
 MOST_SPECTRA = 8
 
 _MOST_HARMONICS_MARKED = 12
-_UV2_PER_V2 = 1e12
 
 
 def mean_over_trials(table: pl.DataFrame, keys: list[str], columns: list[str]) -> pl.DataFrame:
@@ -50,7 +50,8 @@ def plot_spectra(spectra: pl.DataFrame, *, evoked: bool = False) -> Figure:
     ----------
     spectra
         The `spectra` of `mean_spectra`: `frequency` (null for rest), `bin_hz`, `psd` (V²/Hz), `snr`
-        and `n_trials`. Rows of several recordings are averaged, weighted by their trials.
+        and `n_trials`. Rows of several recordings are averaged, weighted by their trials. For MEG,
+        `ch_type` says that `psd` is in T²/Hz or (T/m)²/Hz.
     evoked
         Also draw `evoked_psd` and `evoked_snr`, the spectra of the averaged trials.
 
@@ -61,6 +62,7 @@ def plot_spectra(spectra: pl.DataFrame, *, evoked: bool = False) -> Figure:
     frequencies = shown_frequencies(spectra, MOST_SPECTRA)
     columns = ["psd", "snr", *(["evoked_psd", "evoked_snr"] if evoked else [])]
     means = mean_over_trials(_on_one_grid(spectra), ["frequency", "bin_hz"], columns)
+    unit = shared_unit(set(spectra.get_column("ch_type", default=["eeg"])))
     rest = means.filter(pl.col("frequency").is_null())
     height = 2.6 if len(frequencies) == 1 else 1.85
     figure, panels = new_panels(2 * len(frequencies), columns=2, height=height, sharex=True)
@@ -71,7 +73,7 @@ def plot_spectra(spectra: pl.DataFrame, *, evoked: bool = False) -> Figure:
         column[-1].set_xlabel("Frequency (Hz)")
     for frequency, power, ratio in zip(frequencies, panels[::2], panels[1::2], strict=True):
         own = means.filter(frequency=frequency)
-        _draw_pair(power, ratio, own, rest, evoked)
+        _draw_pair(power, ratio, own, rest, evoked, unit)
         title = f"{frequency:g} Hz stimulus, {counted(own['n_trials'][0], 'trial')}"
         power.set_title(title, loc="left", pad=8)
         for ax in (power, ratio):
@@ -109,13 +111,21 @@ def _on_one_grid(spectra: pl.DataFrame) -> pl.DataFrame:
 
 
 def _draw_pair(
-    power: Axes, ratio: Axes, own: pl.DataFrame, rest: pl.DataFrame, evoked: bool
+    power: Axes,
+    ratio: Axes,
+    own: pl.DataFrame,
+    rest: pl.DataFrame,
+    evoked: bool,
+    unit: AmplitudeUnit,
 ) -> None:
     series = [(rest, "", "#b3bcc5", "rest")] if rest.height else []
     series += [(own, "evoked_", ORANGE, "spectrum of the mean")] if evoked else []
     series += [(own, "", BLUE, "mean of the spectra")]
     for table, prefix, colour, label in series:
-        psd, snr = table[prefix + "psd"].to_numpy() * _UV2_PER_V2, table[prefix + "snr"].to_numpy()
+        psd, snr = (
+            table[prefix + "psd"].to_numpy() * unit.per_si**2,
+            table[prefix + "snr"].to_numpy(),
+        )
         power.plot(table["bin_hz"], np.where(psd > 0, psd, np.nan), color=colour, linewidth=0.9)
         ratio.plot(table["bin_hz"], snr, color=colour, linewidth=0.9, label=label)
     # Peaks take few bins, so the median bin shows what noise gives with any taper and kernel.
@@ -124,7 +134,8 @@ def _draw_pair(
     if (own["psd"] > 0).any():
         power.set_yscale("log")
         power.yaxis.set_major_locator(LogLocator(numticks=5))
-    power.set_ylabel("PSD (µV²/Hz)")
+    squared = f"({unit.symbol})²" if "/" in unit.symbol else f"{unit.symbol}²"
+    power.set_ylabel(f"PSD ({squared}/Hz)")
     ratio.set_ylabel("SNR (ratio)")
     for ax in (power, ratio):
         ax.margins(x=0, y=0.14)

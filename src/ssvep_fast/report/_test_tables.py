@@ -11,7 +11,7 @@ _Row = Mapping[str, Any]
 
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(("effect", "icc", "consistency"), "{:.3f}".format),
-    "phase": "{:.0f}".format,
+    "phase": "{:z.0f}".format,
 }
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from ssvep_fast._errors import and_list as and_list
 from ssvep_fast._errors import counted as counted
+from ssvep_fast.scoring._units import UNITS, unit_of_column
 from ssvep_fast.stats._levels import as_number
 
 Tone = Literal["plain", "effect", "caution"]
@@ -26,13 +27,13 @@ TEST_NAMES = {
     "kruskal": "Kruskal–Wallis",
     "mann_whitney": "Mann–Whitney",
 }
-UNIT_SUFFIXES = {"_uv": "µV", "_ft": "fT", "_ft_cm": "fT/cm"}
-_NAMES = {"baseline_subtracted_uv": "summed amplitude", "snr": "SNR", "snr_db": "SNR"}
+_SUMMED = {unit.column("baseline_subtracted"): unit.symbol for unit in UNITS.values()}
+_NAMES = {**dict.fromkeys(_SUMMED, "summed amplitude"), "snr": "SNR", "snr_db": "SNR"}
 _UNITS = {
     "snr": "power ratio",
     "max_snr": "power ratio",
     "snr_db": "dB",
-    "baseline_subtracted_uv": "µV",
+    **_SUMMED,
     "frequency": "Hz",
     "pixel_surface": "px",
 }
@@ -82,7 +83,7 @@ def name_of(column: str) -> str:
 
 def unit_of(column: str) -> str:
     """The unit that a column of amplitudes names by its end, or nothing."""
-    return next((unit for end, unit in UNIT_SUFFIXES.items() if column.endswith(end)), "")
+    return unit.symbol if (unit := unit_of_column(column)) else ""
 
 
 def with_unit(amplitude: float, column: str) -> str:

@@ -12,8 +12,6 @@ from ssvep_fast.quality._positions import Positions, montage_positions
 
 def channel_adjacency(names: Sequence[str], positions: Positions | str | None) -> sparse.coo_array:
     """MNE's Delaunay triangulation of the channels; those in one line form a chain."""
-    import mne
-
     known = positions if isinstance(positions, Mapping) else montage_positions(positions)
     labels = [label for label, xyz in known.items() if np.linalg.norm(xyz) > 0]
     found = {name: match_channel(name, labels) for name in names}
@@ -23,8 +21,17 @@ def channel_adjacency(names: Sequence[str], positions: Positions | str | None) -
             "as the name of a montage, or leave those channels out."
         )
     points = np.array([known[labels[index]] for index in found.values() if index is not None])
-    if len(np.unique(points, axis=0)) < len(points):
-        raise InputError("Two channels have the same position. Correct it, or leave one out.")
+    # The two gradiometers of a pair lie in one place, and share its neighbours.
+    places, place_of = np.unique(points, axis=0, return_inverse=True)
+    if len(places) == len(points):
+        return _triangulate(points)
+    neighbors = _triangulate(places).toarray() + np.eye(len(places))
+    return sparse.coo_array(neighbors[np.ix_(place_of.ravel(), place_of.ravel())] > 0)
+
+
+def _triangulate(points: np.ndarray) -> sparse.coo_array:
+    import mne
+
     keys = [str(index) for index in range(len(points))]
     info = mne.create_info(keys, 1.0, "eeg")
     for channel, xyz in zip(info["chs"], points, strict=True):

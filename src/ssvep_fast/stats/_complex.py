@@ -22,9 +22,9 @@ from ssvep_fast.stats._complex_result import ComplexStatistics
 from ssvep_fast.stats._complex_rows import (
     Responses,
     are_trials_locked,
+    channel_mean_is_zero,
     mean_by,
     value_columns,
-    warn_if_channels_cancel,
 )
 from ssvep_fast.stats._design import SOURCE, check_alpha, check_seed, find_covariates
 from ssvep_fast.stats._formula import MOST_VARIABLES, Term, parse_formula, subterms
@@ -177,7 +177,9 @@ class _ComplexStudy:
         self.rows: dict[str, list[Row]] = {name: [] for name in names}
 
     def add_part(self, part: Row, rows: pl.DataFrame) -> None:
-        warn_if_channels_cancel(rows, self.cell_keys)
+        is_locked = are_trials_locked(rows, self.cell_keys)
+        if channel_mean_is_zero(rows, self.cell_keys):  # what is left is rounding
+            rows = rows.with_columns(real=0.0, imag=0.0)
         if self.responses.subject and rows["unit"].n_unique() == 1 < rows["trial"].n_unique():
             rows, self.unit = rows.with_columns(unit="trial"), "trial"
         elif self.responses.subject:
@@ -189,7 +191,7 @@ class _ComplexStudy:
 
         cells = self._describe(means, self.cell_keys)
         is_coherent = any(row.get("p_holm", 1) < self.bootstrap.alpha for row in cells)
-        is_locked = is_coherent or are_trials_locked(rows, self.cell_keys)
+        is_locked = is_coherent or is_locked
         if self.unit == "trial" and "p" in cells[0] and is_locked is None:
             is_locked = False
         shapes = [row for row in cells if "condition_p" in row]

@@ -8,7 +8,7 @@ import polars as pl
 from scipy import special
 
 from ssvep_fast.stats._factorial import regress_cells
-from ssvep_fast.stats._formula import Term
+from ssvep_fast.stats._formula import Term, in_order
 from ssvep_fast.stats._observations import NotEstimable, Observations, Variable
 from ssvep_fast.stats._results import ROUNDING, Floats, f_test, sphericity
 
@@ -63,7 +63,7 @@ def fit_complex(
                 common | circular | {"test": "anova2circ"},
                 common | multivariate | {"test": "manova", "note": notes},
             )
-    return tests
+    return {term: tests[term] for term in in_order(tests, list(variables))}
 
 
 def _anova2circ(effect: Floats, residuals: Floats, df_error: int, alpha: float) -> Row:

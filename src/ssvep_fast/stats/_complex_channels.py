@@ -36,7 +36,8 @@ def compare_channels(
 ) -> ChannelTests | None:
     """Test the factors of `like` over the table's channels; without factors, the mean against 0."""
     factors, by = (
-        [n for n in names if n.casefold() != CHANNEL] for names in (like.factors, like.by)
+        [n for n in names if n.casefold() != CHANNEL and n in table.columns]
+        for names in (like.factors, like.by)
     )
     responses = Responses.of(table, like.value, factors, by, like.subject or "", None)
     if responses.rows[CHANNEL].n_unique() < _FEWEST_CHANNELS:

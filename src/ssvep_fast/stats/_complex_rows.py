@@ -4,15 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 import polars as pl
-from scipy import special
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast._settings import as_names
 from ssvep_fast.io.tables._table import find_column, match_column, numbers
 from ssvep_fast.stats._design import SOURCE, select_rows
-from ssvep_fast.stats._results import with_names
+from ssvep_fast.stats._results import fisher, simes, with_names
 from ssvep_fast.stats._trials import TRIAL_KEYS, notice_subject
 
 NEVER_MIXED = ("frequency", "harmonic", "tag", "region")
@@ -21,7 +19,7 @@ CHANNEL = "channel"
 COEFFICIENT_KEYS = (CHANNEL, "harmonic")
 
 _LOCKED_P = 0.01
-_CANCELLED_SHARE = 0.25
+_CANCELLED_SHARE, _ROUNDED_SHARE = 0.25, 1e-10
 _PARTS = pl.col("real", "imag").sort().mean()
 
 
@@ -184,10 +182,10 @@ def mean_by(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     return rows.group_by(keys).agg(_PARTS).sort(keys)
 
 
-def warn_if_channels_cancel(rows: pl.DataFrame, keys: Sequence[str]) -> None:
-    """Channels of opposite polarity leave little in their mean."""
+def channel_mean_is_zero(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """As for a whole cap under the average reference. Warns if the channels largely cancel."""
     if rows[CHANNEL].n_unique() < 2:
-        return
+        return False
     each = mean_by(rows, [*keys, "unit", CHANNEL])
     real, imag = pl.col("real"), pl.col("imag")
     powers = each.group_by(*keys, "unit").agg(
@@ -200,21 +198,21 @@ def warn_if_channels_cancel(rows: pl.DataFrame, keys: Sequence[str]) -> None:
             f"The complex values of {channels} largely cancel in their mean, as they differ in "
             "phase or hold only noise. Test a few neighbouring channels, or each channel apart."
         )
+    return bool(of_mean < _ROUNDED_SHARE * mean)
 
 
 def are_trials_locked(rows: pl.DataFrame, keys: Sequence[str]) -> bool | None:
     """Whether the trials of a unit and cell agree in phase; None if no cell has two.
 
-    Fisher's method joins the cells' T²circ tests.
+    Simes's rule joins the T²circ tests of a cell's channels, and Fisher's method the cells.
     """
-    real, imag = pl.col("real"), pl.col("imag")
-    cells = mean_by(rows, [*keys, "unit", "trial"]).group_by(*keys, "unit")
-    tests = cells.agg(
-        n=pl.len(), signal=real.mean() ** 2 + imag.mean() ** 2, noise=real.var() + imag.var()
+    real, imag, n = pl.col("real"), pl.col("imag"), pl.len().cast(pl.Float64)
+    ratio = (real.mean() ** 2 + imag.mean() ** 2) / (real.var() + imag.var())
+    channels = rows.group_by(*keys, "unit", CHANNEL).agg(
+        p=(1 + n * ratio / (n - 1)) ** (1 - n), n=n
     )
-    n, signal, noise = tests.filter(pl.col("n") > 1).select("n", "signal", "noise").to_numpy().T
-    if not len(n):
+    tested = channels.filter(pl.col("n") > 1, pl.col("p").is_not_nan())
+    if tested.is_empty():
         return None
-    with np.errstate(divide="ignore", invalid="ignore"):
-        log_p = -(n - 1) * np.log1p(n * signal / noise / (n - 1))
-    return bool(special.chdtrc(2 * len(n), -2 * np.nansum(log_p)) < _LOCKED_P)
+    cells = tested.group_by(*keys, "unit").agg(simes(pl.col("p")))
+    return fisher(cells["p"]) < _LOCKED_P

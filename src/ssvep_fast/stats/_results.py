@@ -84,6 +84,17 @@ def pair_rows(levels: list[str], **columns: Any) -> list[dict[str, Any]]:
     return table.fill_nan(None).to_dicts()
 
 
+def simes(p: pl.Expr) -> pl.Expr:
+    """One p-value for a group of tests that may share their data (Simes 1986)."""
+    return (p.sort() * p.len() / pl.int_range(1, p.len() + 1)).min()
+
+
+def fisher(p: pl.Series) -> float:
+    """One p-value for independent tests, by Fisher's method."""
+    logs = np.log(p.sort().to_numpy().clip(1e-300))
+    return float(special.chdtrc(2 * len(logs), -2 * logs.sum()))
+
+
 def sphericity(residuals: Floats) -> float:
     """Greenhouse and Geisser's (1959) ε of (n, df) contrasts: tr(S)² / (df·tr(S²))."""
     n, df = residuals.shape

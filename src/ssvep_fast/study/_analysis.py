@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from ssvep_fast._errors import listing, warn
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast._settings import Names, as_names, setting
 from ssvep_fast._user_code import UserCode
 from ssvep_fast.measures._settings import MeasureSettings
@@ -17,6 +17,7 @@ from ssvep_fast.preprocessing._step import Step
 from ssvep_fast.study._tags import parse_tag
 
 LONGEST_SECONDS = 1e6
+_MOST_PARTS = 100
 
 _Seconds = Annotated[float, Field(ge=-LONGEST_SECONDS, le=LONGEST_SECONDS)]
 
@@ -36,6 +37,24 @@ def _as_pairs(value: Any) -> Any:
     return {name.strip(): text.strip() for name, _, text in (t.partition("=") for t in texts)}
 
 
+def _one_table(value: Any) -> Any:
+    """The flag gives a list of one table."""
+    is_wrapped = isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict)
+    return value[0] if is_wrapped else value
+
+
+def _as_levels(value: Any) -> Any:
+    """Numbers if all are, whole if all are, and otherwise text."""
+    levels = list(as_names(value))
+    if not 2 <= len(levels) <= _MOST_PARTS:
+        raise ValueError(f"give 2 to {_MOST_PARTS} levels, as in contrast=2,4,8.")
+    try:
+        numbers = [float(level) for level in levels]
+    except (TypeError, ValueError):
+        return list(map(str, levels))
+    return list(map(int, numbers)) if all(n.is_integer() for n in numbers) else numbers
+
+
 _Item = TypeVar("_Item")
 _ByName = Annotated[dict[str, _Item], BeforeValidator(_as_pairs), AfterValidator(_Frozen)]
 
@@ -45,7 +64,7 @@ class Analysis(RepairSettings, MeasureSettings, title="Analysis"):
 
     channels: Names = setting(
         ("O1", "O2"),
-        "The channels to use, or all: the good EEG ones.",
+        "The channels to use, or all good ones of a kind: all (EEG), mag or grad.",
         "--channels A,B",
         min_length=1,
     )
@@ -70,6 +89,24 @@ class Analysis(RepairSettings, MeasureSettings, title="Analysis"):
         "Also average each subject's trials in time, for each frequency and level of these "
         "columns.",
         "--average-by A,B...",
+    )
+    split: Annotated[
+        _ByName[Annotated[tuple[Any, ...], BeforeValidator(_as_levels)]],
+        BeforeValidator(_one_table),
+    ] = setting(
+        _Frozen,
+        "Cut the window into equal parts, one for each of these levels, as in a sweep VEP.",
+        "--split COL=A,B",
+        accepts="Mapping[str, Sequence[Any]] | str",
+        max_length=1,
+    )
+    curve: str | None = setting(
+        None, "Average by this column of stimulus levels, and fit the response.", "--curve COL"
+    )
+    coherence_with: str | None = setting(
+        None,
+        "Also measure coherence with this channel, such as a photodiode.",
+        "--coherence-with CHANNEL",
     )
 
     @model_validator(mode="before")
@@ -133,6 +170,35 @@ class Analysis(RepairSettings, MeasureSettings, title="Analysis"):
         """Those that the user chose, for a job whose own default is every channel."""
         named = "channels" in self.model_fields_set and not self.all_channels
         return self.channels if named else None
+
+    @property
+    def averaged_by(self) -> tuple[str, ...]:
+        """`average_by`, and the column of `curve`."""
+        return (*self.average_by, self.curve) if self.curve else self.average_by
+
+    @property
+    def n_parts(self) -> int:
+        """Into how many `split` cuts the window."""
+        return sum(map(len, self.split.values())) or 1
+
+    @property
+    def part_s(self) -> float:
+        """The length of each part of `split`, or of the whole window."""
+        return (self.tmax - self.tmin) / self.n_parts
+
+    @property
+    def first_part(self) -> Self:
+        """With a window that is one part of `split` long."""
+        return self.replace(tmax=round(self.tmin + self.part_s, 10))
+
+    def refuse_steps_for_eeg(self) -> None:
+        """Before MEG sensors are read."""
+        for name in ("reference", "reject_uv", "repair"):
+            if getattr(self, name):
+                raise InputError(
+                    f"`{name}` is for EEG, and the channels include MEG sensors. Leave it out, "
+                    "and prepare MEG with a function in `preprocess`."
+                )
 
     def n_times(self, sfreq: float) -> int:
         """The window's length in samples."""

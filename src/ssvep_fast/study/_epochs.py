@@ -8,7 +8,9 @@ import polars as pl
 
 from ssvep_fast._errors import InputError, choices, listing
 from ssvep_fast._fork import survives_fork
+from ssvep_fast._settings import as_names
 from ssvep_fast.io.eeg._channels import decide_types
+from ssvep_fast.io.eeg._names import MEG_TYPES, pick_channels
 from ssvep_fast.io.eeg._recording import known_positions
 from ssvep_fast.io.tables._cells import as_floats
 from ssvep_fast.io.tables._table import match_column, numbers
@@ -24,9 +26,12 @@ Frequencies = Mapping[str, float | None] | Mapping[int, float | None] | Sequence
 
 @survives_fork
 def from_epochs(
-    epochs: "mne.BaseEpochs", frequencies: Frequencies | float | None = None
+    epochs: "mne.BaseEpochs",
+    frequencies: Frequencies | float | None = None,
+    *,
+    channels: str | Sequence[str] | None = None,
 ) -> pl.DataFrame:
-    """A study tensor of the good EEG channels of `epochs`, with their metadata as columns.
+    """A study tensor of the good EEG and MEG channels of `epochs`, with their metadata as columns.
 
     Parameters
     ----------
@@ -35,6 +40,9 @@ def from_epochs(
     frequencies
         Hz for each event name, tag ("13Hz" in "left/13Hz") or code; other events are rest. Or one
         frequency for all, or one for each epoch. By default, the metadata's `frequency` column.
+    channels
+        Those to keep: names, such as a photodiode's, and "all" (EEG), "mag" or "grad". By default
+        the EEG, or without any, the MEG sensors of both types.
 
     Returns
     -------
@@ -52,14 +60,7 @@ def from_epochs(
 
     if not isinstance(epochs, mne.BaseEpochs):
         raise InputError(f"from_epochs takes mne.Epochs, not {type(epochs).__name__}.")
-    picks = mne.pick_types(epochs.info, eeg=True, csd=True, exclude="bads")
-    kinds = decide_types(tuple(epochs.ch_names[pick] for pick in picks), ("eeg",) * len(picks))
-    picks = picks[[kind == "eeg" for kind in kinds]] if len(picks) else picks
-    if not len(picks):
-        raise InputError(
-            f"The epochs have no good EEG channel among {listing(epochs.ch_names)}. "
-            'Mark them as EEG with set_channel_types, or create_info(..., "eeg").'
-        )
+    picks, cap = _pick(epochs, channels)
     # Reading may drop epochs, so it comes before anything is counted.
     eeg = np.ascontiguousarray(epochs.get_data(picks, verbose="error"), dtype=np.float64)
     if not len(eeg):
@@ -97,10 +98,40 @@ def from_epochs(
         ]
     )
     ch_names = [epochs.ch_names[pick] for pick in picks]
+    kinds = dict(zip(ch_names, epochs.get_channel_types(picks), strict=True))
+    meg_types = {name: kind for name, kind in kinds.items() if kind in MEG_TYPES}
     places = (epochs.info["chs"][pick]["loc"][:3].tolist() for pick in picks)
-    provenance = Provenance({}, ch_names, positions=known_positions(ch_names, places))
+    # Without EEG, one type of sensor is scored unless `analyze` is told otherwise.
+    scored = {"channels": [max(meg_types.values())]} if meg_types and not cap else {}
+    positions = known_positions(ch_names, places)
+    provenance = Provenance(scored, cap or None, positions=positions, meg_types=meg_types)
     layout = layout_columns(sfreq, float(epochs.tmin), eeg.shape[-1], ch_names, provenance)
     return with_eeg(table.with_columns(pl.lit(OK).alias("status"), *layout), eeg)
+
+
+def _pick(
+    epochs: "mne.BaseEpochs", channels: str | Sequence[str] | None
+) -> tuple[list[int], list[str]]:
+    """The places of the channels to keep, and the names of the good EEG ones among them."""
+    names, stated = tuple(epochs.ch_names), epochs.get_channel_types()
+    kinds = decide_types(names, tuple("eeg" if kind == "csd" else kind for kind in stated))
+    good: dict[str, list[int]] = {"all": [], "mag": [], "grad": []}
+    for pick, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        if name not in epochs.info["bads"] and kind in ("eeg", *MEG_TYPES):
+            good[kind.replace("eeg", "all")].append(pick)
+    picks = good["all"] or sorted(good["mag"] + good["grad"])
+    if channels is not None:
+        chosen = (
+            good.get(name.casefold()) or pick_channels(names, [name], "The epochs' info")
+            for name in as_names(channels)
+        )
+        picks = list(dict.fromkeys(pick for each in chosen for pick in each))
+    if not picks:
+        raise InputError(
+            f"The epochs have no good EEG channel or MEG sensor among {listing(names)}. "
+            'Mark them as EEG with set_channel_types, or create_info(..., "eeg").'
+        )
+    return picks, [names[pick] for pick in picks if pick in good["all"]]
 
 
 def _metadata(epochs: "mne.BaseEpochs") -> pl.DataFrame:

@@ -40,3 +40,17 @@ class Factors(Settings, title="Statistics"):
         'A formula to test, in place of the factors, as in "group * condition + age".',
         "--model FORMULA",
     )
+    ranks: bool = setting(False, "Also test by ranks, which suits a skewed value.", "--ranks")
+    retest: str | None = setting(
+        None, "A column of sessions, for the test–retest reliability (ICC).", "--retest COL"
+    )
+    outliers: float | None = setting(
+        None,
+        "For complex values: leave out subjects beyond this Mahalanobis distance, such as 3.",
+        "--outliers D",
+        gt=0,
+    )
+
+    def of_one_value(self) -> dict[str, Any]:
+        """The keywords of `stats.compare`."""
+        return {name: value for name, value in self if name != "outliers"}

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import InputError, listing
+from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast._keywords import AnalyzeCommand, DemoCommand
-from ssvep_fast._settings import setting, takes
+from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.pipeline._analyze import last_harmonics, run_analysis, trial_table
 from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._noise import noise_by_cell
@@ -20,7 +20,8 @@ from ssvep_fast.stats._trials import reasons_left_out, tally
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.workflows._settings import ON_THE_RUNNER, Caller, Reporting
-from ssvep_fast.workflows._work import Results, Work, count_recordings
+from ssvep_fast.workflows._tables import save_wide
+from ssvep_fast.workflows._work import Results, Work, count_recordings, file_stems
 
 if TYPE_CHECKING:
     from ssvep_fast.stats import Statistics
@@ -30,7 +31,15 @@ _SAME_LEVEL = 0.01
 _TESTS = ("anova", "posthoc", "between", "between_posthoc", "model", "simple_effects")
 
 
-@takes(*STUDY_SETTINGS, *ON_THE_RUNNER)
+class MneOutput(Settings, title="Output"):
+    """What is also saved in MNE's format."""
+
+    evoked: bool = setting(
+        False, "Also save each subject's averages of all channels for MNE, in evoked/.", "--evoked"
+    )
+
+
+@takes(*STUDY_SETTINGS, MneOutput, *ON_THE_RUNNER)
 def analyze(study: Describable | pl.DataFrame, **settings: Unpack[AnalyzeCommand]) -> Results:
     """Measure each trial's SNR, compare the conditions, and write a report.
 
@@ -53,7 +62,10 @@ def analyze(study: Describable | pl.DataFrame, **settings: Unpack[AnalyzeCommand
     ['anova.csv', ..., 'trials.csv', 'trials.parquet']
     """
     with Work(analyze, settings) as work:
+        wants_evoked = work.take(MneOutput).evoked
         trials = _analyze(work, study)
+        if wants_evoked and trials["snr"].count():
+            _save_evoked(work, study)
     if not trials["snr"].count():
         raise InputError(
             f"No trial has a score. The status column of {work.out / 'trials.csv'} says why."
@@ -101,13 +113,17 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
     )
     run, trials = scored.run, trial_table(scored)
     work.note_run(run)
-    is_asked = run.statistics.factors or run.statistics.model is not None
+    asked = run.statistics
+    is_asked = asked.factors or asked.model is not None or asked.ranks or asked.retest
     levels = _region_levels(scored) if report or is_asked else {}
     statistics = _compare(run, trials, levels) if report or is_asked else None
     work.save({"trials": trials, **(statistics.tables() if statistics else {})})
     work.save({"trials": trials}, ".parquet")
+    if statistics:
+        conditions = [*filter(None, [statistics.by]), *statistics.factors]
+        save_wide(work, statistics.trials, [statistics.value], conditions, statistics.subject)
     _summarize(work, run, trials)
-    averages = Averages(scored) if run.analysis.average_by and trials["snr"].count() else None
+    averages = Averages(scored) if run.analysis.averaged_by and trials["snr"].count() else None
     if averages:
         harmonics = averages.harmonics()
         work.save({"averages": averages.table(), "harmonics": harmonics})
@@ -116,11 +132,34 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
             f"{averages.keys.height} averages. Harmonics with z > 1.64 on their grand average: "
             f"{counts}."
         )
+    elif asked.outliers:
+        warn("`outliers` is for the tests of amplitude and phase, which need `average_by`.")
+    responses = None
+    if (averages or run.analysis.coherence_with) and trials["snr"].count():
+        from ssvep_fast.workflows._responses import save_responses
+
+        responses = save_responses(work, run, averages)
     if report:
         from ssvep_fast.workflows._analysis_report import save_analysis_report
 
-        save_analysis_report(work, study, scored, trials, statistics, levels, averages)
+        save_analysis_report(work, study, scored, trials, statistics, levels, averages, responses)
     return trials
+
+
+def _save_evoked(work: Work, study: Describable | pl.DataFrame) -> None:
+    import mne
+
+    from ssvep_fast.pipeline._to_mne import evoked_by_subject
+
+    settings = {name: value for name, value in work.settings.items() if name != "channels"}
+    by_subject: dict[str, list[mne.Evoked]] = {}
+    for subject, evoked in evoked_by_subject(study, settings, work.execution):
+        by_subject.setdefault(subject, []).append(evoked)
+    work.path("evoked").mkdir()
+    for stem, evokeds in zip(file_stems(by_subject), by_subject.values(), strict=True):
+        # A file has one list of channels.
+        alike = mne.channels.equalize_channels(evokeds, verbose="error")
+        mne.write_evokeds(work.path("evoked") / f"{stem}-ave.fif", alike, verbose="error")
 
 
 def _region_levels(scored: Scored) -> dict[str, float]:
@@ -148,13 +187,13 @@ def _compare(
     if is_guessed and "trial_type" in trials.columns:
         trials = trials.drop("value", strict=False)  # an event's code is no condition of its own
     trials, asked = run.with_subjects(trials), asked.replace(subject=run.subject_column)
-    statistics = compare(trials, **dict(asked))
+    statistics = compare(trials, **asked.of_one_value())
     if not region_levels:
         return statistics
     # The means stay as they were measured, and the tests compare what lies above the noise.
     offsets = pl.col("region").replace_strict(region_levels) - fmean(region_levels.values())
     asked = asked if asked.model else asked.replace(factors=statistics.factors)
-    levelled = compare(trials.with_columns(pl.col("snr") - offsets), **dict(asked))
+    levelled = compare(trials.with_columns(pl.col("snr") - offsets), **asked.of_one_value())
     return replace(statistics, **{name: getattr(levelled, name) for name in _TESTS})
 
 

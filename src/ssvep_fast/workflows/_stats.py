@@ -27,16 +27,6 @@ if TYPE_CHECKING:
 class FurtherTests(Settings, title="Statistics"):
     """What else is done with a table."""
 
-    ranks: bool = setting(False, "Also test by ranks, which suits a skewed value.", "--ranks")
-    retest: str | None = setting(
-        None, "A column of sessions, for the test–retest reliability (ICC).", "--retest COL"
-    )
-    outliers: float | None = setting(
-        None,
-        "For complex values: leave out subjects beyond this Mahalanobis distance, such as 3.",
-        "--outliers D",
-        gt=0,
-    )
     curve: str | None = setting(
         None, "Fit the response against this column of stimulus levels.", "--curve COL"
     )
@@ -70,12 +60,12 @@ def stats(tables: str | Path | Sequence[str | Path], **settings: Unpack[StatsCom
         asked, further, rows = work.take(Factors), work.take(FurtherTests), work.take(RowChoice)
         formula = None if asked.model is None else parse_formula(asked.model)
         tested = [*(formula.variables if formula else ()), *(asked.factors or ())]
-        if not (tested or further.curve or further.retest or "," in asked.value):
+        if not (tested or further.curve or asked.retest or "," in asked.value):
             raise InputError(
                 "`factors` names no column. Give one or more, such as frequency,shape, or `model`."
             )
         value = formula.value if formula and formula.value else asked.value
-        named = [*tested, asked.by, asked.subject, further.curve, further.retest]
+        named = [*tested, asked.by, asked.subject, further.curve, asked.retest]
         source = read_tables(work, tables, value, named, rows)
         if not formula:
             asked = asked.replace(factors=[*tested, *filter(None, [further.curve])])
@@ -91,11 +81,9 @@ def _test_one_value(
     from ssvep_fast.report._findings import left_out_findings, statistics_findings
     from ssvep_fast.stats._compare import compare
 
-    if further.outliers:
+    if asked.outliers:
         raise InputError("`outliers` is for complex values. Give two columns in `value`.")
-    result = compare(
-        source.table, **dict(asked), exclude=exclude, ranks=further.ranks, retest=further.retest
-    )
+    result = compare(source.table, **asked.of_one_value(), exclude=exclude)
     if result.trials.is_empty():
         raise InputError(f"No trial is left to test. {left_out_findings(result)[0][0]}")
     conditions = [*filter(None, [result.by]), *result.factors]
@@ -130,7 +118,7 @@ def _test_complex_values(
     from ssvep_fast.stats._complex_result import without_outliers
     from ssvep_fast.stats._design import select_rows
 
-    if further.ranks or further.retest:
+    if asked.ranks or asked.retest:
         raise InputError("`ranks` and `retest` need one column in `value`, such as an amplitude.")
     active.expect_small_job()
     result = compare_complex(
@@ -141,7 +129,7 @@ def _test_complex_values(
         subject=asked.subject,
         exclude=exclude,
         model=asked.model,
-        outliers=further.outliers,
+        outliers=asked.outliers,
         alpha=asked.alpha,
         seed=further.seed,
     )

@@ -68,10 +68,11 @@ def save_wide(
     values: Sequence[str],
     conditions: Sequence[str],
     subject: str | None,
+    name: str = "wide",
 ) -> None:
-    """wide.csv, if subjects are named and their cells fit into a spreadsheet."""
+    """A row a subject, if subjects are named and their cells fit into a spreadsheet."""
     from ssvep_fast.stats._wide import to_wide
 
     if subject:
         with suppress(InputError):
-            work.save({"wide": to_wide(table, value=values, factors=conditions, subject=subject)})
+            work.save({name: to_wide(table, value=values, factors=conditions, subject=subject)})
