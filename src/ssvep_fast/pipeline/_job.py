@@ -24,6 +24,8 @@ class Job(ABC):
     kind: ClassVar[str]
     alone: ClassVar[bool] = False
     """Whether it takes one recording at a time. Then its tables need no `OWNER`."""
+    bulky: ClassVar[tuple[str, ...]] = ()
+    """The tables that may wait on disk, as they are used once and a part at a time."""
     label: str = ""
     """Tells apart the jobs of one run, so that the cache keeps them all."""
 

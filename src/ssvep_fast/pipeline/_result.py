@@ -1,5 +1,6 @@
 """A job's outcome for a whole study: the batches' tables, back in the study's order."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -107,11 +108,9 @@ class Run:
     @cached_property
     def members(self) -> Rows:
         """For each row of `trials`, its recording's place among `recordings`."""
-        return self._members("trials", self.parts)[self.order if self.order is not None else ...]
-
-    def _members(self, name: str, parts: Sequence[Part]) -> Rows:
-        indices = [np.array([r.index for r in part.receipts])[part.owners(name)] for part in parts]
-        return np.searchsorted([r.index for r in self.recordings], np.concatenate(indices))
+        indices = [np.array([r.index for r in p.receipts])[p.owners("trials")] for p in self.parts]
+        members = np.searchsorted([r.index for r in self.recordings], np.concatenate(indices))
+        return members if self.order is None else members[self.order]
 
     @cached_property
     def subject_column(self) -> str | None:
@@ -178,54 +177,70 @@ class Run:
         names = (name for each in self.recordings for name in each.facts.get("tables", ()))
         return list(dict.fromkeys(names))
 
+    @cached_property
+    def _part_rows(self) -> list[Rows]:
+        """For each part, where its rows are in `trials`."""
+        edges = np.cumsum([part.tables["trials"].height for part in self.parts])
+        places = np.arange(edges[-1]) if self.order is None else np.argsort(self.order)
+        return np.split(places, edges[:-1])
+
+    def _rows_of(self, number: int, table: pl.DataFrame) -> Rows:
+        """Join a part's table to `trials`, on the recording and the row within it."""
+        part = self.parts[number]
+        firsts = np.searchsorted(part.owners("trials"), range(len(part.receipts)))
+        return self._part_rows[number][firsts[table[OWNER].to_numpy()] + table[ROW].to_numpy()]
+
     def located(self, prefix: str) -> Iterator[tuple[pl.DataFrame, Rows]]:
         """The tables that `located` made under such names, each with its rows of `trials`."""
-        first, places = 0, None if self.order is None else np.argsort(self.order)
-        for part in self.parts:
-            for name, table in part.tables.items():
-                if name.partition(" ")[0] == prefix and table.height:
-                    edges = np.searchsorted(part.owners("trials"), range(len(part.receipts)))
-                    rows = first + edges[table[OWNER].to_numpy()] + table[ROW].to_numpy()
-                    yield table, rows if places is None else places[rows]
-            first += part.tables["trials"].height
+        for number, part in enumerate(self.parts):
+            for name in part.tables:
+                if name.partition(" ")[0] == prefix and (table := part.tables[name]).height:
+                    yield table, self._rows_of(number, table)
 
     def take_scores(self, n_cells: int) -> pl.DataFrame:
-        """The parts' "scores", which hold every row for each cell in turn, as one such table.
-
-        They leave the parts a column at a time, so that memory never holds them twice.
-        """
-        blocks = [part.tables.pop("scores").to_dict() for part in self.parts]
-        edges = np.cumsum([0, *(part.tables["trials"].height for part in self.parts)])
-        keys = None
-        if self.order is not None or 1 not in (n_cells, len(blocks)):
-            rows = np.arange(edges[-1]) if self.order is None else self.order
-            part = np.searchsorted(edges, rows, side="right") - 1
-            firsts = (rows + (n_cells - 1) * edges[part]).astype(np.uint32)
-            steps = np.diff(edges).astype(np.uint32)[part]
-            keys = pl.Series(
-                (np.arange(n_cells, dtype=np.uint32)[:, None] * steps + firsts).ravel()
-            )
-        columns = []
-        for name in [name for name in blocks[0] if name != OWNER]:
-            column = pl.concat([block.pop(name) for block in blocks], rechunk=True)
-            columns.append(column if keys is None else column.gather(keys))
-        return pl.DataFrame(columns)
+        """The parts' "scores", which hold every row for each cell in turn, as one such table."""
+        if len(self.parts) == 1 and self.order is None:
+            return self.parts[0].tables.pop("scores").drop(OWNER)
+        stack = _Stack((n_cells, self.trials.height))
+        for part, rows in zip(self.parts, self._part_rows, strict=True):
+            stack.put(part.tables.pop("scores").drop(OWNER), rows)
+        return stack.table()
 
     def table(self, name: str, *, member: bool = False) -> pl.DataFrame:
         """One of the job's smaller tables, over all recordings. `member` adds their key."""
-        parts = [part for part in self.parts if name in part.tables]
-        if not parts:
-            return pl.DataFrame()
-        table = pl.concat([part.tables[name] for part in parts], how="diagonal_relaxed")
-        if ROW in table.columns:  # from its place in its recording to that in the study
-            rows = [np.empty(0, int), *(rows for _, rows in self.located(name))]
-            table = table.with_columns(pl.Series(ROW, np.concatenate(rows)))
-        members = self._members(name, parts)
-        table = table.with_columns(pl.Series(MEMBER, members)) if member else table
-        names = pl.Series("recording", [r.name for r in self.recordings]).gather(members)
-        table = table.drop(OWNER, strict=False).insert_column(0, names)
-        is_sorted = (members[1:] >= members[:-1]).all()
-        return table if is_sorted else table[np.argsort(members, kind="stable")]
+        table = next(self.slices(name, None), pl.DataFrame())
+        return table if member else table.drop(MEMBER, strict=False)
+
+    def slices(self, name: str, most_rows: int | None) -> Iterator[pl.DataFrame]:
+        """That table, with each recording's key, in slices of about so many rows."""
+        indices = np.array([receipt.index for receipt in self.recordings])
+        names = pl.Series("recording", [receipt.name for receipt in self.recordings])
+        waiting: list[pl.DataFrame] = []
+        n_rows = last_member = 0
+
+        def joined() -> pl.DataFrame:
+            table = pl.concat(waiting, how="diagonal_relaxed")
+            table = table if table[MEMBER].is_sorted() else table.sort(MEMBER, maintain_order=True)
+            return table.insert_column(0, names.gather(table[MEMBER]))
+
+        for number, part in enumerate(self.parts):
+            if name not in part.tables:
+                continue
+            members = np.searchsorted(indices, [receipt.index for receipt in part.receipts])
+            if most_rows and n_rows >= most_rows and members.min() > last_member:
+                yield joined()
+                waiting, n_rows = [], 0
+            table = part.tables[name]
+            owners = (
+                table[OWNER].to_numpy() if OWNER in table.columns else np.zeros(len(table), int)
+            )
+            keys = [pl.Series(MEMBER, members[owners])]
+            keys += [pl.Series(ROW, self._rows_of(number, table))] if ROW in table.columns else []
+            kept = table.to_dict() | {key.name: key for key in keys}
+            waiting.append(pl.DataFrame([kept[column] for column in kept if column != OWNER]))
+            n_rows, last_member = n_rows + table.height, max(last_member, members.max())
+        if waiting:
+            yield joined()
 
     @property
     def left_out(self) -> list[str]:
@@ -261,3 +276,49 @@ class Run:
     def describe_failures(self) -> list[str]:
         """A sentence for each recording that is missing from the results."""
         return [f"{r.name} is missing from the results. {r.error}" for r in self.failures]
+
+
+class _Stack:
+    """Scores of (n_cells, n_rows), filled a few rows at a time, so that none is held twice."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._shape = shape
+        self._values: dict[str, np.ndarray] = {}
+        self._kinds: dict[str, Any] = {}
+        self._texts: dict[str | None, int] = {None: 0}
+
+    def put(self, scores: pl.DataFrame, rows: Rows) -> None:
+        self._kinds = dict(scores.schema)
+        for column in scores:
+            if column.count():
+                values = (
+                    self._codes(column) if column.dtype == pl.Categorical else column.to_numpy()
+                )
+                self._column(column.name)[:, rows] = values.reshape(self._shape[0], -1)
+
+    def _column(self, name: str) -> np.ndarray:
+        if name not in self._values:
+            is_text = self._kinds[name] == pl.Categorical
+            empty = np.zeros(self._shape, np.uint32) if is_text else np.full(self._shape, np.nan)
+            self._values[name] = empty
+        return self._values[name]
+
+    def _codes(self, column: pl.Series) -> np.ndarray:
+        texts = column.unique()
+        codes = [self._texts.setdefault(text, len(self._texts)) for text in texts.to_list()]
+        stored = texts.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        lookup = np.zeros(stored.max() + 2, np.uint32)
+        lookup[stored] = codes
+        return lookup[column.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()]
+
+    def table(self) -> pl.DataFrame:
+        texts, columns = pl.Series(list(self._texts), dtype=pl.Categorical), []
+        for name, kind in self._kinds.items():
+            if (values := self._values.pop(name, None)) is None:
+                column = pl.Series(dtype=kind).clear(math.prod(self._shape))
+            elif kind == pl.Categorical:
+                column = texts.gather(pl.Series(values.ravel()))
+            else:
+                column = pl.Series(values.ravel(), nan_to_null=True).cast(kind)
+            columns.append(column.alias(name))
+        return pl.DataFrame(columns)

@@ -17,6 +17,7 @@ from ssvep_fast.pipeline._job import Job, Part, Receipt, RecordingJob
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._schedulers import count_workers, on_cluster, on_threads
 from ssvep_fast.pipeline._settings import UNUSED
+from ssvep_fast.pipeline._shelf import Shelf
 from ssvep_fast.pipeline._work import AnySource, Share, share_out, with_same_code, work_on
 from ssvep_fast.study._checks import Seen, check_amplitudes, check_exclusions, check_study
 from ssvep_fast.study._describe import Describable, describe, given_recordings, study_file
@@ -92,7 +93,8 @@ class OpenStudy:
                 active.expect_small_job()
             if self.analysis.preprocess and (folder := execution.step_cache or execution.cache):
                 sources = [replace(source, cache=Path(folder).absolute()) for source in sources]
-        outcomes = _finish(job, sources, execution, self._cache(job, execution))
+        shelf, finished = Shelf(), _finish(job, sources, execution, self._cache(job, execution))
+        outcomes = (replace(part, tables=shelf.put(part.tables, job.bulky)) for part in finished)
         parts, failures = _gather(outcomes, len(sources), execution.progress, execution.skip_broken)
         for receipt in failures:
             receipt.facts["files"] = list(map(str, sources[receipt.index].named_files))

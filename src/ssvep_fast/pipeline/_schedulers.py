@@ -37,7 +37,9 @@ def on_threads(
         return
     pool = ThreadPoolExecutor(n_workers, thread_name_prefix="ssvep-batch")
     try:
-        for future in as_completed([pool.submit(work, i, n_threads // n_workers) for i in items]):
+        # Only `as_completed` holds the futures, so a result is let go once it has been used.
+        futures = (pool.submit(work, item, n_threads // n_workers) for item in items)
+        for future in as_completed(futures):
             yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)

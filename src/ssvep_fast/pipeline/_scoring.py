@@ -17,6 +17,7 @@ from ssvep_fast.pipeline._score_job import ScoreJob
 from ssvep_fast.scoring._significance import false_discovery
 from ssvep_fast.study._trials import Rows
 
+_SLICE_VALUES = 2**18
 _Indexed = TypeVar("_Indexed", pl.DataFrame, pl.Series)
 
 
@@ -39,8 +40,13 @@ class Scored(NamedTuple):
 
     def values(self, column: str) -> np.ndarray:
         """A column of the scores, as (n_cells, n_rows)."""
-        values = self.scores[column].to_numpy().reshape(len(self.cells), -1)
-        return values if len(self.places) == values.shape[1] else values[:, self.places]
+        scores, n_rows = self.scores[column], self.run.trials.height
+        values = np.empty((len(self.cells), len(self.places)))
+        step = max(_SLICE_VALUES // n_rows, 1)  # as each slice is copied to fill in its nulls
+        for first in range(0, len(self.cells), step):
+            cells = scores.slice(first * n_rows, step * n_rows).to_numpy().reshape(-1, n_rows)
+            values[first : first + step] = cells[:, self.places]
+        return values
 
     def keys(self, cells: Rows, rows: Rows) -> Rows:
         """Those of the scores of these pairs of a cell and a row."""
@@ -55,7 +61,9 @@ class Scored(NamedTuple):
     ) -> Iterator[pl.DataFrame]:
         """That table, a few trials at a time. `p_fdr` is adjusted over all of it."""
         n_cells, cells = len(self.cells), self.cells.table(self.run.analysis, names)
-        p_fdr = false_discovery(pl.Series(self.values("p").T.ravel(), nan_to_null=True))
+        p_fdr = self.scores["p"].alias("p_fdr")
+        if p_fdr.count():
+            p_fdr = false_discovery(pl.Series(self.values("p").T.ravel(), nan_to_null=True))
         step = max(most_rows // n_cells if most_rows else self.rows.height, 1)
         for first in range(0, max(self.rows.height, 1), step):
             count = min(step, self.rows.height - first)

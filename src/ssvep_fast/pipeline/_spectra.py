@@ -14,7 +14,7 @@ from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.pipeline._averages import averaged_columns, group_rows
 from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._job import ROW, Tables, located
-from ssvep_fast.pipeline._result import Run
+from ssvep_fast.pipeline._result import MEMBER, Run
 from ssvep_fast.scoring._spectra import Group, channel_scores, phase_locking, summarize_spectra
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, Batch
@@ -103,9 +103,15 @@ def _kind_of(batch: Batch) -> str:
 
 def gather(run: Run, name: str) -> pl.DataFrame:
     """One of those tables for the whole study, with each row's subject and condition at its end."""
-    table, unit = run.in_unit(run.table(name)), run.unit
-    if name == "spectra" and unit.kind != "eeg":  # `psd` does not say that it is in T²/Hz
-        table = table.with_columns(ch_type=pl.lit(unit.kind))
+    return next(gather_slices(run, name, None))
+
+
+def gather_slices(run: Run, name: str, most_rows: int | None) -> Iterator[pl.DataFrame]:
+    """The same, a few recordings at a time."""
     wanted = [*filter(None, [run.subject_column]), *condition_columns(run.trials, run.analysis)]
-    own = run.trials.select(name for name in dict.fromkeys(wanted) if name not in table.columns)
-    return table.drop(ROW).hstack(own[table[ROW]]) if own.width else table.drop(ROW)
+    for table in run.slices(name, most_rows):
+        more = run.trials.select(n for n in dict.fromkeys(wanted) if n not in table.columns)
+        values = run.in_unit(table.drop(ROW, MEMBER))
+        if name == "spectra" and run.unit.kind != "eeg":  # `psd` does not say that it is in T²/Hz
+            values = values.with_columns(ch_type=pl.lit(run.unit.kind))
+        yield values.hstack(more[table[ROW]]) if more.width else values

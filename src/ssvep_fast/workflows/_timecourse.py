@@ -14,7 +14,7 @@ from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.workflows._settings import ON_THE_RUNNER
 from ssvep_fast.workflows._work import Results, Work, count_recordings
 
-_SLICE_ROWS = 100_000
+_SLICE_ROWS = 50_000
 
 
 @takes(Sliding, *STUDY_SETTINGS, *ON_THE_RUNNER, without=UNUSED["timecourse"])

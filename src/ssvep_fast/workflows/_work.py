@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 Group = TypeVar("Group", bound=Settings)
 
-_MOST_KEPT_ROWS = 500_000
+_MOST_KEPT_ROWS = 200_000
 
 
 @dataclass
@@ -194,19 +194,23 @@ class Work:
 
     def save_slices(self, name: str, slices: Iterable[pl.DataFrame]) -> None:
         """Write a table as Parquet, part by part. A large one is read back only if it is used."""
-        self._begin("tables")
-        kept: list[pl.DataFrame] = []
-        n_rows = 0
-        with parquet_writer(self.path(f"{name}.parquet"), name) as write:
-            for table in slices:
-                write(table)
-                n_rows += table.height
-                kept = [*kept, table] if n_rows <= _MOST_KEPT_ROWS else []
-        if kept:
-            self.results.tables[name] = pl.concat(kept)
+        first: list[pl.DataFrame] = []
+        rest = iter(slices)
+        for table in rest:
+            first.append(table)
+            if sum(map(len, first)) > _MOST_KEPT_ROWS:
+                break
         else:
-            on_disk = {name: self.out.absolute() / f"{name}.parquet"}
-            self.results.tables = cast(Any, _TablesOnDisk(self.results.tables | on_disk))
+            self.save({name: pl.concat(first)}, ".parquet")
+            return
+        self._begin("tables")
+        with parquet_writer(self.path(f"{name}.parquet"), name) as write:
+            while first:
+                write(first.pop(0))
+            for table in rest:
+                write(table)
+        on_disk = {name: self.out.absolute() / f"{name}.parquet"}
+        self.results.tables = cast(Any, _TablesOnDisk(self.results.tables | on_disk))
         self._begin("report" if self.reporting.report else "tables")
 
     def save_report(self, page: "Page", folder: str = "") -> None:
