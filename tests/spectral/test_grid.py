@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 from ssvep_fast import InputError
 from ssvep_fast.measures._settings import MeasureSettings
-from ssvep_fast.scoring._grid import ScoreGrid
+from ssvep_fast.scoring._grid import ScoreGrid, as_table
 from ssvep_fast.spectral._bands import Sizes
 from ssvep_fast.spectral._windows import Windows
 
@@ -18,7 +18,7 @@ AXES = {"lengths": [256, 601, 896], "n_neighbors": [10, 1, 4], "n_skip": [2, 0]}
 def score_grid(windows, frequencies, measure, lengths, n_neighbors, n_skip, **options):
     grid = ScoreGrid(measure, lengths, Sizes.grid(n_neighbors, n_skip), len(windows))
     grid.score(windows, frequencies, np.arange(len(windows)), range(len(lengths)), **options)
-    return pl.DataFrame(grid.columns()).cast({pl.Categorical: pl.String})
+    return as_table(pl.DataFrame(grid.columns()))
 
 
 @pytest.mark.parametrize(

@@ -76,9 +76,9 @@ def hand_on(grid: ScoreGrid, batch: Batch, sheet: Sheet) -> Tables:
     return tables
 
 
-def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
-    """Fill in the scores of the rows whose bins were handed on."""
-    pools = _pools(run)
+def finish_learning(run: Run, scores: pl.DataFrame, cells: slice) -> pl.DataFrame:
+    """Fill in the scores, in these cells, of the rows whose bins were handed on."""
+    pools = _pools(run, cells)
     if not pools:
         return scores
     names = {"snr", "p", *(name for pool in pools for name in pool[0].measure.columns)}
@@ -87,9 +87,11 @@ def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
     own = run.trials[CONTROL].is_null().to_numpy() if CONTROL in run.trials.columns else None
     for pool in pools:
         for bins, is_narrowed in _in_shared_channels(pool, run.subjects):
-            places = (bins.shifts + bins.plan.cells[:, None]) * run.trials.height + bins.rows
+            numbers = bins.shifts + bins.plan.cells[:, None]
+            is_held = (cells.start <= numbers) & (numbers < cells.stop)
+            places = (numbers - cells.start) * run.trials.height + bins.rows
             if not bins.ch_names:
-                texts["status", _NOTHING_SHARED].append(places.ravel())
+                texts["status", _NOTHING_SHARED].append(places[is_held])
                 continue
             # Two tags of one trial may have one frequency. It must not then learn from itself.
             keys = bins.shifts * run.trials.height + run.trial_numbers[bins.rows]
@@ -106,17 +108,16 @@ def finish_learning(run: Run, scores: pl.DataFrame) -> pl.DataFrame:
                 )
                 learned["p"] = p_by_theory(bins.plan, learned["snr"])
             for name, values in learned.items():
-                results[name][places] = values[:, again]
+                results[name][places[is_held]] = values[:, again][is_held]
             is_few = (np.bincount(units, trains)[units] - trains < FEWEST_OTHERS)[again]
-            texts["status", _TOO_FEW].append(places[:, is_few].ravel())
-            texts[SCORED, ",".join(bins.ch_names)] += [places.ravel()] * is_narrowed
+            texts["status", _TOO_FEW].append(places[is_held & is_few])
+            texts[SCORED, ",".join(bins.ch_names)] += [places[is_held]] * is_narrowed
     for (name, text), parts in texts.items():
         if len(places := np.concatenate([np.empty(0, int), *parts])):
             column = scores[name].cast(pl.String).scatter(places, text)
             scores = scores.with_columns(column.cast(pl.Categorical))
             for values in results.values() if name == "status" else ():
                 values[places] = np.nan
-    results["snr_db"] = 10 * np.log10(results["snr"])
     filled = {name: pl.Series(name, values, nan_to_null=True) for name, values in results.items()}
     return pl.DataFrame(list((scores.to_dict() | filled).values()))
 
@@ -150,11 +151,14 @@ def scalp_patterns(run: Run) -> pl.DataFrame:
     return table if run.analysis.regions else table.drop("region")
 
 
-def _pools(run: Run) -> list[list[Bins]]:
+def _pools(run: Run, cells: slice | None = None) -> list[list[Bins]]:
     """Bins that can be learned from together: of one frequency and page, with the same layout."""
     pools: dict[Any, list[Bins]] = defaultdict(list)
     for table, rows in run.located("bins"):
         first_cell, plan, ch_names = _read_about(table["about"][0])
+        last_cell = table["shift"].to_numpy().max() + plan.cells.max()
+        if cells and (first_cell >= cells.stop or last_cell < cells.start):
+            continue
         shape = len(rows), len(plan.segments.starts), len(ch_names), -1
         values = table["values"].to_numpy().view(np.complex128).reshape(shape)
         bins = Bins(plan, ch_names, rows, table["shift"].to_numpy(), values)

@@ -1,6 +1,5 @@
 """A job's outcome for a whole study: the batches' tables, back in the study's order."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._job import ROW, Part, Receipt
 from ssvep_fast.scoring._units import AmplitudeUnit, has_amplitudes, shared_unit
+from ssvep_fast.pipeline._stack import ScoreStack
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, TRIAL
 from ssvep_fast.study._checks import Seen
@@ -197,13 +197,19 @@ class Run:
                 if name.partition(" ")[0] == prefix and (table := part.tables[name]).height:
                     yield table, self._rows_of(number, table)
 
-    def take_scores(self, n_cells: int) -> pl.DataFrame:
-        """The parts' "scores", which hold every row for each cell in turn, as one such table."""
+    def scores(self, cells: slice, n_cells: int) -> pl.DataFrame:
+        """Every row's scores, for each of these cells in turn. The last ones free the parts."""
+
+        def of_part(part: Part) -> pl.DataFrame:
+            scores = part.tables.pop("scores") if cells.stop == n_cells else part.tables["scores"]
+            n_rows = part.tables["trials"].height
+            return scores.drop(OWNER)[cells.start * n_rows : cells.stop * n_rows]
+
         if len(self.parts) == 1 and self.order is None:
-            return self.parts[0].tables.pop("scores").drop(OWNER)
-        stack = _Stack((n_cells, self.trials.height))
+            return of_part(self.parts[0])
+        stack = ScoreStack((cells.stop - cells.start, self.trials.height))
         for part, rows in zip(self.parts, self._part_rows, strict=True):
-            stack.put(part.tables.pop("scores").drop(OWNER), rows)
+            stack.put(of_part(part), rows)
         return stack.table()
 
     def table(self, name: str, *, member: bool = False) -> pl.DataFrame:
@@ -276,49 +282,3 @@ class Run:
     def describe_failures(self) -> list[str]:
         """A sentence for each recording that is missing from the results."""
         return [f"{r.name} is missing from the results. {r.error}" for r in self.failures]
-
-
-class _Stack:
-    """Scores of (n_cells, n_rows), filled a few rows at a time, so that none is held twice."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self._shape = shape
-        self._values: dict[str, np.ndarray] = {}
-        self._kinds: dict[str, Any] = {}
-        self._texts: dict[str | None, int] = {None: 0}
-
-    def put(self, scores: pl.DataFrame, rows: Rows) -> None:
-        self._kinds = dict(scores.schema)
-        for column in scores:
-            if column.count():
-                values = (
-                    self._codes(column) if column.dtype == pl.Categorical else column.to_numpy()
-                )
-                self._column(column.name)[:, rows] = values.reshape(self._shape[0], -1)
-
-    def _column(self, name: str) -> np.ndarray:
-        if name not in self._values:
-            is_text = self._kinds[name] == pl.Categorical
-            empty = np.zeros(self._shape, np.uint32) if is_text else np.full(self._shape, np.nan)
-            self._values[name] = empty
-        return self._values[name]
-
-    def _codes(self, column: pl.Series) -> np.ndarray:
-        texts = column.unique()
-        codes = [self._texts.setdefault(text, len(self._texts)) for text in texts.to_list()]
-        stored = texts.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        lookup = np.zeros(stored.max() + 2, np.uint32)
-        lookup[stored] = codes
-        return lookup[column.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()]
-
-    def table(self) -> pl.DataFrame:
-        texts, columns = pl.Series(list(self._texts), dtype=pl.Categorical), []
-        for name, kind in self._kinds.items():
-            if (values := self._values.pop(name, None)) is None:
-                column = pl.Series(dtype=kind).clear(math.prod(self._shape))
-            elif kind == pl.Categorical:
-                column = texts.gather(pl.Series(values.ravel()))
-            else:
-                column = pl.Series(values.ravel(), nan_to_null=True).cast(kind)
-            columns.append(column.alias(name))
-        return pl.DataFrame(columns)

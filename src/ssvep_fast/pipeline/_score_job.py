@@ -70,7 +70,7 @@ class ScoreJob(Job):
     splits: bool = False
     """Whether it obeys `split`."""
     kind: ClassVar[str] = "scores"
-    bulky: ClassVar[tuple[str, ...]] = ("scores", "spectra")
+    bulky: ClassVar[tuple[str, ...]] = ("scores", "spectra", "bins")
 
     @property
     def name(self) -> str:

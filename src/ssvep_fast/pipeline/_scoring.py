@@ -14,6 +14,7 @@ from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.pipeline._run import Execution, OpenStudy
 from ssvep_fast.pipeline._score_job import ScoreJob
+from ssvep_fast.scoring._grid import as_table, in_decibels
 from ssvep_fast.scoring._significance import false_discovery
 from ssvep_fast.study._trials import Rows
 
@@ -30,6 +31,16 @@ class Scored(NamedTuple):
     scores: pl.DataFrame
     places: Rows
     """Where each of `rows` is in `run.trials`, which holds the controls too."""
+    held: slice
+    """Which of the cells `scores` has: all, unless they are too many. They count from 0 here."""
+
+    @property
+    def n_cells(self) -> int:
+        return self.held.stop - self.held.start
+
+    def cell_table(self, names: Sequence[str]) -> pl.DataFrame:
+        """A row for each cell that is held, with these of the columns that name it."""
+        return self.cells.table(self.run.analysis, names)[self.held]
 
     def only(self, *, controls: bool) -> "Scored":
         """The control rows, or the others. No score is copied."""
@@ -40,10 +51,12 @@ class Scored(NamedTuple):
 
     def values(self, column: str) -> np.ndarray:
         """A column of the scores, as (n_cells, n_rows)."""
+        if column == "snr_db":
+            return in_decibels(self.values("snr"))
         scores, n_rows = self.scores[column], self.run.trials.height
-        values = np.empty((len(self.cells), len(self.places)))
+        values = np.empty((self.n_cells, len(self.places)))
         step = max(_SLICE_VALUES // n_rows, 1)  # as each slice is copied to fill in its nulls
-        for first in range(0, len(self.cells), step):
+        for first in range(0, self.n_cells, step):
             cells = scores.slice(first * n_rows, step * n_rows).to_numpy().reshape(-1, n_rows)
             values[first : first + step] = cells[:, self.places]
         return values
@@ -60,7 +73,7 @@ class Scored(NamedTuple):
         self, names: Sequence[str], most_rows: int | None = None
     ) -> Iterator[pl.DataFrame]:
         """That table, a few trials at a time. `p_fdr` is adjusted over all of it."""
-        n_cells, cells = len(self.cells), self.cells.table(self.run.analysis, names)
+        n_cells, cells = self.n_cells, self.cell_table(names)
         p_fdr = self.scores["p"].alias("p_fdr")
         if p_fdr.count():
             p_fdr = false_discovery(pl.Series(self.values("p").T.ravel(), nan_to_null=True))
@@ -77,11 +90,10 @@ class Scored(NamedTuple):
         p_fdr = false_discovery(
             _gather(self.scores["p"], self.keys(first + cell, row)), stop - first
         )
-        return self._join(self.cells.table(self.run.analysis, names), first + cell, row, p_fdr)
+        return self._join(self.cell_table(names), first + cell, row, p_fdr)
 
     def _join(self, cells: pl.DataFrame, cell: Rows, row: Rows, p_fdr: pl.Series) -> pl.DataFrame:
-        scores = _gather(self.scores, self.keys(cell, row)).cast({pl.Categorical: pl.String})
-        scores = self.run.in_unit(scores)
+        scores = self.run.in_unit(as_table(_gather(self.scores, self.keys(cell, row))))
         named = cells[cell].get_columns() if cells.width else []
         return with_scores([*_gather(self.rows, row).get_columns(), *named], scores, p_fdr)
 
@@ -95,12 +107,24 @@ def _gather(values: _Indexed, keys: Rows) -> _Indexed:
 
 def run_scoring(job: ScoreJob, study: OpenStudy, execution: Execution) -> Scored:
     """Run the job, and finish what needs all of a subject's recordings."""
+    return next(score_in_slices(job, study, execution, None))
+
+
+def score_in_slices(
+    job: ScoreJob, study: OpenStudy, execution: Execution, most_rows: int | None
+) -> Iterator[Scored]:
+    """The same, with a few cells at a time in memory. The recordings are read once."""
     run = study.run(job, execution)
     if job.controls != "none" and not job.at and (targets := _lacking(run, job)):
         with collect_warnings():  # they have been given
             run = study.run(replace(job, at=targets, label=f"{job.label}+"), execution)
-    scores = finish_learning(run, run.take_scores(len(job.cells)))
-    return Scored(run, job.cells, run.trials, scores, np.arange(run.trials.height))
+    n_cells, places = len(job.cells), np.arange(run.trials.height)
+    step = max(most_rows // len(places), 1) if most_rows else n_cells
+    for first in range(0, n_cells, step):
+        held = slice(first, min(first + step, n_cells))
+        scores = finish_learning(run, run.scores(held, n_cells), held)
+        yield Scored(run, job.cells, run.trials, scores, places, held)
+        del scores  # before the next are gathered
 
 
 def _lacking(run: Run, job: ScoreJob) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-_MOST_HELD_BYTES = 32 * 2**20
+_MOST_HELD_BYTES = 16 * 2**20
 
 
 class _Place(NamedTuple):
@@ -26,7 +26,7 @@ class Shelf:
 
     def put(self, tables: dict[str, pl.DataFrame], bulky: tuple[str, ...]) -> Any:
         """The same tables by name. One that was shelved is read again each time that it is used."""
-        names = [name for name in bulky if name in tables]
+        names = [name for name in tables if name.partition(" ")[0] in bulky]
         self._n_held += sum(int(tables[name].estimated_size()) for name in names)
         if self._n_held <= _MOST_HELD_BYTES:
             return tables

@@ -1,6 +1,6 @@
 """Score a study for every combination of window, neighbourhood, method, channels and more."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -16,7 +16,7 @@ from ssvep_fast.pipeline._job import Receipt
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_failures
 from ssvep_fast.pipeline._score_job import ScoreJob
-from ssvep_fast.pipeline._scoring import Scored, run_scoring
+from ssvep_fast.pipeline._scoring import Scored, run_scoring, score_in_slices
 from ssvep_fast.pipeline._settings import UNUSED, Judging
 from ssvep_fast.pipeline._verdict import Judge, SweepSummary
 from ssvep_fast.scoring._grid import optional_columns
@@ -28,9 +28,9 @@ from ssvep_fast.study._trial_table import CELL
 
 _PART_ROWS, _PART_CELLS = 250_000, 64
 """A part of a large grid has this many rows; or, as each part opens every file, this many cells."""
-_MOST_PART_ROWS = 4_000_000
-"""But never more rows than this, which take about 250 MB."""
-_SLICE_ROWS = 100_000
+_MOST_HELD_ROWS = 1_500_000
+"""The other rows of a part wait on disk."""
+_SLICE_ROWS = 50_000
 
 
 @survives_fork
@@ -153,45 +153,46 @@ class GridSearch:
     ) -> SweepSummary:
         """Score the grid part by part. `write` gets the rows, in order, a slice at a time."""
         judge = Judge(judging.contrast, self._names)
-        # Rows that are not written take a fraction of the memory.
-        for scored in self._parts(_PART_ROWS * (1 if write else 3)):
+
+        def use(scored: Scored) -> None:
             judge.add(scored)
             if write:
-                shown, n_cells = scored.only(controls=False), len(scored.cells)
+                shown = scored.only(controls=False)
                 step = max(_SLICE_ROWS // shown.rows.height, 1)
-                for first in range(0, n_cells, step):
-                    write(shown.by_cell(self._names, first, min(first + step, n_cells)))
-                del shown
-            del scored  # before the next part is made
+                for first in range(0, shown.n_cells, step):
+                    write(shown.by_cell(self._names, first, min(first + step, shown.n_cells)))
+
+        # Rows that are not written take a fraction of the memory.
+        self._in_parts(use, _PART_ROWS * (1 if write else 3))
         return judge.conclude()
 
-    def _parts(self, most_rows: int) -> Iterator[Scored]:
+    def _in_parts(self, use: Callable[[Scored], None], most_rows: int) -> None:
         study, progress, n_done = self._study, self._execution.progress, 0
         said: list[str] = []
         failures: dict[int, Receipt] = {}
 
         def most_cells() -> int:
             n_rows = 2 * study.n_trials * (len(study.analysis.tags) or 1)  # with the controls
-            return max(most_rows // n_rows, min(_PART_CELLS, _MOST_PART_ROWS // n_rows), 1)
+            return max(most_rows // n_rows, _PART_CELLS)
 
         def count(done: int, total: int) -> None:
             if progress:
                 progress(int((n_done * total + len(cells) * done) / len(self.cells)), total)
 
-        def score(job: ScoreJob) -> Scored:
-            with collect_warnings(said):
-                scored = run_scoring(job, study, execution)
-            failures.update({receipt.index: receipt for receipt in scored.run.failures})
-            self.run = replace(scored.run, failures=list(failures.values()))
-            return scored
-
         try:
             with step_cache(self._execution.cache, study.analysis) as folder:
                 execution = replace(self._execution, progress=count, step_cache=folder)
                 for index, cells in enumerate(self.cells.parts(most_cells)):
-                    label = str(index or "")
-                    yield score(replace(self._job, cells=cells, controls="any", label=label))
+                    job = replace(self._job, cells=cells, controls="any", label=str(index or ""))
+                    with collect_warnings(said):
+                        for scored in score_in_slices(job, study, execution, _MOST_HELD_ROWS):
+                            use(scored)
+                            run = scored.run
+                            del scored  # before the next slice is gathered
+                    failures |= {receipt.index: receipt for receipt in run.failures}
+                    self.run = replace(run, failures=list(failures.values()))
                     n_done += len(cells)
+                    del run
         finally:
             for message in said:
                 warn(message)

@@ -59,9 +59,9 @@ class Judge:
         hertz, subjects = rows["frequency"].to_numpy(), run.subjects
         shown = np.flatnonzero(np.isnan(origins) & ~np.isnan(hertz))
         names, own = list(dict.fromkeys(run.subject_names)), snr[:, shown]
-        noise, off_bin = noise_by_cell(scored)
-        cells = scored.cells.table(run.analysis, self._axes)
-        harmonics = scored.cells.table(run.analysis, ["harmonics"]).to_series().to_numpy()
+        noise, off_bin = (values[scored.held] for values in noise_by_cell(scored))
+        cells = scored.cell_table(self._axes)
+        harmonics = scored.cell_table(["harmonics"]).to_series().to_numpy()
         with np.errstate(all="ignore"):
             # A user's measure may be a difference, which has no logarithm.
             decibels = np.where((snr <= 0).any(axis=1, keepdims=True), snr, 10 * np.log10(snr))
@@ -278,7 +278,7 @@ def _alternate(subjects: Indices, trials: Indices) -> Indices:
 
 def _reasons(scored: Scored, shown: Indices, empty: Indices) -> pl.Series:
     """`ok`, or for the `empty` cells the commonest reason among their flicker trials."""
-    status = pl.repeat(OK, len(scored.cells), eager=True).alias("status")
+    status = pl.repeat(OK, scored.n_cells, eager=True).alias("status")
     if not len(empty):
         return status
     rows = shown if len(shown) else np.zeros(1, int)

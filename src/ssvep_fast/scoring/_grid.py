@@ -45,7 +45,7 @@ class ScoreGrid:
         """For a learned method: page, plan, channels, rows and bins. Their `snr` is yet to come."""
         shape = (len(lengths), len(self.sizes.n_skip), n_trials)
         optional = {*columns, *optional_columns(settings)}
-        names = ["snr", "snr_db", "peak_frequency", "p", *settings.tagging]
+        names = ["snr", "peak_frequency", "p", *settings.tagging]
         names += sorted(optional)
         self._values = {name: np.full(shape, np.nan) for name in names}
         self._texts = {text: code for code, text in enumerate(_TEXTS)}
@@ -95,11 +95,9 @@ class ScoreGrid:
         run_chunks(work, len(tasks), outer)
 
     def columns(self) -> list[pl.Series]:
-        """Those of `score_trials`, with a row for each length, size and trial, nested so."""
+        """Those of `score_trials` but `snr_db`, with a row for each length, size and trial, nested so."""
         values, status = self._values, self._status
         status[(status == _OK) & ~np.isfinite(values["snr"])] = _SILENT
-        with np.errstate(divide="ignore", invalid="ignore"):
-            np.multiply(np.log10(values["snr"], out=values["snr_db"]), 10, out=values["snr_db"])
         failed, texts = status != _OK, pl.Series(list(self._texts), dtype=pl.Categorical)
         columns = []
         for name, value in values.items():
@@ -162,6 +160,17 @@ class ScoreGrid:
             values = trial_measures(tagging, reading.windows, n_jobs)
             for name in settings.tagging:
                 self._values[name][page, tagging.cells[:, None], rows] = values[name]
+
+
+def as_table(scores: pl.DataFrame) -> pl.DataFrame:
+    """Scores as users get them: with `snr_db`, and with plain text."""
+    decibels = pl.Series("snr_db", in_decibels(scores["snr"].to_numpy()), nan_to_null=True)
+    return scores.cast({pl.Categorical: pl.String}).insert_column(1, decibels)
+
+
+def in_decibels(snr: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 10 * np.log10(snr)
 
 
 def optional_columns(settings: MeasureSettings) -> tuple[str, ...]:

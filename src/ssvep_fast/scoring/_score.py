@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ssvep_fast._errors import InputError
 from ssvep_fast.measures._settings import MeasureSettings
 from ssvep_fast.scoring._advice import distinct
-from ssvep_fast.scoring._grid import ScoreGrid
+from ssvep_fast.scoring._grid import ScoreGrid, as_table
 from ssvep_fast.scoring._plan import make_plan
 from ssvep_fast.spectral._bands import Segments, Sizes
 from ssvep_fast.spectral._windows import Windows
@@ -49,4 +49,4 @@ def score_trials(
     grid.score(
         windows, frequencies, np.arange(len(windows)), [0], distinct(targets), n_jobs, beside
     )
-    return pl.DataFrame(grid.columns()).cast({pl.Categorical: pl.String})
+    return as_table(pl.DataFrame(grid.columns()))

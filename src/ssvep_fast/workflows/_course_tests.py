@@ -146,7 +146,7 @@ def _rest_levels(scored: Scored, value: str) -> Floats | None:
     A subject without rest gets the mean of the others.
     """
     rest, shown = scored.only(controls=True), scored.only(controls=False)
-    if rest.rows.is_empty() or value not in scored.scores.columns:
+    if rest.rows.is_empty() or value not in ("snr_db", *scored.scores.columns):
         return None
     n_regions = len(scored.cells) // scored.cells.per_sheet
     names = [f"region {number}" for number in range(n_regions)]

@@ -48,10 +48,12 @@ def timecourse(study: Describable | pl.DataFrame, **settings: Unpack[TimecourseC
         work.note_run(run, sliding=sliding.model_dump())
         comparisons = CourseTests(scored, trials)
         work.save_slices("timecourse", map(comparisons.add, course_rows(scored, _SLICE_ROWS)))
+        n_positions = len(scored.cells.shifts)
+        del scored  # the tests and the figures need only the subjects' means
         clusters = stack_clusters(comparisons.test())
         work.save({"clusters": clusters})
         work.say(
-            f"{len(scored.cells.shifts)} positions of a window of {sliding.window:g} s, in "
+            f"{n_positions} positions of a window of {sliding.window:g} s, in "
             f"{count_recordings(run)}."
         )
         alpha = run.statistics.alpha
@@ -66,7 +68,7 @@ def timecourse(study: Describable | pl.DataFrame, **settings: Unpack[TimecourseC
                 done=run.done,
                 statistics=run.statistics.replace(subject=run.subject_column),
                 sliding=sliding,
-                n_positions=len(scored.cells.shifts),
+                n_positions=n_positions,
                 noise_sentence=comparisons.describe_noise(),
                 source=run.title,
             )
