@@ -26,7 +26,7 @@ def from_folder(text: str, folder: Path) -> str:
 
 
 class UserCode:
-    """Two are equal if their code, and all that it reads, is.
+    """Its `repr` changes with its code and with all that it reads, and so keys a cache.
 
     Nothing is run until `target` is asked for. Code from a file travels to a cluster as its text.
     """
@@ -102,12 +102,6 @@ class UserCode:
         """Another machine has neither the file nor, if it came from one, the loaded function."""
         kept = ("label", "_given", "_text", "fingerprint")
         return {name: getattr(self, name) for name in kept}
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, UserCode) and repr(self) == repr(other)
-
-    def __hash__(self) -> int:
-        return hash(self.label)
 
     def __repr__(self) -> str:
         return f"{self.name}#{self.fingerprint}"

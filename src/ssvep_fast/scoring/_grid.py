@@ -95,7 +95,7 @@ class ScoreGrid:
         run_chunks(work, len(tasks), outer)
 
     def columns(self) -> list[pl.Series]:
-        """Those of `score_trials` but `snr_db`, with a row for each length, size and trial, nested so."""
+        """What `as_table` takes, with a row for each length, size and trial, nested so."""
         values, status = self._values, self._status
         status[(status == _OK) & ~np.isfinite(values["snr"])] = _SILENT
         failed, texts = status != _OK, pl.Series(list(self._texts), dtype=pl.Categorical)
