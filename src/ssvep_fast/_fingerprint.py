@@ -63,7 +63,13 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, property):
         return [value.fget]
     if isinstance(value, CodeType):
-        return [value.co_code, value.co_varnames, value.co_names, value.co_consts, value.co_exceptiontable]
+        return [
+            value.co_code,
+            value.co_varnames,
+            value.co_names,
+            value.co_consts,
+            value.co_exceptiontable,
+        ]
     if isinstance(value, ModuleType):
         return _module_parts(value)
     if isinstance(value, FunctionType) and not _is_installed(value.__code__.co_filename):

@@ -14,8 +14,8 @@ from ssvep_fast._errors import listing
 from ssvep_fast.io.files._stamps import stamp
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._job import ROW, Part, Receipt
-from ssvep_fast.scoring._units import AmplitudeUnit, has_amplitudes, shared_unit
 from ssvep_fast.pipeline._stack import ScoreStack
+from ssvep_fast.scoring._units import AmplitudeUnit, has_amplitudes, shared_unit
 from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._batch import OWNER, TRIAL
 from ssvep_fast.study._checks import Seen

@@ -34,7 +34,9 @@ def report_response(
     white_noise: float | None,
 ) -> None:
     """Against the subjects' own rest where there is any, and otherwise against simulated noise."""
-    trials = _one_row_a_trial(scored, subject)
+    # A user's measure may be a difference, which has no logarithm.
+    in_db = not any((table["snr"] <= 0).any() for table in (scored, rest) if table is not None)
+    trials = _one_row_a_trial(scored, subject, in_db)
     who = subject and "subject"
     sample = sample_of(trials.with_columns(_all=0), "snr", level="_all", subject=who)
     row = describe(sample, ["level"], ALPHA).row(0, named=True)
@@ -43,10 +45,12 @@ def report_response(
     text = f"averages {format_estimate(mean)}"
     if low is not None:
         text += f" (95 % interval over {over}: {format_estimate(low)} to {format_estimate(high)})"
-    tests = _against_rest(trials, _one_row_a_trial(rest, subject)) if rest is not None else None
+    tests = (
+        _against_rest(trials, _one_row_a_trial(rest, subject, in_db)) if rest is not None else None
+    )
     if tests is not None and tests["p"].count():
         _report_against_rest(
-            page, text, tests, rest_level(rest, subject), trials["subject"].n_unique()
+            page, text, tests, rest_level(rest, subject), trials["subject"].n_unique(), in_db
         )
     elif white_noise is None or low is None:
         page.finding(f"SNR {text}.")
@@ -65,14 +69,15 @@ def report_response(
         )
 
 
-def _one_row_a_trial(table: pl.DataFrame, subject: str | None) -> pl.DataFrame:
+def _one_row_a_trial(table: pl.DataFrame, subject: str | None, in_db: bool) -> pl.DataFrame:
     """`subject`, and each trial's mean `snr` and `db` over its rows."""
     keys: list[Any] = [name for name in TRIAL_KEYS if name in table.columns] or [
         pl.int_range(pl.len())
     ]
     who = (pl.col(subject).cast(pl.String) if subject else pl.lit("all")).alias("subject")
-    groups = table.filter(pl.col("snr") > 0).group_by(who, *keys, maintain_order=True)
-    return groups.agg(pl.col("snr").mean(), db=10 * pl.col("snr").log10().mean())
+    groups = table.drop_nulls("snr").group_by(who, *keys, maintain_order=True)
+    level = 10 * pl.col("snr").log10() if in_db else pl.col("snr")
+    return groups.agg(pl.col("snr").mean(), db=level.mean())
 
 
 def _against_rest(trials: pl.DataFrame, rest: pl.DataFrame) -> pl.DataFrame:
@@ -90,14 +95,14 @@ def _against_rest(trials: pl.DataFrame, rest: pl.DataFrame) -> pl.DataFrame:
 
 
 def _report_against_rest(
-    page: Page, text: str, tests: pl.DataFrame, level: float | None, n_subjects: int
+    page: Page, text: str, tests: pl.DataFrame, level: float | None, n_subjects: int, in_db: bool
 ) -> None:
     gains, p, name = tests["gain"].to_numpy(), tests["p"][0], "Welch's t-test of the trials"
     if len(gains) > 1:
         p, name = paired_effect(gains[None])[1].item(), "paired t-test of the subjects"
     text += (
         f", where the rest trials give {format_estimate(level)} at the same frequencies "
-        f"({name} in dB, {p_equals(p)})."
+        f"({name}{' in dB' * in_db}, {p_equals(p)})."
     )
     _conclude(page, bool(p < ALPHA and gains.mean() > 0), "rest", text)
     if n_subjects > 1:

@@ -239,7 +239,11 @@ def held_sources(study: pl.DataFrame, settings: Mapping[str, Any]) -> list[HeldS
         for (number, name), listed in members.items():
             rows, faults = np.array(listed), layouts.faults_of(listed)
             place = rows, block, rows - offset, onsets_s[rows]
-            sources.append(HeldSource(_UNNAMED if name is None else str(name), *place, layouts.held[number], faults))
+            sources.append(
+                HeldSource(
+                    _UNNAMED if name is None else str(name), *place, layouts.held[number], faults
+                )
+            )
         offset += len(chunk)
     return sources
 
