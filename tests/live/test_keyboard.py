@@ -116,6 +116,7 @@ def test_a_step_on_whole_recordings_is_warned_of(tmp_path):
         KeyboardSpeller(decoder, 256, CHANNELS)
     with pytest.warns(sf.SsvepWarning, match="other steps are none, not preprocess"):
         sf.decode(study, decoder, **QUICK)
+    assert train(study, "bayes", repair=True).preparation_.other_steps == ("repair",)
 
 
 def test_it_answers_in_the_block_that_completes_the_window_and_deletes(speller, trials):

@@ -226,10 +226,11 @@ def _preparation_of(run: Run) -> Preparation:
     analysis = run.analysis
     others = Preprocessing.model_fields.keys() - {*Preparation.SHAPING, "reject_uv"}
     asked = [key for key in others if getattr(analysis, key) != getattr(Preprocessing(), key)]
+    asked += ["repair"] * analysis.repair + ["clean"] * bool(run.study and run.study.clean)
     return Preparation(
         **{key: getattr(analysis, key) for key in Preparation.SHAPING},
         channels=analysis.named_channels,
-        other_steps=sorted([*asked, "clean"] if run.study and run.study.clean else asked),
+        other_steps=sorted(asked),
     )
 
 
