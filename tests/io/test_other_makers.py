@@ -155,6 +155,7 @@ def test_letswave_epochs_with_the_condition_before_time_zero(tmp_path):
     ]
     letswave(tmp_path, np.array(cut_trials(TAKE, 0.5, 0.5)), events, xstart=-0.5)
     check(tmp_path / "a.lw6")
+    check(tmp_path / "a.lw6", words="already cut", start_marker="go")
     assert {event.label for event in sf.read_recording(tmp_path / "a.lw6").events} == {"go"}
 
 

@@ -66,7 +66,7 @@ def test_a_recording_gives_mnes_values_and_its_ends_the_planted_ones(
     ours = amplitudes(save(raw, tmp_path), hertz, **band)
     theirs = amplitudes(save(raw.filter(**band, verbose="error"), tmp_path), hertz)
     np.testing.assert_allclose(ours[1:-1], theirs[1:-1], rtol=1e-8)
-    if l_freq and hertz > 2:  # else some drift stays, and leaks into the response
+    if l_freq and h_freq:  # else the drift or the mains stays, and leaks into the response
         np.testing.assert_allclose(ours, 5, rtol=0.03)
 
 
@@ -126,3 +126,12 @@ def test_a_loaded_study_and_a_sweep_equal_analyze_at_the_ends_too(more, tmp_path
 def test_a_filter_too_long_to_hold_is_refused(tmp_path):
     with pytest.raises(sf.InputError, match="the limit is"):
         amplitudes(save(simulate(13), tmp_path), 13, l_freq=1e-7)
+
+
+@pytest.mark.parametrize("hertz", [13, 57, 58.6, 58.75, 59, 59.5, 61.3])
+def test_the_notch_leaves_a_response_within_two_percent_or_warns(hertz, tmp_path):
+    with collect_warnings() as said:
+        ours = amplitudes(save(simulate(hertz), tmp_path), hertz, notch=60, l_freq=1)
+    is_warned = any("With notch" in message for message in said)
+    assert is_warned == (abs(hertz - 60) < 1.25)
+    assert is_warned or ours.mean() == pytest.approx(5, rel=0.02)

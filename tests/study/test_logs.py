@@ -73,6 +73,11 @@ def test_a_column_of_codes_refutes_a_shifted_log(name, spell, analyze):
     assert_right(analyze(SHIFTED, log, log_marker=name)[0], [14])
 
 
+def test_one_odd_cell_does_not_hide_a_shift(analyze):
+    with pytest.raises(sf.InputError, match="contradicts"):
+        analyze(SHIFTED, {"trigger": ["#DIV/0!", *map(str, TAKE.codes[1:])]})
+
+
 def test_a_column_of_another_name_gives_a_warning_and_an_unrelated_one_none(analyze):
     assert '"side"' in analyze(SHIFTED, {"side": TAKE.codes})[1]
     answers = [3 - TAKE.codes[0], *TAKE.codes[1:]]

@@ -59,7 +59,8 @@ class Filter(Step):
             taps = design_filter(signals.sfreq, self.l_freq, self.h_freq)
 
         def cut(request: Request) -> Iterator[Windows]:
-            for rows in chunks(request.rows, len(request.picks) * (request.n_times + len(taps))):
+            longest = max(request.n_times, len(taps) // 2)
+            for rows in chunks(request.rows, len(request.picks) * longest):
                 yield filter_windows(signals, request._replace(rows=rows), taps)
 
         return with_copies(signals, cut)

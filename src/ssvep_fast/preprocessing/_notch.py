@@ -14,10 +14,11 @@ from ssvep_fast._settings import setting
 from ssvep_fast.preprocessing._filter import check_below_nyquist
 from ssvep_fast.preprocessing._signals import Request, TrialSignals
 from ssvep_fast.preprocessing._step import Step, StepSettings, copy_windows, in_chunks, with_copies
-from ssvep_fast.spectral._bands import Floats, at_mains
+from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.spectral._windows import Windows
 
 _NOTCH_MULTIPLES = 5
+_REACH_BINS = 5  # a response that is nearer to the hum loses over 2 % of its amplitude
 
 
 class NotchSettings(StepSettings):
@@ -55,7 +56,9 @@ class Notch(Step):
     def advise(
         self, stimuli_hz: Sequence[float], scored_hz: Sequence[float], resolution_hz: float
     ) -> None:
-        if hit := [hz for hz in scored_hz if at_mains(hz, self.hz, resolution_hz)]:
+        hums_hz = self.hz * np.arange(1, _NOTCH_MULTIPLES + 1)
+        reach_hz = _REACH_BINS * resolution_hz
+        if hit := [hz for hz in scored_hz if np.abs(hums_hz - hz).min() < reach_hz]:
             warn(
                 f"With notch = {self.hz:g} Hz, the score at {in_hertz(hit)} is not the response "
                 "alone."

@@ -83,7 +83,7 @@ def onsets_in_seconds(trials: Sequence[MarkedTrial], recording: Recording) -> Fl
 
 def check_codes(log: pl.DataFrame, path: Path, labels: list[str], recording: Recording) -> None:
     """Refuse a column that is called the marker and is not; warn of another that looks shifted."""
-    columns = code_columns(log, labels)
+    columns, distinct = code_columns(log, labels), set(labels)
     if labels in columns.values():
         return
     for name, codes in columns.items():
@@ -98,12 +98,12 @@ def check_codes(log: pl.DataFrame, path: Path, labels: list[str], recording: Rec
             "together."
         )
         is_called_so = _SAYS_MARKER.search(name) is not None
-        has_only_markers = set(codes) - {""} <= set(labels)
         is_shifted = _is_shifted(codes, labels, len(wrong))
+        names_another = any(codes[row] in distinct for row in wrong)
         # "Code" alone may be that of anything.
-        if is_called_so and (is_shifted or (has_only_markers and name.casefold() != "code")):
+        if is_called_so and (is_shifted or (names_another and name.casefold() != "code")):
             raise InputError(message)
-        if has_only_markers and (is_called_so or (is_shifted and len(wrong) > 2)):
+        if is_called_so or (is_shifted and len(wrong) > 2 and set(codes) - {""} <= distinct):
             warn(message)
             return
 

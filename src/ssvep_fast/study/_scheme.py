@@ -8,7 +8,7 @@ from statistics import median
 
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast.io.eeg._names import match_marker, require_marker
-from ssvep_fast.io.eeg._recording import UNKNOWN, Recording
+from ssvep_fast.io.eeg._recording import CUT_TRIALS, UNKNOWN, Recording
 from ssvep_fast.study._recording_set import SAME, TrialSettings
 
 _ALIKE = 0.1  # the share by which trials of one length may differ
@@ -42,6 +42,12 @@ def apply_scheme(
         MarkedTrial(index, label, sample, durations[index])
         for index, (sample, label) in enumerate(recording.events)
     ]
+    if CUT_TRIALS in recording.notes and (scheme.start_marker or scheme.end_marker):
+        warn(
+            f"{recording.path} holds trials that are already cut, which start at their time zero. "
+            "`start_marker` and `end_marker` are not used."
+        )
+        scheme = TrialSettings()
     if scheme.min_gap:
         marked = _first_of_each_train(marked, scheme.min_gap * recording.sfreq)
     ends_itself = scheme.end_marker == (SAME,)

@@ -112,9 +112,14 @@ def label_epochs(
     labels = ["/".join(locking) or UNMARKED for locking in at_zero]
     others = [label for epoch, _, label in events if label not in at_zero[epoch]]
     unmet = [marker for marker in named if not count_named(set(labels), [marker])]
+
+    def rank(label: str) -> int:
+        """Conditions are named before start and end markers."""
+        return next((i for i, marker in enumerate(named) if is_named(label, [marker])), len(named))
+
     nearest: dict[int, tuple[float, str]] = {}
     for epoch, time_s, label in sorted(events, key=lambda event: abs(event[1])):
-        if is_named(label, unmet):
+        if is_named(label, unmet) and rank(label) < rank(labels[epoch]):
             nearest.setdefault(epoch, (abs(time_s), label))
     # One that is much farther than usual belongs to a neighbouring trial.
     farthest_s = 2 * median(away_s for away_s, _ in nearest.values()) + 0.5 if nearest else 0

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ssvep_fast._errors import InputError, listing
 from ssvep_fast.io.eeg._recording import Recording, Stored
-from ssvep_fast.io.files._access import reading_with_library, require_file
+from ssvep_fast.io.eeg.formats._mat5 import load_mat
+from ssvep_fast.io.files._access import require_file
 
 _PARTS = ("train", "test")
 _LAYOUT = "rows of time, EEG in µV, flash code (1–12) and target flag"
@@ -17,11 +18,8 @@ _LAYOUT = "rows of time, EEG in µV, flash code (1–12) and target flag"
 
 def read_gtec(path: str | PathLike[str]) -> dict[str, Recording]:
     """The file's `train` and `test` matrices. Their last two channels are `code` and `target`."""
-    from pymatreader import read_mat
-
     path = require_file(Path(path))
-    with reading_with_library(path):
-        variables = read_mat(str(path))
+    variables = load_mat(path)
     holders = [
         value
         for value in (variables, *variables.values())
