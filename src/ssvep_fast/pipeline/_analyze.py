@@ -243,4 +243,5 @@ def run_analysis(
 def trial_table(scored: Scored, *, controls: bool = False) -> pl.DataFrame:
     """A row for each trial, tag and region. Or the rest trials, scored at each frequency."""
     table = scored.only(controls=controls).by_trial(scored.cells.region_column)
-    return table.rename({SCORED: "channels"})
+    table.columns = ["channels" if name == SCORED else name for name in table.columns]
+    return table

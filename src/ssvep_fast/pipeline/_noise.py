@@ -1,6 +1,5 @@
 """What a study's design does to its scores: their level on noise, and what biases them."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +11,7 @@ from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._result import MEMBER, Run
 from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.pipeline._scoring import Scored
-from ssvep_fast.scoring._advice import warn_about_design, warn_of_part_cycles
+from ssvep_fast.scoring._advice import distinct, warn_about_design, warn_of_part_cycles
 from ssvep_fast.scoring._noise import noise_levels
 from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.study._rules import OK
@@ -106,23 +105,33 @@ def noise_by_row(scored: Scored) -> Floats:
     return noise
 
 
+def _by_rate(run: Run) -> dict[float, tuple[set[float], int]]:
+    """The frequencies to be scored, and the most channels. A query would cost a small job dear."""
+    by_rate: dict[float, tuple[set[float], int]] = {}
+    for part in run.parts:
+        trials, design = part.tables["trials"], part.tables["design"]
+        is_shown = (trials["status"] == OK).to_numpy()
+        if CONTROL in trials.columns:
+            is_shown = is_shown & trials[CONTROL].is_null().to_numpy()
+        frequencies, n_channels = by_rate.get(sfreq := design["sfreq"][0], (set(), 0))
+        frequencies.update(distinct(trials["frequency"].to_numpy()[is_shown]))
+        by_rate[sfreq] = frequencies, max(n_channels, *design["n_channels"].to_list())
+    return by_rate
+
+
 def warn_of_design(scored: Scored, *, whole_cycles: bool = False, n_parts: int = 1) -> None:
     """Warn of whatever would bias this study's scores, at each of its sampling rates."""
     run, sheet = scored.run, next(scored.cells.sheets(scored.run.analysis))
     analysis, tmax = run.analysis, run.analysis.tmin + sheet.windows_s[0]
-    designs: dict[float, list[tuple[float, int]]] = defaultdict(list)
-    for sfreq, *design in _designs(run).select("sfreq", "frequency", "n_channels").unique().rows():
-        designs[sfreq].append(tuple(design))
     scenes = []
     if analysis.tags:
         rows = run.trials.with_columns(_trial=run.trial_numbers).filter(pl.col("frequency") > 0)
         rows = rows.filter(pl.col(CONTROL).is_null()) if CONTROL in rows.columns else rows
         shown = rows.group_by("_trial").agg(pl.col("frequency").unique().sort())["frequency"]
         scenes = sorted(set(map(tuple, shown.to_list())))
-    for sfreq in sorted(designs):
-        frequencies, counts = zip(*designs[sfreq], strict=True)
+    for sfreq, (frequencies, n_channels) in _by_rate(run).items():
         (n_times,) = sheet.lengths(sfreq)
-        warn_about_design(analysis, sfreq, n_times, frequencies, max(counts), scenes)
+        warn_about_design(analysis, sfreq, n_times, frequencies, n_channels, scenes)
         if whole_cycles or analysis.base:
             warn_of_part_cycles(frequencies, analysis.tmin, tmax, sfreq, n_parts)
     if analysis.measure.learns:

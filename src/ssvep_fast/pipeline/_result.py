@@ -40,7 +40,11 @@ class Done(NamedTuple):
     @property
     def kinds(self) -> set[str]:
         """Those of the scored channels: "eeg", "mag" or "grad"."""
-        return set(self.design["kinds"].explode().drop_nulls())
+        return _kinds(self.design)
+
+
+def _kinds(design: pl.DataFrame) -> set[str]:
+    return set(" ".join(design["kinds"].to_list()).split())
 
 
 @dataclass
@@ -155,7 +159,7 @@ class Run:
     def kinds(self) -> set[str]:
         """Those of the channels that the job read: "eeg", "mag" or "grad"."""
         designs = (part.tables["design"] for part in self.parts if "design" in part.tables)
-        return {kind for design in designs for kind in design["kinds"].explode().drop_nulls()}
+        return {kind for design in designs for kind in _kinds(design)}
 
     @property
     def unit(self) -> AmplitudeUnit:
@@ -203,7 +207,8 @@ class Run:
         def of_part(part: Part) -> pl.DataFrame:
             scores = part.tables.pop("scores") if cells.stop == n_cells else part.tables["scores"]
             n_rows = part.tables["trials"].height
-            return scores.drop(OWNER)[cells.start * n_rows : cells.stop * n_rows]
+            scores = pl.DataFrame([column for column in scores if column.name != OWNER])
+            return scores.slice(cells.start * n_rows, (cells.stop - cells.start) * n_rows)
 
         if len(self.parts) == 1 and self.order is None:
             return of_part(self.parts[0])

@@ -34,7 +34,7 @@ _DESIGN: dict[str, Any] = {
     "sfreq": pl.Float64,
     "n_channels": pl.Int64,
     "channels": pl.String,
-    "kinds": pl.List(pl.String),
+    "kinds": pl.String,
 }
 _Scene = tuple[tuple[float, ...], tuple[float, ...]]
 """A row's recording's frequencies, and its own trial's tags."""
@@ -156,7 +156,7 @@ class ScoreJob(Job):
             names = [] if self._is_dead(trials, sheet) else trials.names(sheet.analysis.channels)
             about = sheet.number, sheet.region, batch.sfreq
             kinds = trials.kinds(sheet.analysis.channels) if names else []
-            rows.append((owner, *about, len(names), ",".join(names) or None, kinds))
+            rows.append((owner, *about, len(names), ",".join(names) or None, " ".join(kinds)))
         return pl.DataFrame(rows, _DESIGN, orient="row")
 
 

@@ -40,7 +40,7 @@ class Scored(NamedTuple):
 
     def cell_table(self, names: Sequence[str]) -> pl.DataFrame:
         """A row for each cell that is held, with these of the columns that name it."""
-        return self.cells.table(self.run.analysis, names)[self.held]
+        return self.cells.table(self.run.analysis, names)[self.held] if names else pl.DataFrame()
 
     def only(self, *, controls: bool) -> "Scored":
         """The control rows, or the others. No score is copied."""

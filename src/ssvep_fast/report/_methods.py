@@ -87,7 +87,7 @@ def _channels(done: Done) -> list[str]:
             span = " to ".join(map(str, dict.fromkeys([min(counts), max(counts)])))
             is_cap = done.settings.all_channels and not region
             which = "each recording's good EEG channels" if is_cap else "the chosen channels"
-            if (kinds := set(rows["kinds"].explode().drop_nulls())) - {"eeg"}:
+            if (kinds := set(" ".join(rows["kinds"]).split())) - {"eeg"}:
                 which = and_list(UNITS[kind].sensors for kind in sorted(kinds))
             sentences.append(f"{subject} was scored at {which} ({span} of them).")
             continue

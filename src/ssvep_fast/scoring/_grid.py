@@ -165,7 +165,8 @@ class ScoreGrid:
 def as_table(scores: pl.DataFrame) -> pl.DataFrame:
     """Scores as users get them: with `snr_db`, and with plain text."""
     decibels = pl.Series("snr_db", in_decibels(scores["snr"].to_numpy()), nan_to_null=True)
-    return scores.cast({pl.Categorical: pl.String}).insert_column(1, decibels)
+    snr, *others = (c.cast(pl.String) if c.dtype == pl.Categorical else c for c in scores)
+    return pl.DataFrame([snr, decibels, *others])
 
 
 def in_decibels(snr: Floats) -> Floats:

@@ -282,20 +282,30 @@ class _Layouts:
         self._shape: tuple[int, int] = columns["eeg"].dtype.shape  # type: ignore[attr-defined]
         self._analyses: dict[str, Analysis] = {}
         self._faults: dict[int, Mapping[str, str]] = {}
+        self._by_channels: dict[Hashable, list[int]] = defaultdict(list)
         self.held: list[Held] = []
         layouts = pl.DataFrame([columns[name] for name in LAYOUT])
-        hashes = layouts.hash_rows().to_numpy()
-        _, firsts, kinds = np.unique(hashes, return_index=True, return_inverse=True)
-        known: dict[str, int] = {}
-        numbers = np.empty(len(firsts), int)
-        for kind in np.argsort(firsts).tolist():
-            held = self._describe(layouts.row(firsts[kind], named=True), firsts[kind])
-            if faults := held.provenance.faults:
-                self._faults |= dict.fromkeys(np.flatnonzero(kinds == kind).tolist(), faults)
-            key = repr((*held[:5], replace(held.provenance, faults={})))
-            numbers[kind] = known.setdefault(key, len(known))
-            self.held += [held] * (len(known) > len(self.held))
-        self.numbers: list[int] = numbers[kinds].tolist()
+        kinds = layouts.hash_rows().to_list()
+        numbers: dict[int, int] = {}
+        faults: dict[int, Mapping[str, str]] = {}
+        firsts = dict(zip(kinds[::-1], range(len(kinds))[::-1], strict=True))
+        for kind, row in firsts.items():
+            held = self._describe(layouts.row(row, named=True), row)
+            if held.provenance.faults:
+                faults[kind] = held.provenance.faults
+                held = held._replace(provenance=replace(held.provenance, faults={}))
+            numbers[kind] = self._number(held)
+        self.numbers: list[int] = [numbers[kind] for kind in kinds]
+        if faults:
+            self._faults = {row: faults[kind] for row, kind in enumerate(kinds) if kind in faults}
+
+    def _number(self, held: Held) -> int:
+        alike = self._by_channels[held.ch_names, *next(iter(held.provenance.positions.values()), ())]
+        number = next((each for each in alike if self.held[each] == held), None)
+        if number is None:
+            alike.append(number := len(self.held))
+            self.held.append(held)
+        return number
 
     def faults_of(self, rows: Sequence[int]) -> dict[int, Mapping[str, str]]:
         faults = self._faults

@@ -100,7 +100,7 @@ def _losses(
     steady = [name for name in factors if counts[name].max() == 1]
     labels = by_recording.agg(pl.col(_UNIT, *steady).drop_nulls().first())
     bad = channels.select("recording", _lost=~pl.col("verdict").is_in([OK, BRIDGED]))
-    bad = bad.join(labels, "recording", maintain_order="left")
+    bad = bad.join(labels.cast({"recording": pl.String}), "recording", maintain_order="left")
     if bad["_lost"].any() and bad[_UNIT].n_unique() > 1:
         losses += [("bad channels", loss) for loss in losses_by(bad, "_lost", _UNIT, steady)]
     return losses
