@@ -95,15 +95,19 @@ def prepare(
     reference: Floats | None,
     basis: Floats,
     n_jobs: int | None = None,
+    out: Floats | None = None,
 ) -> tuple[Floats, Health]:
     """x·scales + offsets − reference as (n_windows, n_picks, n_times), and the health of each x.
 
     If `basis` has columns, which are orthonormal, each signal then loses its mean and its
-    projection on them.
+    projection on them. `out` is a contiguous array to write to.
     """
     shape = (len(starts), len(picks))
     n_signals = shape[0] * shape[1]
-    out = np.empty((n_signals, n_times))
+    out = np.empty((*shape, n_times)) if out is None else out
+    if out.shape != (*shape, n_times) or not out.flags.c_contiguous:
+        raise IndexError("the array to write to does not fit the windows")
+    out = out.reshape(n_signals, n_times)
     summaries = np.empty((-(-n_signals // LANES), SUMMARY, LANES))
     if n_signals:
         if n_times != len(basis):

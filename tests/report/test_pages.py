@@ -36,7 +36,11 @@ def simulate(subjects=4, *, effect=0.0, spread=0.0, offset=0.0, repeats=20):
 
 def done(**settings):
     design = {"recording": ["a", "b"], "region": None, "sfreq": [500.0, 256.0], "n_channels": 2}
-    return Done(Analysis.parse(settings), pl.DataFrame(design | {"channels": "O1,O2"}), Counter())
+    return Done(
+        Analysis.parse(settings),
+        pl.DataFrame(design | {"channels": "O1,O2", "kinds": "eeg"}),
+        Counter(),
+    )
 
 
 def page_of(trials, **options):

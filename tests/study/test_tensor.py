@@ -38,6 +38,13 @@ def test_samples_are_those_of_mne(pattern, epochs):
     np.testing.assert_allclose(eeg_array(study), epochs.get_data(["O1", "O2"])[..., 140:840])
 
 
+def test_a_large_recording_is_copied_by_the_kernel_to_the_same_values(pattern, monkeypatch):
+    by_numpy = sf.load_study(pattern, markers=MARKERS, channels="all")
+    monkeypatch.setattr("ssvep_fast.study._load._FEWEST_KERNEL_VALUES", 0)
+    by_kernel = sf.load_study(pattern, markers=MARKERS, channels="all")
+    np.testing.assert_allclose(eeg_array(by_kernel), eeg_array(by_numpy), rtol=1e-15)
+
+
 def test_the_kernels_get_the_column_itself(pattern):
     study = sf.load_study(pattern, markers=MARKERS)
     for source in held_sources(study.slice(2, 8), {}):

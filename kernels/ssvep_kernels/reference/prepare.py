@@ -45,11 +45,12 @@ def prepare(
     reference: Floats | None,
     basis: Floats,
     n_jobs: int | None = None,
+    out: Floats | None = None,
 ) -> tuple[Floats, Health]:
     """See `ssvep_kernels.prepare.prepare`."""
     stored = cut(layout, starts, picks, n_times)
     with np.errstate(invalid="ignore"):
-        data = stored * scales[..., None] + offsets[..., None]
+        data = np.add(stored * scales[..., None], offsets[..., None], out=out)
         if reference is not None:
             data -= reference[:, None]
         if basis.size:

@@ -142,7 +142,7 @@ class Cells:
         indices = np.unravel_index(np.arange(len(self)), self._shape)
         places = dict(zip(vars(self), indices, strict=True))
         return pl.DataFrame(
-            [pl.Series(name, named[name][1]).gather(places[named[name][0]]) for name in columns]
+            [pl.Series(name, named[name][1])[places[named[name][0]]] for name in columns]
         )
 
     @property

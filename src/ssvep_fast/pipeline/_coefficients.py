@@ -100,7 +100,10 @@ class _Coefficients(Job):
         parts += coefficient_rows(batch, batch.rows_without(unread), analysis, n_jobs)
         kinds = [trials.kinds(analysis.channels) for trials in batch.members]
         design = pl.DataFrame(
-            {OWNER: pl.Series(range(len(kinds)), dtype=pl.UInt32), "kinds": list(map(" ".join, kinds))}
+            {
+                OWNER: pl.Series(range(len(kinds)), dtype=pl.UInt32),
+                "kinds": list(map(" ".join, kinds)),
+            }
         )
         return {
             "trials": batch.numbered_table(),

@@ -207,8 +207,9 @@ class Run:
         def of_part(part: Part) -> pl.DataFrame:
             scores = part.tables.pop("scores") if cells.stop == n_cells else part.tables["scores"]
             n_rows = part.tables["trials"].height
-            scores = pl.DataFrame([column for column in scores if column.name != OWNER])
-            return scores.slice(cells.start * n_rows, (cells.stop - cells.start) * n_rows)
+            scores = scores.slice(cells.start * n_rows, (cells.stop - cells.start) * n_rows)
+            scores.drop_in_place(OWNER)
+            return scores
 
         if len(self.parts) == 1 and self.order is None:
             return of_part(self.parts[0])

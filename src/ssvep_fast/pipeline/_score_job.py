@@ -94,7 +94,7 @@ class ScoreJob(Job):
             grid = self._score_sheet(batch, sheet, n_jobs)
             designs.append(self._describe(batch, sheet))
             owners = np.tile(batch.owners, self.cells.per_sheet)
-            names = designs[-1]["channels"].alias(SCORED).cast(pl.Categorical).gather(owners)
+            names = designs[-1]["channels"].alias(SCORED).cast(pl.Categorical)[owners]
             scores.append(pl.DataFrame([*grid.columns(), names, pl.Series(OWNER, owners)]))
             tables |= hand_on(grid, batch, sheet)
             if self.extras:

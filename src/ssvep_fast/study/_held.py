@@ -300,7 +300,9 @@ class _Layouts:
             self._faults = {row: faults[kind] for row, kind in enumerate(kinds) if kind in faults}
 
     def _number(self, held: Held) -> int:
-        alike = self._by_channels[held.ch_names, *next(iter(held.provenance.positions.values()), ())]
+        alike = self._by_channels[
+            held.ch_names, *next(iter(held.provenance.positions.values()), ())
+        ]
         number = next((each for each in alike if self.held[each] == held), None)
         if number is None:
             alike.append(number := len(self.held))

@@ -36,10 +36,11 @@ from ssvep_fast.study._tensor import (
     with_eeg,
 )
 from ssvep_fast.study._trial_table import combine
+from ssvep_kernels import active
 from ssvep_kernels._threads import run_chunks
 
 _MOST_KEPT_OPEN, _MOST_KEPT_BYTES = 32, 2**23
-_FEWEST_SHARED_VALUES = 2**18
+_FEWEST_SHARED_VALUES, _FEWEST_KERNEL_VALUES = 2**18, 2**20
 
 
 @survives_fork
@@ -202,9 +203,17 @@ def _fill(
 def _copy(
     windows: Windows, eeg: NDArray[Any], rows: Rows, targets: list[int], n_jobs: int | None
 ) -> None:
-    """A trial at a time, straight into its place if that is one block of float64."""
+    """Straight into their place, if that is one block of float64."""
     n_times = windows.n_times
     is_direct = eeg.dtype == np.float64 and targets == list(range(len(targets)))
+    place = eeg[rows[0] : rows[len(windows) - 1] + 1]
+    # The kernel sorts samples that are stored side by side four times as fast, once it has loaded.
+    is_worth_it = windows.layout.step > 1 and place.size >= _FEWEST_KERNEL_VALUES
+    if is_worth_it and is_direct and place.shape == (len(windows), len(targets), n_times):
+        picks, _, scales, offsets = windows.channels
+        signals = windows.layout, windows.starts, picks, n_times, scales, offsets
+        active.prepare.prepare(*signals, None, np.empty((n_times, 0)), n_jobs, out=place)
+        return
 
     def work(start: int, stop: int) -> None:
         for trial in range(start, stop):
