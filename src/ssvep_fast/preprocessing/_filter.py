@@ -70,7 +70,7 @@ class Filter(Step):
         passes = [f"{side}-pass filtered at {hz:g} Hz" for side, hz in edges if hz]
         n_taps = len(design_filter(signals.sfreq, self.l_freq, self.h_freq))
         return (
-            f"The EEG was {and_list(passes)} (the edges of the pass band) with MNE-Python's "
+            f"The data were {and_list(passes)} (the edges of the pass band) with MNE-Python's "
             "default design: a zero-phase, Hamming-windowed FIR filter of "
             f"{n_taps / signals.sfreq:.2g} s. Where the data ended within its reach, they were "
             "extended by linear prediction."

@@ -12,7 +12,7 @@ from statistics import median
 from typing import NamedTuple
 
 from ssvep_fast._errors import InputError, collect_warnings
-from ssvep_fast.io.eeg._names import electrodes
+from ssvep_fast.io.eeg._names import MEG_TYPES, electrodes
 from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording
 from ssvep_fast.io.tables._table import match_column
 from ssvep_fast.io.tables._trial_log import read_trial_log
@@ -121,13 +121,14 @@ def _marker_lines(recording: Recording, labels: Sequence[str], log: Log | None) 
 
 
 def _channels(recording: Recording) -> list[str] | str:
-    """O1 and O2; else whatever lies over the visual cortex; else all."""
+    """O1 and O2; else whatever lies over the visual cortex; else all of a kind."""
     rows = zip(recording.ch_names, electrodes(recording.ch_names), recording.ch_types, strict=True)
     good = {name: own for name, own, kind in rows if kind == "eeg" and name not in recording.bads}
     for regex in ("o[12]", r"(o|po|i)[\dz]+"):
         if names := [name for name in good if re.fullmatch(regex, good[name])]:
             return names
-    return "all"
+    sensors = [kind for kind in MEG_TYPES if kind in recording.ch_types]
+    return sensors[0] if sensors and not good else "all"
 
 
 def _under_scheme(

@@ -156,7 +156,7 @@ def _picks(trials: RecordedTrials) -> list[int]:
     later = [step for step in trials.source.steps if not step.is_stored]
     needed = [pick for step in later for pick in step.needs(trials.signals)]
     if reference := trials.analysis.coherence_with:
-        needed += trials.pick([reference])
+        needed += trials.reference_signals.pick([reference])
     return list(dict.fromkeys([*trials.pick(trials.analysis.channels), *needed]))
 
 
@@ -188,6 +188,8 @@ def _fill(
     fits = (starts >= 0) & (starts + n_times <= trials.recording.n_times)
     eeg[~fits] = eeg[:, :, n_times:] = np.nan
     eeg[:, np.delete(np.arange(eeg.shape[1]), targets)] = np.nan
+    if trials.kinds(analysis.channels) != ["eeg"]:
+        analysis.refuse_steps_for_eeg()
     rows, hidden = np.flatnonzero(fits), dict[int, Faults]({pick: {} for pick in places})
     for windows in trials.signals.cut(Request(rows, list(places), first, n_times, n_jobs)):
         _copy(windows, eeg, rows, targets, n_jobs)
@@ -196,6 +198,11 @@ def _fill(
                 reasons = windows.faults.select([channel]).statuses()
                 hidden[pick] |= {int(rows[trial]): why for trial, why in reasons.items()}
         rows = rows[len(windows) :]
+    if analysis.coherence_with and (early := trials.reference_signals) is not trials.signals:
+        rows, picks = np.flatnonzero(fits), early.pick([analysis.coherence_with])
+        for windows in early.cut(Request(rows, picks, first, n_times, n_jobs)):
+            _copy(windows, eeg, rows, [places[picks[0]]], n_jobs)
+            rows = rows[len(windows) :]
     require_whole(trials.files)
     return hidden
 

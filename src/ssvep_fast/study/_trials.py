@@ -79,6 +79,14 @@ class Trials(ABC):
             sorted(self.signals.kinds(self.pick(channels))) if self.signals.meg_types else ["eeg"]
         )
 
+    @property
+    def reference_signals(self) -> TrialSignals:
+        """Where `coherence_with` is read. Unless it is scored too, it gets neither the EEG's
+        reference, which would mix EEG into it, nor its limit of size."""
+        early, name = self.signals.as_stored or self.signals, str(self.analysis.coherence_with)
+        is_scored = match_channel(name, self.names(self.analysis.channels)) is not None
+        return self.signals if is_scored else early
+
     def are_dead(self, channels: Sequence[str]) -> bool:
         """Whether the study calls every one of these channels bad."""
         return bool(self.dead) and None not in [match_channel(c, self.dead) for c in channels]
