@@ -125,6 +125,35 @@ def false_positives(bench: Bench) -> Race:
 
 
 @case(timed=False)
+def false_pairs(bench: Bench) -> Race:
+    """Rejections at 5 % by the preferred paired test, of 40,000: few subjects, a long scatter."""
+    from scipy import special
+
+    from ssvep_fast.stats._complex_levels import ROUND_P
+    from ssvep_fast.stats._plane import as_points, condition_index, pooled_covariance, t2circ
+
+    rng = np.random.default_rng(0)
+
+    def rejects(n: int, ratio: float) -> bool:
+        a, b = _noise(rng, (2, n), ratio) + _noise(rng, (n,), ratio)
+        if min(condition_index(z)["condition_p"] for z in (a, b)) >= ROUND_P:
+            return t2circ(a - b)["p"] < 0.05
+        # Hotelling's test in NumPy, as pingouin would take minutes for so many.
+        mean = as_points(a - b).mean(axis=0)
+        t2 = n * mean @ np.linalg.solve(pooled_covariance(a - b), mean)
+        return special.fdtrc(2, n - 2, t2 * (n - 2) / (2 * n - 2)) < 0.05
+
+    def figures() -> list[Quantity]:
+        runs, designs = range(bench.size(40_000, 3)), [(6, 2), (6, 3), (10, 2), (10, 3)]
+        shares = {design: 100 * np.mean([rejects(*design) for _ in runs]) for design in designs}
+        return [
+            Quantity(f"{n} subjects, ratio {r}", share, "%") for (n, r), share in shares.items()
+        ]
+
+    return Race(figures=figures)
+
+
+@case(timed=False)
 def false_clusters(bench: Bench) -> Race:
     """Runs with a cluster at 5 %, of 4,000: simulated elongated noise, 12 subjects, 30 points."""
     from ssvep_fast.stats._permutation import permute

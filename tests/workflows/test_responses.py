@@ -209,6 +209,15 @@ def test_free_running_flicker_is_coherent_with_the_photodiode_but_not_locked(tmp
         np.testing.assert_allclose(table["phase_lag_deg"], np.angle(expected, deg=True))
         assert "The response follows diode" in " ".join(results.summary)
         assert "do not apply" in " ".join(results.summary)
+    filtered = [
+        sf.workflows.analyze(source, l_freq=2, report=False, out=tmp_path / "filtered")
+        for source in (study, sf.load_study(study, l_freq=2))
+    ]
+    assert_frame_equal(*(results.tables["coherence"] for results in filtered), rel_tol=1e-9)
+    others = sf.workflows.analyze(
+        study, channels="O1,Oz", coherence_with="Oz", report=False, out=tmp_path / "others"
+    )
+    assert set(others.tables["coherence"]["channel"]) == {"O1"}
     with pytest.raises(sf.InputError, match=r'coherence_with.*no channel "Lamp"'):
         sf.workflows.analyze(study, coherence_with="Lamp", out=tmp_path / "none")
 
@@ -237,7 +246,9 @@ def meg(tmp_path_factory):
 )
 def test_meg_has_its_own_unit_and_words(meg, tmp_path, kind, suffix, symbol, size, count):
     settings = {"channels": kind, "average_by": "cue", "tagging": "all"}
-    results = sf.workflows.analyze(meg, **settings, figures="svg", out=tmp_path)
+    results = sf.workflows.analyze(meg, **settings, figures="svg", evoked=True, out=tmp_path)
+    evoked = mne.read_evokeds(tmp_path / "evoked/0-ave.fif", verbose="error")[0]
+    assert evoked.get_channel_types() == [kind] * count
     for name, stem in (
         ("trials", "amplitude"),
         ("averages", "amplitude"),
@@ -273,14 +284,19 @@ def test_kinds_never_share_a_mean_of_amplitudes(meg, tmp_path):
 
 
 def test_meg_goes_out_to_mne_and_comes_back(meg):
-    epochs = sf.to_epochs(meg, channels=["mag", "grad"])
+    epochs = sf.to_epochs(meg, channels=["mag", "grad", "O1", "O2"])
     stated = mne.io.read_info(meg["root"] / "s0_raw.fif", verbose="error")
     np.testing.assert_array_equal(epochs.info["chs"][0]["loc"], stated["chs"][0]["loc"])
+    assert np.isfinite(epochs.info["chs"][-1]["loc"][:3]).all()
     study, window = sf.from_epochs(epochs), {"tmin": 0, "tmax": 2, "tagging": "all"}
+    assert sf.analyze(study, channels="all", **window)["channels"][0] == "O1,O2"
+    study = sf.from_epochs(epochs.copy().pick("meg"))
     assert sf.analyze(study, **window)["amplitude_ft"].mean() == pytest.approx(100, rel=0.02)
-    grad = sf.analyze(study, channels="grad", **window)
+    grad = sf.analyze(sf.from_epochs(epochs), channels="grad", **window)
     assert grad["amplitude_ft_cm"].mean() == pytest.approx(20, rel=0.02)
-    assert set(sf.to_evoked(study, **window)[0].get_channel_types()) == {"mag"}
+    evoked = sf.to_evoked(study, **window)[0]
+    assert set(evoked.get_channel_types()) == {"mag"}
+    np.testing.assert_array_equal(evoked.info["chs"][0]["loc"][:3], stated["chs"][0]["loc"][:3])
 
 
 def test_the_record_lists_pingouin_only_where_it_was_used(delayed, tmp_path):

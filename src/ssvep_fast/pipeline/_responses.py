@@ -38,12 +38,9 @@ class TrialCoefficients:
 
 
 def _of_reference(batch: Batch, sheet: Sheet, rows: Rows, n_jobs: int | None) -> list[pl.DataFrame]:
-    """Not re-referenced, which would mix EEG into it, and not rejected, as a photodiode clips."""
+    """A photodiode may clip, and still has its phase."""
     analysis = sheet.analysis.replace(channels=[sheet.analysis.coherence_with])
-    members = [
-        replace(trials, signals=trials.signals.as_stored or trials.signals)
-        for trials in batch.members
-    ]
+    members = [replace(trials, signals=trials.reference_signals) for trials in batch.members]
     for trials in members:
         try:
             trials.pick(analysis.channels)

@@ -22,6 +22,7 @@ from ssvep_fast.pipeline._run import Execution, OpenStudy
 from ssvep_fast.pipeline._score_job import ScoreJob
 from ssvep_fast.pipeline._scoring import run_scoring
 from ssvep_fast.pipeline._settings import UNUSED
+from ssvep_fast.quality._positions import locate
 from ssvep_fast.spectral._bands import Segments
 from ssvep_fast.spectral._bins import read_bins
 from ssvep_fast.study._batch import OWNER, Batch
@@ -217,8 +218,9 @@ def _channel_table(
     batch: Batch, scored: Sequence[tuple[Sheet, Rows]], n_jobs: int | None
 ) -> Tables:
     """Each recording's channels, with their types and any positions."""
+    usual = "csd" if batch.analysis.reference == ("csd",) else "eeg"
     rows = [
-        (owner, name, trials.signals.meg_types.get(name, "eeg"), trials.signals.positions.get(name))
+        (owner, name, trials.signals.meg_types.get(name, usual), trials.signals.positions.get(name))
         for owner, trials in enumerate(batch.members)
         for name in trials.names(trials.analysis.channels)
     ]
@@ -229,48 +231,46 @@ def _channel_table(
 def _info(
     run: Run, member: int, ch_names: Sequence[str], sfreq: float, given: "mne.Info | None"
 ) -> "mne.Info":
-    """A FIF file's own has the coils and the head's position, which source analysis needs."""
+    """The caller's, the file's own, or else one from the channels' types and positions."""
     import mne
 
-    from ssvep_fast.quality._positions import locate
-
-    recording = run.recordings[member]
-    path = run.sources[recording.index].path if run.sources else None
     if given and (lacking := [name for name in ch_names if name not in given.ch_names]):
         raise InputError(f"`info` has no channel {listing(lacking, 4)}. Give the recording's own.")
     if given and given["sfreq"] != sfreq:
-        raise InputError(
-            f"`info` is sampled at {given['sfreq']:g} Hz, and the trials at {sfreq:g}."
-        )
-    if not given and path and path.name.endswith((".fif", ".fif.gz")) and path.is_file():
-        stated = mne.io.read_info(path, verbose="error")
-        is_placed = all(
-            np.nan_to_num(channel["loc"][:3]).any()
-            for channel in stated["chs"]
-            if channel["ch_name"] in ch_names
-        )
-        if is_placed and stated["sfreq"] == sfreq and set(ch_names) <= set(stated.ch_names):
-            given = stated
-    if given:
-        return mne.pick_info(
-            given, [given.ch_names.index(name) for name in ch_names], verbose="error"
-        )
-
-    sensors = run.table("sensors").filter(recording=recording.name)
+        raise InputError(f"`info` has a rate of {given['sfreq']:g} Hz, and the trials {sfreq:g}.")
+    sensors = run.table("sensors").filter(recording=run.recordings[member].name)
     types = dict(sensors.select("name", "type").iter_rows())
-    info = mne.create_info(list(ch_names), sfreq, [types.get(name, "eeg") for name in ch_names])
-    stated_places = {
-        name: tuple(xyz) for name, xyz in sensors.select("name", "xyz").drop_nulls().rows()
-    }
-    places = dict(zip(ch_names, locate(ch_names, stated_places), strict=True))
-    electrodes = {
-        n: xyz
-        for n, xyz in places.items()
-        if types.get(n, "eeg") == "eeg" and np.isfinite(xyz).all()
-    }
-    for channel in info["chs"]:
-        channel["loc"][:3] = places[channel["ch_name"]]
-    if electrodes:
-        montage = mne.channels.make_dig_montage(electrodes, coord_frame="head")
-        info.set_montage(montage, on_missing="ignore", verbose="error")
+    known = {name: tuple(xyz) for name, xyz in sensors.select("name", "xyz").drop_nulls().rows()}
+    if stated := given or _info_of_file(run, member, ch_names, sfreq):
+        picks = [stated.ch_names.index(name) for name in ch_names]
+        info = mne.pick_info(stated, picks, verbose="error")
+    else:
+        info = mne.create_info(list(ch_names), sfreq, [types[name] for name in ch_names])
+        for channel in info["chs"]:
+            channel["loc"][:3] = known.get(channel["ch_name"], np.nan)
+    electrodes = [name for name in ch_names if types[name] not in MEG_TYPES]
+    if (
+        electrodes
+        and not given
+        and (not stated or run.analysis.montage or not known.keys() & electrodes)
+    ):
+        places = zip(electrodes, locate(electrodes, known), strict=True)
+        if placed := {name: xyz for name, xyz in places if np.isfinite(xyz).all()}:
+            montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+            info.set_montage(montage, on_missing="ignore", verbose="error")
     return info
+
+
+def _info_of_file(
+    run: Run, member: int, ch_names: Sequence[str], sfreq: float
+) -> "mne.Info | None":
+    """A FIF file has the coils and the head's position, which source analysis needs."""
+    import mne
+
+    if not run.sources or run.analysis.reference == ("csd",):
+        return None
+    path = run.sources[run.recordings[member].index].path
+    if not (path.name.endswith((".fif", ".fif.gz")) and path.is_file()):
+        return None
+    info = mne.io.read_info(path, verbose="error")
+    return info if info["sfreq"] == sfreq and set(info.ch_names) >= set(ch_names) else None

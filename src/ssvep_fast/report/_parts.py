@@ -14,7 +14,7 @@ class ResultPart:
 
     def __init__(self, by: Sequence[str], levels: Sequence[str]) -> None:
         self.levels = levels
-        self.title = ", ".join(map(level_text, by, levels))
+        self.title = " / ".join(map(level_text, by, levels))
 
     def rows(self, table: pl.DataFrame) -> pl.DataFrame:
         """Without the leading columns."""

@@ -33,7 +33,7 @@ def fit_subject(levels: Floats, amplitudes: Floats, alpha: float) -> dict[str, A
     """One amplitude a level. The intervals come from the residuals."""
     df = len(levels) - len(PARAMETERS)
     if df < 1:
-        return {"status": f"skipped: a subject's curve needs 5 levels, not {len(levels)}"}
+        return {"status": f"skipped: it needs 5 levels, not {len(levels)}"}
     fit = _Fit(levels, amplitudes)
     error, total = (fit.residuals**2).sum(), ((amplitudes - amplitudes.mean()) ** 2).sum()
     rises = (total - error) / 3 > special.fdtri(3, df, 1 - alpha) * error / df + ROUNDING * total
@@ -46,7 +46,7 @@ def fit_subject(levels: Floats, amplitudes: Floats, alpha: float) -> dict[str, A
 def fit_group(levels: Floats, amplitudes: Floats, alpha: float) -> dict[str, Any]:
     """The mean of (n_subjects, n_levels) amplitudes. The intervals are by jackknife."""
     if len(levels) < len(PARAMETERS):
-        return {"status": f"skipped: the group's curve needs 4 levels, not {len(levels)}"}
+        return {"status": f"skipped: it needs 4 levels, not {len(levels)}"}
     n, t = len(amplitudes), special.stdtrit(len(amplitudes) - 1, 1 - alpha / 2)
     fit = _Fit(levels, amplitudes.mean(axis=0))
     without_one = (amplitudes.sum(axis=0) - amplitudes) / (n - 1)

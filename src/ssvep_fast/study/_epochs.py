@@ -42,7 +42,7 @@ def from_epochs(
         frequency for all, or one for each epoch. By default, the metadata's `frequency` column.
     channels
         Those to keep: names, such as a photodiode's, and "all" (EEG), "mag" or "grad". By default
-        the EEG, or without any, the MEG sensors of both types.
+        the EEG, and after it any MEG sensors.
 
     Returns
     -------
@@ -119,7 +119,7 @@ def _pick(
     for pick, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         if name not in epochs.info["bads"] and kind in ("eeg", *MEG_TYPES):
             good[kind.replace("eeg", "all")].append(pick)
-    picks = good["all"] or sorted(good["mag"] + good["grad"])
+    picks = good["all"] + sorted(good["mag"] + good["grad"])
     if channels is not None:
         chosen = (
             good.get(name.casefold()) or pick_channels(names, [name], "The epochs' info")

@@ -62,10 +62,7 @@ def analyze(study: Describable | pl.DataFrame, **settings: Unpack[AnalyzeCommand
     ['anova.csv', ..., 'trials.csv', 'trials.parquet']
     """
     with Work(analyze, settings) as work:
-        wants_evoked = work.take(MneOutput).evoked
-        trials = _analyze(work, study)
-        if wants_evoked and trials["snr"].count():
-            _save_evoked(work, study)
+        trials = _analyze(work, study, work.take(MneOutput).evoked)
     if not trials["snr"].count():
         raise InputError(
             f"No trial has a score. The status column of {work.out / 'trials.csv'} says why."
@@ -106,7 +103,7 @@ def demo(**settings: Unpack[DemoCommand]) -> Results:
     return work.results
 
 
-def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
+def _analyze(work: Work, study: Describable | pl.DataFrame, evoked: bool = False) -> pl.DataFrame:
     report = work.reporting.report
     scored = run_analysis(
         study, work.settings, work.execution, spectra=report, quality=report, averages=None
@@ -143,15 +140,18 @@ def _analyze(work: Work, study: Describable | pl.DataFrame) -> pl.DataFrame:
         from ssvep_fast.workflows._analysis_report import save_analysis_report
 
         save_analysis_report(work, study, scored, trials, statistics, levels, averages, responses)
+    if evoked and trials["snr"].count():
+        _save_evoked(work, study, run.kinds)
     return trials
 
 
-def _save_evoked(work: Work, study: Describable | pl.DataFrame) -> None:
+def _save_evoked(work: Work, study: Describable | pl.DataFrame, kinds: set[str]) -> None:
     import mne
 
     from ssvep_fast.pipeline._to_mne import evoked_by_subject
 
-    settings = {name: value for name, value in work.settings.items() if name != "channels"}
+    channels = "all" if kinds == {"eeg"} else sorted(kinds - {"eeg"})
+    settings = work.settings | {"channels": channels}
     by_subject: dict[str, list[mne.Evoked]] = {}
     for subject, evoked in evoked_by_subject(study, settings, work.execution):
         by_subject.setdefault(subject, []).append(evoked)

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from ssvep_fast._errors import InputError, warn
+from ssvep_fast.io.eeg._names import match_channel
 from ssvep_fast.io.tables._table import find_column, match_column
 from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._responses import REFERENCE, trial_coefficients
@@ -27,6 +28,7 @@ from ssvep_fast.workflows._work import Work
 
 _SOURCE = "The trial table"
 _N_PERMUTATIONS = 10_000
+_MOST_LINES = 12
 
 
 def save_responses(work: Work, run: Run, averages: Averages | None) -> ResponseTables:
@@ -37,10 +39,10 @@ def save_responses(work: Work, run: Run, averages: Averages | None) -> ResponseT
     if run.analysis.coherence_with:
         tables = tables._replace(coherence=_coherence(run))
         work.save({"coherence": tables.coherence})  # type: ignore[dict-item]
-    findings = complex_findings(tables.tests) if tables.tests else []
+    findings = coherence_findings(tables, run.analysis.coherence_with)
     findings += curve_findings(tables.curves) if tables.curves else []
-    findings += coherence_findings(tables, run.analysis.coherence_with)
-    work.say(*(f"- {text}" for text, _ in findings))
+    findings += complex_findings(tables.tests) if tables.tests else []
+    work.say(*(f"- {text}" for text, _ in findings), most=_MOST_LINES)
     return tables
 
 
@@ -166,4 +168,9 @@ def _coherence(run: Run) -> pl.DataFrame:
             f'The channel "{run.analysis.coherence_with}" of `coherence_with` is flat or missing '
             "in every trial that was scored. Check that it holds the stimulus."
         )
+    names = table["channel"].unique().to_list()
+    if (itself := match_channel(str(run.analysis.coherence_with), names)) is not None:
+        table = table.remove(channel=names[itself])  # whose coherence with itself says nothing
+    if table["channel"].n_unique() < 2:
+        raise InputError("`coherence_with` names the only scored channel. Choose other `channels`.")
     return coherence(table, REFERENCE, by=by, subject=who)
