@@ -64,11 +64,10 @@ class Checking:
             guard_hz=self.reach * signals.sfreq / n_times,
         )
         check = Check(
-            lambda chosen: signals.cut(Request(rows[chosen], picks, first, n_times)),
+            lambda chosen: signals.cut(Request(rows[chosen], picks, first, n_times, 1)),
             len(rows),
             cap,
             probes,
-            design.n_jobs,
         )
         voided = np.zeros((signals.n_trials, len(cap.names)), bool)
         if signals.faults(picks, first, n_times).keys() - unread.keys():

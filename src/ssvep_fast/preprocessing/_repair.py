@@ -16,7 +16,6 @@ from ssvep_fast.preprocessing._mixture import Mixture
 from ssvep_fast.preprocessing._signals import Faults, TrialSignals
 from ssvep_fast.preprocessing._step import Step, with_copies
 from ssvep_fast.quality._tables import Findings
-from ssvep_fast.quality._trials import weigh
 
 ACTION, NOISE, WEIGHT = "repair", "repair_noise", "repair_weight"
 """The columns that it adds to the trials."""
@@ -192,7 +191,9 @@ class _Repaired:
         noise, weights = np.full((2, self.source.n_trials), np.nan)
         noise[rows] = findings.damage.noise.round(3)
         is_weighed = weighs & np.isfinite(noise[rows]) & ~findings.damage.spared
-        weights[rows] = np.where(is_weighed, weigh(noise[rows]), 1).round(3) * ~findings.rejected
+        weights[rows] = (
+            np.where(is_weighed, findings.damage.weights, 1).round(3) * ~findings.rejected
+        )
         return {
             ACTION: pl.Series(actions, dtype=pl.String),
             NOISE: pl.Series(noise, nan_to_null=True),

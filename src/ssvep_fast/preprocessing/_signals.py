@@ -43,7 +43,6 @@ class TrialFacts(NamedTuple):
     """Numbered from 1. With `bads` and `goods`, they are the word of `[[overrides]]`."""
     electrodes: Path | None = None
     """A BIDS electrodes.tsv."""
-    n_jobs: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssvep_fast.quality._channels import Verdicts, judge_channels
 from ssvep_fast.quality._probes import Probes, Readings
 from ssvep_fast.quality._splines import Head
-from ssvep_fast.quality._trials import Mender, rejection_limit, relative_noise, scored_power
+from ssvep_fast.quality._trials import Mender, rejection_limit, relative_noise, scored_power, weigh
 from ssvep_fast.spectral._windows import Windows
 
 Floats = NDArray[np.float64]
@@ -42,6 +42,7 @@ class Damage(NamedTuple):
     """After mending, where the median trial has 1. NaN if a channel in use is still broken."""
     limit: float
     """The most noise that a trial may have."""
+    weights: Floats
     spared: Mask
     """The trials that the user wants as they are."""
 
@@ -58,7 +59,6 @@ class Check:
     n_trials: int
     cap: Cap
     probes: Probes
-    n_jobs: int | None = None
     verdicts: Verdicts = field(init=False)
     _sample: Readings = field(init=False)
     _matrices: dict[bytes, Floats] = field(init=False, default_factory=dict)
@@ -90,7 +90,7 @@ class Check:
         head, relevance = self.cap.head, self.probes.relevance
         mender = head and Mender(head, self.verdicts, relevance, self.cap.kept)
         mended, usable = np.zeros_like(voided), np.ones(self.n_trials, bool)
-        power = np.empty((self.n_trials, len(scoring), len(relevance)))
+        power = np.empty((2, self.n_trials, len(scoring), len(relevance)))
         for rows, readings in self._all_readings():
             broken = readings.broken.any(axis=1) | voided[rows]
             if mender:
@@ -98,18 +98,18 @@ class Check:
             matrices = np.repeat((scoring @ self.matrix())[None], len(rows), axis=0)
             for trial in np.flatnonzero(mended[rows].any(axis=1)):
                 matrices[trial] = scoring @ self.matrix(mended[rows[trial]])
-            power[rows] = scored_power(readings.values, matrices)
+            power[:, rows] = scored_power(readings.values, matrices, self.probes.outside_alpha)
             lost = readings.missing.any(axis=1) | voided[rows]
             usable[rows] = ~(lost & matrices.any(axis=1)).any(axis=1) & ~broken.all(axis=1)
-        noise = relative_noise(power, usable, relevance)
-        return Damage(mended, noise, limit or rejection_limit(noise), spared)
+        noise, with_alpha = (relative_noise(each, usable, relevance) for each in power)
+        return Damage(mended, noise, limit or rejection_limit(noise), weigh(with_alpha), spared)
 
     @property
     def _trials_at_once(self) -> int:
         return max(_PIECES_AT_ONCE // self.probes.n_pieces, _FEWEST_TRIALS_AT_ONCE)
 
     def _read(self, rows: Rows) -> Readings:
-        return self.probes.read(self.read(rows), self.n_jobs).widened(len(self.cap.names))
+        return self.probes.read(self.read(rows)).widened(len(self.cap.names))
 
     def _all_readings(self) -> Iterator[tuple[Rows, Readings]]:
         for first in range(0, self.n_trials, self._trials_at_once):

@@ -27,6 +27,7 @@ PER_BAND = 4
 
 _N_BANDS, _FEWEST_BANDS = 7, 3
 _LOWEST_HZ, _HIGHEST_HZ = 1.0, 45.0
+_ALPHA_HZ = (7.5, 13.0)
 _LONGEST_PIECE_S, _SHORTEST_PIECE_S, _FEWEST_PIECES = 5.0, 1.0, 12
 _LONGEST_HOLD_S = 0.5
 
@@ -68,19 +69,20 @@ class Probes:
     step: int
     even: Floats
     odd: Floats
-    bands_hz: Floats
-    """The middle of each band."""
     relevance: Floats
     """How much each band tells of the noise at the scored frequencies. They sum to 1."""
+    outside_alpha: Mask
+    """For each value."""
 
-    def read(self, chunks: Iterable[Windows], n_jobs: int | None = None) -> Readings:
-        parts = [self._read(windows, n_jobs) for windows in chunks]
+    def read(self, chunks: Iterable[Windows]) -> Readings:
+        """On one thread: a study's recordings are checked side by side."""
+        parts = [self._read(windows) for windows in chunks]
         return Readings(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
-    def _read(self, windows: Windows, n_jobs: int | None) -> Readings:
+    def _read(self, windows: Windows) -> Readings:
         starts = np.add.outer(windows.starts, np.arange(self.n_pieces) * self.n_times).ravel()
         place = windows.layout, starts, windows.channels.picks, self.n_times
-        products, health = active.probes.probe(*place, self.step, self.even, self.odd, n_jobs)
+        products, health = active.probes.probe(*place, self.step, self.even, self.odd, 1)
         shape = len(windows), self.n_pieces, len(windows.channels.picks)
         products = products.reshape(*shape, -1)
         low, high = health.low.reshape(shape), health.high.reshape(shape)
@@ -145,10 +147,11 @@ def design_probes(
         columns = [column / (step * math.sqrt(half * 2 * half)) for column in columns]
         mains = _mains_waves(wave, time, scored, sfreq, step)
         waves.append(np.hstack([*columns, mains]))
-    bands_hz = np.median(np.r_[1 / seconds, hertz].reshape(-1, PER_BAND), axis=1)
-    return Probes(
-        n_pieces, n_times, step, waves[0], waves[1], bands_hz, _relevance(bands_hz, scored)
-    )
+    hertz = np.r_[1 / seconds, hertz]
+    bands_hz = np.median(hertz.reshape(-1, PER_BAND), axis=1)
+    outside_alpha = np.repeat((hertz < _ALPHA_HZ[0]) | (hertz > _ALPHA_HZ[1]), 2)
+    relevance = _relevance(bands_hz, scored)
+    return Probes(n_pieces, n_times, step, waves[0], waves[1], relevance, outside_alpha)
 
 
 def _multiples(scored: Floats, top_hz: float, most: int) -> Floats:

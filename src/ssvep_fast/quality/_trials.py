@@ -69,9 +69,13 @@ class Mender:
         return removed
 
 
-def scored_power(values: Values, matrices: Floats) -> Floats:
-    """(n_trials, n_scored, n_bands), given (n_trials or 1, n_scored, n_channels)."""
-    return band_power(matrices[:, None].astype(np.float32) @ values).mean(axis=1)
+def scored_power(values: Values, matrices: Floats, outside_alpha: Mask) -> Floats:
+    """(2, n_trials, n_scored, n_bands), given matrices of (n_trials, n_scored, n_channels).
+
+    The first is without alpha, which comes and goes with the task and is no reason to reject.
+    """
+    scored = matrices[:, None].astype(np.float32) @ values
+    return band_power(np.array([scored * outside_alpha, scored])).mean(axis=2)
 
 
 def relative_noise(power: Floats, usable: Mask, relevance: Floats) -> Floats:

@@ -135,7 +135,7 @@ def plot_losses(losses: Sequence[tuple[str, Loss]]) -> Figure:
         jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(places))
         colour = ORANGE if loss.differs else SKY
         ax.bar(range(len(levels)), list(loss.means.values()), 0.7, color=colour)
-        ax.scatter(places + jitter, dots["share"], s=7, color=INK, alpha=0.5, linewidths=0)
+        ax.scatter(places + jitter, dots["share"], s=7, color=INK, alpha=0.5, lw=0, clip_on=False)
         ax.set(xlabel=axis_label(loss.factor), ylabel=kind.capitalize())
         ax.set_ylim(0, max(ax.get_ylim()[1], 0.1))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -22,7 +22,7 @@ from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.workflows._work import Work
 
-_MOST_NAMED, _MOST_LEVELS = 6, 12
+_MOST_NAMED, _MOST_LEVELS = 4, 12
 _UNIT = "_unit"
 
 
@@ -35,7 +35,9 @@ def study_quality(
         return None
     recordings, channels = saved["quality"], saved["channel_quality"]
     subject = run.subject_column
-    names = recordings[subject].cast(pl.String) if subject else recordings["recording"]
+    names = (
+        f"{subject} " + recordings[subject].cast(pl.String) if subject else recordings["recording"]
+    )
     is_own = names.n_unique() == len(names) and not names.has_nulls()
     recordings = recordings.with_columns(label=names if is_own else recordings["recording"])
     rows = run.trials.with_columns(pl.Series(_UNIT, run.subject_names))
@@ -63,7 +65,7 @@ def _warn_of_faults(recordings: pl.DataFrame, channels: pl.DataFrame) -> None:
         named = faulty.group_by("recording", maintain_order=True).agg(
             pl.format("{} ({})", "channel", "verdict")
         )
-        cases = (f"{and_list(faults, 4)} of {recording}" for recording, faults in named.rows())
+        cases = (f"{and_list(faults, 3)} of {recording}" for recording, faults in named.rows())
         warn(
             f"{counted(faulty.height, 'bad channel')} {'is' if faulty.height == 1 else 'are'} "
             f"{where}: {listing(cases, _MOST_NAMED)}. Use `repair`; channel_quality.csv has the "
@@ -149,7 +151,8 @@ def _paired_means(
     """Each subject's means, at the levels of the first factors that a figure has room for."""
     shown: list[str] = []
     for name in sorted(factors, key=lambda name: name == "frequency"):
-        if name in repaired.columns and repaired.n_unique([*shown, name]) <= _MOST_LEVELS:
+        varies = name in repaired.columns and repaired[name].drop_nulls().n_unique() > 1
+        if varies and repaired.n_unique([*shown, name]) <= _MOST_LEVELS:
             shown.append(name)
     who = run.subject_column or ("recording" if "recording" in repaired.columns else None)
     texts = [pl.col(name).cast(pl.String).str.strip_suffix(".0") for name in shown]
