@@ -22,7 +22,7 @@ def _coefficients(trials: np.ndarray, sfreq: float) -> np.ndarray:
     return (trials @ waves).view(complex)[..., 0]
 
 
-def pyprep_and_autoreject(path: Path, n_jobs: int = 1) -> Outcome:
+def pyprep_and_autoreject(path: Path, n_jobs: int = -1) -> Outcome:
     """NoisyChannels with RANSAC, MNE's interpolation, the reference, and local autoreject."""
     from autoreject import AutoReject
     from pyprep import NoisyChannels

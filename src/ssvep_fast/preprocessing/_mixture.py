@@ -5,7 +5,7 @@ together, so the samples are read once, and only the channels that are asked for
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,8 @@ from ssvep_fast.spectral._bands import Floats
 from ssvep_fast.spectral._faults import ChannelFaults, Fault
 from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
+
+_MOST_KEPT_VALUES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,11 @@ class Mixture:
     variants: Rows | None = None
     """For each trial, the number of its matrix."""
     matrix: Callable[[int], Floats] | None = None
+    scored: Sequence[int] = ()
+    """The channels that will be asked for most."""
+    _kept: dict[tuple[int, int], tuple[Rows, Windows | None]] = field(
+        default_factory=dict, init=False
+    )
 
     @classmethod
     def of(cls, signals: TrialSignals) -> "Mixture":
@@ -43,26 +50,47 @@ class Mixture:
         return replace(self, after=matrix @ self.after)
 
     def __call__(self, request: Request) -> Iterator[Windows]:
-        variants = np.zeros_like(request.rows)
-        variants = variants if self.variants is None else self.variants[request.rows]
-        if not len(variants):
+        """A job asks again for each region and for its sums, so a small result is kept."""
+        if not len(request.rows):
             return
-        numbers, variants = np.unique(variants, return_inverse=True)
-        wanted, is_plain = self.after[request.picks], True
-        used = np.zeros(len(self.ch_names), bool)
-        for number in numbers.tolist():
-            weights = self._weights(wanted, number)
-            used |= weights.any(axis=0)
-            is_plain &= np.array_equal(weights, np.eye(len(used))[request.picks])
-        if is_plain:
+        is_small = len(self.scored) * len(request.rows) * request.n_times <= _MOST_KEPT_VALUES
+        if self._is_plain(request):
             yield from self.source.cut(request)
-            return
-        used[len(self.source.ch_names) :] = False
-        inputs = np.flatnonzero(used).tolist() or [0]
+        elif is_small and set(request.picks) <= set(self.scored):
+            rows, windows = self._kept.get(
+                (request.first, request.n_times), (request.rows[:0], None)
+            )
+            if windows is None or not np.isin(request.rows, rows).all():
+                rows = np.unique(request.rows)
+                parts = list(self._cut(request._replace(rows=rows, picks=list(self.scored))))
+                windows = Windows.join(parts)
+                self._kept.clear()
+                self._kept[(request.first, request.n_times)] = rows, windows
+            places = [self.scored.index(pick) for pick in request.picks]
+            yield windows.take(np.searchsorted(rows, request.rows)).select(places)
+        else:
+            yield from self._cut(request)
+
+    def _variants(self, rows: Rows) -> Rows:
+        return np.zeros_like(rows) if self.variants is None else self.variants[rows]
+
+    def _is_plain(self, request: Request) -> bool:
+        wanted, plain = self.after[request.picks], np.eye(len(self.after))[request.picks]
+        return np.array_equal(wanted, plain) and all(
+            np.array_equal(self._weights(wanted, variant), plain)
+            for variant in np.unique(self._variants(request.rows)).tolist()
+        )
+
+    def _cut(self, request: Request) -> Iterator[Windows]:
+        wanted, variants = self.after[request.picks], self._variants(request.rows)
+        used = np.zeros(len(self.ch_names), bool)
+        for variant in np.unique(variants).tolist():
+            used |= self._weights(wanted, variant).any(axis=0)
+        inputs = np.flatnonzero(used[: len(self.source.ch_names)]).tolist() or [0]
         n_copied = len(request.picks) + 8
         for windows in in_chunks(self.source, request._replace(picks=inputs), n_copied):
             here, variants = np.split(variants, [len(windows)])
-            distinct, which = np.unique(numbers[here], return_inverse=True)
+            distinct, which = np.unique(here, return_inverse=True)
             matrices = np.array([self._weights(wanted, n)[:, inputs] for n in distinct.tolist()])
             yield self._mix(windows, matrices[which], inputs, request)
 

@@ -149,6 +149,7 @@ class _Repaired:
             self.places.tolist(),
             np.array(variants),
             lambda variant: self.findings.check.matrix(masks[variant]),
+            self.places[self.findings.scored & ~self.findings.left_out].tolist(),
         )
 
     def pick(self, channels: Sequence[str]) -> list[int]:

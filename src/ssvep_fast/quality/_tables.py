@@ -20,6 +20,27 @@ FLAWED, PAST_SAVING = "flawed", "past saving"
 _MOST_BAD_CHANNELS, _MOST_DAMAGED_TRIALS = 1 / 3, 1 / 2
 FEW_DAMAGED_TRIALS = 0.1
 _N_TRACES, _TRACE_S, _TRACE_POINTS = 3, 4.0, 400
+_OF_CHANNEL = pl.Schema(
+    {
+        "channel": pl.String,
+        "score": pl.Float64,
+        **dict.fromkeys(("verdict", "role", "action", "bridged_with"), pl.String),
+        "n_failing_trials": pl.Int64,
+        **dict.fromkeys(("peak_to_peak_uv", "mains_uv"), pl.Float64),
+    }
+)
+_OF_RECORDING = pl.Schema(
+    {
+        "verdict": pl.String,
+        **dict.fromkeys(("n_channels", "n_bad", "n_bad_scored", "n_bridged"), pl.Int64),
+        "bad_channels": pl.String,
+        **dict.fromkeys(("n_trials", "n_damaged", "n_too_noisy"), pl.Int64),
+        **dict.fromkeys(("noise_limit", "mains_hz", "mains_uv"), pl.Float64),
+        "compared_by": pl.String,
+        "repaired": pl.Boolean,
+        "remark": pl.String,
+    }
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +89,7 @@ class Findings:
         """Trials that are too noisy, or in which a scored channel fails."""
         return self.rejected | self.damage.mended[:, self.scored].any(axis=1)
 
-    @property
+    @cached_property
     def beyond_repair(self) -> str:
         """Why the recording is past saving, if it is."""
         verdicts, rejected = self.verdicts, self.rejected
@@ -99,20 +120,18 @@ class Findings:
         actions[self.interpolated], actions[self.left_out] = INTERPOLATED, LEFT_OUT
         actions[cap.kept] = "kept"
         roles = np.where(self.scored, "scored", np.where(self.in_reference, "reference", "other"))
-        columns = {
-            "channel": pl.Series(cap.names, dtype=pl.String),
-            "score": pl.Series(judged.scores.round(2), nan_to_null=True),
-            "verdict": pl.Series(self.verdicts, dtype=pl.String),
-            "role": pl.Series(roles.tolist(), dtype=pl.String),
-            "action": pl.Series(
-                actions.tolist() if self.is_repaired else [None] * len(actions), dtype=pl.String
-            ),
-            "bridged_with": pl.Series(partners.tolist(), dtype=pl.String),
-            "n_failing_trials": self.damage.mended.sum(axis=0),
-            "peak_to_peak_uv": judged.swings_uv.round(2),
-            "mains_uv": judged.mains_uv[:, self._mains].round(2),
-        }
-        return pl.DataFrame(columns)
+        columns = (
+            cap.names,
+            [score if score == score else None for score in judged.scores.round(2).tolist()],
+            self.verdicts,
+            roles.tolist(),
+            actions.tolist() if self.is_repaired else [None] * len(actions),
+            partners.tolist(),
+            self.damage.mended.sum(axis=0).tolist(),
+            judged.swings_uv.round(2).tolist(),
+            judged.mains_uv[:, self._mains].round(2).tolist(),
+        )
+        return pl.DataFrame(list(zip(*columns, strict=True)), _OF_CHANNEL, orient="row")
 
     @cached_property
     def _mains(self) -> int:
@@ -151,9 +170,7 @@ class Findings:
             "repaired": self.is_repaired,
             "remark": reason or None,
         }
-        optional = dict.fromkeys(("noise_limit", "mains_hz"), pl.Float64)
-        texts = dict.fromkeys(("bad_channels", "remark"), pl.String)
-        return pl.DataFrame({k: [v] for k, v in row.items()}, schema_overrides=optional | texts)
+        return pl.DataFrame([[row[name] for name in _OF_RECORDING]], _OF_RECORDING, orient="row")
 
     def trace_table(self) -> pl.DataFrame:
         """A few seconds of what is worst, beside what it should have looked like, in µV."""
