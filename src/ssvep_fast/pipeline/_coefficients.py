@@ -91,12 +91,13 @@ class _Coefficients(Job):
         rest = np.flatnonzero(np.isnan(batch.frequencies)).tolist()
         unread = dict.fromkeys(rest, "no stimulus frequency") | unread
         parts = []
-        for row, reason in unread.items():
-            names = batch.members[batch.owners[row]].names(analysis.channels)
-            shape = (1, len(names), analysis.harmonics)
-            parts.append(
-                _rows(batch, np.array([row]), names, np.full(shape, np.nan), np.full(shape, reason))
-            )
+        unread_rows = np.array(sorted(unread), np.int64)
+        for owner in np.unique(batch.owners[unread_rows]).tolist():
+            lost = unread_rows[batch.owners[unread_rows] == owner]
+            names = batch.members[owner].names(analysis.channels)
+            reasons = np.empty((len(lost), len(names), analysis.harmonics), object)
+            reasons[:] = np.array([unread[row] for row in lost.tolist()])[:, None, None]
+            parts.append(_rows(batch, lost, names, np.full(reasons.shape, np.nan), reasons))
         parts += coefficient_rows(batch, batch.rows_without(unread), analysis, n_jobs)
         kinds = [trials.kinds(analysis.channels) for trials in batch.members]
         design = pl.DataFrame(
