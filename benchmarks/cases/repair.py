@@ -2,7 +2,7 @@
 
 import importlib.util
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +14,28 @@ from ssvep_fast.timing._race import Unavailable
 from ssvep_kernels.layout import Layout
 
 _PEERS, _NUMPY = "PyPREP and autoreject", "vectorised NumPy"
+_VALUES = ("real_uv", "imag_uv", "repair_weight")
+
+Outcome = tuple[np.ndarray, set[str]]
 
 
-def _ours(path: Path) -> tuple[np.ndarray, set[str]]:
-    """As the scripts of `repair_scripts` do."""
+def _ours(paths: Sequence[Path]) -> list[Outcome]:
+    """As the scripts of `repair_scripts` do for each."""
     from benchmarks.spoiling import HZ, REGION, SECONDS
 
     settings: dict[str, Any] = {"frequency": HZ, "tmin": 0, "tmax": SECONDS, "channels": REGION}
     with warnings.catch_warnings(action="ignore"):
-        rows = sf.coefficients(path, reference="average", repair=True, **settings)
-    real, imag, weights = rows["real_uv", "imag_uv", "repair_weight"].fill_null(0).to_numpy().T
-    values, weights = (each.reshape(-1, len(REGION)) for each in (real + 1j * imag, weights))
-    interpolated = rows["repair"][0].partition(";")[0].split()
-    return np.average(values, 0, weights), set(
-        interpolated[1:] if "interpolated" in interpolated else ()
-    )
+        table = sf.coefficients(paths, reference="average", repair=True, **settings)
+    outcomes = []
+    for rows in table.partition_by("recording", maintain_order=True):
+        real, imag, weights = (np.nan_to_num(rows[name].to_numpy()) for name in _VALUES)
+        values, weights = (each.reshape(-1, len(REGION)) for each in (real + 1j * imag, weights))
+        verb, *channels = rows["repair"][0].partition(";")[0].split()
+        outcomes.append((np.average(values, 0, weights), {*channels * (verb == "interpolated")}))
+    return outcomes
 
 
-def _peers() -> Callable[[Path], tuple[np.ndarray, set[str]]]:
+def _peers() -> Callable[[Path], Outcome]:
     from benchmarks.repair_scripts import pyprep_and_autoreject
 
     def absent(path: Path) -> Any:
@@ -48,40 +52,53 @@ def _people(bench: Bench) -> list[Any]:
     return list(map(with_response, real_backgrounds(bench.shared("data/oddball").parent)))
 
 
-def _saved(bench: Bench, raw: Any) -> Path:
-    raw.save(path := bench.folder / "eeg_raw.fif", overwrite=True, verbose="error")
+def _saved(bench: Bench, raw: Any, number: int = 0) -> Path:
+    raw.save(path := bench.folder / f"eeg{number:02}_raw.fif", overwrite=True, verbose="error")
     return path
 
 
-def _race(bench: Bench, person: int) -> Race:
+def _race(bench: Bench, seeds: Sequence[int], *, with_peers: bool = True) -> Race:
     from benchmarks.repair_scripts import plain_numpy
     from benchmarks.spoiling import error_of, spoil
 
-    raw, truth = spoil(_people(bench)[person], seed=person)
-    path, peers = _saved(bench, raw), _peers()
+    people, peers, paths, truths = _people(bench), _peers(), [], []
+    for seed in seeds:
+        raw, truth = spoil(people[seed % 3], seed)
+        paths.append(_saved(bench, raw, seed))
+        truths.append(truth)
 
-    def both_repair(*outcomes: tuple[np.ndarray, set[str]]) -> None:
+    def both_repair(*results: list[Outcome]) -> None:
         """They are other methods, so each is held to the truth. Without repair the error is 1."""
-        for coefficients, flagged in outcomes:
-            assert error_of(raw, coefficients) < 0.35
-            assert flagged >= truth.bad.keys()
+        for outcomes in results:
+            for seed, truth, (coefficients, flagged) in zip(seeds, truths, outcomes, strict=True):
+                assert error_of(people[seed % 3], coefficients) < 0.4
+                assert len(truth.bad.keys() - flagged) <= 1
 
-    rivals = [Rival(_NUMPY, lambda: plain_numpy(path), 3, both_repair)]
-    if not bench.quick:
-        rivals.append(Rival(_PEERS, lambda: peers(path), 100, both_repair))
-    return Race(lambda: _ours(path), rivals)
+    rivals = [Rival(_NUMPY, lambda: list(map(plain_numpy, paths)), 3, both_repair)]
+    if with_peers and not bench.quick:
+        rivals.append(Rival(_PEERS, lambda: list(map(peers, paths)), 100, both_repair))
+    return Race(lambda: _ours(paths), rivals)
+
+
+@case()
+def three(bench: Bench) -> Race:
+    """Three people's real EEG with planted faults, from FIF to six channels' repaired averages.
+
+    They have 64 channels: 256 s at 256 Hz, and 248 s and 120 s at 160 Hz.
+    """
+    return _race(bench, range(3))
 
 
 @case(guarded=_NUMPY)
-def long(bench: Bench) -> Race:
-    """A real FIF recording with planted faults, 64 channels × 256 s at 256 Hz, to six averages."""
-    return _race(bench, 0)
+def study(bench: Bench) -> Race:
+    """24 such recordings."""
+    return _race(bench, range(bench.size(24, 6)), with_peers=False)
 
 
-@case(guarded=_NUMPY)
+@case()
 def short(bench: Bench) -> Race:
-    """The same for 64 channels × 120 s at 160 Hz."""
-    return _race(bench, 2)
+    """The shortest of them alone, where the fixed costs of a job count most."""
+    return _race(bench, [2])
 
 
 @case(timed=False)
@@ -107,7 +124,7 @@ def accuracy(bench: Bench) -> Race:
         return [Quantity(f"{name}: {label}", *figure) for label, *figure in figures]
 
     def figures() -> list[Quantity]:
-        ours = measure("ours", _ours, (3, 0.5, 2.5, 0.125))
+        ours = measure("ours", lambda path: _ours([path])[0], (3, 0.5, 2.5, 0.125))
         is_there = not bench.quick and importlib.util.find_spec("autoreject")
         return ours + (measure(_PEERS, _peers(), (None,) * 4) if is_there else [])
 

@@ -112,9 +112,9 @@ class Checking:
             if not is_electrode or all(each.isdigit() for each in present):
                 signals.pick([name])  # a mistake, which this words
         head = head_of(points, ~marked | kept) if is_eeg else None
-        for at in range(len(present), len(every)) if head else ():
-            if head and head.cosines[at, : len(present)].max() < _NEAREST_COSINE:
-                head.placed[at] = False
+        if head and absent:
+            is_far = head.cosines[:, : len(present)].max(axis=1) < _NEAREST_COSINE
+            head = head_of(np.where(is_far[:, None], np.nan, points), ~marked | kept)
         return picks, Cap(every, head, marked & ~kept, kept)
 
     def _scoring(self, check: Check, scored: Mask, in_reference: Mask) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,4 +121,10 @@ class Check:
 def head_of(points: Floats, usable: Mask) -> Head | None:
     """A head for splines, if enough usable channels have a position."""
     placed = np.isfinite(points[:, 0]) & usable
-    return Head(points) if placed.sum() >= max(FEWEST_FOR_SPLINES, usable.sum() / 2) else None
+    is_enough = placed.sum() >= max(FEWEST_FOR_SPLINES, usable.sum() / 2)
+    return _head(points.tobytes()) if is_enough else None
+
+
+@lru_cache(maxsize=4)
+def _head(points: bytes) -> Head:
+    return Head(np.frombuffer(points).reshape(-1, 3))

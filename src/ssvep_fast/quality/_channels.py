@@ -50,10 +50,13 @@ class Verdicts:
     """(n_channels, n_bands): the standardised power of the error in the median piece."""
     predictions: Floats
     """Each channel from the other good ones."""
+    precision: Floats | None
+    """The splines' P over the good channels, if the last comparison was among just those."""
 
 
 class _Errors(NamedTuple):
     errors: Floats
+    variances: Floats
     power: Floats
     ratios: Floats
     scores: Floats
@@ -81,7 +84,7 @@ def judge_channels(
     amplitudes_uv, hum_uv = np.sqrt(power / values.shape[2]), median(mains_uv)
     alive = verdicts == OK
     candidates = alive & ~excluded
-    scores, bridges = np.full(n_channels, np.nan), []
+    scores, bridges, precision = np.full(n_channels, np.nan), [], None
     usual, predictions = np.zeros(band_power(values[0]).shape), np.zeros((n_channels, n_channels))
     if candidates.sum() >= FEWEST_COMPARED:
         survey = _Survey(values, relevance, head, candidates)
@@ -94,11 +97,21 @@ def judge_channels(
         verdicts[list(unlike)] = list(unlike.values())
         hums = _hums(hum_uv, amplitudes_uv, good, survey.leniency)
         verdicts[candidates & (verdicts == OK) & hums] = "mains"
+        if np.array_equal(good, candidates & (verdicts == OK)):
+            precision = last.errors / last.variances[:, None]
         bridges = survey.bridges(candidates & (verdicts == OK))
     good = (verdicts == OK) & ~excluded
     verdicts[[channel for group in bridges for channel in group]] = BRIDGED
     return Verdicts(
-        verdicts.tolist(), scores, good, bridges, median(swings_uv), hum_uv, usual, predictions
+        verdicts.tolist(),
+        scores,
+        good,
+        bridges,
+        median(swings_uv),
+        hum_uv,
+        usual,
+        predictions,
+        precision,
     )
 
 
@@ -171,7 +184,7 @@ class _Survey:
         for channel in np.flatnonzero(slow > np.maximum(scores, _SUSPECT)).tolist():
             if not self._shares_slow_waves(channel, good):
                 scores[channel] = slow[channel]
-        return _Errors(errors, power, ratios, scores / self.leniency)
+        return _Errors(errors, variances, power, ratios, scores / self.leniency)
 
     def _errors(self, good: Mask) -> tuple[Floats, Floats]:
         n = len(good)

@@ -113,15 +113,20 @@ def locate(names: Sequence[str], stated: Positions) -> Floats:
 
     The axes are those of `stated`: a spline does not care which way the nose points.
     """
-    points = _look_up(names, stated)
+    return _completed(tuple(names), _look_up(names, stated).tobytes())
+
+
+@lru_cache(maxsize=16)  # a study's recordings mostly share one cap
+def _completed(names: tuple[str, ...], stated: bytes) -> Floats:
+    points = np.frombuffer(stated).reshape(-1, 3).copy()
     placed = np.isfinite(points).all(axis=1)
     if len(np.unique(points[placed], axis=0)) < max(_FEWEST_TO_FIT, placed.sum() / 2):
-        return _standard_places(tuple(names)).copy()
+        return _standard_places(names)
     if np.linalg.matrix_rank(points[placed] - points[placed][0], rtol=1e-3) < 3:
-        return _standard_places(tuple(names)).copy()  # a flat drawing of the cap
+        return _standard_places(names)  # a flat drawing of the cap
     points *= _metres_per_unit(fit_sphere(points[placed])[1])
     if not placed.all():
-        standard = np.column_stack([_standard_places(tuple(names)), np.ones(len(names))])
+        standard = np.column_stack([_standard_places(names), np.ones(len(names))])
         named = np.isfinite(standard).all(axis=1)
         if (shared := placed & named).sum() >= _FEWEST_TO_FIT:
             affine = np.linalg.lstsq(standard[shared], points[shared])[0]

@@ -22,8 +22,10 @@ class Mender:
 
     def __init__(self, head: Head, verdicts: Verdicts, relevance: Floats, kept: Mask) -> None:
         self.channels = np.flatnonzero(verdicts.good & head.placed)
-        errors, variances = head.errors(verdicts.good)
-        self.precision = (errors / variances[:, None])[self.channels][:, self.channels]
+        if (precision := verdicts.precision) is None:
+            errors, variances = head.errors(verdicts.good)
+            precision = errors / variances[:, None]
+        self.precision = precision[self.channels][:, self.channels]
         usual = verdicts.usual[self.channels]
         shares = relevance / np.maximum(median(usual), 1e-30)
         self.weights = np.sqrt(np.repeat(shares, 2 * PER_BAND)).astype(np.float32)

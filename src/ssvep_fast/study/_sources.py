@@ -93,7 +93,9 @@ class Source:
     @property
     def is_mapped(self) -> bool:
         """Whether opening it means little more than parsing a header."""
-        is_slow = self.entry.gaze or any(step.is_stored for step in self.steps)
+        is_slow = self.entry.gaze or any(
+            step.is_stored and not step.is_light for step in self.steps
+        )
         return self.path.suffix.lower() in DIRECT_READERS and not is_slow
 
     def describe(self) -> str:
