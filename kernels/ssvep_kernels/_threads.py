@@ -45,6 +45,21 @@ def in_turn() -> Iterator[None]:
             _turn.release()
 
 
+@contextmanager
+def out_of_turn() -> Iterator[None]:
+    """Let another thread have the turn, during work that holds the GIL little."""
+    if not getattr(_thread, "has_turn", False):
+        yield
+        return
+    _thread.has_turn = False
+    _turn.release()
+    try:
+        yield
+    finally:
+        _turn.acquire()
+        _thread.has_turn = True
+
+
 def run_chunks(
     work: Callable[[int, int], object], n_items: int, n_jobs: int | None, *, grain: int = 1
 ) -> None:
@@ -54,14 +69,9 @@ def run_chunks(
     The caller works too and never waits for a thread that has not started, so calls may nest.
     """
     if getattr(_thread, "has_turn", False) and _BRIEF * n_items >= grain:
-        _thread.has_turn = False
-        _turn.release()
-        try:
+        with out_of_turn():
             run_chunks(work, n_items, n_jobs, grain=grain)
-            return
-        finally:
-            _turn.acquire()
-            _thread.has_turn = True
+        return
     n_threads = 1 if n_items < 2 * grain else min(count_threads(n_jobs), n_items // grain)
     if n_threads <= 1:
         work(0, n_items)

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import mne
@@ -5,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import ssvep_fast as sf
 from ssvep_fast.cleaning import WienerFilter
 from ssvep_fast.io.eeg._fif_writer import write_fif
 from ssvep_fast.io.eeg._recording import Event, Span
@@ -90,3 +92,53 @@ def test_a_threshold_within_the_eeg_is_named_in_the_terminal_and_the_report(cli,
     outcome = cli("clean", file, "--blink-threshold", "1", "--out", tmp_path / "out")
     assert "Raise the blink threshold" in outcome.err
     assert "Raise the blink threshold" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.fixture
+def blinking(make_recording):
+    """Blinks on Fp1, and a flat Oz."""
+
+    def edit(data):
+        for onset in range(300, data.shape[1] - 100, 450):
+            data[:, onset : onset + 60] += 4e-4 * np.outer([0.1, 0.1, 0, 1], np.hanning(60))
+        data[2] = 0
+
+    path = make_recording(ch_names=("O1", "O2", "Oz", "Fp1"), edit=edit)
+    return [path, "--marker=2=12", "--marker=3=20", "--no-report"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--set", "clean.rank=auto", "--set", "clean.n_lags=1"],
+        ["--clean", "--set", "rank=auto", "--set", "n_lags=1"],
+        ["--clean", "--set", 'clean={rank="auto", n_lags=1}'],
+    ],
+)
+def test_set_reaches_the_keys_of_clean(blinking, cli, tmp_path, flags):
+    outcome = cli("analyze", *blinking, *flags, "--out", tmp_path / "out")
+    used = json.loads((tmp_path / "out/run.json").read_text("utf-8"))["study"]["clean"]
+    assert (outcome.code, used["rank"], used["n_lags"]) == (0, "auto", 1)
+    assert "rank" not in outcome.err
+
+
+def test_the_advice_fits_the_fault(blinking, cli, tmp_path):
+    out = ["--out", tmp_path / "out"]
+    flat = cli("analyze", *blinking, "--clean", "--channels=Oz", *out).err
+    assert "flat" in flat
+    assert "tmin" not in flat
+    assert "15 % of its amplitude" in flat
+    few = ["--set", "rank=auto", "--set", "n_lags=60", "--set", "clean.margin=0.05"]
+    advice = cli("analyze", *blinking, *few, *out).err
+    assert "lower n_lags" in advice
+    assert "set rank" not in advice
+
+
+def test_a_loss_at_the_stimulus_frequency_is_measured(make_recording, tmp_path):
+    def edit(data):
+        data[:, 200:1000] += 40e-6 * np.sin(2 * np.pi * 12 * np.arange(800) / 200)
+
+    (tmp_path / "spans.csv").write_text("onset,duration\n1,4\n")
+    clean = {"spans": str(tmp_path / "spans.csv"), "rank": "auto"}
+    with pytest.warns(sf.SsvepWarning, match=r"takes [5-9]\d% of the amplitude"):
+        sf.analyze(make_recording(edit=edit), markers={2: 12}, clean=clean)

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
-from threading import Lock
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
+from ssvep_fast._blas import ONE_BLAS_THREAD
 from ssvep_fast._errors import collect_warnings
 from ssvep_fast.decoding._auto import Auto
 from ssvep_fast.decoding._base import Decoder
@@ -22,35 +20,6 @@ from ssvep_kernels._threads import run_chunks
 
 _MOST_VALUES_AT_ONCE = 2**24
 """Each thread holds several filtered copies of the trials, so a large pool gets only one."""
-
-
-class _OneBlasThread:
-    """On small matrices, BLAS's own threads only spin, and take the cores from ours.
-
-    Its setting is the whole process's, so the first caller sets it and the last restores it.
-    """
-
-    def __init__(self) -> None:
-        self._turn, self._n_callers = Lock(), 0
-
-    @cached_property
-    def _libraries(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._turn:
-            if not self._n_callers:
-                self._limit = self._libraries.limit(limits=1, user_api="blas")
-            self._n_callers += 1
-
-    def __exit__(self, *failure: object) -> None:
-        with self._turn:
-            self._n_callers -= 1
-            if not self._n_callers:
-                self._limit.restore_original_limits()
-
-
-_ONE_BLAS_THREAD = _OneBlasThread()
 
 
 class Budget(NamedTuple):
@@ -103,7 +72,7 @@ class CrossValidation:
             if self.trials.samples().size > _MOST_VALUES_AT_ONCE:
                 work(0, len(some))
             else:
-                with _ONE_BLAS_THREAD:
+                with ONE_BLAS_THREAD:
                     run_chunks(work, len(some), n_jobs)
 
         in_threads([budget for budget in budgets if not budget.n_train])

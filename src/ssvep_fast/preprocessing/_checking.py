@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ssvep_fast._blas import ONE_BLAS_THREAD
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._names import ELECTRODE, bare_channel, match_channel
 from ssvep_fast.preprocessing._montage import electrode_points
@@ -15,6 +16,7 @@ from ssvep_fast.quality._assess import Cap, Check, head_of
 from ssvep_fast.quality._probes import count_pieces, design_probes, is_long_enough
 from ssvep_fast.quality._tables import Findings
 from ssvep_fast.spectral._bands import Floats
+from ssvep_kernels._threads import out_of_turn
 
 Mask = NDArray[np.bool_]
 
@@ -48,6 +50,10 @@ class Checking:
 
     def check(self, signals: TrialSignals, *, repairs: bool = False) -> CheckedTrials | None:
         """`None` if no trial can be judged."""
+        with ONE_BLAS_THREAD, out_of_turn():
+            return self._check(signals, repairs)
+
+    def _check(self, signals: TrialSignals, repairs: bool) -> CheckedTrials | None:
         first = round(self.tmin * signals.sfreq)
         n_times = round((self.tmax - self.tmin) * signals.sfreq)
         design, unread = signals.design(), signals.faults([], first, n_times)

@@ -177,7 +177,8 @@ def open_whole(source: Source, recording: Recording | None = None) -> RecordedTr
 def _design(source: Source, columns: Columns, dead: Sequence[str]) -> TrialFacts:
     """A rule about the gaze, which is joined later, does not count here."""
     rules = [rule for rule in source.exclude if rule.where.keys() <= columns.keys()]
-    table = apply_exclusions(to_frame([columns]), rules)
+    needed = columns if rules or source.analysis.tags else {"frequency": columns["frequency"]}
+    table = apply_exclusions(to_frame([needed]), rules)
     if beyond := [number for number in source.keep_trials if number > table.height]:
         raise InputError(
             f"{source.name} has {table.height} trials, but [[overrides]] lists {listing(beyond)} "
