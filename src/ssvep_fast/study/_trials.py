@@ -128,6 +128,11 @@ class Trials(ABC):
         faults = self.signals.faults(picks, first, n_times + self.n_beyond)
         tmax = analysis.tmax + self.n_beyond / self.sfreq
         if faults and len(faults) == len(self):
+            if picks and len(self.signals.faults([], first, n_times)) < len(self):
+                raise InputError(
+                    f"{self.name}: none of the {len(faults)} trials can be scored in these "
+                    f"channels (the first: {faults[0]}). Use `repair`, or choose other `channels`."
+                )
             raise InputError(
                 f"{self.name}: the window from {analysis.tmin:g} to {tmax:g} s fits none "
                 f"of the {len(faults)} trials (the first: {faults[0]}). {self.extent()} "
