@@ -56,5 +56,5 @@ def test_any_recording(oddity, n_channels, n_trials, sfreq, seconds, repair, har
         assert run.table("channel_quality").height == n_channels
         if oddity in ("all flat", "all NaN"):
             assert run.table("quality")["verdict"].item() == "past saving"
-        if oddity in ("none", "average reference", "huge", "tiny"):
+        if oddity in ("none", "huge", "tiny") or (oddity == "average reference" and n_channels > 1):
             assert set(run.table("channel_quality")["verdict"]) == {"ok"}

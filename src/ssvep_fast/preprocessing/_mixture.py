@@ -18,6 +18,7 @@ from ssvep_fast.spectral._windows import Windows
 from ssvep_kernels import active
 
 _MOST_KEPT_VALUES = 2**20
+_MOST_KEPT_WINDOWS = 3  # one, and a filter's two margins
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,8 @@ class Mixture:
                 rows = np.unique(request.rows)
                 parts = list(self._cut(request._replace(rows=rows, picks=list(self.scored))))
                 windows = Windows.join(parts)
-                self._kept.clear()
+                if len(self._kept) >= _MOST_KEPT_WINDOWS:
+                    self._kept.clear()
                 self._kept[(request.first, request.n_times)] = rows, windows
             places = [self.scored.index(pick) for pick in request.picks]
             yield windows.take(np.searchsorted(rows, request.rows)).select(places)

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from ssvep_fast._errors import and_list, warn
 from ssvep_fast._settings import Settings, setting
-from ssvep_fast.io.eeg._names import match_channel, pick_channels
+from ssvep_fast.io.eeg._names import MEG_TYPES, match_channel, pick_channels
 from ssvep_fast.preprocessing._checking import CheckedTrials, Checking, Mask
 from ssvep_fast.preprocessing._mixture import Mixture
 from ssvep_fast.preprocessing._signals import Faults, TrialSignals
@@ -52,6 +52,8 @@ class Repair(Step):
     is_stored: ClassVar[bool] = True
 
     def on_trials(self, signals: TrialSignals) -> TrialSignals:
+        if any(c in signals.meg_types or c.casefold() in MEG_TYPES for c in self.checking.channels):
+            return signals  # which is refused when they are read
         checked = self.checking.check(signals, repairs=True)
         if checked is None:
             warn(

@@ -69,6 +69,8 @@ class Check:
         self._sample = self._read(np.linspace(0, self.n_trials - 1, count).round().astype(np.int64))
         _, head, marked, _ = self.cap
         self.verdicts = judge_channels(self._sample, self.probes.relevance, head, marked)
+        if head and (self.verdicts.good & head.placed).sum() < FEWEST_FOR_SPLINES / 2:
+            self.cap = self.cap._replace(head=None)
 
     def matrix(self, mended: Mask | None = None) -> Floats:
         """The repaired channels from the recorded ones, in a trial with these channels `mended`."""

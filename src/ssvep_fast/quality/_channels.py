@@ -73,6 +73,9 @@ def judge_channels(
 ) -> Verdicts:
     """`excluded` channels predict no others, and are not good."""
     parts: list[NDArray[Any]] = [part.reshape(-1, *part.shape[2:]) for part in readings]
+    # A piece in which the whole amplifier failed says nothing of a channel.
+    if (has_signal := ~readings.broken.all(axis=2).ravel()).any() and not has_signal.all():
+        parts = [part[has_signal] for part in parts]
     values, mains_uv, swings_uv, flat, clipped, missing = parts
     n_channels = values.shape[1]
     power = median(np.einsum("pck,pck->pc", values, values))
