@@ -1,6 +1,7 @@
 """`repair`, `montage` and the Laplacian as a user meets them."""
 
 import json
+import re
 import tracemalloc
 
 import mne
@@ -220,6 +221,13 @@ def test_the_laplacian_of_a_study_is_mnes(simulated, save):
         assert set(ours["unit"]) == {"µV/m²"}
 
 
+def test_the_report_gives_the_laplacian_its_unit(simulated, run, tmp_path):
+    run(simulated, reference="csd", average_by="frequency", report=True, figures="svg")
+    drawn = "".join(file.read_text("utf-8") for file in (tmp_path / "out/figures").iterdir())
+    assert "(µV/m²)²/Hz" in drawn
+    assert not re.search("µV(?!/m²)", drawn)
+
+
 def test_the_laplacian_needs_a_cap(simulated, save):
     with pytest.raises(sf.InputError, match="needs 16 good channels with a position"):
         sf.analyze(save(simulated.copy().pick(OCCIPITAL)), reference="csd", **WINDOW)
@@ -230,18 +238,21 @@ def spoiled(simulated, save):
     return save(spoiling.spoil(simulated, 0)[0])
 
 
-@pytest.mark.parametrize("reference", [None, "average", "csd"])
-def test_every_way_to_the_scores_repairs_alike(spoiled, reference):
-    settings = WINDOW | {"reference": reference, "channels": spoiling.REGION, "l_freq": 1}
+@pytest.mark.parametrize(("reference", "l_freq"), [(None, None), ("average", 3), ("csd", None)])
+def test_every_way_to_the_scores_repairs_alike(spoiled, reference, l_freq):
+    settings = WINDOW | {"reference": reference, "channels": spoiling.REGION, "l_freq": l_freq}
     expected = sf.analyze(spoiled, repair=True, n_jobs=1, **settings)
     assert_frame_equal(sf.analyze(spoiled, repair=True, n_jobs=3, **settings), expected)
     with active.twins():
         plain = sf.analyze(spoiled, repair=True, **settings)
     cap = sf.load_study(spoiled, **settings | {"channels": "all"})
+    if l_freq:
+        with pytest.raises(sf.InputError, match="Give `repair` to load_study"):
+            sf.analyze(cap, repair=True)
     for table in (
         plain,
         sf.analyze(sf.load_study(spoiled, repair=True, **settings)),
-        sf.analyze(cap, repair=True, channels=spoiling.REGION),
+        plain if l_freq else sf.analyze(cap, repair=True, channels=spoiling.REGION),
         sf.sweep(spoiled, [4], [3], [1], repair=True, **settings),
         sf.timecourse(spoiled, window=4, step=1, repair=True, **settings),
     ):

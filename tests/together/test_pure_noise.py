@@ -184,3 +184,13 @@ def test_matched_on_a_whole_cap_says_what_noise_scores(tmp_path):
     assert trials["snr"].mean() > 20
     summary = sf.sweep(study, [3], summary=True, **settings)
     assert summary["mean_over_noise"].item() == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("repair", [False, True])
+def test_the_quality_check_finds_no_fault(repair, findings, tmp_path):
+    for seed in range(3):
+        study = noise_study(seed, shared=seed)
+        results = sf.workflows.analyze(study, **SETTINGS, repair=repair, out=tmp_path)
+        assert set(results.tables["channel_quality"]["verdict"]) == {"ok"}
+        assert results.tables["quality"]["n_damaged"].sum() == 0
+        assert [w for w in results.warnings if "repair" in w or "differs by" in w] == []

@@ -16,6 +16,7 @@ SECTIONS: tuple[Callable[[Page, AnalysisResult], None], ...] = (
     _sections.responses,
     _sections.spectra,
     _sections.scores,
+    _sections.laplacian_unit,
     _sections.quality,
     _sections.gaze,
     _sections.methods,

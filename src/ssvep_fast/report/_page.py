@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import polars as pl
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ssvep_fast.io.files._output import write_text
 from ssvep_fast.report._downloads import Download, data_url, table_download
@@ -247,6 +248,21 @@ class Page:
         for figure, path in zip(self.figures.values(), paths, strict=True):
             save_figure(figure, path)
         return paths
+
+    def _restate_microvolts(self, unit: str) -> None:
+        """In all that has been added so far."""
+
+        def restated(value: Any) -> Any:
+            if isinstance(value, str):
+                return value.replace("µV", unit).replace(f"{unit}²", f"({unit})²")
+            return type(value)(map(restated, value)) if type(value) in (list, tuple) else value
+
+        self.findings = restated(self.findings)
+        self._leads = dict(restated(list(self._leads.items())))
+        for block in (block for section in self._sections for block in section.blocks):
+            block.update({name: restated(value) for name, value in block.items()})
+        for text in (text for figure in self.figures.values() for text in figure.findobj(Text)):
+            text.set_text(restated(text.get_text()))
 
     def _add(self, kind: str, **content: Any) -> None:
         if not self._sections:

@@ -10,6 +10,7 @@ from ssvep_fast.quality._losses import Loss
 from ssvep_fast.quality._tables import PAST_SAVING
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._quality_plots import (
+    MOST_COLUMNS,
     MOST_ROWS,
     plot_losses,
     plot_quality_map,
@@ -55,10 +56,12 @@ def add_quality(page: Page, quality: QualityTables) -> None:
     page.text(_summary(recordings))
     if (channels["verdict"] != OK).any() or (recordings["verdict"] != OK).any():
         which = f"The {MOST_ROWS} worst" if recordings.height > MOST_ROWS else "The"
+        is_cut = channels["channel"].n_unique() > MOST_COLUMNS
+        cut = f"These are the {MOST_COLUMNS} channels that fail most. " * is_cut
         page.figure(
             plot_quality_map(recordings, channels),
             f"{which} recordings by their channels, the worst first. Scored channels are in bold. "
-            "channel_quality.csv has every one.",
+            f"{cut}channel_quality.csv has every one.",
             name="quality map",
         )
     flawed = recordings.filter(pl.col("verdict") != OK).select("recording", title="label")
@@ -111,14 +114,14 @@ def _summary(recordings: pl.DataFrame) -> str:
     total = recordings.select(pl.col("^n_.*$").sum()).row(0, named=True)
     text = (
         f"The check of {counted(recordings.height, 'recording')} found "
-        f"{counted(total['n_bad'], 'bad channel')} ({total['n_bad_scored']} of them scored) and "
-        f"{total['n_bridged']} bridged among {total['n_channels']}, and "
-        f"{counted(total['n_damaged'], 'damaged trial')} among {total['n_trials']}. "
+        f"{counted(total['n_bad'], 'bad channel')} ({total['n_bad_scored']:,} of them scored) and "
+        f"{total['n_bridged']:,} bridged among {total['n_channels']:,}, and "
+        f"{counted(total['n_damaged'], 'damaged trial')} among {total['n_trials']:,}. "
     )
     if recordings["repaired"].all():
         text += (
-            f"Repair rejected {total['n_too_noisy']} of these trials, and mended "
-            f"{total['n_damaged'] - total['n_too_noisy']}."
+            f"Repair rejected {total['n_too_noisy']:,} of these trials, and mended "
+            f"{total['n_damaged'] - total['n_too_noisy']:,}."
         )
     elif total["n_bad"] or total["n_damaged"]:
         text += "They are scored as they are, unless `repair` is set."

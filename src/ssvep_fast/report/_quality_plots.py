@@ -29,7 +29,7 @@ from ssvep_fast.report._style import (
 )
 from ssvep_fast.report._words import axis_label
 
-MOST_ROWS, MOST_COLUMNS = 30, 72
+MOST_ROWS, MOST_COLUMNS = 30, 68
 
 _KINDS = {
     "flat, missing or marked": (INK, ("flat", "missing", "marked")),
@@ -80,7 +80,7 @@ def plot_quality_map(recordings: pl.DataFrame, channels: pl.DataFrame) -> Figure
 
     top.stairs(columns["share"], np.arange(columns.height + 1) - 0.5, fill=True, color=GREY)
     top.set(xlim=limits["xlim"], xticks=[], ylim=(0, max(columns["share"].to_numpy().max(), 0.05)))
-    top.set_title(f"Faulty, of all {recordings.height} recordings", loc="left", fontsize=9)
+    top.set_title(f"Faulty, of all {recordings.height:,} recordings", loc="left", fontsize=9)
     damaged = (rows["n_damaged"] / rows["n_trials"]).to_numpy()
     edges = np.arange(rows.height + 1) - 0.5
     side.stairs(damaged, edges, orientation="horizontal", fill=True, color=GREY)

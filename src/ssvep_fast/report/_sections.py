@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ssvep_fast.preprocessing._laplacian import UNIT as LAPLACIAN_UNIT
 from ssvep_fast.report._averages import add_averages_section
 from ssvep_fast.report._factor_plots import plot_factor, plot_subjects
 from ssvep_fast.report._findings import statistics_findings
@@ -99,6 +100,12 @@ def scores(page: Page, result: AnalysisResult) -> None:
         figure = plot_factor(scored, "frequency", subject=subject, noise_level=level)
         page.figure(figure, "SNR by stimulus frequency. Boxes span the middle half of the trials.")
     add_dropped_frames(page, scored, "snr")
+
+
+def laplacian_unit(page: Page, result: AnalysisResult) -> None:
+    """The Laplacian's amplitudes keep their columns, by which the sections above label them."""
+    if result.done.settings.reference == ("csd",):
+        page._restate_microvolts(LAPLACIAN_UNIT)
 
 
 def quality(page: Page, result: AnalysisResult) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ssvep_fast._errors import InputError, choices, listing, warn
 from ssvep_fast.io.eeg._names import match_channel, pick_channels
 from ssvep_fast.io.tables._cells import as_floats
+from ssvep_fast.preprocessing._repair import Repair
 from ssvep_fast.preprocessing._signals import (
     Faults,
     Request,
@@ -183,6 +184,12 @@ def _warn_of_filters(steps: Sequence[Step], held: Held) -> None:
     """A filter needs the samples around the trials, so it is `load_study` that applies one."""
     loaded = held.provenance.analysis  # nothing, if the frame was made from epochs or by hand
     was_filtered = any(step.startswith("Filter(") for step in held.provenance.applied)
+    is_referenced = any(s.startswith(("Reference(", "Laplacian(")) for s in held.provenance.applied)
+    if is_referenced and any(isinstance(step, Repair) for step in steps):
+        raise InputError(
+            "The study was referenced when it was loaded and filtered, which has spread any bad "
+            "channel over the others. Give `repair` to load_study."
+        )
     now = held.analysis.model_dump(mode="json", include=set(_BAKED_IN), exclude_defaults=True)
     changed = [key for key in _BAKED_IN if loaded.get(key) != now.get(key)]
     if was_filtered and changed:
