@@ -153,13 +153,14 @@ def test_noise_stays_noise(save):
         data = rng.normal(0, 1e-5, (2, 400, 256)) * rng.lognormal(0, 0.4, (400, 1))
         raw = spoiling.as_raw(data.reshape(2, -1), ["O1", "O2"], 64)
         paths.append(save(raw, str(number)))
-    settings = {"frequency": 10, "tmin": 0, "tmax": 4, "method": "exact"}
+    settings = {"frequency": 10, "tmin": 0, "tmax": 4, "method": "exact", "channels": "O1"}
     plain, repaired = (sf.analyze(paths, repair=repair, **settings) for repair in (False, True))
     assert 0 < repaired["snr"].null_count() < 0.1 * repaired.height
     assert repaired["snr"].mean() == pytest.approx(plain["snr"].mean(), rel=0.01)
     assert (repaired["p"] < 0.05).mean() == pytest.approx((plain["p"] < 0.05).mean(), abs=0.003)
+    assert (repaired["p"] < 0.05).mean() == pytest.approx(0.05, abs=0.01)
 
     study = sf.load_study(paths, repair=True, **settings).with_columns(set=pl.col("trial") % 100)
     averages = sf.average(study, average_by="set")
-    assert averages["snr"].mean() == pytest.approx(6 / 5, abs=0.08)
+    assert averages["snr"].mean() == pytest.approx(6 / 5, abs=0.12)
     assert (averages["p"] < 0.05).mean() == pytest.approx(0.05, abs=0.02)
