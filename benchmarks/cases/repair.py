@@ -35,10 +35,10 @@ def _ours(paths: Sequence[Path]) -> list[Outcome]:
     return outcomes
 
 
-def _peers() -> Callable[[Path], Outcome]:
+def _peers() -> Callable[..., Outcome]:
     from benchmarks.repair_scripts import pyprep_and_autoreject
 
-    def absent(path: Path) -> Any:
+    def absent(*arguments: object) -> Any:
         raise Unavailable('install the extra "bench"')
 
     is_there = all(map(importlib.util.find_spec, ("pyprep", "autoreject")))
@@ -74,9 +74,10 @@ def _race(bench: Bench, seeds: Sequence[int], *, with_peers: bool = True) -> Rac
                 assert error_of(people[seed % 3], coefficients) < 0.4
                 assert len(truth.bad.keys() - flagged) <= 1
 
+    n_jobs = -1 if len(seeds) > 1 else 1  # on the short recording, workers only slow autoreject
     rivals = [Rival(_NUMPY, lambda: list(map(plain_numpy, paths)), 3, both_repair)]
     if with_peers and not bench.quick:
-        rivals.append(Rival(_PEERS, lambda: list(map(peers, paths)), 100, both_repair))
+        rivals.append(Rival(_PEERS, lambda: [peers(path, n_jobs) for path in paths], 100, both_repair))
     return Race(lambda: _ours(paths), rivals)
 
 
