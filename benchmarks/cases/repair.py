@@ -77,7 +77,9 @@ def _race(bench: Bench, seeds: Sequence[int], *, with_peers: bool = True) -> Rac
     n_jobs = -1 if len(seeds) > 1 else 1  # on the short recording, workers only slow autoreject
     rivals = [Rival(_NUMPY, lambda: list(map(plain_numpy, paths)), 3, both_repair)]
     if with_peers and not bench.quick:
-        rivals.append(Rival(_PEERS, lambda: [peers(path, n_jobs) for path in paths], 100, both_repair))
+        rivals.append(
+            Rival(_PEERS, lambda: [peers(path, n_jobs) for path in paths], 100, both_repair)
+        )
     return Race(lambda: _ours(paths), rivals)
 
 
