@@ -1,6 +1,7 @@
 """What holds for the command as a whole."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -42,6 +43,16 @@ def test_help_has_an_example(cli, command):
     outcome = cli(command, "--help")
     assert outcome.code == 0
     assert "Example" in outcome.out
+
+
+def test_the_help_of_analyze_starts_with_a_first_run(cli):
+    text = cli("analyze", "--help").out
+    start, _, rest = text.partition(" Trials ─")
+    listed = re.findall(r"^│ (--[\w-]+)", start.partition("A first run ─")[2], re.MULTILINE)
+    assert {"--marker", "--log", "--channels", "--tmin", "--tmax", "--out"} <= set(listed)
+    assert len(listed) <= 10
+    assert "ssvep-fast inspect" in start
+    assert "--trigger-mask" in rest
 
 
 def test_out_may_start_at_home(cli, make_recording, tmp_path, monkeypatch):

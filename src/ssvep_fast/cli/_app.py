@@ -72,8 +72,8 @@ def _options(
 
 
 def _command(name: str) -> Callable[..., None]:
-    workflow, (usage, example, steps) = getattr(workflows, name), COMMANDS[name]
-    flags, shown = flags_of(workflow), set()
+    workflow, command = getattr(workflows, name), COMMANDS[name]
+    flags, shown = flags_of(workflow, command.first.split()), set()
 
     def say(message: object) -> None:
         stdout.print(spell(message, flags))
@@ -91,7 +91,7 @@ def _command(name: str) -> Callable[..., None]:
             warnings.simplefilter("always", SsvepWarning)
             warnings.showwarning = lambda message, *_, **__: complain(message, "Warning", "yellow")
             try:
-                with _progress_bar(steps) as progress:
+                with _progress_bar(command.steps) as progress:
                     results = workflow(
                         **keywords(given, flags) | {"echo": say, "progress": progress}
                     )
@@ -103,11 +103,11 @@ def _command(name: str) -> Callable[..., None]:
         raise typer.Exit(results.exit_code)
 
     # Typer builds the command line from these three.
-    own = list(parameters(workflow, usage, flags))
+    own = list(parameters(workflow, command.arguments, flags))
     run.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
     summary = spell(workflow.__doc__.partition("\nParameters\n")[0], flags)
-    run.__doc__ = f"{summary}\nExample: ssvep-fast {name} {example}"
+    run.__doc__ = f"{summary}\nExample: ssvep-fast {name} {command.example}\n\n{command.advice}"
     return run
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -29,17 +29,21 @@ class Flag(NamedTuple):
         return self.spellings[0].startswith("--no-")
 
 
-def flags_of(workflow: Any) -> dict[str, Flag]:
-    """By the names of their settings. Where two share a spelling, the first has it."""
+def flags_of(workflow: Any, first: Sequence[str] = ()) -> dict[str, Flag]:
+    """By the names of their settings. Where two share a spelling, the earlier has it.
+
+    Those of the settings `first` lead, in a panel of their own.
+    """
     flags: dict[str, Flag] = {}
     for name, each in workflow.settings.items():
         spelled, _, placeholder = each.extra("flag").partition(" ")
         if spelled and all(flag.spellings != spelled.split("/") for flag in flags.values()):
             panel = each.group.model_config.get("title", "")
             flags[name] = Flag(spelled.split("/"), placeholder, each.text, panel)
+    leading = {name: flags.pop(name)._replace(panel="A first run") for name in first}
     text = "Any setting by its name, with or without a flag of its own."
     text += " Those of [clean] are named as in clean.rank=auto." * ("clean" in flags)
-    return flags | {_MORE: Flag(["--set"], "KEY=VALUE...", text, "Output")}
+    return leading | flags | {_MORE: Flag(["--set"], "KEY=VALUE...", text, "Output")}
 
 
 def spell(message: object, flags: Mapping[str, Flag]) -> str:
@@ -69,7 +73,7 @@ def parameters(workflow: Any, usage: str, flags: Mapping[str, Flag]) -> Iterator
         shown += " A range is start:stop:step, or a,b,c." * (metavar == "RANGE")
         option = typer.Option(
             *flag.spellings,
-            metavar=metavar or None,
+            metavar=metavar,  # empty for a switch, which would else read <bool>
             help=spell(shown + " Repeats." * (metavar != flag.placeholder), flags),
             show_default=False,
             rich_help_panel=flag.panel,
