@@ -6,7 +6,7 @@ COMMITS ?= HEAD
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: demo analyze test lint bounds wheel newest guard bench asv-continuous asv-record asv-publish generate lock
+.PHONY: demo analyze test lint docs bounds wheel newest guard bench asv-continuous asv-record asv-publish generate lock
 
 demo: .venv/base.stamp  ## simulate a study and analyse it
 	$(BIN)/ssvep-fast demo --out demo
@@ -22,6 +22,12 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/docs.stamp  ## the manual as a site: open build/docs/index.html
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs build/docs
+
+docs/measure.png: examples/01_the_measure.py | docs  ## the copy that the repository's pages show
+	cp docs/gallery/images/sphx_glr_01_the_measure_001.png $@
 
 bounds: .venv/dev.stamp  ## the kernels' tests with bounds checks, from an empty cache
 	rm -rf build/numba
@@ -64,4 +70,8 @@ lock:  ## needs uv
 
 .venv/dev.stamp: pyproject.toml requirements.lock | .venv/pyvenv.cfg
 	$(INSTALL) ".[dev]"
+	touch $@ .venv/base.stamp
+
+.venv/docs.stamp: pyproject.toml requirements.lock | .venv/pyvenv.cfg
+	$(INSTALL) ".[docs]"
 	touch $@ .venv/base.stamp

@@ -58,6 +58,8 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page():
+def test_the_readme_lists_every_page_once():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    table = readme.partition("\n## Manual\n")[2]  # which is also the site's sidebar
+    names = [page.name for page in PAGES[1:] if page.name != "index.md"]
+    assert [name for name in names if table.count(f"(docs/{name})") != 1] == []

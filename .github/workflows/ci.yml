@@ -53,7 +53,7 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: make lint bounds guard
+      - run: make lint docs bounds guard
 
   newest-python:
     runs-on: ubuntu-latest
