@@ -77,6 +77,17 @@ def _keep_formulas(
         lines[number] = _MARKUP.sub(lambda match: match[1] or f"\\{match[0]}", line)
 
 
+def _list_the_papers(
+    app: Sphinx, kind: str, name: str, thing: Any, options: object, lines: list[str]
+) -> None:
+    """Each paper starts on a line of its own, and ends with a full stop. Make those a list."""
+    if "References" in lines:
+        start = lines.index("References") + 2
+        end = [*lines, ""].index("", start)
+        papers = "\n".join(lines[start:end]).split(".\n")
+        lines[start:end] = [f"- {' '.join(paper.split()).rstrip('.')}." for paper in papers]
+
+
 def _skip_foreign(
     app: Sphinx, kind: str, name: str, member: Any, skip: bool, options: object
 ) -> bool:
@@ -88,7 +99,7 @@ def _skip_foreign(
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _write_pages)
-    app.connect("autodoc-process-docstring", _type_the_result, priority=100)  # before numpydoc
-    app.connect("autodoc-process-docstring", _keep_formulas, priority=100)
+    for edit in _type_the_result, _keep_formulas, _list_the_papers:
+        app.connect("autodoc-process-docstring", edit, priority=100)  # before numpydoc
     app.connect("autodoc-skip-member", _skip_foreign)
     return {"parallel_read_safe": True}

@@ -95,6 +95,10 @@ def estimate_alpha(recording: Recording, settings: AlphaSettings | None = None) 
     -------
     The estimates for the whole, for each region and for each channel.
 
+    References
+    ----------
+    Corcoran et al. (2018), Psychophysiology 55, e13064.
+
     Examples
     --------
     >>> import mne

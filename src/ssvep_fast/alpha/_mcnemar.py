@@ -46,6 +46,10 @@ def mcnemar(first: ArrayLike, second: ArrayLike) -> McNemar:
     -------
     The counts, the exact p and χ².
 
+    References
+    ----------
+    McNemar (1947), Psychometrika 12, 153–157.
+
     Examples
     --------
     >>> from ssvep_fast.alpha import mcnemar

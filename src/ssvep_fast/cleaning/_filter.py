@@ -32,6 +32,10 @@ class WienerFilter:
         The sampling rate of the fit, in Hz.
     ch_names
         The channels, in the order that `apply` takes them.
+
+    References
+    ----------
+    Somers, Francart and Bertrand (2018), Journal of Neural Engineering 15, 036007.
     """
 
     taps: NDArray[np.float64] = field(repr=False)

@@ -65,6 +65,10 @@ def fit_wiener(
     -------
     The filter.
 
+    References
+    ----------
+    Somers, Francart and Bertrand (2018), Journal of Neural Engineering 15, 036007.
+
     Examples
     --------
     >>> import numpy as np

@@ -43,6 +43,10 @@ def calibration_protocol(
     -------
     A row a task: `onset` and `duration` (s), `task`, `marker` and `instruction`.
 
+    References
+    ----------
+    Benda and Volosyak (2019), Brain Sciences.
+
     Examples
     --------
     >>> from ssvep_fast.cleaning import calibration_protocol

@@ -41,6 +41,10 @@ class CCA(Decoder):
         (low, high) in Hz; (0, inf) filters nothing. The default is 8–45 Hz, widened to hold every
         target.
 
+    References
+    ----------
+    Lin et al. (2006), IEEE Transactions on Biomedical Engineering 53, 2610–2614.
+
     Examples
     --------
     >>> import ssvep_fast as sf
@@ -82,6 +86,10 @@ class FBCCA(Decoder):
         How many harmonics the sines and cosines have.
     n_bands
         Bands of the filter bank, which run from 6, 14, 22, … to 90 Hz.
+
+    References
+    ----------
+    Chen et al. (2015), Journal of Neural Engineering 12, 046008.
 
     Examples
     --------

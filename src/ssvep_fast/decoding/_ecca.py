@@ -40,6 +40,10 @@ class ECCA(TemplateDecoder):
     ----------
     templates_
         (n_targets, n_channels, n_times): the cosine transform of each target's mean trial.
+
+    References
+    ----------
+    Chen et al. (2015), Proceedings of the National Academy of Sciences 112, E6058–E6067.
     """
 
     _learned = ("reduction_", "templates_")

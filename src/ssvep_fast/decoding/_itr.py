@@ -24,6 +24,10 @@ def itr(n_targets: int, accuracy: float, seconds_per_selection: float) -> float:
     -------
     Bits a minute.
 
+    References
+    ----------
+    Wolpaw et al. (2002), Clinical Neurophysiology 113, 767–791.
+
     Examples
     --------
     >>> from ssvep_fast.decoding import itr

@@ -32,6 +32,10 @@ class MEC(Decoder):
         Combinations are taken, quietest first, until they hold this share of the noise. Where the
         response is in the noisiest channel alone, as on a headband with one occipital electrode,
         that leaves the response out: set it to 1 there.
+
+    References
+    ----------
+    Friman, Volosyak and Gräser (2007), IEEE Transactions on Biomedical Engineering 54, 742–750.
     """
 
     def __init__(

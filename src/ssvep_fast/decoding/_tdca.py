@@ -71,6 +71,11 @@ class TDCA(TemplateDecoder):
     templates_
         (n_bands, n_targets, n_components, n_times): each target's filtered mean trial.
 
+    References
+    ----------
+    Liu et al. (2021), IEEE Transactions on Neural Systems and Rehabilitation Engineering 29,
+    1998–2007.
+
     Examples
     --------
     Two of the targets share 10 Hz, and differ in phase.

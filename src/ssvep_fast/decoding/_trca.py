@@ -41,6 +41,10 @@ class TRCA(TemplateDecoder):
     filters_
         (n_bands, n_targets, n_channels), each of unit length.
 
+    References
+    ----------
+    Nakanishi et al. (2018), IEEE Transactions on Biomedical Engineering 65, 104–112.
+
     Examples
     --------
     >>> import ssvep_fast as sf

@@ -49,6 +49,10 @@ def detect_events(
     A row an event: `kind`, `onset` and `duration` (s), `x` and `y` (a fixation's mean, a saccade's
     end), and a saccade's `amplitude` in pixels.
 
+    References
+    ----------
+    van Vliet (2023), MSc thesis, Delft University of Technology.
+
     Examples
     --------
     >>> import numpy as np

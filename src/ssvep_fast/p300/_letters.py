@@ -26,6 +26,10 @@ def choose_letter(codes: ArrayLike, scores: ArrayLike) -> str:
     The letter where the column and the row with the highest mean scores cross, or "?" if some row
     or column has no score.
 
+    References
+    ----------
+    Farwell and Donchin (1988), Electroencephalography and Clinical Neurophysiology 70, 510–523.
+
     Examples
     --------
     >>> from ssvep_fast.p300 import choose_letter

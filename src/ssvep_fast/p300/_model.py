@@ -210,6 +210,11 @@ def fit_p300(epochs: Epochs, *, classifier: Classifier = "auto") -> P300Model:
     Returns
     -------
     The model.
+
+    References
+    ----------
+    Barachant and Congedo (2014), arXiv:1409.0107.
+    xDAWN: Rivet et al. (2009), IEEE Transactions on Biomedical Engineering 56, 2035–2043.
     """
     data, labels = epochs.data[epochs.labelled] * _MICROVOLTS, epochs.is_target[epochs.labelled]
     if min(labels.sum(), (~labels).sum()) < MIN_PER_CLASS:

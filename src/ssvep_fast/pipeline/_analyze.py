@@ -61,6 +61,13 @@ def analyze(
     A row a trial. `snr` is a linear power ratio of the `channels`; where it is null, `status` gives
     the reason.
 
+    References
+    ----------
+    The default measure: van Vliet (2023), MSc thesis, Delft University of Technology.
+    `ress`: Cohen and Gulbinaite (2017), NeuroImage 147, 43–56.
+    The splines of `repair`: Perrin et al. (1989), Electroencephalography and Clinical
+    Neurophysiology 72, 184–187.
+
     Examples
     --------
     >>> import ssvep_fast as sf
@@ -106,6 +113,10 @@ def average(
     -------
     A row an average, with `n_trials`, `snr` and every frequency-tagging measure.
 
+    References
+    ----------
+    Liu-Shuang, Norcia and Rossion (2014), Neuropsychologia 52, 57–72.
+
     Examples
     --------
     >>> import ssvep_fast as sf
@@ -145,6 +156,10 @@ def count_harmonics(
     Returns
     -------
     For each frequency, the number of that last harmonic; 0 if there is no such run.
+
+    References
+    ----------
+    Retter, Rossion and Schiltz (2021), Journal of Cognitive Neuroscience, doi:10.1162/jocn_a_01763.
     """
     return last_harmonics(_averages(study, settings, n_jobs).harmonics(threshold))
 
@@ -183,6 +198,10 @@ def mean_spectra(
     Returns
     -------
     The tables `spectra`, `channels` and `tagging`, which the plots of `ssvep_fast.report` take.
+
+    References
+    ----------
+    T²circ: Victor and Mast (1991), Electroencephalography and Clinical Neurophysiology 78, 378–388.
     """
     return gather_spectra(run_analysis(study, settings, Execution(n_jobs), spectra=True).run)
 

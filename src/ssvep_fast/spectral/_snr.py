@@ -85,6 +85,10 @@ def interpolate_idw(
     -------
     Shape (...), followed by the shape of `frequency`.
 
+    References
+    ----------
+    Shepard (1968), Proceedings of the 23rd ACM National Conference, 517–524.
+
     Examples
     --------
     >>> import ssvep_fast as sf

@@ -71,6 +71,10 @@ def welch_psd(
     freqs
         Shape (n_freqs,), in Hz, `sfreq` / `n_fft` apart.
 
+    References
+    ----------
+    Welch (1967), IEEE Transactions on Audio and Electroacoustics 15, 70–73.
+
     Examples
     --------
     >>> import numpy as np

@@ -98,6 +98,10 @@ def find_clusters(
         and null for complex values or more than two levels. A test without clusters has one row,
         whose `status` is "no cluster" or says why it was skipped.
 
+    References
+    ----------
+    Maris and Oostenveld (2007), Journal of Neuroscience Methods 164, 177–190.
+
     Examples
     --------
     In this simulated time course, attention raises the response from 1 to 2 s.

@@ -86,6 +86,11 @@ def compare(
     Statistics
         The tables. A test that cannot be made keeps its row, with the reason in `status`.
 
+    References
+    ----------
+    The pooled tests: van Vliet (2023), MSc thesis, Delft University of Technology.
+    The intraclass correlation: McGraw and Wong (1996), Psychological Methods 1, 30–46.
+
     Examples
     --------
     In these simulated trials, attention raises the response in one group, and lowers it in the

@@ -59,6 +59,10 @@ def frame_luminance(
     -------
     Levels from 0 to 255, of shape (..., n_frames).
 
+    References
+    ----------
+    Manyakov et al. (2013), Journal of Neural Engineering 10, 036011.
+
     Examples
     --------
     >>> import ssvep_fast as sf
