@@ -40,7 +40,7 @@ def write_study(folder: Path, n_subjects: int, n_trials: int) -> Path:
 
     montage, rng = mne.channels.make_standard_montage("biosemi64"), np.random.default_rng(0)
     places = np.array(list(montage.get_positions()["ch_pos"].values()))
-    nearness = np.exp(-(np.linalg.norm(places[:, None] - places, axis=2) / 0.05) ** 2)
+    nearness = np.exp(-((np.linalg.norm(places[:, None] - places, axis=2) / 0.05) ** 2))
     sources = rng.standard_normal((64, (n_trials * _TRIAL_S + 1) * _SFREQ), np.float32)
     data = 4e-6 * (nearness + 0.3 * np.eye(64)) @ sources
     wave = 1e-6 * np.sin(2 * np.pi * 13 * np.arange(4 * _SFREQ) / _SFREQ)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.tables._ratings import KEYS, read_ratings
@@ -149,6 +148,8 @@ def _pearson(x: Floats, y: Floats, alpha: float) -> dict[str, Any]:
         return {"status": "skipped: fewer than four pairs of ratings"}
     if np.ptp(x) == 0 or np.ptp(y) == 0:
         return {"status": "skipped: one item's ratings are constant"}
+    from scipy import stats  # slow to import, and every report imports this module
+
     result = stats.pearsonr(x, y)
     low, high = result.confidence_interval(1 - alpha)
     return {
