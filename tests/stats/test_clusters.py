@@ -78,6 +78,14 @@ def test_small_groups_give_the_p_value_of_full_enumeration():
     assert p == pytest.approx(2 / len(list(itertools.combinations(range(8), 4))), abs=0.007)
 
 
+def test_the_order_of_two_groups_does_not_change_p():
+    table = table_of(noise(14, 1, 60, seed=2)).with_columns(group=pl.col("subject") < 6)
+    mirrored = table.with_columns(-pl.col("snr"))
+    first, second = (find_clusters(t, factor="group", threshold_p=0.3) for t in (table, mirrored))
+    assert set(first["sign"]) == {-1, 1}
+    assert first["p"].to_list() == second["p"].to_list()
+
+
 def test_noise_gives_a_cluster_in_about_5_percent_of_runs():
     runs = [
         table_of(noise(7, 2, 12, seed=i).cumsum(axis=-1)).with_columns(run=i) for i in range(300)
