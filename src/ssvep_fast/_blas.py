@@ -15,7 +15,10 @@ def _libraries(has_scipy: bool) -> Any:
 
 
 class _OneBlasThread:
-    """The setting is the whole process's, so the first caller sets it and the last restores it."""
+    """The setting is the whole process's, so the first caller sets it and the last restores it.
+
+    Enter it before threads start: looking for the libraries can deadlock with one that loads some.
+    """
 
     def __init__(self) -> None:
         self._turn, self._n_callers = Lock(), 0

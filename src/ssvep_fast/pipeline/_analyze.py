@@ -1,11 +1,13 @@
 """The main job: from a study to a score for each trial."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
 import polars as pl
 
+from ssvep_fast._blas import ONE_BLAS_THREAD
 from ssvep_fast._errors import warn
 from ssvep_fast._fork import survives_fork
 from ssvep_fast._keywords import StudyKeywords
@@ -249,7 +251,8 @@ def run_analysis(
     job = ScoreJob(
         "analyze", Cells.in_parts(analysis), controls=controls, extras=tuple(extras), splits=True
     )
-    scored = run_scoring(job, opened, execution)
+    with ONE_BLAS_THREAD if quality else nullcontext():
+        scored = run_scoring(job, opened, execution)
     warn_of_design(scored, whole_cycles=sums, n_parts=analysis.n_parts)
     if len(scored.run.kinds) > 1:
         warn(

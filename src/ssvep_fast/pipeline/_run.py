@@ -1,6 +1,7 @@
 """The runner: apply a job to every recording of a study, and gather the parts."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from ssvep_fast import _digest
+from ssvep_fast._blas import ONE_BLAS_THREAD
 from ssvep_fast._errors import InputError, listing, warn
 from ssvep_fast._fork import refuse_lost_pool
 from ssvep_fast.io.files._tensor_file import tensor_file
@@ -95,7 +97,10 @@ class OpenStudy:
                 sources = [replace(source, cache=Path(folder).absolute()) for source in sources]
         shelf, finished = Shelf(), _finish(job, sources, execution, self._cache(job, execution))
         outcomes = (replace(part, tables=shelf.put(part.tables, job.bulky)) for part in finished)
-        parts, failures = _gather(outcomes, len(sources), execution.progress, execution.skip_broken)
+        with ONE_BLAS_THREAD if self.analysis.repair else nullcontext():
+            parts, failures = _gather(
+                outcomes, len(sources), execution.progress, execution.skip_broken
+            )
         for receipt in failures:
             receipt.facts["files"] = list(map(str, sources[receipt.index].named_files))
         run = Run(self.analysis, self.statistics, parts, failures, self.study, file=self.file)

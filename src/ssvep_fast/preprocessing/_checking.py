@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssvep_fast._blas import ONE_BLAS_THREAD
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.eeg._names import ELECTRODE, bare_channel, match_channel
 from ssvep_fast.preprocessing._montage import electrode_points
@@ -50,7 +49,7 @@ class Checking:
 
     def check(self, signals: TrialSignals, *, repairs: bool = False) -> CheckedTrials | None:
         """`None` if no trial can be judged."""
-        with ONE_BLAS_THREAD, out_of_turn():
+        with out_of_turn():
             return self._check(signals, repairs)
 
     def _check(self, signals: TrialSignals, repairs: bool) -> CheckedTrials | None:
