@@ -70,9 +70,12 @@ def _race(bench: Bench, seeds: Sequence[int], *, with_peers: bool = True) -> Rac
     def both_repair(*results: list[Outcome]) -> None:
         """They are other methods, so each is held to the truth. Without repair the error is 1."""
         for outcomes in results:
+            errors, n_missed = [], 0
             for seed, truth, (coefficients, flagged) in zip(seeds, truths, outcomes, strict=True):
-                assert error_of(people[seed % 3], coefficients) < 0.4
-                assert len(truth.bad.keys() - flagged) <= 1
+                errors.append(error_of(people[seed % 3], coefficients))
+                n_missed += len(truth.bad.keys() - flagged)
+            assert np.mean(errors) < 0.3
+            assert n_missed <= 1 + len(seeds) // 4
 
     n_jobs = -1 if len(seeds) > 1 else 1  # on the short recording, workers only slow autoreject
     rivals = [Rival(_NUMPY, lambda: list(map(plain_numpy, paths)), 3, both_repair)]

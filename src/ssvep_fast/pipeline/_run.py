@@ -200,7 +200,8 @@ def _compute(job: Job, pending: Share, execution: Execution, *, is_cached: bool)
     work = partial(work_on, job, execution.recorded or is_cached)
     if execution.scheduler is None:
         n_workers = count_workers(execution.n_jobs)
-        n_shares = 1 if all(source.is_mapped for _, source in pending) else n_workers
+        is_brief = all(source.is_mapped and not _repairs(source) for _, source in pending)
+        n_shares = 1 if is_brief else n_workers
         if is_cached:  # smaller batches lose less of a run that is stopped
             n_shares = 4 * n_workers
         most = 1 if job.alone else -(-len(pending) // n_shares)
@@ -223,3 +224,8 @@ def _compute(job: Job, pending: Share, execution: Execution, *, is_cached: bool)
                 error = f"{source.name} ended several workers in turn. Give them more memory."
                 yield Part([Receipt(index, source.name, error=error)])
         shares = lost
+
+
+def _repairs(source: Source | HeldSource) -> bool:
+    """Repair reads every channel on one thread as it opens a recording."""
+    return (source.analysis if isinstance(source, Source) else source.held.analysis).repair
