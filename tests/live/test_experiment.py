@@ -176,3 +176,11 @@ def test_instructions_cross_and_breaks_keep_the_designs_background(
         ("Break", "1 of 5 trials are done."),
     ]
     assert (corners, set(centres)) == ({(128, 128, 128)}, {(255, 0, 0)})
+
+
+@pytest.mark.parametrize(("every", "warns"), [(10, True), (200, False)])
+def test_many_dropped_frames_give_a_warning(present, display, marked, design, every, warns):
+    display.late = lambda flips: bool(marked) and flips % every == 0
+    done = present("schedule", design)
+    assert done.code == 0
+    assert ("of the frames were dropped" in " ".join(done.err.split())) == warns

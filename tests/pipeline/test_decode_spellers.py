@@ -5,12 +5,14 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
+from sklearn.linear_model import LogisticRegression
 
 import ssvep_fast as sf
 from ssvep_fast.decoding import TDCA, Auto, Bayes, DynamicStopping, itr, load_decoder
 from ssvep_fast.decoding._registry import DECODERS
 from ssvep_fast.decoding._targets import _radians
 from ssvep_fast.report import plot_calibration, plot_confusion, plot_window_accuracy
+from ssvep_fast.report._decoding import decoding_page
 
 HERTZ, KEYS = np.repeat([9.0, 12.0], 4), np.array(list("HGFEDCBA"))
 MEANINGS = {KEYS[k]: (hz, k % 4 * np.pi / 2) for k, hz in enumerate(HERTZ)}
@@ -217,3 +219,44 @@ def test_every_decoder_is_at_chance_with_shuffled_labels(shared):
 def test_runs_that_are_too_short_to_train_on_alone_point_to_the_other_scheme():
     with pytest.raises(sf.InputError, match=r"has 1\. .* trained on alone.* `cv` to recording"):
         run(simulated(), "tdca", cv="within")
+
+
+def test_the_method_tells_only_what_was_done(tmp_path):
+    def method(result):
+        decoding_page(result).save(tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text(encoding="utf-8").partition("Channels: ")[2]
+
+    first = run(simulated(), "bayes", tmin=0.1, pause=0.75, refit=True)
+    fitted, trained = first.fitted["bayes"]["all"], method(first)
+    assert all(text in trained for text in ("0.1 to 0.6 s", "pause of 0.75 s", "other recordings"))
+    assert not any(text in trained for text in ("auto picks", "beforehand"))
+    applied = method(run(simulated(), fitted, tmin=0.1))
+    assert "not trained again here: bayes" in applied
+    assert "other recordings" not in applied
+    mixed = method(run(simulated(), {"old": fitted, "new": "auto"}, tmin=0.1))
+    assert all(text in mixed for text in ("again here: old.", "the others learned", "auto picks"))
+
+
+def test_decoders_of_one_kind_are_named_in_a_dictionary():
+    with pytest.raises(sf.InputError, match="Name them in a dictionary"):
+        run(simulated(), [TDCA(), TDCA(n_bands=1)])
+    scores = run(simulated(), {"object": Bayes(), "text": "bayes"}).scores
+    assert scores["decoder"].to_list() == ["object", "text"]
+    assert scores["n_correct"].n_unique() == 1
+
+
+def test_one_number_stands_for_a_list_of_one():
+    result = run(simulated(), "bayes", windows=0.4, calibration=0)
+    assert result.scores["window"].to_list() == [0.6, 0.4]
+    assert result.calibration.is_empty()
+
+
+def test_a_failure_that_more_trials_would_not_mend_gets_no_advice_on_folds():
+    with pytest.raises(sf.InputError, match=r"first step must take those\.$"):
+        run(simulated(), LogisticRegression(), cv="within")
+
+
+def test_empty_cells_of_the_confusion_matrix_are_blank():
+    result = run(simulated(), "bayes")
+    written = [int(text.get_text()) for text in plot_confusion(result).axes[0].texts]
+    assert sorted(written) == sorted(result.confusion.filter(pl.col("n") > 0)["n"])

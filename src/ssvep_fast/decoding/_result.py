@@ -44,6 +44,10 @@ class Decoding:
         Each target's label, in the order of `targets`. Empty unless `classes` was given.
     mains
         The frequencies that were removed as mains hum, for each subject who had any.
+    decoders
+        Each decoder by name, as it was before any fold trained it.
+    tmin, pause
+        The windows' start after the marker, and the time between selections, in seconds.
     """
 
     predictions: pl.DataFrame
@@ -59,6 +63,9 @@ class Decoding:
     calibration: pl.DataFrame = field(default_factory=pl.Schema(CALIBRATION_SCHEMA).to_frame)
     classes: tuple[Any, ...] = ()
     mains: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    decoders: dict[str, Decoder] = field(default_factory=dict)
+    tmin: float = 0.0
+    pause: float = 0.0
 
     def tables(self) -> dict[str, pl.DataFrame]:
         """The tables, as the command writes them.

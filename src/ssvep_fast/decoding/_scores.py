@@ -66,7 +66,8 @@ def tabulate(
     if not any(row["n_trials"] for row in scores if row["window"] == whole.seconds):
         cause = f"{scores[0]['decoder']} can decode no trial. {scores[0]['status']}"
         unnamed = all(evaluation.subjects == evaluation.recordings)
-        if evaluation.scheme == "within" and unnamed and len(set(evaluation.subjects)) > 1:
+        trained_alone = evaluation.scheme == "within" and len(set(evaluation.subjects)) > 1
+        if trained_alone and unnamed and "training trials" in cause:
             cause += (
                 " Each recording was trained on alone, as no column names its subject. If all are "
                 "one person's, set `cv` to recording."

@@ -1,8 +1,9 @@
 """How decoders are evaluated."""
 
+from numbers import Real
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ssvep_fast._settings import Names, Settings, setting
 
@@ -42,3 +43,8 @@ class DecodeSettings(Settings, title="Decoding"):
     stopping: bool = setting(
         False, "Also score each decoder when it ends a trial as soon as it is sure.", "--stopping"
     )
+
+    @field_validator("windows", "targets", "calibration", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return (value,) if isinstance(value, Real) else value

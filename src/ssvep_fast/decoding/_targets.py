@@ -109,8 +109,9 @@ def find_targets(
     merges_phases = len(mixed) > 0 and 2 * flicker.n_unique() <= flicker.height
     if merges_phases:
         warn(
-            f"Trials at {mixed[0]:g} Hz differ in phase and are taken as one target, so a trained "
-            f'decoder averages their responses away. Set `classes` to "{_hint(trials[usable])}".'
+            f"Trials at {mixed[0]:g} Hz differ in phase and are taken as one target, so only the "
+            "frequency is scored, and any training on them averages their responses away. "
+            f'Set `classes` to "{_hint(trials[usable])}".'
         )
     return StudyTargets(table, of_trial.astype(np.intp), bool(columns), merges_phases)
 

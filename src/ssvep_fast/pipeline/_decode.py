@@ -43,7 +43,7 @@ from ssvep_fast.study._tensor import eeg_array, with_eeg
 from ssvep_fast.study._trials import Rows
 
 Decoders: TypeAlias = (
-    str | BaseEstimator | Sequence[str | BaseEstimator] | Mapping[str, BaseEstimator]
+    str | BaseEstimator | Sequence[str | BaseEstimator] | Mapping[str, str | BaseEstimator]
 )
 
 _USUAL_WINDOWS_S = (0.5, 1, 2, 3, 4, 8, 16)
@@ -58,8 +58,8 @@ def decode(
     *,
     cv: Scheme = "within",
     n_folds: int = 5,
-    windows: Sequence[float] | None = None,
-    targets: Sequence[float] = (),
+    windows: float | Sequence[float] | None = None,
+    targets: float | Sequence[float] = (),
     pause: float = 0.0,
     refit: bool = False,
     n_jobs: int | None = None,
@@ -68,7 +68,7 @@ def decode(
     scheduler: Any = None,
     cache: str | Path | None = None,
     classes: str | Sequence[str] = (),
-    calibration: Sequence[int] | None = None,
+    calibration: int | Sequence[int] | None = None,
     stopping: bool = False,
     **settings: Unpack[DecodeKeywords],
 ) -> Decoding:
@@ -81,7 +81,7 @@ def decode(
         channels are used, unless it or `channels` names some.
     decoders
         Names such as "fbcca" or "knn:picks=O2", "all", estimators of `ssvep_fast.decoding`, or a
-        mapping of names to estimators. One that is already fitted is applied as it is, by default
+        mapping of your names to those. One that is already fitted is applied as it is, by default
         with the window and preprocessing that it was trained with. Any other scikit-learn
         classifier or pipeline of (n_trials, n_channels, n_times) arrays is fitted in each fold.
     cv, n_folds
@@ -104,7 +104,7 @@ def decode(
         targets share a frequency. A `phase` column is read too.
     calibration
         Numbers of training trials of each target to score too. By default 1, 2, 3, 4, 6, 8, 12, …
-        up to all; none when subjects are left out.
+        up to all; none when subjects are left out, or with 0.
     stopping
         Also score each decoder inside `DynamicStopping`, under its name and "+stop".
     **settings
@@ -174,6 +174,9 @@ def run_decoding(
         fitted=fitted,
         classes=tuple(targets.table["class"]) if targets.named else (),
         mains={name: tuple(sorted(lines)) for name, lines in sorted(evaluation.mains.items())},
+        decoders=named,
+        tmin=run.analysis.tmin,
+        pause=protocol.pause,
     )
 
 
@@ -255,14 +258,20 @@ def _name_decoders(
         items = decoders if isinstance(decoders, list | tuple) else [decoders]
         items = [each for item in items for each in (DECODERS if item == "all" else [item])]
         pairs = [
-            (item, make_decoder(item, n_jobs=n_jobs, **settings))
-            if isinstance(item, str)
-            else (type(item).__name__.lower(), item)
-            for item in items
+            (item if isinstance(item, str) else type(item).__name__.lower(), item) for item in items
         ]
     names = [name for name, _ in pairs]
     if not pairs or len(set(names)) < len(names):
-        raise InputError(f"Give one or more decoders with distinct names, not: {listing(names)}.")
+        advice = ""
+        if not all(isinstance(each, str) for _, each in pairs):
+            advice = ' Name them in a dictionary, such as {"first": one, "second": other}.'
+        raise InputError(
+            f"Give one or more decoders with distinct names, not: {listing(names)}.{advice}"
+        )
+    pairs = [
+        (n, make_decoder(each, n_jobs=n_jobs, **settings) if isinstance(each, str) else each)
+        for n, each in pairs
+    ]
     pairs = [
         (n, each if isinstance(each, Decoder) else ForeignEstimator(each)) for n, each in pairs
     ]

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 import polars as pl
 
 from ssvep_fast._errors import listing
+from ssvep_fast.decoding._auto import Auto
+from ssvep_fast.decoding._evaluate import is_fitted
 from ssvep_fast.decoding._result import Decoding
 from ssvep_fast.report._decoding_plots import (
     plot_accuracy,
@@ -65,7 +67,8 @@ def _add_curves(page: Page, decoding: Decoding) -> None:
     if scores["mean_window"].n_unique() > 1:
         page.section("Window length")
         caption = (
-            "Every window starts at tmin. The dashed line is chance; a band is a 95 % interval."
+            f"Every window starts at {decoding.tmin:g} s. The dashed line is chance; a band is a "
+            "95 % interval."
         )
         if "stopped" in decoding.predictions.columns:
             caption += " A star is dynamic stopping, at its mean window."
@@ -157,18 +160,36 @@ def _add_rest(page: Page, scores: pl.DataFrame) -> None:
     )
 
 
+def _add_training(page: Page, decoding: Decoding) -> None:
+    loaded = [name for name, decoder in decoding.decoders.items() if is_fitted(decoder)]
+    fresh = [decoder for decoder in decoding.decoders.values() if not is_fitted(decoder)]
+    if loaded:
+        page.text(
+            f"Fitted beforehand, and not trained again here: {listing(loaded)}. Such a score is "
+            "fair only if the decoder was fitted on other trials."
+        )
+    if fresh or not loaded:
+        split = _SPLITS[decoding.cv].format(unit=decoding.unit)
+        page.text(
+            f"Whatever {'the others learned' if loaded else 'was learned'} from labels was fitted "
+            f"{split}, and never on the trial that it scored."
+        )
+    if any(isinstance(decoder, Auto) for decoder in fresh):
+        page.text(
+            "Where the training trials are phase-locked, and unless train is false, auto picks and "
+            "weighs decoders by cross-validation inside them. Elsewhere it uses no labels and, "
+            f"unless adapt is false, learns from the same {decoding.unit}'s earlier trials."
+        )
+
+
 def _add_method(page: Page, decoding: Decoding) -> None:
-    split = _SPLITS[decoding.cv].format(unit=decoding.unit)
+    end = decoding.tmin + decoding.headline()["window"][0]
     page.section("Method")
-    page.text(f"Channels: {listing(decoding.ch_names)}.")
     page.text(
-        f"Whatever is learned from labels was fitted {split}, and never on the "
-        "trial that it scored. A decoder that was loaded from a file is applied as it is: its "
-        "score is fair only if it was fitted on other trials. Where the training trials are phase-"
-        "locked, auto picks and weighs decoders by cross-validation inside them. Elsewhere it uses "
-        f"no labels and, unless adapt is false, learns from the same {decoding.unit}'s earlier "
-        "trials."
+        f"Channels: {listing(decoding.ch_names)}. The window is from {decoding.tmin:g} to "
+        f"{end:g} s after the marker."
     )
+    _add_training(page, decoding)
     if "stopped" in decoding.predictions.columns:
         page.text(
             "Dynamic stopping answers at the first window length at which the best target's "
@@ -183,5 +204,5 @@ def _add_method(page: Page, decoding: Decoding) -> None:
         "Intervals over trials are Wilson's, and those over subjects Student's. Chance is the "
         "share of the commonest target, or one in the number of targets if only one was looked at. "
         "The ITR is Wolpaw's, for the time from the marker to the "
-        "window's end plus the pause that was given."
+        f"window's end plus a pause of {decoding.pause:g} s."
     )

@@ -84,7 +84,7 @@ def plot_confusion(decoding: Decoding) -> Figure:
         for looked_at, answer, n in confusion.filter(decoder=name).select(*keys, "n").rows():
             counts[targets.index(looked_at), targets.index(answer)] += n
         shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        texts = counts.astype(str).tolist()
+        texts = np.where(counts > 0, counts.astype(str), "").tolist()
         mesh = draw_heatmap(ax, shares, labels, labels, texts, cmap="Blues", vmin=0, vmax=100)
         ax.set(xlabel=f"Predicted ({unit})", ylabel=f"Looked at ({unit})")
         ax.set_title(name)

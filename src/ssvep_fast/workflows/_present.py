@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _RECORDING, _STUDY = "eeg_raw.fif", "study.toml"
 _TRAINING = "ssvep-fast decode {} --classes key --decoder blend --stopping --pause {:g} --save"
+_TOLERATED_DROPS = 0.01  # as a share of the frames that were due
 
 
 class Display(Settings, title="Window"):
@@ -190,6 +191,12 @@ class _Screen:
         """Say how the display did, and return it for session.json."""
         rate, shown, dropped = stage.window.rate, stage.displayed, stage.dropped
         self.work.say(f"{shown} frames were shown at {rate:.5g} Hz, {dropped} dropped.")
+        if dropped > _TOLERATED_DROPS * (shown + dropped):
+            warn(
+                f"{100 * dropped / (shown + dropped):.1f} % of the frames were dropped, so the "
+                "stimuli were not shown as designed. Close other programs, or lower the screen's "
+                "resolution, before you collect data."
+            )
         counts = {"displayed_frame_count": shown, "dropped_frame_count": dropped}
         return {
             "refresh_rate": rate,
@@ -274,8 +281,8 @@ def _calibrate_keyboard(screen: _Screen) -> None:
     )
     _show_trials(screen, show, keyboard=asdict(keyboard))
     if _STUDY in work.results.files:
-        study = f'"{work.out / _STUDY}"'
-        work.say("Train on it with:", "  " + _TRAINING.format(study, settings.shift_s))
+        command = _TRAINING.format(f'"{work.out / _STUDY}"', settings.shift_s)
+        work.say("Train on it with:", f'  {command} --out "{work.out / "trained"}"')
 
 
 def _spell_on_keyboard(screen: _Screen) -> None:

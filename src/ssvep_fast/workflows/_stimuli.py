@@ -52,11 +52,12 @@ def stimuli(design: str | Path | None = None, **settings: Unpack[StimuliCommand]
         work.results.tables["stimuli"] = manifest
         plan, degrees = loaded.schedule, manifest["degrees"].to_numpy()
         n_trials = plan.practice + plan.repeats * len(manifest)
+        widths = dict.fromkeys(f"{width:.1f}°" for width in (degrees.min(), degrees.max()))
         work.say(
             f"{len(manifest)} condition(s) in {manifest['video_clip'].n_unique()} video(s) of "
             f"{loaded.n_frames} frames, {loaded.size[0]}×{loaded.size[1]} at "
             f"{float(loaded.refresh_rate):.5g} Hz.",
-            f"Targets are {degrees.min():.1f}° to {degrees.max():.1f}° wide, on a screen "
+            f"Targets are {' to '.join(widths)} wide, on a screen "
             f"{loaded.screen_width_cm:g} cm wide at {loaded.viewing_distance_cm:g} cm.",
             f"{n_trials} trials ({plan.practice} for practice) take "
             f"{n_trials * (loaded.duration + plan.pause) / 60:.1f} min without breaks.",
