@@ -184,3 +184,13 @@ def test_many_dropped_frames_give_a_warning(present, display, marked, design, ev
     done = present("schedule", design)
     assert done.code == 0
     assert ("of the frames were dropped" in " ".join(done.err.split())) == warns
+
+
+def test_the_suggested_training_writes_beside_its_calibration(present, tmp_path):
+    done = present("keyboard", "--simulate", "--keys", "AB", "--blocks", 1)
+    assert f'--out"{tmp_path / "out" / "trained"}"' in "".join(done.out.split())
+
+
+def test_targets_of_one_size_have_one_width(cli, design, tmp_path):
+    done = cli("stimuli", design, "--dry-run", "--out", tmp_path / "stimuli")
+    assert done.out.count("°") == 1
