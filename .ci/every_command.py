@@ -22,7 +22,7 @@ CALLS = {
     "questionnaire": "ratings.csv",
     "power": "demo/trials.csv --contrast color_mode=red,green",
     "decode": f"{RECORDING} --decoder cca",
-    "compare": "analyze analyze",
+    "compare": "analyze/trials.csv analyze/trials.parquet",
     "bench": f"{RECORDING} --seconds 0.01",
     "stimuli": "design.toml",
     "verify": "stimuli",

@@ -63,7 +63,12 @@ def open_video(path: str | Path) -> Video:
     path = require_file(path)
     with _opened(path) as container:
         stream = container.streams.video[0]
-        check_limit(path, stream.width * stream.height, _MOST_PIXELS, "pixels a frame")
+        check_limit(
+            path,
+            stream.codec_context.width * stream.codec_context.height,
+            _MOST_PIXELS,
+            "pixels a frame",
+        )
         frame = next(container.decode(stream), None)
         if frame is None:
             raise InputError(f"{path} holds no frames. Render or copy it again.")
