@@ -77,7 +77,7 @@ def fused(bench: Bench) -> Race:
 
 
 @case(kernel=True)
-def prepared(bench: Bench) -> Race:
+def referenced(bench: Bench) -> Race:
     """The average reference for 60 trials × 64 channels × 1792 samples."""
     data = np.random.default_rng(0).standard_normal((bench.size(60, 8), 64, 1792))
     place = Layout.of_array(data), np.arange(len(data)) * 1792, np.arange(64), 1792

@@ -105,7 +105,9 @@ def add_signal(signals: Signals, signal: int, weight: float, sums: Floats) -> No
     while done < signals.n_times:
         address, count = _seek(signals, signal, done)
         count = min(count, signals.n_times - done)
+        next_address = _seek(signals, signal + 1, done)[0]  # `locate` leaves spare signals
         for n in range(0, count - LANES + 1, LANES):
+            simd.prefetch_address(next_address + n * signals.size)
             values = _load_row(signals.encoding, address + n * signals.size)
             simd.store(sums, done + n, simd.load(sums, done + n) + values * weight)
         for n in range(count - count % LANES, count):
