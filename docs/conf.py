@@ -22,6 +22,7 @@ exclude_patterns = ["_site"]
 
 # Pages are plain Markdown, with the anchors that a repository's viewer gives their headings.
 myst_heading_anchors = 4
+smartquotes = False  # which would turn the hyphens of a flag into a dash
 
 default_role = "literal"
 templates_path = ["_site/templates"]
