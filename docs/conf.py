@@ -38,6 +38,7 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "filename_pattern": r"\.py$",
     "abort_on_example_error": True,
+    "run_stale_examples": True,  # the package may have changed under them
     "download_all_examples": False,
     "write_computation_times": False,
     "min_reported_time": 3600,
