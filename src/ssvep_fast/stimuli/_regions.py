@@ -7,9 +7,9 @@ pixels that change, to group those that change together, and to average each gro
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -97,7 +97,7 @@ def _swings(video: Video) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
 def _changing_pixels(swings: NDArray[np.uint8]) -> tuple[Pixels, NDArray[np.intp]]:
     """Pixels that change, and the plane to watch for each: luma, the sharp one, if it will do."""
     changing = swings.max(axis=0) >= _LEAST_SWING
-    _, blobs = cv2.connectedComponents(changing.view(np.uint8))
+    blobs, _ = ndimage.label(changing, np.ones((3, 3)))
     blob = blobs[changing]
     totals = np.array([np.bincount(blob, plane[changing], minlength=1) for plane in swings])
     strongest = (totals / [[_LUMA_SHARE], [1], [1]]).argmax(axis=0)
@@ -151,7 +151,7 @@ def _share_of_peak(
     """Each pixel's spread over the largest within `reach` pixels."""
     image = np.zeros(video.size[::-1], np.float32)
     image[*pixels] = spread
-    return spread / cv2.dilate(image, np.ones((2 * reach + 1,) * 2, np.uint8))[*pixels]
+    return spread / ndimage.maximum_filter(image, 2 * reach + 1)[*pixels]
 
 
 def _group(video: Video, pixels: Pixels, sketches: NDArray[np.float32]) -> list[NDArray[np.intp]]:
@@ -193,7 +193,7 @@ def _interior(pixels: Pixels) -> Pixels:
     local = pixels - pixels.min(axis=1, keepdims=True) + 1
     mask = np.zeros(local.max(axis=1) + 2, np.uint8)
     mask[*local] = 1
-    depth = cv2.distanceTransform(mask, cv2.DIST_C, 3)[*local]
+    depth = ndimage.distance_transform_cdt(mask, "chessboard")[*local]
     inner = pixels[:, depth >= min(depth.max(), 4)]
     return inner[:, :: inner.shape[1] // _MOST_SAMPLED + 1]
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
 
 from ssvep_fast.stimuli._conditions import Condition
 from ssvep_fast.stimuli._design import Design
@@ -15,6 +15,7 @@ MOST_TILES = 600
 _TILE_WIDTH, _MOST_COLUMNS = 240, 12
 _MARGIN, _LINE = 8, 15
 _PAPER, _INK = 245, (30, 30, 30)
+_FONT = ImageFont.load_default(12)
 
 
 def contact_sheet(design: Design, conditions: Sequence[Condition]) -> NDArray[np.uint8]:
@@ -30,14 +31,13 @@ def _tile(design: Design, condition: Condition) -> NDArray[np.uint8]:
     patches, colors = cue_patches(design, condition)
     n_rows = min(max(round(_TILE_WIDTH * design.size[1] / design.size[0]), 1), 2 * _TILE_WIDTH)
     # Sampled at twice the size and then averaged, so that outlines are smooth.
-    sampled = cv2.resize(patches, (2 * _TILE_WIDTH, 2 * n_rows), interpolation=cv2.INTER_NEAREST)
-    small = cv2.resize(
-        colors.take(np.asarray(sampled, np.intp), axis=0),
-        (_TILE_WIDTH, n_rows),
-        interpolation=cv2.INTER_AREA,
+    rows = np.arange(2 * n_rows) * patches.shape[0] // (2 * n_rows)
+    columns = np.arange(2 * _TILE_WIDTH) * patches.shape[1] // (2 * _TILE_WIDTH)
+    small = Image.fromarray(colors.take(patches[np.ix_(rows, columns)], axis=0)).reduce(2)
+    tile = Image.new(
+        "RGB", (_TILE_WIDTH + 2 * _MARGIN, n_rows + 2 * (_MARGIN + _LINE)), (_PAPER,) * 3
     )
-    tile = np.full((n_rows + 2 * (_MARGIN + _LINE), _TILE_WIDTH + 2 * _MARGIN, 3), _PAPER, np.uint8)
-    tile[_MARGIN : _MARGIN + n_rows, _MARGIN:-_MARGIN] = small
+    tile.paste(small, (_MARGIN, _MARGIN))
     target = condition.target
     lines = (
         f"{target.frequency:g} Hz {target.waveform}, phase {target.phase / math.pi:.3g} pi",
@@ -45,5 +45,5 @@ def _tile(design: Design, condition: Condition) -> NDArray[np.uint8]:
     )
     for number, line in enumerate(lines, 1):
         origin = _MARGIN, _MARGIN + n_rows + number * _LINE
-        cv2.putText(tile, line, origin, cv2.FONT_HERSHEY_SIMPLEX, 0.42, _INK, 1, cv2.LINE_AA)
-    return tile
+        ImageDraw.Draw(tile).text(origin, line, _INK, _FONT, anchor="ls")
+    return np.asarray(tile)

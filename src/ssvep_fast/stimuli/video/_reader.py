@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import av
-import cv2
 import numpy as np
 from av.container import InputContainer
 from numpy.typing import NDArray
+from PIL import Image
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.io.files._access import reading, require_file
@@ -105,8 +105,11 @@ def _opened(path: Path) -> Iterator[InputContainer]:
 
 def _planes(frame: av.VideoFrame) -> list[NDArray[np.uint8]]:
     if frame.format.name not in _PLANAR:
-        y, cr, cb = cv2.split(cv2.cvtColor(frame.to_ndarray(format="rgb24"), cv2.COLOR_RGB2YCrCb))
-        return [np.asarray(plane, np.uint8) for plane in (y, cb, cr)]
+        # FFmpeg's own conversion would be quicker, but its chroma is half a level too low.
+        matrix, offset = yuv_transform(MATRIX_CODES["bt601"], full_range=True)
+        rgb = Image.fromarray(frame.to_ndarray(format="rgb24"))
+        yuv = rgb.convert("RGB", tuple(np.column_stack([matrix.T, offset]).flat))
+        return [np.asarray(plane) for plane in yuv.split()]
     planes: list[Any] = list(frame.planes)  # their buffers are not in PyAV's stubs
     return [
         np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]

@@ -1,14 +1,16 @@
 """Write pictures of flat patches as H.264 in MP4, and as PNG."""
 
+import io
+import zlib
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
 import av
-import cv2
 import numpy as np
 from av.container import OutputContainer
 from numpy.typing import NDArray
+from PIL import Image
 
 from ssvep_fast._errors import InputError, warn
 from ssvep_fast.io.files._output import atomic
@@ -117,7 +119,10 @@ def _choose_level(
 
 def encode_png(image: NDArray[np.uint8]) -> bytes:
     """An RGB picture (height, width, 3) as the content of a PNG file."""
-    return cv2.imencode(".png", cv2.cvtColor(image, cv2.COLOR_RGB2BGR))[1].tobytes()
+    content = io.BytesIO()
+    # Run lengths suit pictures of flat patches, and are quick to find.
+    Image.fromarray(image).save(content, "png", compress_type=zlib.Z_RLE)
+    return content.getvalue()
 
 
 def write_png(content: bytes, path: Path) -> None:
