@@ -11,17 +11,23 @@ import pickle
 import secrets
 import sys
 import sysconfig
+import threading
 from collections.abc import Iterator, Mapping, Set
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import ssvep_kernels
+
 _PLAIN = (str, bytes, int, float, complex, type(None), type(...), PurePath)
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 _STORES = ("STORE_GLOBAL", "STORE_DEREF")
-_LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parent))
+_UNREADABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, OSError, RecursionError)
+_REGISTERING = threading.Lock()
+_LIBRARIES = (sysconfig.get_path("stdlib"), str(Path(__file__).parent), ssvep_kernels.__path__[0])
 
 
 def fingerprint(value: object) -> str:
@@ -31,9 +37,32 @@ def fingerprint(value: object) -> str:
         for piece in _pieces(value, {}):
             digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
             digest.update(b"\0")
-    except (pickle.PicklingError, TypeError, AttributeError, ValueError, OSError, RecursionError):
+    except _UNREADABLE:
         return secrets.token_hex(8)
     return digest.hexdigest()[:16]
+
+
+def pickle_by_value(value: object) -> bytes:
+    """With the code of the user's own modules inside, and not only their names."""
+    try:
+        import cloudpickle
+    except ImportError:  # it comes with Dask, and no other process needs more than the names
+        return pickle.dumps(value)
+    seen: dict[int, Any] = {}
+    with suppress(*_UNREADABLE):
+        list(_pieces(value, seen))
+    code = (each for each in seen.values() if isinstance(each, FunctionType | type | ModuleType))
+    names = {each.__name__ if isinstance(each, ModuleType) else each.__module__ for each in code}
+    with _REGISTERING:
+        names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+        modules = [sys.modules[name] for name in names & sys.modules.keys() if _is_users(name)]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(value))
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
 
 
 def _pieces(value: Any, seen: dict[int, Any]) -> Iterator[str | bytes]:
@@ -117,8 +146,11 @@ def _read_by(function: FunctionType) -> dict[str, Any]:
     known = function.__globals__ | {name: cell.cell_contents for name, cell in cells}
     values = {name: known[name] for name in sorted(read - written) if name in known}
     folder = Path(function.__code__.co_filename).parent
-    beside = (folder / f"{name}.py" for name in imported)
-    return values | {file.name: file.read_bytes() for file in beside if file.is_file()}
+    for name in imported:
+        if (file := folder / f"{name}.py").is_file():  # once it is loaded, an edit has no effect
+            is_private = function.__module__.startswith("ssvep_user_")
+            values[file.name] = (not is_private and sys.modules.get(name)) or file.read_bytes()
+    return values
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -1,18 +1,15 @@
 """A user's function or object, given in Python or as FILE.py:NAME."""
 
-import sys
-import threading
+import pickle
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any, Self
 
 from ssvep_fast._errors import InputError, choices
-
-_IMPORTING = threading.RLock()
+from ssvep_fast._user_files import PrivateModules, Texts, read_with_helpers
 
 
 def names_code(value: object) -> bool:
@@ -56,9 +53,9 @@ class UserCode:
         return Path(self.label.rpartition(":")[0]) if self._given is None else None
 
     @cached_property
-    def _text(self) -> bytes:
+    def _texts(self) -> Texts:
         try:
-            return self.file.read_bytes() if self.file else b""
+            return read_with_helpers(self.file) if self.file else {}
         except OSError as error:
             raise InputError(
                 f"{self.file} cannot be read ({error.strerror}). Check the path of {self.name}."
@@ -69,9 +66,9 @@ class UserCode:
         """The function or object."""
         if self.file is None:
             return self._given
-        text = self._text
+        modules = PrivateModules(self._texts)
         with self.blamed(f"{self.file} cannot be loaded"):
-            module = _run_file(self.file, text)
+            module = modules.load(self.file.stem)
         if not hasattr(module, self.name):
             defined = [
                 name
@@ -85,7 +82,8 @@ class UserCode:
     def fingerprint(self) -> str:
         from ssvep_fast._fingerprint import fingerprint
 
-        return fingerprint(self.target)
+        _, *helpers = [text for _, text in self._texts.values()] or [b""]
+        return fingerprint((self.target, helpers))
 
     @contextmanager
     def blamed(self, failure: str) -> Iterator[None]:
@@ -99,9 +97,14 @@ class UserCode:
             ) from error
 
     def __getstate__(self) -> dict[str, Any]:
-        """Another machine has neither the file nor, if it came from one, the loaded function."""
-        kept = ("label", "_given", "_text", "fingerprint")
-        return {name: getattr(self, name) for name in kept}
+        """A worker gets the code itself, as it may lack the file or hold an older version."""
+        from ssvep_fast._fingerprint import pickle_by_value
+
+        state = {name: getattr(self, name) for name in ("label", "_texts", "fingerprint")}
+        return state | {"_given": pickle_by_value(self._given)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _given=pickle.loads(state["_given"]))
 
     def __repr__(self) -> str:
         return f"{self.name}#{self.fingerprint}"
@@ -112,20 +115,6 @@ def _name_of(value: Any) -> str:
         return _name_of(value.func)
     stated = getattr(value, "name", None)
     return stated if isinstance(stated, str) else getattr(value, "__name__", type(value).__name__)
-
-
-def _run_file(path: Path, text: bytes) -> ModuleType:
-    """Run a file as a module of its own, which may import the files beside it."""
-    module = ModuleType(f"ssvep_user_{path.stem}")
-    module.__file__ = str(path)
-    with _IMPORTING:
-        sys.modules[module.__name__] = module  # where dataclasses look for their module
-        sys.path.insert(0, str(path.parent))
-        try:
-            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
-        finally:
-            sys.path.remove(str(path.parent))
-    return module
 
 
 def _place(error: BaseException) -> str:

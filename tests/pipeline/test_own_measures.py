@@ -1,5 +1,7 @@
 """A user's measure, in every job."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -77,7 +79,7 @@ def test_a_difference_is_not_judged_by_its_positive_values_alone(tmp_path):
     settings = {"method": excess_uv, "tmin": 0, "tmax": 2, "channels": "all"}
     trials = sf.workflows.analyze(study, **settings, out=tmp_path).tables["trials"]
     page = " ".join((tmp_path / "report.html").read_text("utf-8").split())
-    stated = float(page.partition("above rest: it averages ")[2].split()[0].replace("−", "-"))
+    stated = float(re.search(r"rest:(?:<[^>]*>)? it averages (\S+)", page)[1].replace("−", "-"))
     means = trials.group_by("subject").agg(pl.col("snr").mean())["snr"]
     assert stated == pytest.approx(means.mean(), abs=0.01)
 

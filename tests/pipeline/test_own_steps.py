@@ -224,3 +224,8 @@ def test_mistakes_with_a_step_are_named(pattern, tmp_path, monkeypatch, step, me
 def test_a_loaded_study_cannot_take_a_step(pattern):
     with pytest.raises(sf.InputError, match="Give it to load_study"):
         sf.analyze(sf.load_study(pattern, frequency=12), preprocess=lambda raw: raw)
+
+
+def test_projectors_that_a_step_leaves_unapplied_are_pointed_out(pattern):
+    with pytest.warns(sf.SsvepWarning, match="apply_proj"):
+        sf.analyze(pattern, frequency=12, preprocess=lambda r: r.set_eeg_reference(projection=True))

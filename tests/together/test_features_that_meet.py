@@ -1,5 +1,6 @@
 """Features that each worked alone, and were wrong together."""
 
+import importlib
 import json
 import re
 
@@ -162,3 +163,41 @@ def test_the_cache_follows_only_the_exclusions_that_can_reach_a_recording(redone
     assert redone(ages, exclude={"subject": 2}) == "2"
     assert redone(ages, exclude=[{"subject": 2}, {"subject": 3, "trial": 1}]) == "3"
     assert redone(ages, exclude={"trial": 1}) == "123"
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_an_edit_to_a_steps_helper_counts_at_once(study, tmp_path, client, on_cluster):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/__init__.py").write_text("from .limits import *")
+    (tmp_path / "helper.py").write_text("import lab.limits\nfrom lab import STOP, limits\n")
+    (tmp_path / "steps.py").write_text(
+        "def cut(raw):\n    import helper\n    return raw.crop(0, helper.STOP)\n"
+    )
+    running = {"scheduler": client if on_cluster else None, "cache": tmp_path / "cache"}
+    for n_trials in (2, 3):
+        (tmp_path / "lab/limits.py").write_text(f"STOP = {5 * n_trials + 1}")
+        trials = sf.analyze(study, preprocess=f"{tmp_path / 'steps.py'}:cut", **running)
+        assert trials["snr"].count() == 3 * n_trials
+
+
+def test_a_worker_gets_the_code_of_a_module_that_it_cannot_import(
+    study, tmp_path, client, monkeypatch
+):
+    (tmp_path / "only_here.py").write_text(
+        "def two(signal, noise):\n    return 2 + 0 * signal.real"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    method = importlib.import_module("only_here").two
+    assert set(sf.analyze(study, method=method, scheduler=client)["snr"]) == {2}
+
+
+def test_neighbouring_channels_raise_the_noise_level_as_far_as_is_allowed_for(tmp_path):
+    rng, names = np.random.default_rng(0), [f"E{number}" for number in range(8)]
+    eeg = rng.standard_normal((6000, 8, 128)) + 1.5 * rng.standard_normal((6000, 1, 128))
+    study = pl.DataFrame({"eeg": eeg, "subject": np.arange(6000) // 500}).with_columns(
+        frequency=13.25, sfreq=64, ch_names=pl.lit(names), recording=pl.format("s{}", "subject")
+    )
+    settings = {"channels": names, "tmin": 0, "tmax": 2, "window": 2, "report": False}
+    tables = sf.workflows.timecourse(study, **settings, out=tmp_path).tables
+    level = float(tables["clusters"]["comparison"][-1].rpartition(" ")[2])
+    assert level == pytest.approx(tables["timecourse"]["snr"].mean(), rel=0.025)

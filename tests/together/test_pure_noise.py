@@ -64,7 +64,7 @@ def findings(monkeypatch):
     return said
 
 
-@pytest.mark.parametrize(("rest", "shared"), [(0, 0), (3, 0), (3, 1.5)])
+@pytest.mark.parametrize(("rest", "shared"), [(0, 0), (0, 3), (3, 1.5)])
 def test_timecourse(rest, shared, tmp_path):
     claims, n_tests = Counter(), Counter()
     for seed in range(N_STUDIES):
@@ -86,12 +86,13 @@ def test_timecourse(rest, shared, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["idw", "spatial", "matched"])
-def test_the_tests_of_analyze(method, tmp_path):
+@pytest.mark.parametrize("shared", [0, 3])
+def test_the_tests_of_analyze(method, shared, tmp_path):
     claims, n_tests = Counter(), Counter()
     factors = ["region", "condition"] + ["group"] * (method != "matched")
     for seed in range(N_STUDIES):
         results = sf.workflows.analyze(
-            noise_study(seed),
+            noise_study(seed, shared=shared),
             **SETTINGS,
             method=method,
             factors=factors,

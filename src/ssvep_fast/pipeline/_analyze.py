@@ -19,6 +19,7 @@ from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_failures
 from ssvep_fast.pipeline._score_job import Extra, ScoreJob
 from ssvep_fast.pipeline._scoring import Scored, run_scoring
+from ssvep_fast.pipeline._shared_noise import SharedNoise
 from ssvep_fast.scoring._spectra import Spectra
 from ssvep_fast.scoring._units import describe_mixture
 from ssvep_fast.study._describe import Describable
@@ -239,6 +240,8 @@ def run_analysis(
         from ssvep_fast.pipeline._responses import TrialCoefficients
 
         extras.append(TrialCoefficients())
+    if averages is None and len(analysis.regions) > 1:
+        extras.append(SharedNoise())
     if spectra:
         from ssvep_fast.pipeline._spectra import Summaries
 

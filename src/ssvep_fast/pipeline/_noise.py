@@ -11,6 +11,7 @@ from ssvep_fast.pipeline._cells import Sheet
 from ssvep_fast.pipeline._result import MEMBER, Run
 from ssvep_fast.pipeline._rows import CONTROL
 from ssvep_fast.pipeline._scoring import Scored
+from ssvep_fast.pipeline._shared_noise import SHARING
 from ssvep_fast.scoring._advice import distinct, warn_about_design, warn_of_part_cycles
 from ssvep_fast.scoring._noise import noise_levels
 from ssvep_fast.spectral._bands import Floats
@@ -40,7 +41,9 @@ def _designs(run: Run) -> pl.DataFrame:
     return counts.join(design.select(MEMBER, "sheet", *_KIND[:2]), MEMBER, maintain_order="left")
 
 
-def _levels(scored: Scored) -> Iterator[tuple[Sheet, pl.DataFrame, Floats]]:
+def _levels(
+    scored: Scored, *, of_one_channel: bool = False
+) -> Iterator[tuple[Sheet, pl.DataFrame, Floats]]:
     """For each sheet and kind of trial: its rows of `_designs`, and (n_windows, n_sizes) levels."""
     run, designs = scored.run, _designs(scored.run).partition_by("sheet", as_dict=True)
     sizes, inflated = scored.cells.sizes(run.analysis), []
@@ -51,6 +54,7 @@ def _levels(scored: Scored) -> Iterator[tuple[Sheet, pl.DataFrame, Floats]]:
         shared = MeasureSettings.model_fields.keys() - {"preprocess"}
         settings = MeasureSettings.parse({name: getattr(sheet.analysis, name) for name in shared})
         design = design if settings.measure.learns else design.with_columns(n_learned=0)
+        design = design.with_columns(n_channels=1) if of_one_channel else design
         for (sfreq, n_channels, hz, n_learned), rows in design.group_by(_KIND, maintain_order=True):
             levels = np.array(
                 [
@@ -92,17 +96,34 @@ def noise_by_cell(scored: Scored) -> tuple[Floats, Floats]:
 
 
 def noise_by_row(scored: Scored) -> Floats:
-    """(n_rows, n_sheets), for cells of one window and neighbourhood. NaN where there is none."""
+    """(n_rows, n_sheets), for cells of one window and neighbourhood. NaN where there is none.
+
+    Where the job has measured how far the channels share their noise, the level lies that far
+    towards a single channel's.
+    """
     keys = _row_keys(scored.run)[scored.places].with_row_index("row")
-    known = [
-        rows.select(*_ROW_KEY, "sheet", level=pl.lit(levels[0, 0]))
-        for _, rows, levels in _levels(scored)
-    ]
-    noise = np.full((keys.height, len(scored.cells) // scored.cells.per_sheet), np.nan)
-    if known:
-        joined = keys.join(pl.concat(known), _ROW_KEY)
-        noise[joined["row"].to_numpy(), joined["sheet"].to_numpy()] = joined["level"].to_numpy()
-    return noise
+
+    def spread(parts: list[pl.DataFrame], on: list[str], default: float) -> Floats:
+        values = np.full((keys.height, len(scored.cells) // scored.cells.per_sheet), default)
+        if parts:
+            joined = keys.join(pl.concat(parts), on)
+            values[joined["row"].to_numpy(), joined["sheet"].to_numpy()] = joined[
+                "value"
+            ].to_numpy()
+        return values
+
+    def levels(*, of_one_channel: bool) -> Floats:
+        kinds = _levels(scored, of_one_channel=of_one_channel)
+        parts = [
+            rows.select(*_ROW_KEY, "sheet", value=pl.lit(each[0, 0])) for _, rows, each in kinds
+        ]
+        return spread(parts, _ROW_KEY, np.nan)
+
+    independent, shares = levels(of_one_channel=False), scored.run.table(SHARING, member=True)
+    if shares.is_empty():
+        return independent
+    share = spread([shares.rename({"share": "value"})], [MEMBER], 0.0)
+    return independent + share * (levels(of_one_channel=True) - independent)
 
 
 def _by_rate(run: Run) -> dict[float, tuple[set[float], int]]:

@@ -1,6 +1,7 @@
 """How the response changes within a trial."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -17,6 +18,7 @@ from ssvep_fast.pipeline._run import Execution, OpenStudy, Progress, warn_of_fai
 from ssvep_fast.pipeline._score_job import MOST_ROWS, ScoreJob
 from ssvep_fast.pipeline._scoring import Scored, run_scoring
 from ssvep_fast.pipeline._settings import UNUSED, Sliding
+from ssvep_fast.pipeline._shared_noise import SharedNoise
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
 from ssvep_fast.study._trial_table import SCORED
@@ -78,7 +80,7 @@ def run_timecourse(
     *,
     rest: bool = False,
 ) -> Scored:
-    """With a cell for each region and time. `rest` also scores rest at the stimulus frequencies."""
+    """With a cell for each region and time. `rest` adds what tells the level of noise."""
     opened = OpenStudy(study, settings, "timecourse")
     analysis = opened.analysis
     spare_s = round(analysis.tmax - analysis.tmin - sliding.window, 9)
@@ -92,7 +94,8 @@ def run_timecourse(
         raise InputError(f"The window would have {n_positions:,} positions. Use a larger `step`.")
     shifts = tuple((sliding.step * np.arange(n_positions)).tolist())
     cells = Cells.of(analysis, windows=(sliding.window,), shifts=shifts)
-    job = ScoreJob("timecourse", cells, controls="rest" if rest else "none")
+    job = ScoreJob("timecourse", cells)
+    job = replace(job, controls="rest", extras=(SharedNoise(),)) if rest else job
     scored = run_scoring(job, opened, execution)
     warn_of_design(scored)
     return scored

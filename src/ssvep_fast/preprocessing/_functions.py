@@ -58,7 +58,7 @@ class Functions(Step):
                 raw = _call(code, raw, context.name)
             return outcome_of(raw, given)
 
-        return with_outcome(recording, remembered(compute, repr(self), recording, context))
+        return with_outcome(recording, remembered(compute, self.functions, recording, context))
 
     def on_trials(self, signals: TrialSignals) -> TrialSignals:
         if signals.recording is None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from ssvep_fast._errors import warn
 from ssvep_fast.io.eeg._contents import Mark
 from ssvep_fast.io.eeg._marks import is_span, with_marks
 from ssvep_fast.io.eeg._recording import UNKNOWN, Event, Recording, Stored, known_positions
@@ -85,6 +86,7 @@ def outcome_of(raw: Any, given: Any) -> Outcome:
         "ch_types": kinds,
         "bads": list(map(str, raw.info["bads"])),
         "positions": known_positions(raw.ch_names, places),
+        "has_idle_projectors": not all(projector["active"] for projector in raw.info["projs"]),
         "annotations": after,
         "has_new_markers": not _same_markers(before, after, first_s, stop_s),
     }
@@ -118,6 +120,11 @@ def with_outcome(recording: Recording, outcome: Outcome) -> Recording:
     """
     samples, facts = outcome
     sfreq, first = facts["sfreq"], facts["first_samp"]
+    if facts["has_idle_projectors"]:
+        warn(
+            "`preprocess` leaves projectors that were not applied, and so have no effect. To use "
+            "them, call raw.apply_proj() in it."
+        )
     ratio = sfreq / recording.sfreq
     changed = replace(
         recording,

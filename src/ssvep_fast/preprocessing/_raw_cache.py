@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ssvep_fast._digest import code_digest, digest
 from ssvep_fast._errors import InputError, warn
+from ssvep_fast._user_code import UserCode
 from ssvep_fast.io.eeg._recording import Recording
 from ssvep_fast.io.eeg.formats._arrays import map_npy
 from ssvep_fast.io.files._access import map_file
@@ -20,17 +21,23 @@ from ssvep_fast.preprocessing._step import RecordingContext
 
 
 def remembered(
-    compute: Callable[[], Outcome], code: str, recording: Recording, context: RecordingContext
+    compute: Callable[[], Outcome],
+    functions: Sequence[UserCode],
+    recording: Recording,
+    context: RecordingContext,
 ) -> Outcome:
     """The stored outcome, if nothing that it depends on has changed. Its samples are mapped.
 
-    A recording has one entry, so the folder does not grow from run to run.
+    A recording has one entry for each list of names, so edits do not make the folder grow.
     """
     if context.cache is None:
         return compute()
-    folder, identity = context.cache / "steps", digest(recording.path, context.name)
+    folder, identity = (
+        context.cache / "steps",
+        digest(recording.path, context.name, *(code.name for code in functions)),
+    )
     stamps = [stamp(file) for file in recording.files]
-    key = digest(code, code_digest(), context._replace(cache=None), stamps)
+    key = digest(functions, code_digest(), context._replace(cache=None), stamps)
     samples, facts = (folder / f"{identity}-{key}{suffix}" for suffix in (".npy", ".txt"))
     with suppress(OSError, ValueError, TypeError):  # there is none, or it is damaged
         checksum, text = facts.read_text("utf-8").split("\n", 1)

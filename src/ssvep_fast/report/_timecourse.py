@@ -40,10 +40,13 @@ def timecourse_page(
         page.finding(*finding, lead=True)
     page.section("Over time")
     for table, options in courses:
+        what = (
+            f"by {options['factor']}" if options["factor"] else "against the noise level (dashed)"
+        )
         caption = (
-            f"Mean {name_of(statistics.value)} at the centre of each window of {window:g} s, with "
-            f"its interval over {'subjects' if subject else 'trials'}. Significant clusters are "
-            "shaded."
+            f"Mean {name_of(statistics.value)} {what}, at the centre of each window of "
+            f"{window:g} s, with its interval over {'subjects' if subject else 'trials'}. "
+            "Significant clusters are shaded."
         )
         with suppress(InputError):  # too many lines to draw; clusters.csv has them all
             page.figure(plot_time_courses(table, clusters, **options), caption)
@@ -55,11 +58,16 @@ def timecourse_page(
     add_left_out(page, trials)
     page.section("Methods")
     step = f"{sliding.step:g} s" if n_positions > 1 else "none"
-    page.quote(
-        f"{sample_methods(trials, subject)} {analysis_methods(done, None, window)} The "
-        f"window took {counted(n_positions, 'position')}, in steps of {step}. Subjects' mean time "
-        "courses were compared by cluster-based permutation tests (Maris and Oostenveld, 2007) in "
-        "MNE-Python, with a cluster-forming threshold of p < 0.05. "
-        f"{noise_sentence}".strip()
-    )
+    sentences = [
+        sample_methods(trials, subject),
+        analysis_methods(done, None, window),
+        f"The window took {counted(n_positions, 'position')}, in steps of {step}.",
+    ]
+    if not clusters["status"].str.starts_with("skipped").all():
+        sentences += [
+            "Subjects' mean time courses were compared by cluster-based permutation tests (Maris "
+            "and Oostenveld, 2007), with a cluster-forming threshold of p < 0.05.",
+            noise_sentence,
+        ]
+    page.quote(" ".join(sentences).strip())
     return page

@@ -13,7 +13,7 @@ from ssvep_fast._keywords import AnalyzeCommand, DemoCommand
 from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.pipeline._analyze import last_harmonics, run_analysis, trial_table
 from ssvep_fast.pipeline._averages import Averages
-from ssvep_fast.pipeline._noise import noise_by_cell
+from ssvep_fast.pipeline._noise import noise_by_row
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._scoring import Scored
 from ssvep_fast.stats._trials import reasons_left_out, tally
@@ -167,7 +167,8 @@ def _region_levels(scored: Scored) -> dict[str, float]:
     regions = list(scored.run.analysis.regions)
     if len(regions) < 2 or scored.run.statistics.value != "snr":
         return {}
-    levels = noise_by_cell(scored)[0]
+    by_row = pl.DataFrame(noise_by_row(scored.only(controls=False)), orient="row").fill_nan(None)
+    levels = by_row.mean().to_numpy()[0]
     if not np.isfinite(levels).all() or np.ptp(levels) < _SAME_LEVEL * levels.mean():
         return {}
     return dict(zip(regions, levels.tolist(), strict=True))

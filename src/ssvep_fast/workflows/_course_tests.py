@@ -45,7 +45,6 @@ class CourseTests:
         white = noise_by_row(scored.only(controls=False)) if self._value == "snr" else None
         white = white if white is not None and np.isfinite(white).any() else None
         noise = white if self._at_rest is None else self._at_rest
-        # Only rest shows how far a region's channels share their noise.
         levels = {"region": noise, "tag": white, "frequency": white}
         apart = row_factors(trials)
         self._each = [
@@ -54,7 +53,11 @@ class CourseTests:
         ]
         if noise is not None:
             self._each.append(_CourseTest(None, apart, noise, []))
-        if not self._each:
+        elif self._each:
+            warn(
+                f"Without rest trials, this {self._value} has no noise level to be tested against."
+            )
+        else:
             warn(f"There is no factor to test over time, and no noise level for {self._value}.")
 
     def _factors(self, trials: pl.DataFrame, apart: list[str]) -> list[str]:
@@ -127,7 +130,10 @@ class CourseTests:
         """For the methods."""
         if all(each.noise is None for each in self._each):
             return ""
-        origin = "what simulated white noise scored at the same frequency and number of channels"
+        origin = (
+            "what simulated white noise scored at the same frequency, with as many channels "
+            "and as much coherence between them"
+        )
         if self._at_rest is not None:
             origin = (
                 "the mean score of the subject's rest trials at the same frequency and channels"
