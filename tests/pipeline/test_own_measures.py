@@ -74,7 +74,10 @@ def test_a_difference_is_not_judged_by_its_positive_values_alone(tmp_path):
     rng = np.random.default_rng(0)
     noise = pl.DataFrame({"eeg": rng.normal(0, 1e-5, (400, 1, 200)), "subject": np.arange(400) % 8})
     study = noise.with_columns(
-        frequency=pl.when(pl.int_range(400) < 300).then(12.0), sfreq=100, recording="subject"
+        frequency=pl.when(pl.int_range(400) < 300).then(12.0),
+        sfreq=100,
+        recording="subject",
+        trial=pl.int_range(400),
     )
     settings = {"method": excess_uv, "tmin": 0, "tmax": 2, "channels": "all"}
     trials = sf.workflows.analyze(study, **settings, out=tmp_path).tables["trials"]
