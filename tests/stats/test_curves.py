@@ -84,6 +84,13 @@ def test_no_threshold_lies_outside_the_sweep_or_across_a_jump_of_phase():
     assert group(trials((levels - 2).clip(0) * (-1) ** levels, levels))["threshold"] is None
 
 
+def test_a_flat_response_seldom_has_a_threshold():
+    table = trials(np.ones(7), 2.0 ** np.arange(7), n_subjects=150, n_trials=16, noise=1)
+    curves = fit_curves(table, "c").curves
+    assert curves["threshold"].count() <= 0.07 * curves.height
+    assert "no run of levels rises" in curves["threshold_status"][0]
+
+
 def test_levels_are_numbers_on_the_axis():
     levels = np.array([0, 10, 20, 30, 50, 60.0])
     ax = report.plot_curves(fit_curves(trials(naka_rushton(levels), levels), "c")).axes[0]

@@ -1,5 +1,6 @@
 """The threshold of a sweep VEP (Norcia and Tyler 1985): where the rising response leaves 0."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def _threshold(levels: Floats, z: Complexes, tested: Complexes, alpha: float) ->
     is_falling = (x - x.mean()) @ np.abs(means) < 0
     order = order[::-1] if is_falling else order
     run = order[_rising_run(x[order], means[order], p[order], alpha)]
-    if not len(run):
+    if not len(run) or not _is_clearly_larger(z[:, run[-1]], z[:, order[0]], alpha / len(x)):
         return {"threshold_status": "none: no run of levels rises clear of the noise"}
 
     def unscaled(value: float) -> float:
@@ -61,12 +62,11 @@ def _threshold(levels: Floats, z: Complexes, tested: Complexes, alpha: float) ->
         slope, intercept = np.polyfit(x[run], np.abs(np.nanmean(rows[:, run], axis=0)), 1)
         return -intercept / slope
 
-    crossing, n = zero_crossing(z), len(z)
+    crossing = zero_crossing(z)
     row = {"run_start": levels[run[0]], "run_end": levels[run[-1]]}
     if not x[0] <= crossing <= x[-1]:
         return row | {"threshold_status": "none: the line reaches 0 outside the sweep"}
-    error = np.sqrt(n - 1) * np.std([zero_crossing(np.delete(z, i, axis=0)) for i in range(n)])
-    margin = special.stdtrit(n - 1, 1 - alpha / 2) * error
+    margin = special.stdtrit(len(z) - 1, 1 - alpha / 2) * _jackknife_error(zero_crossing, z)
     return row | {
         "threshold": unscaled(crossing),
         "threshold_low": unscaled(crossing - margin),
@@ -74,6 +74,22 @@ def _threshold(levels: Floats, z: Complexes, tested: Complexes, alpha: float) ->
         "threshold_status": "ok",
         "peak": np.polyval(np.polyfit(x[run], np.abs(means[run]), 1), x[run[-1]]),
     }
+
+
+def _is_clearly_larger(top: Complexes, first: Complexes, alpha: float) -> bool:
+    """Compares the amplitudes of the means, since noise makes runs in a flat response too."""
+    pair = np.column_stack([top, first])
+    pair = pair[np.isfinite(pair).any(axis=1)]
+
+    def rise(rows: Complexes) -> float:
+        return float(np.subtract(*np.abs(np.nanmean(rows, axis=0))))
+
+    return rise(pair) > special.stdtrit(len(pair) - 1, 1 - alpha) * _jackknife_error(rise, pair)
+
+
+def _jackknife_error(estimate: Callable[[Complexes], float], rows: Complexes) -> float:
+    without_one = [estimate(np.delete(rows, i, axis=0)) for i in range(len(rows))]
+    return float(np.sqrt(len(rows) - 1) * np.std(without_one))
 
 
 def _rising_run(x: Floats, means: Complexes, p: Floats, alpha: float) -> slice:
