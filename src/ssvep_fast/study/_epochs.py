@@ -31,7 +31,7 @@ def from_epochs(
     *,
     channels: str | Sequence[str] | None = None,
 ) -> pl.DataFrame:
-    """A study tensor of the good EEG and MEG channels of `epochs`, with their metadata as columns.
+    """A study tensor of the good EEG channels of `epochs`, with their metadata as columns.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def from_epochs(
         frequency for all, or one for each epoch. By default, the metadata's `frequency` column.
     channels
         Those to keep: names, such as a photodiode's, and "all" (EEG), "mag" or "grad". By default
-        the EEG, and after it any MEG sensors.
+        the EEG, or the MEG sensors if there is no good EEG channel.
 
     Returns
     -------
@@ -114,12 +114,16 @@ def _pick(
 ) -> tuple[list[int], list[str]]:
     """The places of the channels to keep, and the names of the good EEG ones among them."""
     names, stated = tuple(epochs.ch_names), epochs.get_channel_types()
-    kinds = decide_types(names, tuple("eeg" if kind == "csd" else kind for kind in stated))
+    usable = [pick for pick, name in enumerate(names) if name not in epochs.info["bads"]]
+    kinds = decide_types(
+        tuple(names[pick] for pick in usable),
+        tuple("eeg" if stated[pick] == "csd" else stated[pick] for pick in usable),
+    )
     good: dict[str, list[int]] = {"all": [], "mag": [], "grad": []}
-    for pick, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-        if name not in epochs.info["bads"] and kind in ("eeg", *MEG_TYPES):
+    for pick, kind in zip(usable, kinds, strict=True):
+        if kind in ("eeg", *MEG_TYPES):
             good[kind.replace("eeg", "all")].append(pick)
-    picks = good["all"] + sorted(good["mag"] + good["grad"])
+    picks = good["all"] or sorted(good["mag"] + good["grad"])
     if channels is not None:
         chosen = (
             good.get(name.casefold()) or pick_channels(names, [name], "The epochs' info")
