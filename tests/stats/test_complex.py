@@ -225,3 +225,15 @@ def test_a_column_whose_name_holds_a_comma_is_one_value(cli, tmp_path):
     flags = ["--value", "snr, max", "--factors", "level", "--no-report", "--out", tmp_path / "out"]
     assert cli("stats", tmp_path / "t.csv", *flags).code == 0
     assert pl.read_csv(tmp_path / "out/descriptives.csv")["mean"].to_list() == [2, 6.5]
+
+
+@pytest.mark.parametrize("n_trials", [1, 6])
+def test_responses_that_cancel_between_subjects_are_not_called_unchanged(n_trials):
+    subject, level, _ = np.indices((8, 2, n_trials)).reshape(3, -1)
+    noise = np.random.default_rng(0).normal(0, 0.1, (len(level), 2)) @ [1, 1j]
+    z = (1 + 4 * level) * np.exp(2j * np.pi * subject / 8) + noise
+    table = pl.DataFrame({"subject": subject, "level": level, "re": z.real, "im": z.imag})
+    findings = complex_findings(compare_complex(table, value=("re", "im"), factors=["level"]))
+    text = " ".join(text for text, _ in findings)
+    assert "test of level is inconclusive" in text
+    assert ("absent or not phase-locked" in text) == (n_trials == 1)

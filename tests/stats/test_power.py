@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from ssvep_fast import InputError, SsvepWarning
+from ssvep_fast.report._power_words import power_findings, power_methods
 from ssvep_fast.stats import estimate_power
 
 CONTRAST = {"cue": [1, 0]}
@@ -93,3 +94,12 @@ def test_an_effect_that_may_be_zero_has_the_power_of_alpha(cli, tmp_path):
 def test_bad_input_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         estimate_power(table_of(np.random.default_rng(0).normal(size=(4, 2, 3))), **options)
+
+
+@pytest.mark.filterwarnings("ignore:The pilot has one row")
+@pytest.mark.parametrize(("n_trials", "value"), [(1, "snr,imag"), (5, "snr")])
+def test_the_words_claim_only_what_was_computed(n_trials, value):
+    pilot = table_of(simulate(np.random.default_rng(0), (8, n_trials), is_complex=True))
+    plan = estimate_power(pilot, CONTRAST, value=value, n_subjects=[10], n_trials=[10])
+    assert ("variance was split" in power_methods(plan)) == (n_trials > 1)
+    assert any("ignores phase" in text for text, _ in power_findings(plan)) == ("," in value)

@@ -209,6 +209,11 @@ def test_free_running_flicker_is_coherent_with_the_photodiode_but_not_locked(tmp
         np.testing.assert_allclose(table["phase_lag_deg"], np.angle(expected, deg=True))
         assert "The response follows diode" in " ".join(results.summary)
         assert "do not apply" in " ".join(results.summary)
+    by_cue = np.reshape(np.abs(expected) ** 2, (3, 2)).mean(axis=0)
+    assert "It is {:.2f} for a and {:.2f} for b".format(*by_cue) in " ".join(results.summary)
+    page = (tmp_path / "outTrue/report.html").read_text("utf-8")
+    assert "ANOVA²circ" not in page
+    assert "Simes" in page
     filtered = [
         sf.workflows.analyze(source, l_freq=2, report=False, out=tmp_path / "filtered")
         for source in (study, sf.load_study(study, l_freq=2))
@@ -292,11 +297,25 @@ def test_meg_goes_out_to_mne_and_comes_back(meg):
     assert sf.analyze(study, channels="all", **window)["channels"][0] == "O1,O2"
     study = sf.from_epochs(epochs.copy().pick("meg"))
     assert sf.analyze(study, **window)["amplitude_ft"].mean() == pytest.approx(100, rel=0.02)
-    grad = sf.analyze(sf.from_epochs(epochs), channels="grad", **window)
+    both = sf.from_epochs(epochs, channels=["all", "mag", "grad"])
+    assert both["eeg"].to_numpy().shape[1] == 37
+    grad = sf.analyze(both, channels="grad", **window)
     assert grad["amplitude_ft_cm"].mean() == pytest.approx(20, rel=0.02)
     evoked = sf.to_evoked(study, **window)[0]
     assert set(evoked.get_channel_types()) == {"mag"}
     np.testing.assert_array_equal(evoked.info["chs"][0]["loc"][:3], stated["chs"][0]["loc"][:3])
+
+
+def test_epochs_with_eeg_give_their_eeg_alone():
+    names, types = ["MEG 0111", "Oz", "MEG 0112", "AUX1"], ["mag", "eeg", "grad", "eeg"]
+    samples = np.random.default_rng(0).normal(size=(2, 4, SFREQ))
+    epochs = mne.EpochsArray(samples, mne.create_info(names, SFREQ, types), verbose="error")
+    # AUX1 counts as EEG only where no good channel has an electrode's name.
+    for bads, kept in (([], [1]), (["Oz"], [3]), (["Oz", "AUX1"], [0, 2])):
+        epochs.info["bads"] = bads
+        np.testing.assert_array_equal(
+            sf.from_epochs(epochs, HZ)["eeg"].to_numpy(), samples[:, kept]
+        )
 
 
 def test_the_record_lists_pingouin_only_where_it_was_used(delayed, tmp_path):

@@ -81,6 +81,10 @@ def _response_finding(result: ComplexStatistics, part: ResultPart) -> Finding:
         if not cells["p"].count():
             return part.opening("the mean response was not tested: too few values differ."), "plain"
         cause = "The response is absent or not phase-locked, or subjects differ in its phase."
+        if part.rows(result.locking)["is_locked"][0]:
+            cause = (
+                "The trials are phase-locked, so responses of different phase may be cancelling."
+            )
         smallest = cells["p_holm"].drop_nulls().sort()[0]
         text = f"no mean response differs from 0 (smallest {p_equals(smallest)})"
         return f"{part.opening(text)}. {cause}", "caution"
@@ -109,6 +113,13 @@ def _term_finding(result: ComplexStatistics, part: ResultPart, test: _Row) -> Fi
         if (test["note"] or "").startswith(("without", "tested"))
         else ""
     )
+    has_response = (part.rows(result.cells)["p_holm"] < result.alpha).any()
+    if test["p"] >= result.alpha and not has_response:
+        text = (
+            f"the complex test of {term} is inconclusive ({evidence}).{note} Where no mean differs "
+            "from 0, it can miss a large change of amplitude, so compare amplitudes or SNR."
+        )
+        return part.opening(text), "plain"
     if test["p"] >= result.alpha:
         text = f"no effect of {term} on amplitude and phase shows ({evidence}).{note}"
         return part.opening(text), "plain"
@@ -195,6 +206,9 @@ def complex_methods(result: ComplexStatistics, has_clusters: bool = False) -> st
             f"A {unit} was excluded whose Mahalanobis distance from the mean of any condition "
             f"exceeded {result.outlier_distance:g}."
         )
+    if not result.locking["is_locked"].fill_null(True).any():
+        sentences.append("The trials showed no phase locking, so no test of the means is reported.")
+        return " ".join(sentences)
     sentences.append("Means were tested against zero by T²circ (Victor and Mast 1991).")
     if result.anova["p"].count():
         sentences.append(

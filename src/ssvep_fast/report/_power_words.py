@@ -4,7 +4,14 @@ from importlib.metadata import version
 
 import polars as pl
 
-from ssvep_fast.report._words import Finding, counted, format_estimate, level_text, name_of
+from ssvep_fast.report._words import (
+    Finding,
+    counted,
+    format_estimate,
+    level_text,
+    name_of,
+    with_unit,
+)
 from ssvep_fast.stats._power import PowerAnalysis
 
 WANTED_POWER = 0.8
@@ -28,7 +35,8 @@ def power_findings(plan: PowerAnalysis) -> list[Finding]:
     """The pilot's effect, the subjects that it asks for, and how uncertain that is."""
     pilot, needed = plan.pilot.row(0, named=True), subjects_needed(plan)
     a, b = (level_text(plan.factor, level) for level in plan.levels)
-    effect, low, high = (format_estimate(pilot[f"effect{end}"]) for end in ("", "_low", "_high"))
+    effect = with_unit(pilot["effect"], plan.value[0])
+    low, high = format_estimate(pilot["effect_low"]), format_estimate(pilot["effect_high"])
     findings: list[Finding] = [
         (
             f"In the pilot's {pilot['n_subjects']} subjects, {tested_value(plan)} for {a} less "
@@ -40,7 +48,7 @@ def power_findings(plan: PowerAnalysis) -> list[Finding]:
     trials = (
         f"{counted(alike['n_trials'], 'trial')} of each condition"
         if alike["n_trials"]
-        else "as many trials"
+        else "as many trials as the pilot had"
     )
     text = f"With {trials}, {WANTED_POWER:.0%} power needs {_subjects(plan, alike['power'])}."
     most = needed.row(-1, named=True)
@@ -65,13 +73,16 @@ def power_findings(plan: PowerAnalysis) -> list[Finding]:
             "between them is taken as 0. The power with many trials is then too optimistic."
         )
         findings.append((text, "caution"))
+    if plan.value[1:]:
+        text = "The planned test ignores phase, so this is not the power to find a shift of phase."
+        findings.append((text, "caution"))
     return findings
 
 
 def _subjects(plan: PowerAnalysis, count: int | None) -> str:
     least, most = plan.power["n_subjects"][[0, -1]]
     number = (
-        f"more than {most}" if count is None else f"at most {count}" if count == least else count
+        f"more than {most}" if count is None else f"{count} or fewer" if count == least else count
     )
     return f"{number} subjects{'' if plan.is_paired else ' in each group'}"
 
@@ -82,8 +93,13 @@ def power_methods(plan: PowerAnalysis) -> str:
     how = f"the noncentral t distribution (pingouin {version('pingouin')})"
     if plan.value[1:] and plan.pilot["n_trials"].count():
         how = "resampling the pilot's trials and subjects"
-    return (
+    text = (
         f"Power was computed for a two-sided {test} t-test of {tested_value(plan)} at a "
-        f"significance level of {plan.alpha:g}, by {how}. The pilot's variance was split into a "
-        "part between subjects and a part that falls with the number of trials (Baker et al. 2021)."
+        f"significance level of {plan.alpha:g}, by {how}."
     )
+    if plan.pilot["n_trials"].count():
+        text += (
+            " The pilot's variance was split into a part between subjects and a part that falls "
+            "with the number of trials (Baker et al. 2021)."
+        )
+    return text

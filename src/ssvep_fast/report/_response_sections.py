@@ -41,7 +41,7 @@ def add_response_sections(
         add_curve_section(page, tables.curves)
     if tables.coherence is not None:
         findings += coherence_findings(tables, reference)
-        _add_coherence(page, tables.coherence, str(reference), subject, positions)
+        _add_coherence(page, tables.coherence, str(reference), subject, positions, tables.alpha)
     for finding in findings:
         page.finding(*finding, lead=True)
 
@@ -57,7 +57,9 @@ def response_methods(tables: ResponseTables, reference: str | None) -> list[str]
     if tables.coherence is not None:
         sentences.append(
             f"Magnitude-squared coherence with the channel {reference} was computed over each "
-            "subject's N trials of a condition, and tested by p = (1 − coherence)^(N − 1)."
+            "subject's N trials of a condition, and tested by p = (1 − coherence)^(N − 1). For "
+            "the overall test, Simes's rule joined the channels and harmonics, and Fisher's method "
+            "the subjects and conditions."
         )
     return sentences
 
@@ -68,6 +70,7 @@ def _add_coherence(
     reference: str,
     subject: str | None,
     positions: Positions | None,
+    alpha: float,
 ) -> None:
     """Maps at the stimulus frequency, and the means over subjects."""
     tested = coherence.drop_nulls("coherence")
@@ -90,7 +93,7 @@ def _add_coherence(
             pl.mean("coherence", "chance"),
             phase_lag_deg=circular_mean(pl.col("phase_lag_deg")),
             subjects=pl.len(),
-            clear=(pl.col("p") < 0.05).sum(),
+            clear=(pl.col("p") < alpha).sum(),
         )
         .sort(keys)
     )

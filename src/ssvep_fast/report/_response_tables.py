@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ssvep_fast.report._words import Finding, p_equals
+from ssvep_fast.report._words import Finding, and_list, format_value, level_text, p_equals
 from ssvep_fast.stats._complex_channels import ChannelTests
 from ssvep_fast.stats._complex_result import ComplexStatistics
 from ssvep_fast.stats._curves import ResponseCurves
 from ssvep_fast.stats._results import fisher, simes
+
+_MOST_CONDITIONS_TOLD = 8
 
 
 class ResponseTables(NamedTuple):
@@ -19,6 +21,7 @@ class ResponseTables(NamedTuple):
     channels: ChannelTests | None = None
     curves: ResponseCurves | None = None
     coherence: pl.DataFrame | None = None
+    subject: str | None = None
 
 
 def coherence_findings(tables: ResponseTables, reference: str | None) -> list[Finding]:
@@ -43,5 +46,19 @@ def coherence_findings(tables: ResponseTables, reference: str | None) -> list[Fi
         f"{chance:.2f} by chance ({p_equals(p)})."
     )
     if p < tables.alpha:
-        return [(f"The response follows {reference}: {figures}", "effect")]
+        conditions = [name for name in keys if name not in (tables.subject, "recording")]
+        each = _each_condition(first, conditions)
+        return [(f"The response follows {reference}: {figures}{each}", "effect")]
     return [(f"The response does not clearly follow {reference}: {figures}", "caution")]
+
+
+def _each_condition(coherence: pl.DataFrame, conditions: list[str]) -> str:
+    varied = [name for name in conditions if coherence[name].n_unique() > 1]
+    if not varied or coherence.n_unique(varied) > _MOST_CONDITIONS_TOLD:
+        return ""
+    means = coherence.group_by(varied).agg(pl.mean("coherence")).sort(varied)
+    told = (
+        f"{mean:.2f} for {', '.join(map(level_text, varied, map(format_value, levels)))}"
+        for *levels, mean in means.iter_rows()
+    )
+    return f" It is {and_list(told, _MOST_CONDITIONS_TOLD)}. Their difference is not tested."

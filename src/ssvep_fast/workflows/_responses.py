@@ -37,7 +37,7 @@ def save_responses(work: Work, run: Run, averages: Averages | None) -> ResponseT
     if averages and averages.waves:
         tables = _test_averages(work, run, averages)
     if run.analysis.coherence_with:
-        tables = tables._replace(coherence=_coherence(run))
+        tables = tables._replace(coherence=_coherence(run), subject=run.subject_column)
         work.save({"coherence": tables.coherence})  # type: ignore[dict-item]
     findings = coherence_findings(tables, run.analysis.coherence_with)
     findings += curve_findings(tables.curves) if tables.curves else []

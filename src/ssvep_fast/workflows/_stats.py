@@ -141,6 +141,8 @@ def _test_complex_values(
     curves = _fit_curves(table, source, further.curve, conditions, result.subject, asked)
 
     findings = complex_findings(result)
+    if not result.factors:
+        findings.append(("No factor is named, so any conditions and groups are pooled.", "plain"))
     findings += cluster_findings(clusters, asked.alpha) if clusters is not None else []
     findings += curve_findings(curves) if curves else []
     _say(work, findings)
