@@ -80,12 +80,13 @@ class Checking:
                 voided[list(signals.faults([pick], first, n_times)), channel] = True
         scored = _named(self.channels, cap)
         in_reference = _named(("all",) if self._takes_cap else self.reference, cap)
+        if not repairs:  # the study's `bads` are then in no choice, and the file's in no "all"
+            is_dead = np.isin(cap.names, design.bads)
+            scored &= ~(cap.marked if _is_all(self.channels) else is_dead)
+            in_reference &= ~(cap.marked if self._takes_cap else is_dead)
         scoring = self._scoring(check, scored, in_reference)
         spared = np.isin(rows + 1, design.kept_trials)
         damage = check.damage(scoring, voided[rows], spared, self.noise_limit)
-        if not repairs:  # a channel that is marked bad is then in no "all"
-            in_reference &= ~(cap.marked & self._takes_cap)
-            scored &= ~(cap.marked & _is_all(self.channels))
         findings = Findings(check, damage, scored, in_reference, repairs)
         return CheckedTrials(findings, picks, rows, voided[rows])
 

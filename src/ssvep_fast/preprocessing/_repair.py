@@ -103,21 +103,21 @@ class Repair(Step):
             return "Repair was asked for, but no trial could be judged."
         if signals.checked.findings.check.cap.head:
             channels = (
-                "Bad and bridged channels were found by predicting each from the others, and were "
-                "interpolated by spherical splines (Perrin et al., 1989), as were channels that "
-                "failed in single trials."
+                "Each channel was checked by predicting it from the others. Any that was bad or "
+                "bridged, or failed in a single trial, was interpolated by spherical splines "
+                "(Perrin et al., 1989)."
             )
         else:
             channels = (
-                "Bad channels were found by regression on the others, and were left out; none was "
-                f"interpolated, {_TOO_FEW}."
+                "Each channel was checked by regression on the others. Any that was bad was left "
+                f"out and not interpolated, {_TOO_FEW}."
             )
         stated = self.checking.noise_limit
         limit = f"{stated:g} times the median" if stated else "a limit set by each recording"
         weights = ", and noisier trials were weighted down in averages" * self.weighs
         return (
-            f"{channels} Trials whose noise exceeded {limit} were rejected{weights}. These "
-            "decisions used neither the conditions nor the scored frequencies."
+            f"{channels} Any trial whose noise exceeded {limit} was rejected{weights}. These "
+            "rules used neither the conditions nor the scored frequencies."
         )
 
 

@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 
 _N_SHUFFLES = 1999
 _ALPHA, _LEAST_GAP = 0.01, 0.05
+_ALPHA_OF_FEW = 0.05
+"""For so few subjects that no order of them reaches `_ALPHA`: four against four give 0.029."""
 _MOST_LEVELS = 40
 
 
@@ -22,10 +24,7 @@ class Loss(NamedTuple):
     """`unit`, `level` and `share`: a row for each subject at each of their levels."""
     means: dict[str, float]
     p: float
-
-    @property
-    def differs(self) -> bool:
-        return self.p < _ALPHA
+    differs: bool
 
 
 def losses_by(rows: pl.DataFrame, lost: str, unit: str, factors: Sequence[str]) -> list[Loss]:
@@ -43,11 +42,12 @@ def losses_by(rows: pl.DataFrame, lost: str, unit: str, factors: Sequence[str]) 
         means = dict(shares.group_by("level", maintain_order=True).agg(pl.mean("share")).rows())
         gap = max(means.values()) - min(means.values())
         tested = shares if shares["unit"].n_unique() > 1 else levelled
-        losses.append(Loss(factor, shares, means, _p_value(tested) if gap >= _LEAST_GAP else 1.0))
+        p, differs = _test(tested) if gap >= _LEAST_GAP else (1.0, False)
+        losses.append(Loss(factor, shares, means, p, differs))
     return losses
 
 
-def _p_value(shares: pl.DataFrame) -> float:
+def _test(shares: pl.DataFrame) -> tuple[float, bool]:
     """Shuffle the levels within subjects who have several, or else between subjects."""
     shares = shares.sort("unit", maintain_order=True)
     units, levels = (shares[name].rank("dense").to_numpy() - 1 for name in ("unit", "level"))
@@ -58,9 +58,9 @@ def _p_value(shares: pl.DataFrame) -> float:
     def spread(ordered: Floats) -> float:
         return float(((ordered @ members) ** 2 / members.sum(axis=0)).sum())
 
-    rng, observed = np.random.default_rng(0), spread(centred) * (1 - 1e-9)
-    n_as_large = sum(
-        spread(centred[np.argsort(blocks + rng.random(len(blocks)))]) >= observed
-        for _ in range(_N_SHUFFLES)
-    )
-    return (1 + n_as_large) / (1 + _N_SHUFFLES)
+    rng, observed = np.random.default_rng(0), spread(centred)
+    orders = (np.argsort(blocks + rng.random(len(blocks))) for _ in range(_N_SHUFFLES))
+    shuffled = np.array([spread(centred[order]) for order in orders])
+    p = float(1 + (shuffled >= observed * (1 - 1e-9)).sum()) / (1 + _N_SHUFFLES)
+    is_most_uneven = shuffled.max() <= observed * (1 + 1e-9)
+    return p, p < (_ALPHA_OF_FEW if is_most_uneven else _ALPHA)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ssvep_fast._errors import counted
 from ssvep_fast.quality._assess import Check, Damage
 from ssvep_fast.quality._channels import BRIDGED, OK, median
 from ssvep_fast.quality._probes import MAINS_HZ
@@ -14,7 +15,8 @@ from ssvep_fast.quality._probes import MAINS_HZ
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-INTERPOLATED, LEFT_OUT = "interpolated", "left out"
+INTERPOLATED, LEFT_OUT, SEPARATED, KEPT = "interpolated", "left out", "separated", "kept"
+MARKED = "marked"
 FLAWED, PAST_SAVING = "flawed", "past saving"
 
 _MOST_BAD_CHANNELS, _MOST_DAMAGED_TRIALS = 1 / 3, 1 / 2
@@ -34,7 +36,7 @@ _OF_RECORDING = pl.Schema(
         "verdict": pl.String,
         **dict.fromkeys(("n_channels", "n_bad", "n_bad_scored", "n_bridged"), pl.Int64),
         "bad_channels": pl.String,
-        **dict.fromkeys(("n_trials", "n_damaged", "n_too_noisy"), pl.Int64),
+        **dict.fromkeys(("n_trials", "n_damaged", "n_too_noisy", "n_kept_trials"), pl.Int64),
         **dict.fromkeys(("noise_limit", "mains_hz", "mains_uv"), pl.Float64),
         "compared_by": pl.String,
         "repaired": pl.Boolean,
@@ -57,7 +59,7 @@ class Findings:
         """A channel that is marked bad keeps the check's own word, if that found a fault too."""
         cap = self.check.cap
         return [
-            "marked" if is_marked and verdict == OK else verdict
+            MARKED if is_marked and verdict == OK else verdict
             for verdict, is_marked in zip(self.check.verdicts.verdicts, cap.marked, strict=True)
         ]
 
@@ -114,11 +116,11 @@ class Findings:
         actions = np.full(len(cap.names), None, object)
         partners = np.full(len(cap.names), None, object)
         for group in judged.bridges:
-            actions[group] = "separated" if cap.head and cap.head.placed[group].all() else None
+            actions[group] = SEPARATED if cap.head and cap.head.placed[group].all() else None
             for channel in group:
                 partners[channel] = " ".join(cap.names[c] for c in group if c != channel)
         actions[self.interpolated], actions[self.left_out] = INTERPOLATED, LEFT_OUT
-        actions[cap.kept] = "kept"
+        actions[cap.kept] = KEPT
         roles = np.where(self.scored, "scored", np.where(self.in_reference, "reference", "other"))
         columns = (
             cap.names,
@@ -143,9 +145,15 @@ class Findings:
         """It is flawed if a fault reaches what is scored."""
         if self.beyond_repair:
             return PAST_SAVING
+        is_flawed = self._reaches_scores.any() or self.damaged.mean() > FEW_DAMAGED_TRIALS
+        return FLAWED if is_flawed else OK
+
+    @cached_property
+    def _reaches_scores(self) -> Mask:
+        """The faulty channels that are scored, and the bad ones in the reference."""
         verdicts = np.array(self.verdicts)
-        reaches = (verdicts != OK) & (self.scored | (self.in_reference & (verdicts != BRIDGED)))
-        return FLAWED if reaches.any() or self.damaged.mean() > FEW_DAMAGED_TRIALS else OK
+        reaches: Mask = self.scored | (self.in_reference & (verdicts != BRIDGED))
+        return reaches & ~np.isin(verdicts, OK)
 
     def recording_table(self) -> pl.DataFrame:
         verdicts = np.array(self.verdicts)
@@ -163,6 +171,7 @@ class Findings:
             "n_trials": len(self.rejected),
             "n_damaged": int(self.damaged.sum()),
             "n_too_noisy": int(self.rejected.sum()),
+            "n_kept_trials": int(self.damage.spared.sum()),
             "noise_limit": round(limit, 2) if np.isfinite(limit) else None,
             "mains_hz": MAINS_HZ[self._mains] if stands_out else None,
             "mains_uv": round(float(hum_uv[self._mains]), 2),
@@ -190,18 +199,25 @@ class Findings:
         names, order = self.check.cap.names, np.argsort(np.nan_to_num(noise, nan=1), kind="stable")
         typical, noisiest = int(order[len(order) // 2]), int(order[-1])
         shown = [c for c, word in enumerate(judged.verdicts) if word not in (OK, "missing")]
-        shown.sort(key=lambda c: (not self.scored[c], judged.verdicts[c] == BRIDGED))
+        shown.sort(
+            key=lambda c: (
+                not self.scored[c],
+                judged.verdicts[c] == BRIDGED,
+                not self.in_reference[c],
+            )
+        )
         faults: list[tuple[str, int, int, int | None]] = [
             (f"{names[c]}: {judged.verdicts[c]}", c, typical, None) for c in shown
         ]
         of_trials: list[tuple[str, int, int, int | None]] = []
         for trial, channel in np.argwhere(mended & self.scored)[:1].tolist():
-            of_trials.append((f"{names[channel]}: fails in one trial", channel, trial, None))
+            label = f"{names[channel]}: fails in {counted(int(mended[:, channel].sum()), 'trial')}"
+            of_trials.append((label, channel, trial, None))
         if self.rejected.any() and len(sound := np.flatnonzero(self.scored & judged.good)):
             label = f"{names[sound[0]]}: the noisiest trial"
             of_trials.append((label, int(sound[0]), noisiest, typical))
-        n_first = max(_N_TRACES - len(of_trials), min(int(self.scored[shown].sum()), _N_TRACES - 1))
-        return [*faults[:n_first], *of_trials][:_N_TRACES]
+        n_first = min(int(self._reaches_scores[shown].sum()), _N_TRACES - 1)
+        return [*faults[:n_first], *of_trials, *faults[n_first:]][:_N_TRACES]
 
     def _trace(
         self, label: str, channel: int, trial: int, other: int | None

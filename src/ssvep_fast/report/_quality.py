@@ -7,7 +7,8 @@ import polars as pl
 
 from ssvep_fast.quality._channels import OK
 from ssvep_fast.quality._losses import Loss
-from ssvep_fast.quality._tables import PAST_SAVING
+from ssvep_fast.quality._summary import describe_check, describe_repair
+from ssvep_fast.quality._tables import FLAWED, PAST_SAVING
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._quality_plots import (
     MOST_COLUMNS,
@@ -17,7 +18,7 @@ from ssvep_fast.report._quality_plots import (
     plot_repair_effect,
     plot_traces,
 )
-from ssvep_fast.report._words import axis_label, counted
+from ssvep_fast.report._words import counted
 
 _MOST_TRACES, _MOST_LOSSES = 6, 6
 _SHOWN = {
@@ -35,7 +36,8 @@ _SHOWN = {
 class Effect(NamedTuple):
     """One measure with and without repair."""
 
-    value: str
+    label: str
+    """The measure and its unit."""
     means: pl.DataFrame
     """`level`, `unit`, `without` and `with`."""
 
@@ -47,13 +49,22 @@ class QualityTables(NamedTuple):
     traces: pl.DataFrame
     losses: Sequence[tuple[str, Loss]]
     effects: Sequence[Effect] = ()
+    has_rest: bool = False
+
+    @property
+    def repairs(self) -> str:
+        """What repair did, in sentences; none without it."""
+        is_repaired = self.recordings["repaired"].all()
+        return describe_repair(self.recordings, self.channels, self.has_rest) if is_repaired else ""
 
 
 def add_quality(page: Page, quality: QualityTables) -> None:
     """With no figure if there is nothing to see."""
     recordings, channels = _worst_first(quality.recordings), quality.channels
     page.section("Quality")
-    page.text(_summary(recordings))
+    page.text(_summary(quality))
+    if quality.repairs:
+        page.finding(quality.repairs)
     if (channels["verdict"] != OK).any() or (recordings["verdict"] != OK).any():
         which = f"The {MOST_ROWS} worst" if recordings.height > MOST_ROWS else "The"
         is_cut = channels["channel"].n_unique() > MOST_COLUMNS
@@ -81,13 +92,16 @@ def add_quality(page: Page, quality: QualityTables) -> None:
         page.figure(
             plot_losses(losses),
             "Losses by group and condition: the mean, and a dot for each subject. Orange bars "
-            "differ by at least 5 percentage points, with p < 0.01 in a permutation test.",
+            "differ by at least 5 percentage points, with p < 0.01 in a permutation test (0.05 if "
+            "the subjects are too few for that, and could not differ more).",
             name="losses",
         )
-    for value, means in quality.effects:
+    for label, means in quality.effects:
+        crosses = " A cross is one who has a score only with repair, and is in neither mean."
         page.figure(
-            plot_repair_effect(means, axis_label(value)),
-            f"The mean {axis_label(value)} without and with repair. Each line is a subject.",
+            plot_repair_effect(means, label),
+            f"The mean {label} without and with repair. Each line is a subject."
+            + crosses * means["without"].has_nulls(),
             name="with and without repair",
         )
     page.table(
@@ -110,24 +124,21 @@ def _worst_first(recordings: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _summary(recordings: pl.DataFrame) -> str:
-    total = recordings.select(pl.col("^n_.*$").sum()).row(0, named=True)
-    text = (
-        f"The check of {counted(recordings.height, 'recording')} found "
-        f"{counted(total['n_bad'], 'bad channel')} ({total['n_bad_scored']:,} of them scored) and "
-        f"{total['n_bridged']:,} bridged among {total['n_channels']:,}, and "
-        f"{counted(total['n_damaged'], 'damaged trial')} among {total['n_trials']:,}. "
-    )
-    if recordings["repaired"].all():
-        text += (
-            f"Repair rejected {total['n_too_noisy']:,} of these trials, and mended "
-            f"{total['n_damaged'] - total['n_too_noisy']:,}."
-        )
-    elif total["n_bad"] or total["n_damaged"]:
-        text += "They are scored as they are, unless `repair` is set."
+def _summary(quality: QualityTables) -> str:
+    recordings, channels = quality.recordings, quality.channels
+    sentences = [describe_check(recordings, channels, quality.has_rest)]
+    if quality.repairs:
+        sentences.append(quality.repairs)
+    elif (recordings["verdict"] != OK).any() or recordings["n_damaged"].sum():
+        sentences.append("Nothing was changed, as `repair` is not set.")
     if n_sparse := (recordings["compared_by"] != "splines").sum():
-        text += (
-            f" In {counted(int(n_sparse), 'recording')}, too few channels have a position for "
+        sentences.append(
+            f"In {counted(int(n_sparse), 'recording')}, too few channels have a position for "
             "splines. There the check finds only gross faults, and nothing can be interpolated."
         )
-    return text.strip()
+    if (recordings["verdict"] == FLAWED).any():
+        sentences.append(
+            "A recording is called flawed if, as it was recorded, a faulty channel is scored or in "
+            "the reference, or over a tenth of its trials are damaged."
+        )
+    return " ".join(sentences)

@@ -145,12 +145,17 @@ def plot_losses(losses: Sequence[tuple[str, Loss]]) -> Figure:
 
 
 def plot_repair_effect(means: pl.DataFrame, label: str) -> Figure:
-    """`means` has `level`, `unit`, `without` and `with`: a line for each subject at each level."""
+    """`means` has `level`, `unit`, `without` and `with`: a line for each subject at each level.
+
+    Both means are of the same subjects, those who have both values.
+    """
     levels = means.partition_by("level", maintain_order=True)
     figure, ax = new_figure(width=min(PAGE_WIDTH_IN, 3 + 1.3 * len(levels)), height=3)
     for place, subjects in enumerate(levels):
-        ends = place + np.array([-0.22, 0.22])
-        shown = subjects.gather_every(1 + subjects.height // _MOST_DOTS)
+        ends, paired = place + np.array([-0.22, 0.22]), subjects.drop_nulls()
+        regained = subjects.filter(pl.col("without").is_null())["with"].head(_MOST_DOTS)
+        ax.plot(np.full(len(regained), ends[1]), regained, "x", color=GREY, markersize=4)
+        shown = paired.gather_every(1 + paired.height // _MOST_DOTS)
         broken = np.column_stack([shown["without"], shown["with"], np.full(shown.height, np.nan)])
         ax.plot(
             np.tile([*ends, np.nan], shown.height), broken.ravel(), color=GREY, lw=0.5, alpha=0.5
@@ -158,7 +163,7 @@ def plot_repair_effect(means: pl.DataFrame, label: str) -> Figure:
         for end, column, colour in zip(ends, ("without", "with"), (ORANGE, BLUE), strict=True):
             name = f"{column} repair" if place == 0 else "_again"
             ax.plot(
-                end, subjects.select(pl.mean(column)).to_numpy()[0], "o", color=colour, label=name
+                end, paired.select(pl.mean(column)).to_numpy()[0], "o", color=colour, label=name
             )
     ax.set(xlim=(-0.6, len(levels) - 0.4), ylabel=label)
     label_columns(ax, [subjects["level"][0] for subjects in levels])

@@ -12,11 +12,12 @@ from ssvep_fast.pipeline._analyze import run_analysis, trial_table
 from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._job import ROW
 from ssvep_fast.pipeline._result import Run
+from ssvep_fast.preprocessing._laplacian import UNIT as LAPLACIAN_UNIT
 from ssvep_fast.quality._channels import BRIDGED, OK
 from ssvep_fast.quality._losses import Loss, losses_by
 from ssvep_fast.quality._tables import FEW_DAMAGED_TRIALS, PAST_SAVING
 from ssvep_fast.report._quality import Effect, QualityTables
-from ssvep_fast.report._words import counted, level_text, p_equals
+from ssvep_fast.report._words import axis_label, counted, level_text, p_equals
 from ssvep_fast.stats._design import guess_factors
 from ssvep_fast.stats._statistics import Statistics
 from ssvep_fast.study._describe import Describable
@@ -51,7 +52,8 @@ def study_quality(
     elif run.study:
         with suppress(InputError), collect_warnings():  # without repair, nothing may be scored
             effects = _effects(work, study, run, factors)
-    return QualityTables(recordings, channels, run.table("traces"), losses, effects)
+    has_rest = run.trials["frequency"].has_nulls()
+    return QualityTables(recordings, channels, run.table("traces"), losses, effects, has_rest)
 
 
 def _warn_of_faults(recordings: pl.DataFrame, channels: pl.DataFrame) -> None:
@@ -101,10 +103,14 @@ def _losses(
     counts = by_recording.agg(pl.col(name).drop_nulls().n_unique() for name in factors)
     steady = [name for name in factors if counts[name].max() == 1]
     labels = by_recording.agg(pl.col(_UNIT, *steady).drop_nulls().first())
-    bad = channels.select("recording", _lost=~pl.col("verdict").is_in([OK, BRIDGED]))
-    bad = bad.join(labels.cast({"recording": pl.String}), "recording", maintain_order="left")
-    if bad["_lost"].any() and bad[_UNIT].n_unique() > 1:
-        losses += [("bad channels", loss) for loss in losses_by(bad, "_lost", _UNIT, steady)]
+    labels, verdict = labels.cast({"recording": pl.String}), pl.col("verdict")
+    kinds = {"bad channels": channels.select("recording", _lost=~verdict.is_in([OK, BRIDGED]))}
+    if (scored := channels.filter(role="scored")).height < channels.height:
+        kinds["faulty scored channels"] = scored.select("recording", _lost=verdict != OK)
+    for kind, bad in kinds.items():
+        labelled = bad.join(labels, "recording", maintain_order="left")
+        if labelled["_lost"].any() and labelled[_UNIT].n_unique() > 1:
+            losses += [(kind, loss) for loss in losses_by(labelled, "_lost", _UNIT, steady)]
     return losses
 
 
@@ -133,14 +139,15 @@ def _effects(
     execution = replace(work.execution, cache=None, progress=None, recorded=False, step_cache=kept)
     scored = run_analysis(study, work.settings | {"repair": False}, execution, averages=None)
     saved, value = work.results.tables, run.statistics.value
-    pairs = [
-        (value if value in saved["trials"].columns else "snr", trial_table(scored), saved["trials"])
-    ]
-    if "averages" in saved and pairs[0][1]["snr"].count():
-        pairs.append(("amplitude_uv", Averages(scored).table(), saved["averages"]))
+    value, trials = value if value in saved["trials"].columns else "snr", trial_table(scored)
+    pairs = [(axis_label(value), value, trials, saved["trials"])]
+    if "averages" in saved and trials["snr"].count():
+        unit = LAPLACIAN_UNIT if run.analysis.reference == ("csd",) else "µV"
+        label = f"amplitude of the average ({unit})"
+        pairs.append((label, "amplitude_uv", Averages(scored).table(), saved["averages"]))
     return [
-        Effect(column, means)
-        for column, without, repaired in pairs
+        Effect(label, means)
+        for label, column, without, repaired in pairs
         if (means := _paired_means(run, column, without, repaired, factors)).height
     ]
 
