@@ -103,7 +103,8 @@ def test_where_two_alignments_fit_both_rows_are_flagged_unless_times_tell(analyz
     marks, log = [*MARKS[:1], *MARKS[2:]], {"trigger": TAKE.codes}
     trials, said = analyze(marks, log, log_marker="trigger")
     assert_right(trials, [2, 3])
-    assert "Row 2, 3 of" in said
+    assert "rows 2, 3 of" in said
+    assert "A column of onsets" in said
     assert_right(analyze(marks, log | {"onset": TIMES}, log_marker="trigger")[0], [2])
 
 
@@ -111,7 +112,8 @@ def test_an_extra_marker_is_named_and_other_markers_do_not_count(analyze):
     marks = [*MARKS, (TAKE.at(2, 2.5), 1), *((TAKE.at(n, 2.2), 7) for n in (1, 2, 3))]
     trials, said = analyze(marks, {"trigger": TAKE.codes}, log_marker="trigger")
     assert_right(trials)
-    assert f"(at {TAKE.at(2, 2.5) / 128:.1f} s) have no row" in said
+    assert "no row for 1 marker" in said
+    assert f"(at {TAKE.at(2, 2.5) / 128:.1f} s)" in said
 
 
 @pytest.mark.parametrize(
@@ -140,6 +142,19 @@ def test_rows_are_chosen_by_marker_and_by_value(analyze):
     assert (trials["frequency"].to_list(), said) == (TAKE.frequencies[7:], "")
     with pytest.raises(sf.InputError, match="block has 1, 2"):
         analyze(MARKS, log, log_where={"block": 3})
+
+
+def test_an_alignment_that_takes_in_the_practice_names_log_where(analyze):
+    log = {
+        "frequency": [13, *TAKE.frequencies],
+        "trigger": [1, *TAKE.codes],
+        "practice": ["yes"] + ["no"] * 14,
+        "count_trial": range(15),
+    }
+    assert "choose the others with `log_where`" in analyze(MARKS, log, log_marker="trigger")[1]
+    trials, said = analyze(MARKS, log, log_marker="trigger", log_where="practice=no")
+    assert_right(trials)
+    assert not said
 
 
 def eprime_frames():

@@ -1,5 +1,6 @@
 """Start, end and flash markers: stated, suggested, drafted, and with markers lost."""
 
+import re
 import tomllib
 from dataclasses import replace
 
@@ -159,6 +160,43 @@ def test_inspect_drafts_the_scheme(marks, keys, cli, tmp_path):
     assert draft["recordings"][0].keys() - {"path", "markers"} == keys
     assert draft["analysis"]["tmax"] == 4
     assert_right(sf.analyze(tmp_path / "study.toml", markers={1: 13, 2: 17}, **SCORING))
+
+
+OWN_GO = [(at, code + 20) for at, code in STARTS]
+DOUBLES = [(at + 3, code) for at, code in (CUES[1], GO[4], ENDS[6])]
+REPEATED_GO = [(TAKE.at(n, k / 2), 100) for n in NUMBERS for k in range(8)]
+UNTIDY = {
+    "a start for each condition": CUES + OWN_GO + ENDS,
+    "and an end for each": CUES + OWN_GO + [(at, code + 30) for at, code in OWN_ENDS],
+    "doubled": CUES + GO + ENDS + DOUBLES,
+    "repeated start": CUES + REPEATED_GO + ENDS,
+}
+
+
+@pytest.mark.parametrize("design", UNTIDY)
+def test_following_the_warnings_gives_the_right_trials(design, analyze):
+    settings = {}
+    for _ in range(3):
+        trials, said = analyze(UNTIDY[design], **settings)
+        assert "Was a marker lost" not in said
+        settings |= dict(re.findall(r'set `(\w+)` to "([^"]+)"', said))
+    assert_right(trials)
+    assert trials["onset"].to_numpy() == pytest.approx(TAKE.onsets / 250)
+    assert not said
+
+
+def test_a_doubled_condition_is_named_under_a_stated_scheme(analyze):
+    assert "doubled trigger" in analyze(UNTIDY["doubled"], start_marker=100)[1]
+
+
+@pytest.mark.parametrize("design", ["a start for each condition", "doubled", "repeated start"])
+def test_inspect_drafts_an_untidy_scheme(design, cli, tmp_path):
+    write.brainvision(tmp_path / "eeg.vhdr", with_more_marks(TAKE, UNTIDY[design], keep_own=False))
+    assert "Sequence" in cli("inspect", tmp_path / "eeg.vhdr", "--out", tmp_path).out
+    assert "about 4 s after each start" in (tmp_path / "study.toml").read_text("utf-8")
+    trials = sf.analyze(tmp_path / "study.toml", markers={1: 13, 2: 17}, **SCORING)
+    assert_right(trials)
+    assert trials["onset"].to_numpy() == pytest.approx(TAKE.onsets / 250)
 
 
 def lines(**channels):

@@ -73,14 +73,15 @@ def draft_study(
     """
     conditions, signs = ([], []) if log else draft_scheme(recording, Analysis().tmax)
     tmin_s, tmax_s = _window(*_under_scheme(recording, conditions, signs))
-    labels = [label for label in labels if label not in (sign.value for sign in signs)]
+    taken = {label for sign in signs if isinstance(sign.value, tuple) for label in sign.value}
+    labels = [label for label in labels if label not in taken]
     lines = [
         f"format = {FORMAT}",
         "",
         "[[recordings]]",
         "# Paths start from this file. Write {subject} in them to take in every subject.",
         *(f"{key} = {_toml(value)}" for key, value in entry.items() if value is not None),
-        *(f"{key} = {_toml(value)}  # check this: {evidence}" for key, value, evidence in signs),
+        *map(_sign_line, signs),
         *_marker_lines(recording, labels, log),
         "",
         "[analysis]",
@@ -89,6 +90,12 @@ def draft_study(
         f"tmax = {tmax_s}  # no later than the end of the stimulus",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _sign_line(sign: Sign) -> str:
+    key, value, evidence = sign
+    shortest = value[0] if isinstance(value, tuple) and len(value) == 1 else value
+    return f"{key} = {_toml(shortest)}  # check this: {evidence}"
 
 
 def _marker_lines(recording: Recording, labels: Sequence[str], log: Log | None) -> list[str]:
@@ -137,12 +144,7 @@ def _under_scheme(
     """The recording with the starts of its trials as events, and the seconds that they last."""
     if not signs:
         return recording, math.inf
-    scheme = TrialSettings.parse(
-        {
-            sign.setting: [sign.value] if isinstance(sign.value, str) else sign.value
-            for sign in signs
-        }
-    )
+    scheme = TrialSettings.parse({sign.setting: sign.value for sign in signs})
     try:
         with collect_warnings():
             trials = [

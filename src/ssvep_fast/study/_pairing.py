@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ssvep_fast._errors import InputError, listing, warn
+from ssvep_fast._errors import InputError, counted, listing, warn
 from ssvep_fast.io.eeg._names import count_markers, is_named, match_marker
 from ssvep_fast.io.eeg._recording import UNKNOWN, Recording
 from ssvep_fast.io.files._limits import check_limit
@@ -152,7 +152,7 @@ def _counts_differ(log: TrialLog, path: Path, labels: list[str], recording: Reco
 
 
 def pair_by_code(
-    table: pl.DataFrame,
+    log: TrialLog,
     path: Path,
     logged: Sequence[str],
     trials: Sequence[MarkedTrial],
@@ -165,7 +165,7 @@ def pair_by_code(
     alignment = align(fits)
     # Times are lost across a break, and cannot vouch for the trials after it.
     is_unbroken = not any(span.start == span.stop for span in recording.spans)
-    times = [times for _, times in time_columns(table)] if is_unbroken else []
+    times = [times for _, times in time_columns(log.table)] if is_unbroken else []
     if (timely := at_same_times(fits, times, onsets_s)) is not None:
         by_time = align(timely)
         if by_time.n_pairs >= alignment.n_pairs - _n_tolerated(len(logged)):
@@ -179,27 +179,49 @@ def pair_by_code(
             f"{recording.path.name} {cause}, so they cannot be aligned. Check that they belong "
             "together, or choose the rows that have a marker with `log_where`."
         )
-    for kind, words in ((LOST, "has no marker"), (IN_DOUBT, "may or may not have a marker")):
-        if rows := [row + 1 for row, marker in enumerate(alignment.markers) if marker == kind]:
-            warn(
-                f"Row {listing(rows, 8)} of {path} {words} in {recording.path.name}, and is "
-                "flagged."
-            )
+    _warn_of_rows(log, path, alignment.markers, recording, has_times=bool(times) or not is_unbroken)
     if n_spare := len(trials) - alignment.n_pairs:
-        places = listing((f"{onsets_s[marker]:.1f}" for marker in alignment.spare), 5)
-        known = (
-            f" (at {places} s)" if len(alignment.spare) == n_spare and "nan" not in places else ""
-        )
+        places = listing((f"{onsets_s[marker]:.1f} s" for marker in alignment.spare), 5)
+        known = f" (at {places})" if len(alignment.spare) == n_spare and "nan" not in places else ""
         warn(
-            f"{n_spare} of the markers of {recording.path}{known} have no row in {path.name}, and "
-            "are no trials."
+            f"{path.name} has no row for {counted(n_spare, 'marker')} of {recording.path}{known}, "
+            "so no trial starts there."
         )
     paired = [
         trials[marker] if marker >= 0 else MarkedTrial(None, label, UNKNOWN, fault=_FAULTS[marker])
         for marker, label in zip(alignment.markers, logged, strict=True)
     ]
-    check_times(table, path, paired, recording)
+    check_times(log.table, path, paired, recording)
     return paired
+
+
+def _warn_of_rows(
+    log: TrialLog, path: Path, markers: Sequence[int], recording: Recording, *, has_times: bool
+) -> None:
+    """Name the rows that have no certain marker, and what might give them one."""
+    lost, doubtful = (
+        [row + 1 for row, marker in enumerate(markers) if marker == kind]
+        for kind in (LOST, IN_DOUBT)
+    )
+    name = recording.path.name
+    if lost:
+        warn(f"{name} has no marker for {_rows(lost)} of {path}. Such a trial is flagged.")
+    if doubtful:
+        remedy = "" if has_times else " A column of onsets, with each row's time, would settle it."
+        warn(
+            f"A marker of {name} is lost or extra among like codes, so {_rows(doubtful)} of {path} "
+            f"can be paired in several ways. Such a trial is flagged.{remedy}"
+        )
+    if (lost or doubtful) and len(log.loop_sizes()) > 1:
+        warn(
+            f'{path} has several kinds of "{log.loop_column}", and all are aligned: '
+            f"{log.describe_loops()}. If some were not recorded, choose the others with "
+            "`log_where`."
+        )
+
+
+def _rows(numbers: Sequence[int]) -> str:
+    return f"row{'s' * (len(numbers) > 1)} {listing(numbers, 8)}"
 
 
 def _n_tolerated(n_rows: int) -> int:

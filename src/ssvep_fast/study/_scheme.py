@@ -127,7 +127,7 @@ def _close_with_own_marker(marks: list[MarkedTrial], recording: Recording) -> li
     if doubtful:
         warn(
             f"{recording.path} lacks a marker that opens or closes a trial, near "
-            f"{_times(doubtful, recording)} s. Those trials are flagged."
+            f"{_times(doubtful, recording)}. Those trials are flagged."
         )
     for trial in doubtful:
         trial.void("a marker of its pair is lost")
@@ -186,7 +186,7 @@ def _move_to_starts(
     if unstarted:
         warn(
             f"In {recording.path}, no start marker follows the condition at "
-            f"{_times(unstarted, recording)} s. Those trials are flagged."
+            f"{_times(unstarted, recording)}. Those trials are flagged."
         )
     for trial in unstarted:
         trial.void("its start marker is lost")
@@ -211,10 +211,27 @@ def _warn_of_spare_starts(
         else:
             since_last.add(mark.label)
     usual = {label for start, lead in leads[1:] if start.onset in taken for label in lead}
-    if spare := [start for start, lead in leads if start.onset not in taken and lead <= usual]:
+    spare = [start for start, lead in leads if start.onset not in taken and lead <= usual]
+    # One that follows another sooner than a trial could has lost no condition.
+    spacing = median([b - a for a, b in pairwise(sorted(taken - {UNKNOWN}))] or [0])
+    repeats = {
+        start.event: start.onset - previous.onset
+        for (previous, _), (start, lead) in pairwise(leads)
+        if not lead
+        and start.label == previous.label
+        and 0 < start.onset - previous.onset < spacing / 3
+    }
+    if repeated := [start for start in spare if start.event in repeats]:
+        gap_s = 1.5 * max(repeats.values()) / recording.sfreq
+        warn(
+            f"In {recording.path}, the start marker comes again within a trial, at "
+            f"{_times(repeated, recording)}. The trial starts at the first. If that is right, set "
+            f'`min_gap` to "{gap_s:.2g}".'
+        )
+    if spare := [start for start in spare if start.event not in repeats]:
         warn(
             f"In {recording.path}, no condition comes before the start marker at "
-            f"{_times(spare, recording)} s, so no trial starts there. Was a marker lost?"
+            f"{_times(spare, recording)}, so no trial starts there. Was a marker lost?"
         )
 
 
@@ -228,9 +245,9 @@ def _close_at(trials: list[MarkedTrial], ends: Sequence[int], recording: Recordi
     if unclosed := [trial for trial in timed if trial.end is None]:
         warn(
             f"In {recording.path}, no end marker follows the trial at "
-            f"{_times(unclosed, recording)} s. It is taken to last as long as the window."
+            f"{_times(unclosed, recording)}. It is taken to last as long as the window."
         )
 
 
 def _times(marks: Sequence[MarkedTrial], recording: Recording) -> str:
-    return listing((f"{mark.onset / recording.sfreq:.1f}" for mark in marks), 5)
+    return listing((f"{mark.onset / recording.sfreq:.1f} s" for mark in marks), 5)

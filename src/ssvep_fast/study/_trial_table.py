@@ -29,7 +29,7 @@ from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._pairing import logged_labels, pair_by_code, pair_in_order, read_chosen_rows
 from ssvep_fast.study._rules import OK
 from ssvep_fast.study._scheme import MarkedTrial, apply_scheme
-from ssvep_fast.study._scheme_signs import END_SLACK_S, find_sign
+from ssvep_fast.study._scheme_signs import END_SLACK_S, find_signs
 from ssvep_fast.study._sources import Source
 
 Column = list[Any] | pl.Series
@@ -110,7 +110,7 @@ def _list_trials(source: Source, recording: Recording) -> TrialList:
             logged = logged_labels(log, path, entry.log_marker, recording)
             markers |= _lost_markers(entry.markers, markers, logged)
             marked = _marked_trials(source, recording, markers or set(logged))
-            table, trials = log.table, pair_by_code(log.table, path, logged, marked, recording)
+            table, trials = log.table, pair_by_code(log, path, logged, marked, recording)
         else:
             trials = _marked_trials(source, recording, markers)
             table = pair_in_order(log, path, trials, recording)
@@ -124,13 +124,12 @@ def _marked_trials(
 ) -> list[MarkedTrial]:
     entry = source.entry
     trials = apply_scheme(recording, labels, entry)
-    if not (entry.start_marker or entry.end_marker or entry.min_gap is not None):
-        labels = labels or {trial.label for trial in trials}
-        if sign := find_sign(recording, labels, source.analysis.tmax):
-            warn(
-                f"In {source.name}, {sign.evidence}. If so, set `{sign.setting}` to "
-                f'"{sign.value}". If each marker starts a trial, a `min_gap` of 0 says so.'
-            )
+    labels = labels or {trial.label for trial in trials}
+    for sign in find_signs(recording, labels, entry, source.analysis.tmax):
+        warn(
+            f"In {source.name}, {sign.evidence}. If so, set `{sign.setting}` to "
+            f'"{sign.spell()}". If each marker starts a trial, a `min_gap` of 0 says so.'
+        )
     return trials
 
 

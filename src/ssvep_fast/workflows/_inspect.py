@@ -20,6 +20,7 @@ from ssvep_fast.io.eeg._units import describe_amplitude, odd_amplitude
 from ssvep_fast.io.files._access import read_start
 from ssvep_fast.io.files._output import write_text
 from ssvep_fast.io.files._patterns import fill, natural_key
+from ssvep_fast.study._analysis import Analysis
 from ssvep_fast.study._describe import COMPANIONS
 from ssvep_fast.study._draft import draft_study, find_event_file, find_log, least_intervals
 from ssvep_fast.study._recording_set import FileSettings, RecordingSet
@@ -125,7 +126,7 @@ def _describe(recording: Recording) -> Iterator[str]:
     yield from (f"{topic:10} {note}" for topic, note in recording.notes.items() if note)
     yield f"Markers    {len(recording.events) or 'none'}"
     yield from _marker_table(recording)
-    if steps := typical_sequence(recording):
+    if steps := typical_sequence(recording, Analysis().tmax):
         waits = (
             f"{' or '.join(map(_quoted, labels[:4]))}{' …' * (len(labels) > 4)}, {wait_s:.2g} s"
             for labels, wait_s in steps
