@@ -199,6 +199,12 @@ def test_inspect_drafts_an_untidy_scheme(design, cli, tmp_path):
     assert trials["onset"].to_numpy() == pytest.approx(TAKE.onsets / 250)
 
 
+def test_an_oddball_stream_is_drafted_as_no_trains(cli, tmp_path):
+    marks = [(250 + 150 * n, 2 if n % 7 == 3 else 1) for n in range(60)]
+    write.brainvision(tmp_path / "eeg.vhdr", with_more_marks(TAKE, marks, keep_own=False))
+    assert "min_gap" not in cli("inspect", tmp_path / "eeg.vhdr").out
+
+
 def lines(**channels):
     info = mne.create_info(["O1", "O2", *channels], 250, ["eeg"] * 2 + ["stim"] * len(channels))
     return mne.io.RawArray(np.vstack([TAKE.eeg * 1e-6, *channels.values()]), info, verbose="error")

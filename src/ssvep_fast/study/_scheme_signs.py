@@ -108,11 +108,16 @@ def sign_of_trains(marks: Sequence[Event], sfreq: float, tmax: float) -> Sign | 
     quick = [step for step, repeats in steps if repeats and 0 < 3 * step <= tmax * sfreq]
     if 2 * len(quick) <= len(steps):
         return None
-    usual = median(quick)
-    pauses = [step for step, repeats in steps if not repeats or step > 2.5 * max(quick)]
+    usual, longest = median(quick), max(quick)
+    pauses = [step for step, repeats in steps if not repeats or step > 2.5 * longest]
     if not pauses:
         return None
-    gap_s = float(f"{max(1.5 * max(quick), min(sfreq, min(pauses) / 2)) / sfreq:.2g}")
+    # An oddball's stimuli repeat too, but keep their pace where the code changes, often for one.
+    sizes = [len(list(run)) for _, run in groupby(mark.label for mark in marks)]
+    keeps_pace = sum(pause <= longest for pause in pauses) >= _MOST * len(pauses)
+    if keeps_pace and 4 * sizes.count(1) >= len(sizes):
+        return None
+    gap_s = float(f"{max(1.5 * longest, min(sfreq, min(pauses) / 2)) / sfreq:.2g}")
     evidence = f"markers come in trains, {usual / sfreq:.2g} s apart, as if one for each flash"
     return Sign("min_gap", gap_s, evidence)
 
