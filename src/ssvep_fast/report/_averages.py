@@ -1,6 +1,7 @@
 """The section on the averages of trials."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,11 +65,14 @@ def add_averages_section(
                 plot_interaction(scored, factors[:3], value=summed, subject=subject), caption
             )
         elif factors:
-            page.figure(plot_factor(scored, factors[0], value=summed, subject=subject), caption)
+            figure = plot_factor(scored, factors[0], value=summed, subject=subject)
+            figure.axes[0].set_title("Averages", loc="left")
+            page.figure(figure, caption)
         if factors and subject:
-            for text, tone in statistics_findings(
-                compare(scored, value=summed, factors=factors, subject=subject)
-            ):
+            tests = compare(scored, value=summed, factors=factors, subject=subject)
+            if scored[subject].n_unique() > 1:  # the pooled test would take averages for trials
+                tests = replace(tests, anova=tests.anova.filter(unit="subject"))
+            for text, tone in statistics_findings(tests):
                 page.finding(f"Of the averages: {text}", tone)
     means = pl.col(summed, "amplitude_snr", "z", "snr").mean()
     table = scored.group_by(named, maintain_order=True).agg(means, averages=pl.len()).sort(named)

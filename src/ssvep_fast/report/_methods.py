@@ -117,7 +117,7 @@ def _design(settings: Analysis) -> list[str]:
         sentences.append(
             f"Each subject's trials were also averaged in time, for each frequency and "
             f"{and_list(settings.averaged_by)}. The response was the average's amplitude less the "
-            "mean of the same neighbouring bins, summed over those harmonics."
+            "mean of the same neighbouring bins, summed over the scored harmonics."
         )
     return sentences
 
