@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+import ssvep_fast as sf
 from benchmarks import spoiling
 from ssvep_fast.quality._losses import losses_by
 from ssvep_fast.report._quality_plots import plot_repair_effect
 
-from .test_repair import OCCIPITAL, burst, column, pop, said
+from .test_repair import OCCIPITAL, WINDOW, burst, column, pop, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
 
@@ -104,3 +105,26 @@ def test_the_traces_show_first_what_reaches_the_scores(simulated, edit, run, tmp
     (figure,) = (tmp_path / "out/figures").glob("*traces*")
     drawn = figure.read_text("utf-8")
     assert drawn.index("O2: fails in 2 trials") < drawn.index("noisiest") < drawn.index(": noisy")
+
+
+def test_the_summary_and_the_methods_tell_of_repair(simulated, edit, run, tmp_path):
+    results = run(edit(simulated, O1="flat"), report=True)
+    told = "Repair interpolated 1 bad channel (1 scored), of 64."
+    assert results.summary[0].startswith(told)
+    assert told in page(tmp_path).rpartition("as a start for a paper")[2]
+
+
+def test_the_summary_gives_the_laplacian_its_unit(simulated, run):
+    summary = " ".join(run(simulated, reference="csd", average_by="frequency").summary)
+    assert summary.count("µV") == summary.count("µV/m²") > 0
+
+
+@pytest.mark.parametrize(
+    ("kept", "channel", "helps"),
+    [("eeg", "O1", True), ("eeg", "Ozz", False), (OCCIPITAL, "O1", False)],
+)
+def test_a_missing_electrode_points_to_repair(simulated, save, kept, channel, helps):
+    path = save(simulated.copy().pick(kept).drop_channels("O1"))
+    with pytest.raises(sf.InputError, match="has no channel") as error:
+        sf.analyze(path, channels=channel, **WINDOW)
+    assert ("`repair`" in str(error.value)) == helps

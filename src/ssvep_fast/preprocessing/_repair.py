@@ -10,11 +10,18 @@ from pydantic import BeforeValidator, Field
 
 from ssvep_fast._errors import and_list, warn
 from ssvep_fast._settings import Settings, setting
-from ssvep_fast.io.eeg._names import MEG_TYPES, match_channel, pick_channels
+from ssvep_fast.io.eeg._names import (
+    ELECTRODE,
+    MEG_TYPES,
+    bare_channel,
+    match_channel,
+    pick_channels,
+)
 from ssvep_fast.preprocessing._checking import CheckedTrials, Checking, Mask
 from ssvep_fast.preprocessing._mixture import Mixture
 from ssvep_fast.preprocessing._signals import Faults, TrialSignals
 from ssvep_fast.preprocessing._step import Step, with_copies
+from ssvep_fast.quality._assess import FEWEST_FOR_SPLINES
 from ssvep_fast.quality._tables import Findings
 
 ACTION, NOISE, WEIGHT = "repair", "repair_noise", "repair_weight"
@@ -122,6 +129,19 @@ class Repair(Step):
 
 
 _TOO_FEW = "as too few channels have a position"
+
+
+def advice_on_missing(channels: Sequence[str], names: Sequence[str]) -> str:
+    """A sentence to add to an error, if a cap with standard `names` lacks some electrodes."""
+    absent = [name for name in channels if match_channel(name, names) is None]
+    if not absent or _count_electrodes(absent) < len(absent):
+        return ""
+    is_cap = _count_electrodes(names) >= FEWEST_FOR_SPLINES
+    return " `repair` interpolates an electrode that a recording lacks." * is_cap
+
+
+def _count_electrodes(names: Sequence[str]) -> int:
+    return sum(bool(ELECTRODE.fullmatch(bare_channel(name))) for name in names)
 
 
 class _Repaired:

@@ -129,6 +129,8 @@ def methods(page: Page, result: AnalysisResult) -> None:
         sample_methods(result.trials, result.subject_column),
         analysis_methods(result.done, result.noise_level),
     ]
+    if result.quality and result.quality.repairs:
+        sentences.append(result.quality.repairs)
     if result.rest_level:
         sentences.append(
             "The rest trials, scored at each stimulus frequency, gave the noise level."

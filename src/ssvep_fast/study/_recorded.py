@@ -20,6 +20,7 @@ from ssvep_fast.io.eeg._recording import (
 )
 from ssvep_fast.io.files._text import assuming
 from ssvep_fast.preprocessing._cutting import recorded_signals
+from ssvep_fast.preprocessing._repair import advice_on_missing
 from ssvep_fast.preprocessing._signals import TrialFacts
 from ssvep_fast.preprocessing._step import Step, apply_steps
 from ssvep_fast.study._analysis import Analysis
@@ -128,7 +129,7 @@ def open_trials(source: Source, steps: Sequence[Step] | None = None) -> Recorded
     onsets = np.array([trial.onset for trial in listed.trials], dtype=np.int64)
     dead, warnings = _dead_channels(source, recording), list[str]()
     marked = replace(recording, bads=(*recording.bads, *dead)) if dead else recording
-    pick = _picker(source.name, recording, dead, warnings)
+    pick = _picker(source.name, recording, dead, warnings, not source.analysis.repair)
     signals = recorded_signals(source.name, marked, onsets, pick, listed.faults)
     signals = replace(signals, design=partial(_design, source, columns, dead), dead=dead)
     signals = apply_steps(source.steps if steps is None else steps, signals)
@@ -197,7 +198,11 @@ def _dead_channels(source: Source, recording: Recording) -> tuple[str, ...]:
 
 
 def _picker(
-    name: str, recording: Recording, dead: Sequence[str], warnings: list[str]
+    name: str,
+    recording: Recording,
+    dead: Sequence[str],
+    warnings: list[str],
+    could_repair: bool = False,
 ) -> Callable[[Sequence[str]], list[int]]:
     known: dict[tuple[str, ...], list[int]] = {}
 
@@ -205,7 +210,12 @@ def _picker(
         if picks := known.get(tuple(channels)):
             return picks
         names = recording.ch_names
-        picks = [i for i in pick_channels(recording, channels) if names[i] not in dead]
+        try:
+            picks = [i for i in pick_channels(recording, channels) if names[i] not in dead]
+        except InputError as error:
+            if could_repair and (advice := advice_on_missing(channels, names)):
+                raise InputError(f"{error}{advice}") from None
+            raise
         if not picks:
             raise every_channel_bad(name, dead)
         if bad := [names[i] for i in picks if names[i] in recording.bads]:

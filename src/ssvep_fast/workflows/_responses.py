@@ -13,6 +13,7 @@ from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._responses import REFERENCE, trial_coefficients
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._spectra import condition_columns, gather
+from ssvep_fast.preprocessing._laplacian import UNIT as LAPLACIAN_UNIT
 from ssvep_fast.preprocessing._repair import WEIGHT
 from ssvep_fast.report._complex_words import complex_findings
 from ssvep_fast.report._curve_words import curve_findings
@@ -42,7 +43,8 @@ def save_responses(work: Work, run: Run, averages: Averages | None) -> ResponseT
     findings = coherence_findings(tables, run.analysis.coherence_with)
     findings += curve_findings(tables.curves) if tables.curves else []
     findings += complex_findings(tables.tests) if tables.tests else []
-    work.say(*(f"- {text}" for text, _ in findings), most=_MOST_LINES)
+    unit = LAPLACIAN_UNIT if run.analysis.reference == ("csd",) else "µV"
+    work.say(*(f"- {text.replace('µV', unit)}" for text, _ in findings), most=_MOST_LINES)
     return tables
 
 

@@ -5,7 +5,7 @@ from typing import Unpack
 
 import polars as pl
 
-from ssvep_fast._errors import InputError
+from ssvep_fast._errors import InputError, counted
 from ssvep_fast._keywords import SweepCommand
 from ssvep_fast._settings import Settings, setting, takes
 from ssvep_fast.io.files._output import parquet_writer
@@ -64,7 +64,8 @@ def sweep(study: Describable | pl.DataFrame, **settings: Unpack[SweepCommand]) -
             contrast = "".join(f"{name}, {a} − {b}," for name, (a, b) in judging.contrast.items())
             work.save_report(sweep_page(**vars(result), source=run.title, contrast=contrast))
         n_trials = sum(each.n_trials for each in run.recordings)
-        work.say(f"{len(job.cells)} cells for {n_trials} trials in {count_recordings(run)}.")
+        cells = counted(len(job.cells), "cell")
+        work.say(f"{cells} for {n_trials} trials in {count_recordings(run)}.")
         if n_empty := summary["mean"].null_count():
             work.say(f"{n_empty} cells have no score; summary.csv gives each one's reason.")
         work.say(describe_choice(result.choice.row(0, named=True)))

@@ -29,6 +29,7 @@ from ssvep_fast.pipeline._record import record_run
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._run import Execution
 from ssvep_fast.pipeline._settings import unused_keys
+from ssvep_fast.quality._summary import describe_repair
 from ssvep_fast.study._describe import refuse_code
 from ssvep_fast.study._spelling import respell
 from ssvep_fast.workflows._settings import Reporting, Running
@@ -146,7 +147,10 @@ class Work:
     def note_run(self, run: Run, **more: Any) -> None:
         """Take the runner's outcome. It goes into run.json, with `more`."""
         self._run, self._more = run, more
-        self.save(quality_tables(run))
+        self.save(quality := quality_tables(run))
+        if quality and run.analysis.repair:
+            has_rest = run.trials["frequency"].has_nulls()
+            self.say(describe_repair(quality["quality"], quality["channel_quality"], has_rest))
         self._begin("statistics")
         self.inputs += run.input_paths
         self.results.errors += run.describe_failures()
