@@ -59,7 +59,7 @@ def analyze(study: Describable | pl.DataFrame, **settings: Unpack[AnalyzeCommand
     >>> import ssvep_fast as sf
     >>> study = sf.simulate_study("simulated", n_subjects=1)
     >>> sf.workflows.analyze(study, method="exact", report=False, out="results").files
-    ['anova.csv', ..., 'trials.csv', 'trials.parquet']
+    ['anova.csv', ..., 'trials.csv', 'trials.parquet', 'wide.csv']
     """
     with Work(analyze, settings) as work:
         trials = _analyze(work, study, work.take(MneOutput).evoked)
