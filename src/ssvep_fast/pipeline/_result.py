@@ -1,7 +1,7 @@
 """A job's outcome for a whole study: the batches' tables, back in the study's order."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -36,6 +36,8 @@ class Done(NamedTuple):
     """A row for each `recording` and `region`: `sfreq`, `n_channels` and `channels`."""
     steps: Counter[str]
     """The steps' sentences, in order, each with the number of recordings that it holds for."""
+    failed: Mapping[str, str | None] = {}
+    """The recordings that could not be analysed, each with its subject if that is known."""
 
     @property
     def kinds(self) -> set[str]:
@@ -153,7 +155,19 @@ class Run:
     def done(self) -> Done:
         """For a job that scores."""
         said = {(r.name, text): None for r in self.recordings for text in r.facts.get("done", ())}
-        return Done(self.analysis, self.table("design"), Counter(text for _, text in said))
+        steps = Counter(text for _, text in said)
+        return Done(self.analysis, self.table("design"), steps, self.failed)
+
+    @property
+    def failed(self) -> dict[str, str | None]:
+        """The recordings that could not be analysed, each with its subject if that is known."""
+        subjects = {
+            source.name: source.labels.get(self.subject_column or "") for source in self.sources
+        }
+        return {
+            each.name: None if (who := subjects.get(each.name)) is None else str(who)
+            for each in self.failures
+        }
 
     @cached_property
     def kinds(self) -> set[str]:

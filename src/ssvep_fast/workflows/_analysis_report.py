@@ -81,6 +81,7 @@ def save_analysis_report(
         quality=study_quality(work, study, run, statistics),
         tables=ChainMap({n: t for n, t in by_steps.items() if t.height}, work.results.tables),
     )
+    work.save(result.quoted_tables())
     work.save_report(analysis_page(result, run.title))
 
 
