@@ -58,16 +58,22 @@ def said(page):
     [
         ({"effect": 2}, "effect", r"depends on frequency: it is highest for 13 Hz \(6\.9"),
         ({}, "plain", "no evidence that SNR depends on frequency"),
-        ({"effect": 1, "spread": 2}, "caution", "disagree.*shows in the pooled.*not across the 4"),
-        ({"effect": 1, "offset": 20}, "caution", "disagree.*shows across the 4.*not in the pooled"),
-        ({"effect": 2, "subjects": 1}, "effect", "pooled trials.*skipped: it needs at least two"),
+        ({"effect": 1, "spread": 2}, "plain", "no evidence.*across the 4 subjects"),
+        ({"effect": 1, "offset": 20}, "effect", "This holds across the 4 subjects"),
+        ({"effect": 2, "subjects": 1}, "effect", "This holds in these 40 trials"),
     ],
 )
-def test_findings_follow_both_tests(options, tone, pattern):
-    findings = statistics_findings(compare(simulate(**options), subject="subject"))
-    assert findings[0][1] == tone
-    assert re.search(pattern, findings[0][0])
-    assert len(findings) == (2 if tone == "caution" else 1)
+def test_findings_follow_the_test_over_subjects(options, tone, pattern):
+    ((text, its_tone),) = statistics_findings(compare(simulate(**options), subject="subject"))
+    assert its_tone == tone
+    assert re.search(pattern, text)
+    assert "pooled" not in text
+
+
+def test_the_pooled_test_does_not_stand_in_for_one_that_was_skipped():
+    trials = simulate(effect=2).remove(subject=1, frequency=8)
+    ((text, _),) = statistics_findings(compare(trials, subject="subject"))
+    assert "not tested over subjects: subject 1 has no value at 8" in text
 
 
 def test_the_comparison_between_parts_names_its_direction():
@@ -109,9 +115,9 @@ def test_noise_is_not_called_a_response():
 
 
 THIN = {
-    "one subject": (simulate(1), {}, "at least two subjects"),
-    "no subject column": (simulate(1).drop("subject"), {}, "interval over trials"),
-    "one frequency": (simulate().filter(frequency=8), {}, "only one level"),
+    "one subject": (simulate(1), {}, "in these 40 trials"),
+    "no subject column": (simulate(1).drop("subject"), {}, "interval over 40 trials"),
+    "one frequency": (simulate().filter(frequency=8), {}, "SNR by stimulus frequency"),
     "no factors": (simulate(), {"factors": []}, "SNR by stimulus frequency"),
     "one trial": (simulate()[:1], {}, "SNR averages"),
     "no score": (simulate().with_columns(snr=pl.lit(None, float)), {}, "No trial could be scored"),

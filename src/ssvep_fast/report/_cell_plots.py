@@ -172,5 +172,5 @@ def _draw_pairs(ax: Axes, pairs: pl.DataFrame, levels: list[str], alpha: float) 
     norm = BoundaryNorm([0, alpha / 50, alpha / 5, alpha, 1], _EVIDENCE.N, clip=True)
     sides = (("below", pooled), ("above", paired))
     named = [f"{side}: {TEST_NAMES[rows['test'][0]]}" for side, rows in sides if rows.height]
-    ax.set_xlabel("; ".join(named), fontsize=8)
+    ax.set_xlabel("\n".join(named) if named[1:] else TEST_NAMES[pairs["test"][0]], fontsize=8)
     return draw_heatmap(ax, p, levels, levels, texts, cmap=_EVIDENCE, norm=norm)

@@ -1,5 +1,6 @@
 """The sections on amplitude and phase."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import polars as pl
@@ -14,7 +15,7 @@ from ssvep_fast.report._test_tables import (
     show_complex_pairs,
     show_complex_tests,
 )
-from ssvep_fast.report._words import unit_of
+from ssvep_fast.report._words import Finding, unit_of
 from ssvep_fast.scoring._units import unit_of_column
 from ssvep_fast.stats._complex_channels import ChannelTests
 from ssvep_fast.stats._complex_result import ComplexStatistics
@@ -30,7 +31,9 @@ _MEANS = (
 _PAIRS = "Pairs of levels. p has Holm's correction, and D is the Mahalanobis distance."
 
 
-def add_complex_section(page: Page, result: ComplexStatistics) -> None:
+def add_complex_section(
+    page: Page, result: ComplexStatistics, findings: Sequence[Finding] = ()
+) -> None:
     """The complex plane and the tests of each part whose trials are phase-locked."""
     page.section("Amplitude and phase")
     parts = parts_of(result.locking, result.by)
@@ -42,6 +45,8 @@ def add_complex_section(page: Page, result: ComplexStatistics) -> None:
         "A steady-state response has an amplitude and a phase, and these tests see both. "
         f"Intervals cover {100 - 100 * result.alpha:g} %."
     )
+    if findings:
+        page.items(text for text, _ in findings)
     if len(tested) <= MOST_PARTS_TOLD:
         for part in tested:
             _add_part(page, result, part)
@@ -75,6 +80,8 @@ def _add_part(page: Page, result: ComplexStatistics, part: ResultPart) -> None:
             "the phase. An ellipse that leaves out the origin shows a response."
         )
         page.figure(figure, caption, name=f"complex plane {part.title}")
+    else:
+        page.text(f"The {cells.height} conditions are too many to draw in one complex plane.")
     if (tests := part.rows(result.anova)).height:
         page.table(show_complex_tests(tests, ["factor"]), _TESTS)
     unit = unit_of(result.value[0])

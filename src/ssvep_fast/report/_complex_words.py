@@ -24,20 +24,29 @@ from ssvep_fast.stats._plane import N_RESAMPLES
 _Row = dict[str, Any]
 
 
-def complex_findings(result: ComplexStatistics) -> list[Finding]:
-    """Whether the tests apply, where there is a response, and what each factor changes."""
-    parts = parts_of(result.locking, result.by)
-    unlocked = [part for part in parts if part.rows(result.locking)["is_locked"][0] is False]
+def locking_findings(result: ComplexStatistics) -> list[Finding]:
+    """A caution where the trials are not phase-locked."""
+    parts, unlocked = parts_of(result.locking, result.by), _parts(result, is_tested=False)
     findings: list[Finding] = []
     if unlocked:
-        where = f" for {and_list((p.title for p in unlocked), 4)}" if unlocked != parts else ""
+        where = f" for {and_list((p.title for p in unlocked), 4)}" if parts[len(unlocked) :] else ""
         text = (
             f"The tests of amplitude and phase do not apply{where}: the trials show no phase "
             "locking. Either the stimulus does not start in the same phase on every trial, or "
             "there is no response. Compare SNR instead."
         )
         findings.append((text, "caution"))
-    tested = [part for part in parts if part not in unlocked]
+    return findings
+
+
+def _parts(result: ComplexStatistics, *, is_tested: bool) -> list[ResultPart]:
+    parts = parts_of(result.locking, result.by)
+    return [p for p in parts if (p.rows(result.locking)["is_locked"][0] is not False) == is_tested]
+
+
+def complex_findings(result: ComplexStatistics) -> list[Finding]:
+    """Whether the tests apply, where there is a response, and what each factor changes."""
+    findings, tested = locking_findings(result), _parts(result, is_tested=True)
     if len(tested) > MOST_PARTS_TOLD:
         findings += _tally(result, tested)
     else:

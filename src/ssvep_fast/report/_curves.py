@@ -104,6 +104,8 @@ def add_curve_section(page: Page, curves: ResponseCurves) -> None:
         "over subjects. The dashed line extends the rising levels to the threshold. It follows "
         "their phase-locked part, which noise does not raise."
     )
+    if (n_parts := len(parts_of(curves.curves, curves.by))) > _MOST_PANELS:
+        caption += f" The first {_MOST_PANELS} of the {n_parts} conditions are shown."
     page.figure(plot_curves(curves), caption)
     keys = curves.curves.columns[: len(curves.by) + 1]
     is_first = pl.int_range(pl.len()).over(keys[:-1] or pl.lit(0)) == 0

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.decoding._result import Decoding
-from ssvep_fast.report._heatmap import draw_heatmap, label_rows
+from ssvep_fast.report._heatmap import MOST_ROW_LETTERS, draw_heatmap, label_rows
 from ssvep_fast.report._style import (
     BLUE,
     GREY,
@@ -76,7 +76,10 @@ def plot_confusion(decoding: Decoding) -> Figure:
         confusion = confusion.with_columns(pl.col(keys).cast(pl.String))
         shown = pl.Series(decoding.classes).cast(pl.String)
         labels = targets = list(dict.fromkeys([*shown, *confusion["predicted_class"]]))
-    columns, size = (3, 2.8) if len(targets) <= 8 else (2, 4.2)
+    # Each class keeps a line of its own, so the matrix grows, and fewer fit side by side.
+    margin = 0.075 * min(max(map(len, labels)), MOST_ROW_LETTERS)
+    size = min(PAGE_WIDTH_IN - 1.2, max(2.4, 0.9 + 0.24 * len(labels)) + margin)
+    columns = max(1, min(3, int((PAGE_WIDTH_IN - 0.6) / size)))
     width = min(PAGE_WIDTH_IN, size * min(len(names), columns) + 1.2)
     figure, panels = new_panels(len(names), columns=columns, width=width, height=size)
     for name, ax in zip(names, panels, strict=True):

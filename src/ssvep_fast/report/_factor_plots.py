@@ -32,7 +32,7 @@ from ssvep_fast.stats._describe import describe, subject_means
 from ssvep_fast.stats._design import SOURCE
 from ssvep_fast.stats._levels import as_levels, levels_of
 from ssvep_fast.stats._results import with_names
-from ssvep_fast.stats._trials import one_row_a_trial, trial_numbers
+from ssvep_fast.stats._trials import one_row_a_trial, row_noun, trial_numbers
 
 MARKERS = "osD^vPX*"
 _FILL = "#d5e6f2"
@@ -122,6 +122,10 @@ def plot_factor(
     figure, (boxes, bars) = new_panels(2, columns=1 if len(levels) > 12 else 2, height=3.1)
     quartiles = _draw_boxes(boxes, sample)
     _draw_bars(bars, sample, by_subject, alpha)
+    rows = f"{row_noun(trials)}s"
+    boxes.set_title(rows.capitalize(), loc="left")
+    over = "subjects" if by_subject else rows
+    bars.set_title(f"Mean and {100 - 100 * alpha:g} % interval over {over}", loc="left")
     if by_subject:
         _draw_subjects(boxes, bars, sample, levels)
     for ax in (boxes, bars):
@@ -179,7 +183,6 @@ def _draw_boxes(ax: Axes, sample: pl.DataFrame) -> pl.DataFrame:
         flierprops={"marker": ".", "markersize": 4, "mec": "none", "mfc": GREY, "alpha": 0.5},
     )
     use_log_scale_if_skewed(ax, sample["value"])
-    ax.set_title("Trials", loc="left")
     ends = {"whisker_low": "whislo", "box_low": "q1", "box_high": "q3", "whisker_high": "whishi"}
     return pl.DataFrame({name: [box[end] for box in boxes] for name, end in ends.items()})
 
@@ -191,8 +194,6 @@ def _draw_bars(ax: Axes, sample: pl.DataFrame, by_subject: bool, alpha: float) -
     ax.errorbar(
         x, mean, np.array([mean - low, high - mean]), fmt="none", color=INK, capsize=3, zorder=4
     )
-    over = "subjects" if by_subject else "trials"
-    ax.set_title(f"Mean and {100 - 100 * alpha:g} % interval over {over}", loc="left")
 
 
 def mean_and_interval(table: pl.DataFrame, by_subject: bool) -> np.ndarray:

@@ -1,103 +1,84 @@
 """Statistics in plain sentences, for the top of a report and for the terminal."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from ssvep_fast.report._extra_tests import rank_findings, retest_findings
 from ssvep_fast.report._model_words import ModelWords
+from ssvep_fast.report._test_tables import reported
 from ssvep_fast.report._words import (
     TEST_NAMES,
     Finding,
     and_list,
     counted,
-    format_estimate,
     level_text,
     name_of,
     p_equals,
+    with_unit,
 )
 from ssvep_fast.stats._angles import is_phase
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
-from ssvep_fast.stats._trials import count_trials, row_factors
+from ssvep_fast.stats._trials import count_trials, row_factors, row_noun
 
 MOST_PARTS_SHOWN = 4
 _MOST_TERMS_TALLIED = 10
 
-_WHY_TESTS_DISAGREE = (
-    "Where the two tests disagree, report the one over subjects. The pooled test takes the trials "
-    "of one person as independent, which they are not, so it speaks only of the people measured."
-)
+_Test = dict[str, Any]
 
 
-class _Verdict(NamedTuple):
-    """The pooled test and the test over subjects of one question; `None` if not made."""
-
-    pooled: dict[str, Any] | None
-    subjects: dict[str, Any] | None
-    alpha: float
-
-    @property
-    def rejects(self) -> list[bool]:
-        return [test["p"] < self.alpha for test in (self.pooled, self.subjects) if test]
-
-    @property
-    def disagree(self) -> bool:
-        return len(set(self.rejects)) > 1
-
-    @property
-    def sides(self) -> list[str]:
-        """What each test was made on, and its p-value."""
-        sides = []
-        if self.subjects:
-            sides.append(f"across the {self.subjects['n']:,} subjects ({_cite(self.subjects)})")
-        if self.pooled:
-            sides.append(f"in the pooled {self.pooled['unit']}s ({_cite(self.pooled)})")
-        return sides
-
-    @property
-    def dispute(self) -> str:
-        shown, unproven = self.sides[::-1] if self.rejects[0] else self.sides
-        return f"a difference shows {shown}, but not {unproven}"
+def _answer(tests: pl.DataFrame) -> _Test | None:
+    """Of the tests of one question, the one to report, if it could be made."""
+    return next(iter(reported(tests).filter(status="ok").to_dicts()), None)
 
 
-def _cite(test: dict[str, Any]) -> str:
-    return f"{TEST_NAMES[test['test']]}, {p_equals(test['p'])}"
+def _answers(tests: pl.DataFrame, keys: list[str]) -> dict[Any, _Test]:
+    answers = {key: _answer(rows) for key, rows in tests.group_by(keys, maintain_order=True)}
+    return {key: test for key, test in answers.items() if test}
 
 
-def _verdict(tests: pl.DataFrame, alpha: float) -> _Verdict:
-    made = {row["unit"] == "subject": row for row in tests.filter(status="ok").to_dicts()}
-    return _Verdict(made.get(False), made.get(True), alpha)
+def _scope(test: _Test, noun: str = "trial") -> str:
+    if test["unit"] == "subject":
+        return f"across the {test['n']:,} subjects"
+    return f"in these {counted(test['n'], noun if test['unit'] == 'trial' else test['unit'])}"
 
 
-def _verdicts(tests: pl.DataFrame, keys: list[str], alpha: float) -> dict[Any, _Verdict]:
-    groups = tests.group_by(keys, maintain_order=True)
-    return {key: _verdict(rows, alpha) for key, rows in groups}
+def _cite(test: _Test) -> str:
+    return f"({TEST_NAMES[test['test']]}, {p_equals(test['p'])})"
 
 
-def _reason(tests: pl.DataFrame) -> str:
-    return tests.filter(pl.col("status") != "ok")["status"][-1].removeprefix("skipped: ")
+def compared_factors(statistics: Statistics) -> list[str]:
+    """Without a study's only stimulus frequency, which is described but poses no question."""
+    return [
+        name
+        for name in statistics.factors
+        if name.casefold() != "frequency" or statistics.trials[name].n_unique() > 1
+    ]
 
 
-def statistics_findings(statistics: Statistics) -> list[Finding]:
-    """Sentences on each factor and on their interactions, then on the levels of `by`."""
+def statistics_findings(statistics: Statistics, *, brief: bool = False) -> list[Finding]:
+    """Sentences on each factor and on their interactions, then on the levels of `by`.
+
+    `brief` leaves the interactions that nobody asked for, and that do not show, to their section.
+    """
     parts = [part for part, _ in statistics.parts()]
-    findings = []
+    factors, findings = compared_factors(statistics), []
     if len(parts) > MOST_PARTS_SHOWN:
-        findings += [_tally_parts(statistics, factor) for factor in statistics.factors]
+        findings += [_tally_parts(statistics, factor) for factor in factors]
         findings += _tally_terms(statistics)
     for part in parts if len(parts) <= MOST_PARTS_SHOWN else ():
         words = ModelWords(statistics, part)
         modelled = [term[0] for term in words.made if len(term) == 1 and statistics.formula]
         findings += map(words.main_effect, modelled)
-        alone = [factor for factor in statistics.factors if factor not in modelled]
-        findings += (_factor_finding(statistics, part, factor, words) for factor in alone)
-        findings += words.interactions() + words.skipped() + words.design()
+        alone = [factor for factor in factors if factor not in modelled]
+        findings += _factor_findings(statistics, part, alone, words)
+        asides = words.asides() if brief else []
+        findings += (each for each in words.interactions() + words.skipped() if each not in asides)
+        findings += words.design()
     findings += (
         _between_findings(statistics) + rank_findings(statistics) + retest_findings(statistics)
     )
-    if any("disagree" in text for text, _ in findings):
-        findings.append((_WHY_TESTS_DISAGREE, "plain"))
     named = (*statistics.factors, statistics.by)
     if merged := and_list(name for name in row_factors(statistics.trials) if name not in named):
         text = (
@@ -107,71 +88,70 @@ def statistics_findings(statistics: Statistics) -> list[Finding]:
     return findings
 
 
-def _factor_finding(
-    statistics: Statistics, part: str | None, factor: str, words: ModelWords
-) -> Finding:
-    tests = statistics.rows(statistics.anova, part).filter(factor=factor)
-    verdict = _verdict(tests, statistics.alpha)
-    value, place, opening = words.value, words.place, words.opening
-    if not verdict.rejects:
-        return f"{opening('the')} effect of {factor} was not tested: {_reason(tests)}.", "plain"
-    gap = ""
-    if not (verdict.pooled and verdict.subjects) and tests.height > 1:
-        missing = "test over subjects" if verdict.pooled else "pooled test"
-        own = tests.filter((pl.col("unit") == "subject") == bool(verdict.pooled))
-        gap = f" The {missing} was skipped: {_reason(own)}."
-    if not any(verdict.rejects):
-        return words.no_main_effect(factor, f", {' or '.join(verdict.sides)}") + gap, "plain"
-    described = statistics.rows(statistics.descriptives, part).filter(factor=factor)
-    ends = _ends(described, factor, "subject_mean" if verdict.subjects else "mean")
-    if verdict.disagree:
-        claim = f"{opening('the')} two tests disagree about {factor}: {verdict.dispute}"
-        return f"{claim}. {value} is {ends}.{words.caveat(factor)}", "caution"
-    claim = f"{place}{value} depends on {factor}: it is {ends}"
-    return f"{claim}. This holds {and_list(verdict.sides)}.{gap}{words.caveat(factor)}", "effect"
+def _factor_findings(
+    statistics: Statistics, part: str | None, factors: list[str], words: ModelWords
+) -> list[Finding]:
+    """The effects first. The factors that show none share one finding."""
+    effects, untested, absent = list[Finding](), list[Finding](), list[str]()
+    for factor in factors:
+        tests = reported(statistics.rows(statistics.anova, part).filter(factor=factor))
+        if (test := _answer(tests)) is None:
+            over = " over subjects" * ("subject" in tests["unit"])
+            reason = tests["status"][-1].removeprefix("skipped: ")
+            text = f"{words.opening('the')} effect of {factor} was not tested{over}: {reason}."
+            untested.append((text, "plain"))
+            continue
+        evidence = f"{_scope(test, row_noun(statistics.trials))} {_cite(test)}"
+        if test["p"] >= statistics.alpha:
+            absent.append(words.no_main_effect(factor, f", {evidence}"))
+            continue
+        described = statistics.rows(statistics.descriptives, part).filter(factor=factor)
+        mean = "subject_mean" if test["unit"] == "subject" else "mean"
+        ends = extremes(described, factor, mean, statistics.value)
+        if test["unit"] == "subject" and test["note"]:
+            evidence += ", without those who lack a level; the means are of everyone"
+        claim = f"{words.place}{words.value} depends on {factor}: it is {ends}"
+        effects.append((f"{claim}. This holds {evidence}.{words.caveat(factor)}", "effect"))
+    no_effects: list[Finding] = [(" ".join(absent), "plain")] if absent else []
+    return effects + no_effects + untested
 
 
-def _ends(described: pl.DataFrame, factor: str, mean: str) -> str:
+def extremes(described: pl.DataFrame, factor: str, mean: str, value: str = "") -> str:
+    """`highest for red (4.20) and lowest for blue (3.10)`, from rows of `descriptives`."""
     means = described.select("level", mean).drop_nulls()
     if "resultant_length" in described.columns:  # phases, of which none is the highest
         phases = (f"{x:.0f}° for {level_text(factor, level)}" for level, x in means.iter_rows())
         return f"{and_list(phases, 6)}, as circular means"
     ranked = means.sort(mean, "level").rows()
     low, high = (
-        f"{level_text(factor, level)} ({format_estimate(x)})"
+        f"{level_text(factor, level)} ({with_unit(x, value)})"
         for level, x in (ranked[0], ranked[-1])
     )
     return f"highest for {high} and lowest for {low}"
 
 
-def _tally(verdicts: dict[str, _Verdict], question: str, cases: str) -> Finding:
+def _tally(tests: dict[str, _Test], alpha: float, question: str, cases: str) -> Finding:
     """One sentence for many tests of one question."""
-    made = {name: verdict for name, verdict in verdicts.items() if verdict.rejects}
-    if not made:
+    if not tests:
         return f"Whether {question} could not be tested: the tables give the reasons.", "plain"
-    found = [name for name, verdict in made.items() if all(verdict.rejects)]
-    disputed = [name for name, verdict in made.items() if verdict.disagree]
-    text = f"There is no clear evidence that {question} at any of {len(made):,} {cases}."
-    if found:
-        text = f"{question} at {len(found):,} of {len(made):,} {cases}: {and_list(found, 6)}."
-    if disputed:
-        text += f" The pooled test and the one over subjects disagree at {and_list(disputed)}."
-    if found or disputed:
-        by_chance = sum(verdict.alpha for verdict in made.values())
-        text += (
-            " These p-values are not corrected for their number, and chance alone would give "
-            f"about {by_chance:.1f}."
-        )
-    return text, "effect" if len(found) > len(disputed) else "caution" if disputed else "plain"
+    clear = [name for name, test in tests.items() if test["p"] < alpha]
+    if not clear:
+        text = f"There is no clear evidence that {question} at any of {len(tests):,} {cases}."
+        return text, "plain"
+    text = (
+        f"{question} at {len(clear):,} of {len(tests):,} {cases}: {and_list(clear, 6)}. These "
+        "p-values are not corrected for their number, and chance alone would give about "
+        f"{alpha * len(tests):.1f}."
+    )
+    return text, "effect"
 
 
 def _tally_parts(statistics: Statistics, factor: str) -> Finding:
     tests, by = statistics.anova.filter(factor=factor), statistics.anova.columns[0]
-    verdicts = _verdicts(tests, [by], statistics.alpha)
-    named = {level_text(by, part): verdict for (part,), verdict in verdicts.items()}
+    named = {level_text(by, part): test for (part,), test in _answers(tests, [by]).items()}
     question = f"{name_of(statistics.value)} depends on {factor}"
     question += ", averaged over the other factors," if statistics.factors[1:] else ""
-    return _tally(named, question, f"values of {by}")
+    return _tally(named, statistics.alpha, question, f"values of {by}")
 
 
 def _tally_terms(statistics: Statistics) -> list[Finding]:
@@ -180,34 +160,32 @@ def _tally_terms(statistics: Statistics) -> list[Finding]:
     by = statistics.anova.columns[0]
     for name, term in statistics.terms.items():
         if name not in statistics.factors and len(findings) < _MOST_TERMS_TALLIED:
-            tests = statistics.model.filter(term=name)
-            verdicts = _verdicts(tests, tests.columns[:1], statistics.alpha)
-            named = {level_text(by, part): verdict for (part,), verdict in verdicts.items()}
+            tests = statistics.model.filter(term=name, status="ok").to_dicts()
+            named = {level_text(by, test[by]): test for test in tests}
             what = f"the interaction of {and_list(term)}" if term[1:] else name
             question = f"{name_of(statistics.value)} depends on {what}"
-            findings.append(_tally(named, question, f"values of {by}"))
+            findings.append(_tally(named, statistics.alpha, question, f"values of {by}"))
     return findings
 
 
 def _between_findings(statistics: Statistics) -> list[Finding]:
     if statistics.between.is_empty():
         return []
-    verdicts = _verdicts(statistics.between, ["factor", "level"], statistics.alpha)
-    named = {f"{factor} = {level}": verdict for (factor, level), verdict in verdicts.items()}
+    answers = _answers(statistics.between, ["factor", "level"])
+    named = {f"{factor} = {level}": test for (factor, level), test in answers.items()}
     question = f"{name_of(statistics.value)} depends on {statistics.by}"
-    differing = [
-        key for key, verdict in verdicts.items() if verdict.rejects and all(verdict.rejects)
-    ]
-    pairs = statistics.between_posthoc.filter(unit="trial").select(
+    differing = [(*key, t["unit"]) for key, t in answers.items() if t["p"] < statistics.alpha]
+    pairs = statistics.between_posthoc.select(
         "factor",
         "level",
+        "unit",
         higher=pl.when(pl.col("difference") > 0).then("level_a").otherwise("level_b"),
     )
-    higher = {part for factor, level, part in pairs.iter_rows() if (factor, level) in differing}
+    higher = {part for *key, part in pairs.iter_rows() if tuple(key) in differing}
     is_ordered = len(higher) == 1 and not is_phase(statistics.value)
     if statistics.by and is_ordered and statistics.trials[statistics.by].n_unique() == 2:
         question = f"{name_of(statistics.value)} is higher for {level_text(statistics.by, *higher)}"
-    return [_tally(named, question, "shared levels")]
+    return [_tally(named, statistics.alpha, question, "shared levels")]
 
 
 def left_out_findings(statistics: Statistics) -> list[Finding]:
@@ -217,33 +195,29 @@ def left_out_findings(statistics: Statistics) -> list[Finding]:
         return []
     reasons = and_list((f"{n:,} ({reason})" for reason, n, _ in lost.iter_rows()), 4)
     used = statistics.trials
-    noun = "trial" if count_trials(used, statistics.subject) == used.height else "row"
+    noun = row_noun(used) if count_trials(used, statistics.subject) == used.height else "row"
     total = counted(int(lost["n"].sum()) + used.height, noun)
     return [(f"Left out, of {total}: {reasons}.", "plain")]
 
 
 def rating_findings(statistics: RatingStatistics) -> list[Finding]:
     """A sentence for each item that differs within a category, and one on the correlations."""
-    verdicts = _verdicts(statistics.anova, ["category", "item"], statistics.alpha)
+    keys = ["category", "item"]
+    answers = _answers(statistics.anova, keys)
     findings: list[Finding] = []
-    for (category, item), verdict in verdicts.items():
-        if any(verdict.rejects):
+    for (category, item), test in answers.items():
+        if test["p"] < statistics.alpha:
             described = statistics.descriptives.filter(category=category, item=item)
-            ends = _ends(described, category, "mean")
-            if verdict.disagree:
-                claim = f'The two tests disagree about "{item}" by {category}: {verdict.dispute}'
-                findings.append((f"{claim}. It is {ends}.", "caution"))
-            else:
-                claim = f'"{item}" depends on {category}: it is {ends}'
-                findings.append((f"{claim}. This holds {and_list(verdict.sides)}.", "effect"))
-    n_made = sum(bool(verdict.rejects) for verdict in verdicts.values())
+            claim = f'"{item}" depends on {category}: it is {extremes(described, category, "mean")}'
+            findings.append((f"{claim}. This holds {_scope(test)} {_cite(test)}.", "effect"))
+    n_made, n_asked = len(answers), statistics.anova.n_unique(keys)
     tally = (
         f"A test finds a difference in {len(findings)} of {counted(n_made, 'comparison')}. "
         f"They are not corrected for their number, and chance alone would give about "
         f"{n_made * statistics.alpha:.1f}."
     )
-    if n_made < len(verdicts):
-        tally += f" Another {len(verdicts) - n_made} could not be made: the tables say why."
+    if n_made < n_asked:
+        tally += f" Another {n_asked - n_made} could not be made: the tables say why."
     findings.append((tally, "plain"))
     strongest = statistics.correlations.filter(status="ok").sort(-pl.col("r").abs()).head(1)
     for pair in strongest.iter_rows(named=True):

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from ssvep_fast.report._style import INK, SEQUENTIAL
 
+MOST_ROW_LETTERS = 32
+
 _CHARACTERS_PER_INCH = 13
 _LINES_PER_INCH = 6
 _LUMA = (0.299, 0.587, 0.114, 0)
@@ -47,24 +49,27 @@ def draw_heatmap(
 
 
 def label_columns(ax: Axes, labels: Sequence[str]) -> None:
-    """Name x = 0, 1, …: wrapped, slanted or thinned out, as the room demands."""
+    """Name x = 0, 1, …: wrapped, slanted, upright or thinned out, as the room demands."""
     width, _ = _size_inches(ax)
     room = max(1, int(width * _CHARACTERS_PER_INCH / max(len(labels), 1)))
     wrapped = [textwrap.wrap(label, room, break_long_words=False) for label in labels]
     if all(len(lines) <= 3 and all(len(line) <= room for line in lines) for lines in wrapped):
         ax.set_xticks(range(len(labels)), ["\n".join(lines) for lines in wrapped])
         return
-    step = math.ceil(len(labels) / (width * _LINES_PER_INCH * 0.7))
-    shown = [shorten(label, 22) for label in labels[::step]]
-    ax.set_xticks(
-        range(0, len(labels), step), shown, rotation=40, ha="right", rotation_mode="anchor"
-    )
+    # Upright labels stand closest together, and never reach past the figure's left edge.
+    is_crowded = len(labels) > width * _LINES_PER_INCH * 0.5
+    step = math.ceil(len(labels) / (width * _LINES_PER_INCH * 1.15))
+    shown = [shorten(label, MOST_ROW_LETTERS) for label in labels[::step]]
+    style: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(0, len(labels), step), shown, **({"rotation": 90} if is_crowded else style))
 
 
 def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     """Name y = 0, 1, …, thinned out if they would touch."""
     step = max(1, math.ceil(len(labels) / (_size_inches(ax)[1] * _LINES_PER_INCH * 1.15)))
-    ax.set_yticks(range(0, len(labels), step), [shorten(label, 32) for label in labels[::step]])
+    ax.set_yticks(
+        range(0, len(labels), step), [shorten(label, MOST_ROW_LETTERS) for label in labels[::step]]
+    )
 
 
 def shorten(text: str, most: int) -> str:

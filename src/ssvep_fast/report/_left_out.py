@@ -3,23 +3,31 @@
 import polars as pl
 
 from ssvep_fast.report._page import Page
+from ssvep_fast.report._sample import SCORED, absences
 from ssvep_fast.report._words import and_list, counted
-from ssvep_fast.stats._trials import ROW_FACTORS, is_rest, reasons_left_out, tally
+from ssvep_fast.stats._trials import ROW_FACTORS, is_rest, reasons_left_out
 
 
-def add_left_out(page: Page, trials: pl.DataFrame) -> None:
-    """The trials with a stimulus that have no score, and why."""
+def add_left_out(page: Page, trials: pl.DataFrame, sample: pl.DataFrame) -> None:
+    """The subjects, recordings and trials that have no score, and why."""
     page.section("Trials left out")
-    reasons = reasons_left_out(trials)
+    reasons, missing = reasons_left_out(trials), absences(sample)
+    counts = and_list((f"{n:,} ({reason})" for reason, n, _ in reasons.iter_rows()), 4)
+    n_shown = int(sample["n_trials"].sum())
+    lost_trials = [f"Left out, of {counted(n_shown, 'trial')}: {counts}."] if counts else []
+    if missing or lost_trials:
+        page.finding(" ".join(missing + lost_trials), "caution" if missing else "plain", lead=True)
+    if (silent := sample.remove(status=SCORED)).height:
+        page.table(silent.select("recording", "subject", "status"), "Recordings that give no score")
     if reasons.is_empty():
         page.text(
-            "None: every trial with a stimulus has a score."
+            "Every trial with a stimulus that was read has a score."
+            if silent.height
+            else "None: every trial with a stimulus has a score."
             if trials.height
             else "There are no trials."
         )
         return
-    counts = and_list((f"{n:,} ({reason})" for reason, n, _ in reasons.iter_rows()), 4)
-    page.finding(f"Left out, of {counted(tally(trials)[1], 'trial')}: {counts}.")
     page.table(reasons, "They keep their rows in the trial table, with the reason in its status.")
     lost = trials.filter(
         ~is_rest(trials, trials["snr"]), ~pl.col("snr").is_finite().fill_null(False)

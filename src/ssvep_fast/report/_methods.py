@@ -7,36 +7,35 @@ import polars as pl
 
 from ssvep_fast.io.eeg._names import bare_channel
 from ssvep_fast.pipeline._result import Done
+from ssvep_fast.report._findings import compared_factors
 from ssvep_fast.report._model_words import model_methods
-from ssvep_fast.report._words import and_list, counted, name_of
+from ssvep_fast.report._sample import SCORED, absences, names_in
+from ssvep_fast.report._test_tables import reported
+from ssvep_fast.report._words import and_list, counted, harmonics_text, name_of
 from ssvep_fast.scoring._units import UNITS
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
-from ssvep_fast.stats._trials import reasons_left_out, tally
+from ssvep_fast.stats._trials import reasons_left_out, row_noun
 from ssvep_fast.study._analysis import Analysis
 
 _MOST_NAMED, _MOST_EXCEPTIONS = 16, 6
 _TAPERS = {"boxcar": "rectangular", "blackmanharris": "Blackman-Harris", "flattop": "flat-top"}
 
 
-def sample_methods(trials: pl.DataFrame, subject: str | None) -> str:
-    """How many subjects and trials there were, and which were left out."""
-    n_scored, n_shown, n_rest = tally(trials)
-    sizes = [(subject, "subject"), ("recording", "recording")]
-    sources = [
-        counted(trials[c].drop_nulls().n_unique(), noun)
-        for c, noun in sizes
-        if c and c in trials.columns
-    ]
+def sample_methods(trials: pl.DataFrame, sample: pl.DataFrame) -> str:
+    """How many subjects and trials gave a score, and which did not."""
+    n_shown, n_scored, n_rest = sample.select("n_trials", "n_scored", "n_rest").sum().row(0)
+    sizes = {noun: len(names_in(sample, noun, SCORED)) for noun in ("subject", "recording")}
+    sources = " in ".join(counted(size, noun) for noun, size in sizes.items() if size)
     rest = f" and {n_rest:,} at rest" if n_rest else ""
-    origin = f", from {' in '.join(sources)}" if sources else ""
+    origin = f", of {sources}" if sources else ""
     reasons = and_list(f"{n:,} ({why})" for why, n, _ in reasons_left_out(trials).iter_rows())
-    outcome = (
-        f"{n_scored:,} were scored, and left out were {reasons}."
-        if reasons
-        else "None was left out."
-    )
-    return f"There were {counted(n_shown, 'trial')} with a stimulus{rest}{origin}. {outcome}"
+    shown = f"There were {counted(n_shown, 'trial')} with a stimulus{rest}"
+    sentences = [f"{shown}{origin}. None was left out."]
+    if reasons:
+        sentences = [f"{shown}. Scores came from {counted(n_scored, 'trial')}{origin}."]
+        sentences.append(f"Left out were {reasons}.")
+    return " ".join(sentences + absences(sample))
 
 
 def analysis_methods(done: Done, noise_level: float | None, window: float | None = None) -> str:
@@ -114,10 +113,11 @@ def _design(settings: Analysis) -> list[str]:
             "Noise bins that held a tag or a harmonic of one were replaced by the next ones."
         )
     if settings.averaged_by:
+        kept_apart = and_list(dict.fromkeys(["frequency", *settings.averaged_by]))
         sentences.append(
-            f"Each subject's trials were also averaged in time, for each frequency and "
-            f"{and_list(settings.averaged_by)}. The response was the average's amplitude less the "
-            "mean of the same neighbouring bins, summed over the scored harmonics."
+            f"Each subject's trials were also averaged in time, for each {kept_apart}. The "
+            "response was the average's amplitude less the mean of the same "
+            f"neighbouring bins, {harmonics_text(settings.harmonics)}."
         )
     return sentences
 
@@ -168,41 +168,45 @@ def significance_methods(settings: Analysis) -> str:
 
 def statistics_methods(statistics: Statistics) -> str:
     """Which tests were made, of what."""
-    if not statistics.factors:
+    tests = reported(statistics.anova).filter(status="ok")
+    factors = [name for name in compared_factors(statistics) if name in tests["factor"]]
+    if not factors and statistics.between.is_empty():
         return " ".join(model_methods(statistics))
     apart = f", separately for each {statistics.by}," if statistics.by else ""
-    sentences = [
-        f"The dependence of {name_of(statistics.value)} on {and_list(statistics.factors, 12)} was "
-        f"tested{apart} one factor at a time.",
-        *_tests("trials", set(statistics.anova.filter(status="ok")["unit"]), statistics),
-        *model_methods(statistics),
-    ]
+    value, sentences = name_of(statistics.value), []
+    if factors:
+        sentences.append(
+            f"The dependence of {value} on {and_list(factors, 12)} was tested{apart} one factor at "
+            "a time."
+        )
     if statistics.between.height:
-        sentences.append(f"The same tests compared {statistics.by} at each shared level.")
+        sentences.append(f"The values of {statistics.by} were compared at each shared level.")
+        tests = pl.concat([tests, reported(statistics.between).filter(status="ok")], how="diagonal")
+    sentences += _tests(f"{row_noun(statistics.trials)}s", tests) + model_methods(statistics)
     return " ".join([*sentences, _software(statistics.alpha)])
 
 
 def rating_methods(statistics: RatingStatistics) -> str:
     """How the ratings were compared."""
-    units = set(statistics.anova.filter(status="ok")["unit"])
     sentences = [
         "Each item's ratings were compared between the levels of each category.",
-        *_tests("ratings", units, statistics),
+        *_tests("ratings", reported(statistics.anova).filter(status="ok")),
         "Pearson correlations between items were taken over all pairs of subject and level.",
         _software(statistics.alpha),
     ]
     return " ".join(sentences)
 
 
-def _tests(rows: str, units: set[str], statistics: Statistics | RatingStatistics) -> list[str]:
-    over_subjects = set(statistics.anova.filter(status="ok", unit="subject")["test"])
+def _tests(rows: str, tests: pl.DataFrame) -> list[str]:
+    """Only the tests that the findings report."""
+    over_subjects, pooled = set(tests.filter(unit="subject")["test"]), tests.remove(unit="subject")
     sentences = []
-    if units - {"subject"}:
+    if set(pooled["test"]) - {"rm_anova"}:
         sentences.append(
             f"Pooled {rows} were compared by one-way ANOVA with Tukey's test, or by Welch's ANOVA "
             "with the Games-Howell test where Bartlett's test rejected equal variances (p < 0.05)."
         )
-    if statistics.anova.filter(status="ok", unit="trial", test="rm_anova").height:
+    if "rm_anova" in pooled["test"]:
         sentences.append("Levels that shared a trial were compared as repeated measures of it.")
     if "rm_anova" in over_subjects:
         sentences.append(
@@ -211,9 +215,10 @@ def _tests(rows: str, units: set[str], statistics: Statistics | RatingStatistics
         )
     if over_subjects - {"rm_anova"}:
         sentences.append(
-            "Where each subject had one level, their means were compared as independent groups."
+            "Where each subject had one level, their means were compared as independent groups, by "
+            "one-way ANOVA, or by Welch's where Bartlett's test rejected equal variances."
         )
-    if statistics.anova.filter(unit="subject")["note"].count():
+    if tests.filter(unit="subject")["note"].count():
         sentences.append(
             "Subjects who lacked a level were left out of that repeated-measures test."
         )

@@ -23,9 +23,14 @@ def add_model_section(
     if not words.tests:
         return
     page.section(f"{'Model' if statistics.formula else 'Interactions'}{suffix}")
+    for text, _ in words.asides():
+        page.text(text)
     tests = statistics.rows(statistics.model, part)
     page.table(show_terms(tests, ["term"], statistics.terms), model_legend(statistics))
-    for factors in _worth_plotting(words, trials):
+    wanted = _worth_plotting(words, trials)
+    if len(wanted) > _MOST_PLOTS:
+        page.text(f"The {_MOST_PLOTS} clearest of {len(wanted)} interactions are drawn.")
+    for factors in wanted[:_MOST_PLOTS]:
         subject = statistics.subject if tests["unit"][0] == "subject" else None
         figure = plot_interaction(
             trials, factors, value=statistics.value, subject=subject, alpha=statistics.alpha
@@ -68,4 +73,4 @@ def _worth_plotting(words: ModelWords, trials: pl.DataFrame) -> list[list[str]]:
         ):
             fitting.append(([across, *others], row[words.sure] < words.alpha))
     wanted = [factors for factors, shows in fitting if shows or words.statistics.formula]
-    return wanted[:_MOST_PLOTS] or [factors for factors, _ in fitting if len(factors) == 2][:1]
+    return wanted or [factors for factors, _ in fitting if len(factors) == 2][:1]

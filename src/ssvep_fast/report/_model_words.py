@@ -17,6 +17,7 @@ from ssvep_fast.report._words import (
 )
 from ssvep_fast.stats._angles import is_phase
 from ssvep_fast.stats._statistics import Statistics
+from ssvep_fast.stats._trials import row_noun
 
 _Row = dict[str, Any]
 _MOST_CELLS_NAMED = 4
@@ -130,7 +131,7 @@ class ModelWords:
         over = (
             f"across the {row['n']:,} subjects"
             if row["unit"] == "subject"
-            else "in the pooled trials"
+            else f"in these {counted(row['n'], row_noun(self.statistics.trials))}"
         )
         text = f"{self.opening('the')} effects of {and_list(term)} on {self.value} interact"
         text += f": this holds {over} ({_cite(row)})."
@@ -161,6 +162,12 @@ class ModelWords:
         first, *others = map(_cross, lost)
         rest = f" Nor was {and_list(others, 4)}: the table says why." if others else ""
         return [(f"{self.opening('the')} term {first} was not tested: {reason}.{rest}", "plain")]
+
+    def asides(self) -> list[Finding]:
+        """Of the interactions that nobody asked for, all that is said but the clear ones."""
+        if self.statistics.formula:
+            return []
+        return [each for each in self.interactions() + self.skipped() if each[1] != "effect"]
 
     def design(self) -> list[Finding]:
         """How the user's model was read, since a wrong guess would go unseen."""

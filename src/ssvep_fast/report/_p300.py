@@ -55,7 +55,10 @@ def p300_page(result: P300Result) -> Page:
         named = result.auc.with_columns(pl.col("method").replace(_METHODS))
         page.table(named.rename({"auc": "AUC", "sd": "SD", "n_folds": "folds"}))
         page.section("Responses")
-        page.figure(plot_p300_responses(epochs), "Mean of the filtered epochs, ± 1 standard error.")
+        caption = "Mean of the filtered epochs, ± 1 standard error."
+        if (n_channels := len(epochs.ch_names)) > _MOST_CHANNELS:
+            caption += f" These {_MOST_CHANNELS} of the {n_channels} channels differ most."
+        page.figure(plot_p300_responses(epochs), caption)
     if result.features is not None:
         page.section("Features")
         page.figure(

@@ -12,6 +12,7 @@ from ssvep_fast.report._findings import rating_findings
 from ssvep_fast.report._heatmap import draw_heatmap, label_columns, shorten
 from ssvep_fast.report._methods import rating_methods
 from ssvep_fast.report._page import Page
+from ssvep_fast.report._statistics import add_tests
 from ssvep_fast.report._style import (
     DIVERGING,
     INK,
@@ -20,7 +21,7 @@ from ssvep_fast.report._style import (
     add_colorbar,
     new_figure,
 )
-from ssvep_fast.report._test_tables import show_means, show_pairs, show_tests
+from ssvep_fast.report._test_tables import show_means, show_pairs
 from ssvep_fast.report._words import counted
 from ssvep_fast.stats._questionnaire import RatingStatistics
 
@@ -100,7 +101,7 @@ def _add_category(
     if described["level"].n_unique() <= _MOST_BARS_IN_A_GROUP:
         caption = f"{category}: mean rating ± SD (n − 1). Each dot is a subject."
         page.figure(plot_ratings(statistics, category, scale=scale), caption)
-    page.table(show_tests(statistics.anova.filter(category=category), ["item"]))
+    add_tests(page, statistics.anova.filter(category=category), ["item"])
     page.table(show_means(described, ["level", "item"]), "Means and SDs", folded=True)
     pairs = statistics.posthoc.filter(category=category)
     if pairs.height:

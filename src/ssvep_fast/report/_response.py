@@ -12,10 +12,17 @@ from ssvep_fast.report._words import and_list, counted, format_estimate, p_equal
 from ssvep_fast.stats._criteria import paired_effect
 from ssvep_fast.stats._describe import describe
 from ssvep_fast.stats._results import fisher, simes
-from ssvep_fast.stats._trials import TRIAL_KEYS
+from ssvep_fast.stats._trials import TRIAL_KEYS, count_trials
 
 ALPHA = 0.05
 _LOCKED_P = 0.01
+_RESPONSE = {
+    **dict.fromkeys(("subject", "unit"), pl.String),
+    "n": pl.Int64,
+    **dict.fromkeys(("mean", "ci_low", "ci_high"), pl.Float64),
+    **{"against": pl.String, "level": pl.Float64, "test": pl.String, "p": pl.Float64},
+    "is_above": pl.Boolean,
+}
 
 
 def rest_level(rest: pl.DataFrame | None, subject: str | None) -> float | None:
@@ -26,47 +33,91 @@ def rest_level(rest: pl.DataFrame | None, subject: str | None) -> float | None:
     return means.select(pl.col("snr").mean()).item()
 
 
-def report_response(
-    page: Page,
-    scored: pl.DataFrame,
-    rest: pl.DataFrame | None,
-    subject: str | None,
-    white_noise: float | None,
-) -> None:
-    """Against the subjects' own rest where there is any, and otherwise against simulated noise."""
+def response_table(
+    scored: pl.DataFrame, rest: pl.DataFrame | None, subject: str | None, white_noise: float | None
+) -> pl.DataFrame:
+    """SNR against the subjects' own rest where there is any, and otherwise against simulated noise.
+
+    The first row is the study's, and each subject's follows. `n` counts the `unit`s of a row.
+    """
     # A user's measure may be a difference, which has no logarithm.
     in_db = not any((table["snr"] <= 0).any() for table in (scored, rest) if table is not None)
     trials = _one_row_a_trial(scored, subject, in_db)
-    who = subject and "subject"
-    sample = sample_of(trials.with_columns(_all=0), "snr", level="_all", subject=who)
-    row = describe(sample, ["level"], ALPHA).row(0, named=True)
-    prefix, over = ("subject_", "subjects") if subject else ("", "trials")
-    mean, low, high = (row[prefix + name] for name in ("mean", "ci_low", "ci_high"))
-    text = f"averages {format_estimate(mean)}"
-    if low is not None:
-        text += f" (95 % interval over {over}: {format_estimate(low)} to {format_estimate(high)})"
-    tests = (
-        _against_rest(trials, _one_row_a_trial(rest, subject, in_db)) if rest is not None else None
+    means = describe(sample_of(trials, "snr", level="subject"), ["level"], ALPHA).select(
+        "n",
+        "mean",
+        "ci_low",
+        "ci_high",
+        subject=pl.col("level").cast(pl.String),
+        unit=pl.lit("trial"),
     )
+    study = means.with_columns(subject=pl.lit(None, pl.String))
+    if subject:
+        over = describe(means.select(level=0, value="mean"), ["level"], ALPHA)
+        study = over.select("n", "mean", "ci_low", "ci_high", unit=pl.lit("subject"))
+    table = pl.concat([study, *([means] if subject else [])], how="diagonal_relaxed")
+    tests = None if rest is None else _against_rest(trials, _one_row_a_trial(rest, subject, in_db))
     if tests is not None and tests["p"].count():
-        _report_against_rest(
-            page, text, tests, rest_level(rest, subject), trials["subject"].n_unique(), in_db
-        )
-    elif white_noise is None or low is None:
-        page.finding(f"SNR {text}.")
+        table = _with_rest_tests(table, tests, rest_level(rest, subject), in_db)
     else:
-        text += f", where simulated white noise gives {format_estimate(white_noise)}."
-        _conclude(page, low > white_noise, "noise", text)
-        if subject:
-            subjects = describe(sample_of(trials, "snr", level="subject"), ["level"], ALPHA)
-            weak = subjects.filter((pl.col("ci_low") <= white_noise).fill_null(True))["level"]
-            _name_weak(page, weak, subjects.height, "simulated white noise")
-    if "p_fdr" in scored.columns and (p := scored["p_fdr"]).count():
-        unit = "trial" if len(trials) == len(scored) else "row"
-        page.finding(
-            f"{(p < ALPHA).sum():,} of {counted(p.count(), unit)} with a p-value show a "
-            "response on their own, at a false-discovery rate of 5 %."
+        table = table.with_columns(
+            against=pl.lit(None if white_noise is None else "white noise", pl.String),
+            level=pl.lit(white_noise, pl.Float64),
+            is_above=pl.col("ci_low") > pl.lit(white_noise, pl.Float64),
         )
+    return pl.concat([pl.DataFrame(schema=_RESPONSE), table], how="diagonal_relaxed")
+
+
+def report_response(page: Page, response: pl.DataFrame) -> None:
+    """From the `response_table`."""
+    study, subjects = response.row(0, named=True), response[1:]
+    text = f"averages {format_estimate(study['mean'])}"
+    if study["ci_low"] is not None:
+        low, high = format_estimate(study["ci_low"]), format_estimate(study["ci_high"])
+        text += f" (95 % interval over {counted(study['n'], study['unit'])}: {low} to {high})"
+    if study["is_above"] is None:
+        page.finding(f"SNR {text}.")
+        return
+    level = format_estimate(study["level"])
+    if study["against"] == "rest":
+        what, baseline = "rest", "their own rest trials"
+        text += (
+            f", where the rest trials give {level} at the same frequencies ({study['test']}, "
+            f"{p_equals(study['p'])})."
+        )
+    else:
+        what, baseline = "noise", "simulated white noise"
+        text += f", where simulated white noise gives {level}."
+    tested = subjects.drop_nulls("against")
+    weak = tested.filter(~pl.col("is_above").fill_null(False))["subject"]
+    if n_without := subjects.height - tested.height:
+        text += f" Without rest trials, and so not in this test: {counted(n_without, 'subject')}."
+    if tested.height > 1 and weak.is_empty():
+        text += f" Each of the {tested.height:,} subjects scores above {baseline}."
+    if study["is_above"]:
+        claim = f"SNR at the stimulus frequency is above {what}"
+        page.finding(f"{claim}: it {text}", "effect", lead=True)
+    else:
+        page.finding(f"SNR is not clearly above {what}: it {text}", "caution", lead=True)
+    if len(weak):
+        page.finding(
+            f"The response is not clear in {len(weak):,} of {tested.height:,} subjects: at the 5 % "
+            f"level, it cannot be told from {baseline} for subject {and_list(weak)}. Nobody was "
+            "left out for that.",
+            "caution",
+            lead=True,
+        )
+
+
+def single_trials(scored: pl.DataFrame) -> str:
+    """How many show a response on their own; nothing if there are no p-values."""
+    if "p_fdr" not in scored.columns or not (p := scored["p_fdr"]).count():
+        return ""
+    unit = "trial" if count_trials(scored) == len(scored) else "row"
+    return (
+        f"{(p < ALPHA).sum():,} of {counted(p.count(), unit)} with a p-value show a response on "
+        "their own, at a false-discovery rate of 5 %."
+    )
 
 
 def _one_row_a_trial(table: pl.DataFrame, subject: str | None, in_db: bool) -> pl.DataFrame:
@@ -91,48 +142,28 @@ def _against_rest(trials: pl.DataFrame, rest: pl.DataFrame) -> pl.DataFrame:
     with np.errstate(all="ignore"):
         df = (error + rest_error) ** 2 / (error**2 / (n - 1) + rest_error**2 / (rest_n - 1))
         p = 2 * stdtr(df, -np.abs(mean - rest_mean) / np.sqrt(error + rest_error))
-    return both.select("subject", gain=mean - rest_mean, p=pl.Series(p, nan_to_null=True))
+    tests = both.select("subject", gain=mean - rest_mean, p=pl.Series(p, nan_to_null=True))
+    levels = rest.group_by("subject").agg(level=pl.col("snr").mean())
+    return tests.join(levels, "subject", maintain_order="left")
 
 
-def _report_against_rest(
-    page: Page, text: str, tests: pl.DataFrame, level: float | None, n_subjects: int, in_db: bool
-) -> None:
-    gains, p, name = tests["gain"].to_numpy(), tests["p"][0], "Welch's t-test of the trials"
-    if len(gains) > 1:
-        p, name = paired_effect(gains[None])[1].item(), "paired t-test of the subjects"
-    text += (
-        f", where the rest trials give {format_estimate(level)} at the same frequencies "
-        f"({name}{' in dB' * in_db}, {p_equals(p)})."
-    )
-    _conclude(page, bool(p < ALPHA and gains.mean() > 0), "rest", text)
-    if n_subjects > 1:
-        is_clear = ((pl.col("p") < ALPHA) & (pl.col("gain") > 0)).fill_null(False)
-        _name_weak(page, tests.filter(~is_clear)["subject"], tests.height, "their own rest trials")
-    if n_without := n_subjects - tests.height:
-        page.finding(
-            f"Without rest trials, and so not in this test: {counted(n_without, 'subject')}."
+def _with_rest_tests(
+    table: pl.DataFrame, tests: pl.DataFrame, level: float | None, in_db: bool
+) -> pl.DataFrame:
+    scale = " in dB" * in_db
+    tests = tests.with_columns(test=pl.lit(f"Welch's t-test of the trials{scale}"))
+    study = tests.head(1).with_columns(subject=pl.lit(None, pl.String), level=level)
+    if tests.height > 1:
+        gains = tests["gain"].to_numpy()
+        study = study.with_columns(
+            gain=gains.mean(),
+            p=paired_effect(gains[None])[1].item(),
+            test=pl.lit(f"paired t-test of the subjects{scale}"),
         )
-
-
-def _conclude(page: Page, is_above: bool, what: str, text: str) -> None:
-    if is_above:
-        page.finding(
-            f"SNR at the stimulus frequency is above {what}: it {text}", "effect", lead=True
-        )
-    else:
-        page.finding(f"SNR is not clearly above {what}: it {text}", "caution", lead=True)
-
-
-def _name_weak(page: Page, weak: pl.Series, n_subjects: int, what: str) -> None:
-    if weak.is_empty():
-        page.finding(f"Each of the {n_subjects:,} subjects scores above {what}.")
-        return
-    page.finding(
-        f"The response is not clear in {len(weak):,} of {n_subjects:,} subjects: at the 5 % "
-        f"level, it cannot be told from {what} for subject {and_list(weak)}. Nobody was left out "
-        "for that.",
-        "caution",
-        lead=True,
+    is_above = ((pl.col("p") < ALPHA) & (pl.col("gain") > 0)).fill_null(False)
+    tests = pl.concat([study, tests]).with_columns(against=pl.lit("rest"), is_above=is_above)
+    return table.join(
+        tests.drop("gain"), "subject", "left", nulls_equal=True, maintain_order="left"
     )
 
 

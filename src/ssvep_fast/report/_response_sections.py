@@ -7,11 +7,10 @@ import polars as pl
 from ssvep_fast._errors import InputError
 from ssvep_fast.report._cluster_words import cluster_findings
 from ssvep_fast.report._complex import add_channel_section, add_complex_section
-from ssvep_fast.report._complex_words import complex_findings, complex_methods
+from ssvep_fast.report._complex_words import complex_findings, complex_methods, locking_findings
 from ssvep_fast.report._curve_words import curve_findings, curve_methods
 from ssvep_fast.report._curves import add_curve_section
 from ssvep_fast.report._page import Page
-from ssvep_fast.report._parts import MOST_PARTS_TOLD
 from ssvep_fast.report._response_tables import ResponseTables, coherence_findings
 from ssvep_fast.report._scalp import Positions, plot_scalp
 from ssvep_fast.stats._angles import circular_mean
@@ -24,18 +23,16 @@ def add_response_sections(
     subject: str | None,
     positions: Positions | None,
 ) -> None:
-    """With their findings."""
+    """Curves and coherence were asked for by name, so their findings lead the page."""
     findings = []
     if tables.tests:
-        findings += complex_findings(tables.tests)
-        add_complex_section(page, tables.tests)
+        findings += locking_findings(tables.tests)
+        add_complex_section(page, tables.tests, complex_findings(tables.tests))
         if tables.channels:
             add_channel_section(page, tables.channels, tables.tests.value[0], positions)
         if tables.channels and tables.channels.clusters is not None:
-            told = cluster_findings(tables.channels.clusters, tables.alpha)[:MOST_PARTS_TOLD]
-            findings += [
-                (f"In amplitude and phase over the channels: {t}", tone) for t, tone in told
-            ]
+            told = cluster_findings(tables.channels.clusters, tables.alpha)
+            page.items(f"In amplitude and phase over the channels: {text}" for text, _ in told)
     if tables.curves:
         findings += curve_findings(tables.curves)
         add_curve_section(page, tables.curves)

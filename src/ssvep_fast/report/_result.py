@@ -7,10 +7,11 @@ from functools import cached_property
 import polars as pl
 
 from ssvep_fast.pipeline._result import Done
-from ssvep_fast.report._averages import AverageTables
+from ssvep_fast.report._averages import AverageTables, compare_averages
 from ssvep_fast.report._quality import QualityTables
-from ssvep_fast.report._response import rest_level
+from ssvep_fast.report._response import response_table, rest_level
 from ssvep_fast.report._response_tables import ResponseTables
+from ssvep_fast.report._sample import sample_table
 from ssvep_fast.report._scalp import Positions
 from ssvep_fast.report._spectra import ScalpTables
 from ssvep_fast.scoring._spectra import Spectra
@@ -58,3 +59,34 @@ class AnalysisResult:
     @cached_property
     def rest_level(self) -> float | None:
         return rest_level(self.rest, self.subject)
+
+    @cached_property
+    def sample(self) -> pl.DataFrame:
+        return sample_table(self.trials, self.subject_column, self.done.failed)
+
+    @cached_property
+    def response(self) -> pl.DataFrame | None:
+        if self.scored.is_empty():
+            return None
+        rest = self.rest if self.rest_level else None
+        return response_table(self.scored, rest, self.subject, self.noise_level)
+
+    @cached_property
+    def average_statistics(self) -> Statistics | None:
+        if not (self.averages and self.subject):
+            return None
+        alpha = self.statistics.alpha if self.statistics else 0.05
+        return compare_averages(self.averages, self.done.settings, self.subject, alpha)
+
+    def quoted_tables(self) -> dict[str, pl.DataFrame]:
+        """Those that are made for the report's sentences, to be written beside it."""
+        tables = {"sample": self.sample}
+        if self.response is not None:
+            tables["response"] = self.response
+        if tests := self.average_statistics:
+            tables["averages_anova"] = tests.anova.filter(unit="subject")
+            tables["averages_descriptives"] = tests.descriptives
+            if tests.model.height:
+                tables["averages_model"] = tests.model
+                tables["averages_simple_effects"] = tests.simple_effects
+        return tables

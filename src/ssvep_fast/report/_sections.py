@@ -3,7 +3,7 @@
 import polars as pl
 
 from ssvep_fast.preprocessing._laplacian import UNIT as LAPLACIAN_UNIT
-from ssvep_fast.report._averages import add_averages_section
+from ssvep_fast.report._averages import add_averages_section, average_findings
 from ssvep_fast.report._factor_plots import plot_factor, plot_subjects
 from ssvep_fast.report._findings import statistics_findings
 from ssvep_fast.report._left_out import add_left_out
@@ -14,38 +14,41 @@ from ssvep_fast.report._methods import (
 )
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._quality import add_quality
-from ssvep_fast.report._response import report_response
+from ssvep_fast.report._response import report_response, single_trials
 from ssvep_fast.report._response_sections import add_response_sections, response_methods
 from ssvep_fast.report._result import AnalysisResult
+from ssvep_fast.report._sample import contributors, names_in
 from ssvep_fast.report._spectra import add_spectra_sections
 from ssvep_fast.report._statistics import add_dropped_frames, add_statistics_sections, methods_of
 from ssvep_fast.report._words import and_list
 from ssvep_fast.scoring._units import shared_unit
 from ssvep_fast.stats._results import MOST_LEVELS
-from ssvep_fast.stats._trials import tally
 from ssvep_fast.study._recorded import RETIMED
 
 
 def facts(page: Page, result: AnalysisResult) -> None:
-    trials, scored = result.trials, result.scored
-    for label, column in (("Subjects", result.subject), ("Recordings", "recording")):
-        if column in trials.columns:
-            page.facts({label: f"{trials[column].drop_nulls().n_unique():,}"})
-    n_scored, n_shown, n_rest = tally(trials)
+    sample = result.sample
+    if len(names_in(sample, "subject")) > 1:
+        page.facts({"Subjects": contributors(sample, "subject")})
+    if names_in(sample, "recording"):
+        page.facts({"Recordings": contributors(sample, "recording")})
+    n_shown, n_scored, n_rest = sample.select("n_trials", "n_scored", "n_rest").sum().row(0)
     page.facts({"Trials scored": f"{n_scored:,} of {n_shown:,}"})
     page.facts({"Rest trials": f"{n_rest:,}"} if n_rest else {})
-    page.facts({"Mean SNR": scored["snr"].mean(), "Median SNR": scored["snr"].median()})
+    page.facts({"Mean SNR": None if result.response is None else result.response["mean"][0]})
+    page.facts({"Median SNR": result.scored["snr"].median()})
     levels = {"At rest": result.rest_level, "White noise": result.noise_level}
     page.facts({name: level for name, level in levels.items() if level is not None})
 
 
 def findings(page: Page, result: AnalysisResult) -> None:
-    if result.scored.is_empty():
+    if result.response is None:
         page.finding("No trial could be scored. The reasons are below.", "caution")
         return
-    rest = result.rest if result.rest_level else None
-    report_response(page, result.scored, rest, result.subject, result.noise_level)
-    for finding in statistics_findings(result.statistics) if result.statistics else ():
+    report_response(page, result.response)
+    for finding in statistics_findings(result.statistics, brief=True) if result.statistics else ():
+        page.finding(*finding, lead=True)
+    for finding in average_findings(result.average_statistics, result.done.settings):
         page.finding(*finding, lead=True)
     if result.region_levels:
         page.finding(_region_levels(result))
@@ -62,12 +65,13 @@ def _region_levels(result: AnalysisResult) -> str:
 
 
 def left_out(page: Page, result: AnalysisResult) -> None:
-    add_left_out(page, result.trials)
+    add_left_out(page, result.trials, result.sample)
 
 
 def averages(page: Page, result: AnalysisResult) -> None:
     if result.averages and result.scored.height:
-        add_averages_section(page, result.averages, result.done.settings, result.subject)
+        settings, tests = result.done.settings, result.average_statistics
+        add_averages_section(page, result.averages, settings, result.subject, tests)
 
 
 def responses(page: Page, result: AnalysisResult) -> None:
@@ -81,7 +85,10 @@ def responses(page: Page, result: AnalysisResult) -> None:
 def spectra(page: Page, result: AnalysisResult) -> None:
     if result.spectra is not None and result.scored.height:
         unit, is_retimed = shared_unit(result.done.kinds), RETIMED in result.done.steps
-        add_spectra_sections(page, result.spectra, result.positions, result.scalp, unit, is_retimed)
+        harmonics = result.done.settings.harmonics
+        add_spectra_sections(
+            page, result.spectra, result.positions, result.scalp, unit, is_retimed, harmonics
+        )
 
 
 def scores(page: Page, result: AnalysisResult) -> None:
@@ -92,6 +99,9 @@ def scores(page: Page, result: AnalysisResult) -> None:
         page.section("Subjects")
         figure = plot_subjects(scored, subject=subject, noise_level=level)
         page.figure(figure, "Each subject's mean SNR, with its 95 % interval over trials.")
+    if text := single_trials(scored):
+        page.section("Single trials")
+        page.text(text)
     n_figures = len(page.figures)
     if result.statistics:
         add_statistics_sections(page, result.statistics, level)
@@ -126,7 +136,7 @@ def gaze(page: Page, result: AnalysisResult) -> None:
 def methods(page: Page, result: AnalysisResult) -> None:
     settings, scored = result.done.settings, result.scored
     sentences = [
-        sample_methods(result.trials, result.subject_column),
+        sample_methods(result.trials, result.sample),
         analysis_methods(result.done, result.noise_level),
     ]
     if result.quality and result.quality.repairs:
@@ -139,6 +149,9 @@ def methods(page: Page, result: AnalysisResult) -> None:
         sentences.append(significance_methods(settings))
     if result.statistics and scored.height:
         sentences.append(methods_of(result.statistics))
+    if result.average_statistics:
+        factors = and_list(result.average_statistics.factors)
+        sentences.append(f"The averages' amplitudes were compared over subjects, by {factors}.")
     if result.responses:
         sentences += response_methods(result.responses, settings.coherence_with)
     if result.region_levels:

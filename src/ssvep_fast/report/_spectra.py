@@ -11,7 +11,7 @@ from ssvep_fast.report._page import Page
 from ssvep_fast.report._response import phase_locking
 from ssvep_fast.report._scalp import MOST_MAPS, Positions, locate, plot_scalp
 from ssvep_fast.report._spectrum_plots import MOST_SPECTRA, mean_over_trials, plot_spectra
-from ssvep_fast.report._words import and_list
+from ssvep_fast.report._words import and_list, harmonics_text
 from ssvep_fast.scoring._spectra import Spectra
 from ssvep_fast.scoring._units import AmplitudeUnit
 
@@ -34,6 +34,7 @@ def add_spectra_sections(
     scalp: ScalpTables | None,
     unit: AmplitudeUnit,
     is_retimed: bool,
+    harmonics: int,
 ) -> None:
     """Spectra, and scalp maps where the channels' places are known."""
     n_frequencies = spectra.spectra["frequency"].drop_nulls().n_unique()
@@ -60,7 +61,8 @@ def add_spectra_sections(
     if spectra.tagging.height:
         locked = 100.0 * (pl.col("t2circ_p") < 0.05)
         _add_tagging(page, spectra.tagging.with_columns(locked=locked), unit)
-    _add_scalp(page, spectra.channels.drop_nulls("frequency"), positions, scalp or ScalpTables([]))
+    channels = spectra.channels.drop_nulls("frequency")
+    _add_scalp(page, channels, positions, scalp or ScalpTables([]), harmonics)
 
 
 def _part(most: int, count: int, noun: str = "frequencies") -> str:
@@ -83,7 +85,11 @@ def _add_tagging(page: Page, tagging: pl.DataFrame, unit: AmplitudeUnit) -> None
 
 
 def _add_scalp(
-    page: Page, channels: pl.DataFrame, positions: Positions | None, scalp: ScalpTables
+    page: Page,
+    channels: pl.DataFrame,
+    positions: Positions | None,
+    scalp: ScalpTables,
+    harmonics: int,
 ) -> None:
     means = mean_over_trials(channels, ["channel"], ["snr"]).drop_nulls()
     if means.height < 2:
@@ -94,7 +100,7 @@ def _add_scalp(
     page.text(f"Taken one channel at a time, SNR is highest at {best}.")
     places = locate(means["channel"], positions)
     if places:
-        _add_maps(page, channels, positions, scalp)
+        _add_maps(page, channels, positions, scalp, harmonics)
     if unplaced := [name for name in means["channel"] if name not in places]:
         missing = f"No position is known for {and_list(unplaced)}."
         page.text(
@@ -103,15 +109,19 @@ def _add_scalp(
             else "There is no scalp map: the channels have neither positions nor 10-05 names."
         )
     if scalp.clusters is not None:
-        for text, tone in cluster_findings(scalp.clusters):
-            page.finding(f"Over the channels: {text}", tone)
+        for text, _ in cluster_findings(scalp.clusters):
+            page.text(f"Over the channels: {text}")
         page.table(scalp.clusters, "Clusters of neighbouring channels", folded=True)
     table = ranked.rename({"channel": "Channel", "snr": "Mean SNR", "n_trials": "Trials"})
     page.table(table, "SNR of each channel", max_rows=512, folded=True)
 
 
 def _add_maps(
-    page: Page, channels: pl.DataFrame, positions: Positions | None, scalp: ScalpTables
+    page: Page,
+    channels: pl.DataFrame,
+    positions: Positions | None,
+    scalp: ScalpTables,
+    harmonics: int,
 ) -> None:
     maps = {
         "scalp": (
@@ -124,8 +134,8 @@ def _add_maps(
             scalp.evoked,
             scalp.evoked_column,
             scalp.conditions,
-            "Amplitude of each recording's average above the neighbouring bins, summed over "
-            "harmonics.",
+            "Amplitude of each recording's average above the neighbouring bins, "
+            f"{harmonics_text(harmonics)}.",
         ),
         "patterns": (
             scalp.patterns,

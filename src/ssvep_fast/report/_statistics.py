@@ -1,5 +1,6 @@
 """The sections on a table's factors, and the page of the `stats` command."""
 
+from dataclasses import replace
 from importlib.metadata import version
 
 import polars as pl
@@ -14,13 +15,20 @@ from ssvep_fast.report._cell_plots import (
 )
 from ssvep_fast.report._extra_tests import extra_methods
 from ssvep_fast.report._factor_plots import plot_factor
-from ssvep_fast.report._findings import MOST_PARTS_SHOWN, left_out_findings, statistics_findings
+from ssvep_fast.report._findings import (
+    MOST_PARTS_SHOWN,
+    compared_factors,
+    left_out_findings,
+    statistics_findings,
+)
 from ssvep_fast.report._frame_plot import plot_dropped_frames
 from ssvep_fast.report._interaction_plots import plot_between
 from ssvep_fast.report._methods import statistics_methods
 from ssvep_fast.report._model import add_model_section, model_legend
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._test_tables import (
+    is_reported,
+    reported,
     show_means,
     show_pairs,
     show_ranks,
@@ -32,7 +40,7 @@ from ssvep_fast.report._words import and_list, counted, format_value, level_text
 from ssvep_fast.stats._angles import circular_mean, is_phase
 from ssvep_fast.stats._results import MOST_LEVELS
 from ssvep_fast.stats._statistics import Statistics
-from ssvep_fast.stats._trials import count_trials, trial_numbers
+from ssvep_fast.stats._trials import count_trials, row_noun, trial_numbers
 
 _MOST_COMBINED_FACTORS = 4
 
@@ -72,25 +80,25 @@ def statistics_page(statistics: Statistics, *, source: str = "") -> Page:
 def start_statistics_page(statistics: Statistics, source: str) -> Page:
     """All but the methods, which come last."""
     page = Page(f"Statistics of {name_of(statistics.value)}", source)
-    trials = statistics.trials
-    page.facts({"Trials used": f"{count_trials(trials, statistics.subject):,}"})
+    trials, rows = statistics.trials, f"{row_noun(statistics.trials)}s"
+    page.facts({f"{rows.capitalize()} used": f"{count_trials(trials, statistics.subject):,}"})
     if statistics.subject:
         page.facts({"Subjects": f"{trials[statistics.subject].drop_nulls().n_unique():,}"})
     values = pl.col(statistics.value)
     mean = trials.select(circular_mean(values) if is_phase(statistics.value) else values.mean())
     page.facts({"Factors": len(statistics.factors), "Mean": mean.item()})
-    for finding in statistics_findings(statistics) + left_out_findings(statistics):
+    for finding in statistics_findings(statistics, brief=True) + left_out_findings(statistics):
         page.finding(*finding, lead=True)
     if not statistics.subject:
         page.notice(
-            "All trials are taken as independent. If they come from several people, name the "
+            f"All {rows} are taken as independent. If they come from several people, name the "
             "subject column to get the repeated-measures test, which is the one that generalises."
         )
-    page.section("Trials left out")
+    page.section(f"{rows.capitalize()} left out")
     if statistics.left_out.is_empty():
-        page.text("None: every trial with a stimulus was used.")
+        page.text(f"None: every {row_noun(trials)} with a stimulus was used.")
     else:
-        noun = "Trials" if trial_numbers(trials, statistics.subject) is None else "Rows"
+        noun = rows.capitalize() if trial_numbers(trials, statistics.subject) is None else "Rows"
         names = {"reason": "Reason", "n": noun, "left_out_of": "Left out of"}
         page.table(statistics.left_out.rename(names))
     add_statistics_sections(page, statistics)
@@ -141,7 +149,7 @@ def _add_factors(page: Page, statistics: Statistics, noise_level: float | None) 
             f"{statistics.by} has {len(parts):,} values, too many to plot one by one. "
             "The tables written beside this page hold every result."
         )
-        page.table(show_tests(statistics.anova, statistics.anova.columns[:2]), _legend(statistics))
+        add_tests(page, statistics.anova, statistics.anova.columns[:2], _legend(statistics))
         if statistics.terms:
             terms = show_terms(statistics.model, statistics.model.columns[:2], statistics.terms)
             page.table(terms, model_legend(statistics))
@@ -151,7 +159,7 @@ def _add_factors(page: Page, statistics: Statistics, noise_level: float | None) 
             # The model that was asked for comes first, and interactions after their factors.
             if statistics.formula:
                 add_model_section(page, statistics, part, trials, suffix)
-            if statistics.factors:
+            if compared_factors(statistics):
                 _add_part(page, statistics, part, trials, suffix, noise_level)
             if not statistics.formula:
                 add_model_section(page, statistics, part, trials, suffix)
@@ -159,16 +167,26 @@ def _add_factors(page: Page, statistics: Statistics, noise_level: float | None) 
         _add_between(page, statistics, len(parts))
 
 
+def add_tests(page: Page, tests: pl.DataFrame, keys: list[str], caption: str = "") -> None:
+    """The tests to report, and the pooled ones folded under them."""
+    page.table(show_tests(reported(tests), keys), caption)
+    pooled = tests.filter(~is_reported(tests), pl.col("unit") != "subject")
+    if pooled.height:
+        caption = "Pooled tests, which speak only of the people who were measured"
+        page.table(show_tests(pooled, keys), caption, folded=True)
+
+
 def _legend(statistics: Statistics) -> str:
     text = f"Intervals cover {100 - 100 * statistics.alpha:g} %. "
     if is_phase(statistics.value):
         return "Phases are tested by their cosines and sines, so their spread counts too."
-    if not statistics.subject:
-        return text + "η² is the share of the trials' variance that the factor explains."
+    if "subject" not in reported(statistics.anova)["unit"]:
+        noun = row_noun(statistics.trials)
+        return text + f"η² is the share of the {noun}s' variance that the factor explains."
     return text + (
-        "η² is a share of the trials' variance in the pooled test, and of the variance within "
-        "subjects' means in the repeated-measures test, so the two are not comparable. "
-        "There, p follows from multiplying both df by ε."
+        "η² is the share of the variance of the subjects' means that the factor explains. For "
+        "repeated measures that is the variance within subjects, and p follows from multiplying "
+        "both df by ε."
     )
 
 
@@ -183,7 +201,7 @@ def _add_part(
     value = name_of(statistics.value)
     page.section(f"Factors{suffix}")
     tests = statistics.rows(statistics.anova, part)
-    page.table(show_tests(tests, ["factor"]), _legend(statistics))
+    add_tests(page, tests, ["factor"], _legend(statistics))
     varied = [f for f in statistics.factors if 1 < trials[f].drop_nulls().n_unique() <= MOST_LEVELS]
     for factor in varied:
         subject = None if factor == statistics.subject else statistics.subject
@@ -196,7 +214,8 @@ def _add_part(
             alpha=statistics.alpha,
         )
         marks = " Marks are subjects' means." if subject else ""
-        caption = f"{value} by {factor}{suffix}. Boxes span the middle half of the trials.{marks}"
+        boxes = f"Boxes span the middle half of the {row_noun(trials)}s."
+        caption = f"{value} by {factor}{suffix}. {boxes}{marks}"
         if is_phase(statistics.value):
             caption = f"{value} by {factor}{suffix}. The longer a mean's line, the more they agree."
         page.figure(figure, caption, name=f"{factor}{suffix}")
@@ -216,12 +235,17 @@ def _add_pairs(page: Page, statistics: Statistics, part: str | None) -> None:
     if pairs.is_empty():
         return
     page.heading("Which levels differ")
-    above = ", and above it the tests over subjects" if statistics.subject else ""
-    caption = (
-        "p-values of each pair of levels, corrected within the factor. "
-        f"Below the diagonal are the tests of pooled trials{above}."
+    keys = [*statistics.anova.columns[: 1 + bool(statistics.by)], "unit"]
+    answers = statistics.posthoc.join(
+        reported(statistics.anova), keys, "semi", maintain_order="left"
     )
-    page.figure(plot_posthoc(statistics, part=part), caption, name=f"pairs {part or ''}")
+    if units := set(statistics.rows(answers, part)["unit"]):
+        over = "over subjects" if units == {"subject"} else "that the table above has"
+        caption = (
+            f"p-values of each pair of levels in the tests {over}, corrected within the factor."
+        )
+        figure = plot_posthoc(replace(statistics, posthoc=answers), part=part)
+        page.figure(figure, caption, name=f"pairs {part or ''}")
     page.table(show_pairs(pairs, ["factor"]), "Differences and effect sizes", folded=True)
 
 
@@ -232,7 +256,9 @@ def _add_combinations(
     value = name_of(statistics.value)
     factors = [factor for factor in statistics.factors if factor in ranked[:_MOST_COMBINED_FACTORS]]
     figure = plot_combinations(trials, factors, value=statistics.value)
-    page.figure(figure, f"Mean {value} for each pair of {and_list(factors)}.")
+    which = f", the {len(factors)} of {len(ranked)} factors with the largest pooled effects"
+    which *= len(factors) < len(ranked)
+    page.figure(figure, f"Mean {value} for each pair of {and_list(factors)}{which}.")
     # The factor with most levels makes the panels, unless they would be too many.
     sizes = {factor: trials[factor].drop_nulls().n_unique() for factor in ranked[:3]}
     three = sorted(sizes, key=lambda factor: (sizes[factor] > MOST_PANELS, -sizes[factor]))
@@ -260,7 +286,7 @@ def _add_between(page: Page, statistics: Statistics, n_parts: int) -> None:
         page.figure(plot_between(statistics), caption)
     keys = ["factor", "level"]
     caption = f"The effect of {statistics.by} at each shared level."
-    page.table(show_tests(statistics.between, keys), caption)
+    add_tests(page, statistics.between, keys, caption)
     if statistics.between_posthoc.height:
         pairs = show_pairs(statistics.between_posthoc, keys)
         page.table(pairs, "Differences and effect sizes", folded=True)

@@ -12,7 +12,9 @@ from ssvep_fast.pipeline._verdict import cell_name, describe_choice, good_enough
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._sweep_plots import (
     LABELS,
+    MOST_CURVES,
     MOST_SERIES,
+    MOST_SKIPS,
     alike,
     criterion,
     plot_bin_grid,
@@ -144,6 +146,8 @@ def _add_windows(
     )
     if subjects is not None and subjects["subject"].n_unique() > 1:
         caption = "Each subject's own curve, at the best cell's other settings. The mean is bold."
+        if (n_subjects := subjects["subject"].n_unique()) > MOST_CURVES:
+            caption += f" {MOST_CURVES} of the {n_subjects:,} subjects are shown."
         page.figure(plot_subject_curves(subjects), caption, name="subjects")
     on_grid = order.filter(pl.col("method").is_in([n for n, m in MEASURES.items() if m.on_grid]))
     if on_grid.is_empty():
@@ -201,6 +205,8 @@ def _add_heat_maps(page: Page, summary: pl.DataFrame, order: pl.DataFrame) -> No
                 value == "auc" and bool(cells["p_vs_best"].count())
             )
             caption = f"{LABELS[value]}: {name}. The highest cell is outlined.{dots}"
+            if (n_skips := cells["n_skip"].n_unique()) > MOST_SKIPS:
+                caption += f" {MOST_SKIPS} of the {n_skips} numbers of skipped bins are shown."
             page.figure(plot_sweep(cells, value=value), caption, name=f"{value} {name}")
 
 

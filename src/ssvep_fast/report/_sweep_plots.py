@@ -37,8 +37,8 @@ LABELS = {
     "noise": "SNR of pure noise",
 }
 MOST_SERIES = 6
-_MOST_PANELS = 9
-_MOST_CURVES = 60
+MOST_SKIPS = 9
+MOST_CURVES = 60
 
 
 def criterion(summary: pl.DataFrame) -> str:
@@ -98,7 +98,7 @@ def plot_sweep(summary: pl.DataFrame, *, value: str = "mean_over_noise") -> Figu
         raise InputError("There is nothing to plot: no cell has a score.")
     best = scored.row(0, named=True)
     windows, sizes = (summary[name].unique().sort().to_list() for name in ("window", "n_neighbors"))
-    skips = scored["n_skip"].unique(maintain_order=True).head(_MOST_PANELS).sort()
+    skips = scored["n_skip"].unique(maintain_order=True).head(MOST_SKIPS).sort()
     width = min(PAGE_WIDTH_IN, 2 + len(skips) * max(2.0, 0.5 * len(sizes)))
     height = min(5.0, max(2.2, 1.1 + 0.24 * len(windows)))
     figure, panels = new_panels(len(skips), width=width, height=height)
@@ -178,7 +178,7 @@ def plot_subject_curves(subjects: pl.DataFrame) -> Figure:
     value = "auc" if subjects["auc"].count() else "mean"
     figure, ax = new_figure(width=PAGE_WIDTH_IN, height=3.3)
     curves = subjects.sort("window").partition_by("subject", maintain_order=True)
-    for i, own in enumerate(curves[:_MOST_CURVES]):
+    for i, own in enumerate(curves[:MOST_CURVES]):
         named: dict[str, Any] = {"color": colour(i), "label": shorten(own["subject"][0], 20)}
         ax.plot(
             own["window"],

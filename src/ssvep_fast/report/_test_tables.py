@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from ssvep_fast.report._words import TEST_NAMES, format_estimate, format_value
+from ssvep_fast.stats._repeated import ONE_SUBJECT
 
 _Row = Mapping[str, Any]
 
@@ -13,6 +14,31 @@ _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(("effect", "icc", "consistency"), "{:.3f}".format),
     "phase": "{:z.0f}".format,
 }
+
+
+def is_reported(tests: pl.DataFrame) -> pl.Series:
+    """Which rows of `anova` or `between` answer their question.
+
+    They are the tests over subjects. The pooled one stands in only where there is one subject, or
+    none is named: it would otherwise claim more than the study shows.
+    """
+    keys = tests.columns[: min(map(tests.columns.index, ("test", "unit")))]
+    question = pl.struct(keys) if keys else pl.lit(0)
+    over_subjects = (pl.col("unit") == "subject") & ~pl.col("status").str.ends_with(ONE_SUBJECT)
+    is_made = over_subjects & (pl.col("status") == "ok")
+    chosen = (
+        pl.when(is_made.any().over(question))
+        .then(is_made)
+        .when(over_subjects.any().over(question))
+        .then(over_subjects)
+        .otherwise(pl.col("unit") != "subject")
+    )
+    return tests.select(chosen).to_series()
+
+
+def reported(tests: pl.DataFrame) -> pl.DataFrame:
+    """Those rows."""
+    return tests.filter(is_reported(tests))
 
 
 def show_tests(tests: pl.DataFrame, keys: list[str]) -> pl.DataFrame:

@@ -15,6 +15,7 @@ from ssvep_fast.report._course_plots import plot_time_courses
 from ssvep_fast.report._left_out import add_left_out
 from ssvep_fast.report._methods import analysis_methods, sample_methods
 from ssvep_fast.report._page import Page
+from ssvep_fast.report._sample import sample_table
 from ssvep_fast.report._words import counted, name_of
 from ssvep_fast.study._schema import Factors
 
@@ -55,11 +56,12 @@ def timecourse_page(
         "difference, but not where it begins or ends."
     )
     page.table(clusters, "Every cluster", folded=True)
-    add_left_out(page, trials)
+    sample = sample_table(trials, subject, done.failed)
+    add_left_out(page, trials, sample)
     page.section("Methods")
     step = f"{sliding.step:g} s" if n_positions > 1 else "none"
     sentences = [
-        sample_methods(trials, subject),
+        sample_methods(trials, sample),
         analysis_methods(done, None, window),
         f"The window took {counted(n_positions, 'position')}, in steps of {step}.",
     ]

@@ -27,13 +27,17 @@ TEST_NAMES = {
     "kruskal": "Kruskal–Wallis",
     "mann_whitney": "Mann–Whitney",
 }
-_SUMMED = {unit.column("baseline_subtracted"): unit.symbol for unit in UNITS.values()}
-_NAMES = {**dict.fromkeys(_SUMMED, "summed amplitude"), "snr": "SNR", "snr_db": "SNR"}
+_ABOVE_BASELINE = {unit.column("baseline_subtracted"): unit.symbol for unit in UNITS.values()}
+_NAMES = {
+    **dict.fromkeys(_ABOVE_BASELINE, "amplitude above baseline"),
+    "snr": "SNR",
+    "snr_db": "SNR",
+}
 _UNITS = {
     "snr": "power ratio",
     "max_snr": "power ratio",
     "snr_db": "dB",
-    **_SUMMED,
+    **_ABOVE_BASELINE,
     "frequency": "Hz",
     "pixel_surface": "px",
 }
@@ -89,6 +93,13 @@ def unit_of(column: str) -> str:
 def with_unit(amplitude: float, column: str) -> str:
     """`0.137 µV`, for a sentence."""
     return f"{format_estimate(amplitude)} {unit_of(column)}".rstrip()
+
+
+def harmonics_text(harmonics: int) -> str:
+    """Where an amplitude was measured, given the setting `harmonics`."""
+    if harmonics == 1:
+        return "at the stimulus frequency alone"
+    return f"summed over up to {harmonics} harmonics, counting the fundamental"
 
 
 def axis_label(column: str) -> str:

@@ -14,6 +14,7 @@ from ssvep_fast.stats._design import (
     find_covariates,
     guess_factors,
     select_rows,
+    varied_factors,
     warn_of_repeated_trials,
 )
 from ssvep_fast.stats._formula import Formula, parse_formula, subterms
@@ -124,7 +125,8 @@ def compare(
     subject = column(subject) if subject else None
     covariates = find_covariates(trials, formula, subject)
     if named is None and formula is None:
-        named = guess_factors(trials, besides=(value, by, subject))
+        guessed = guess_factors(trials, besides=(value, by, subject))
+        named = varied_factors(select_rows(trials, value, [], exclude or {})[0], guessed)
     modelled = formula.variables if formula else ()
     factors = [
         name for name in dict.fromkeys([*modelled, *(named or ())]) if name not in covariates

@@ -21,6 +21,7 @@ _BOOKKEEPING = re.compile(
     r"|repetition|repair|frames?|video|clip|file|index|count|snr|peak|gaze|sfreq|tmin|n|p|q"
     r"|significant|phase|channels|practice|note|this\w*)([^a-z]|$)"
 )
+_NAMES_A_CONDITION = re.compile(r"(?i)((trial|block)[ _.-]?)?condition|(trial|block)[ _.-]?type")
 
 
 def check_alpha(alpha: float) -> None:
@@ -39,26 +40,51 @@ def guess_factors(table: pl.DataFrame, besides: Iterable[str | None] = ()) -> li
     """`frequency`, `tag`, `region`, and the columns that look like conditions of the design.
 
     Those have 2 to 12 levels with similar numbers of trials, which outcomes and tallies seldom
-    do, and are not another name for a factor found before.
+    do, and are not another name for a factor found before. A column that calls itself a condition,
+    as BIDS's `trial_type` does, may have rare levels.
     """
     taken = set(besides)
-    found = [name for name in table.columns if name.casefold() == "frequency" and name not in taken]
+    factors = [n for n in table.columns if n.casefold() == "frequency" and n not in taken]
     for name in row_factors(table):
         if name not in taken:
-            found = [*(other for other in found if not _twins(table, name, other)), name]
+            factors = [*(other for other in factors if not _twins(table, name, other)), name]
+    # Where both say the same, the user's own `condition` is the better name.
+    is_renamed = {"condition", "trial_type"} <= {*table.columns} and _twins(
+        table, "condition", "trial_type"
+    )
     for name in table.columns:
-        if name in taken or name in found or _BOOKKEEPING.search(name):
+        if name in taken or name in factors or (is_renamed and name == "trial_type"):
             continue
-        if _is_balanced(table[name]) and not any(_twins(table, name, other) for other in found):
-            found.append(name)
-    return found[:_MOST_GUESSED_FACTORS]
+        if _is_condition(table[name]) and not any(_twins(table, name, f) for f in factors):
+            factors.append(name)
+    if "trial_type" in factors and _only_combines(table, "trial_type", factors):
+        factors.remove("trial_type")
+    return factors[:_MOST_GUESSED_FACTORS]
 
 
-def _is_balanced(column: pl.Series) -> bool:
+def varied_factors(rows: pl.DataFrame, guessed: list[str]) -> list[str]:
+    """Those with several levels in `rows`; or else the first, so that its mean is described."""
+    return [name for name in guessed if rows[name].drop_nulls().n_unique() > 1] or guessed[:1]
+
+
+def _is_condition(column: pl.Series) -> bool:
+    says_so = bool(_NAMES_A_CONDITION.fullmatch(column.name))
     if column.dtype.is_nested() or column.dtype == pl.Object:
         return False
+    if _BOOKKEEPING.search(column.name) and not says_so:
+        return False
     counts = column.drop_nulls().unique_counts().sort()
-    return 2 <= len(counts) <= _MOST_GUESSED_LEVELS and counts[0] >= max(3, counts[-1] / 5)
+    if not 2 <= len(counts) <= _MOST_GUESSED_LEVELS:
+        return False
+    return counts[-2] >= 3 if says_so else counts[0] >= max(3, counts[-1] / 5)
+
+
+def _only_combines(table: pl.DataFrame, name: str, factors: list[str]) -> bool:
+    """Whether its levels, such as "left/12Hz", just name the cells of other factors."""
+    rows = table.select(factors).drop_nulls().unique()
+    n_levels = rows[name].n_unique()
+    parts = [f for f in factors if f != name and rows.n_unique([name, f]) == n_levels]
+    return n_levels > 1 and len(parts) > 1 and rows.n_unique(parts) == n_levels
 
 
 def _twins(table: pl.DataFrame, one: str, other: str) -> bool:

@@ -22,6 +22,8 @@ from ssvep_fast.stats._results import (
     sphericity,
 )
 
+ONE_SUBJECT = "it needs at least two subjects"
+
 
 def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) -> list[FactorTest]:
     """Test whether each `subject`'s mean `value` differs by `level`.
@@ -35,7 +37,7 @@ def compare_subjects(sample: pl.DataFrame, alpha: float, drop_incomplete: bool) 
     if fault := level_count_fault(levels):
         return [_skip(fault)]
     if len(subjects) < 2:
-        return [_skip("it needs at least two subjects")]
+        return [_skip(ONE_SUBJECT)]
     if means.height == len(subjects):
         return [_skip("each subject has only one level"), compare_groups(means, "subject", alpha)]
     complete = means.filter(pl.len().over("subject") == len(levels))

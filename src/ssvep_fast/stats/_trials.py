@@ -82,13 +82,22 @@ def _with_numbers(trials: pl.DataFrame) -> pl.DataFrame:
     return trials.with_columns(_trial=own, _scored=has_score, _rest=is_rest(trials, trials["snr"]))
 
 
+def one_row_a_presentation(trials: pl.DataFrame, keys: Sequence[str] = ()) -> pl.DataFrame:
+    """For each trial, its `keys`, and whether it `is_scored` in any row and `is_rest` in all."""
+    each = _with_numbers(trials).group_by("_trial", *keys, maintain_order=True)
+    return each.agg(is_scored=pl.col("_scored").any(), is_rest=pl.col("_rest").all())
+
+
 def tally(trials: pl.DataFrame) -> tuple[int, int, int]:
     """How many trials have a score, how many have a stimulus, and how many are rest."""
-    each = (
-        _with_numbers(trials).group_by("_trial").agg(pl.col("_scored").any(), pl.col("_rest").all())
-    )
-    n_scored, n_rest = each.select("_scored", "_rest").sum().row(0)
+    each = one_row_a_presentation(trials)
+    n_scored, n_rest = each.select("is_scored", "is_rest").sum().row(0)
     return n_scored, each.height - n_rest, n_rest
+
+
+def row_noun(table: pl.DataFrame) -> str:
+    """What was measured: a "trial", or an "average" of several."""
+    return "average" if _present(table, ["n_trials", "trial"]) == ["n_trials"] else "trial"
 
 
 def reasons_left_out(trials: pl.DataFrame) -> pl.DataFrame:

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import polars as pl
 
-from ssvep_fast._errors import InputError, listing, warn
+from ssvep_fast._errors import InputError, warn
 from ssvep_fast._keywords import AnalyzeCommand, DemoCommand
 from ssvep_fast._settings import Settings, setting, takes
-from ssvep_fast.pipeline._analyze import last_harmonics, run_analysis, trial_table
+from ssvep_fast.pipeline._analyze import run_analysis, trial_table
 from ssvep_fast.pipeline._averages import Averages
 from ssvep_fast.pipeline._noise import noise_by_row
 from ssvep_fast.pipeline._result import Run
 from ssvep_fast.pipeline._scoring import Scored
+from ssvep_fast.report._average_words import count_averages, harmonics_found
+from ssvep_fast.report._sample import absences, sample_table
 from ssvep_fast.stats._trials import reasons_left_out, tally
 from ssvep_fast.study._describe import Describable
 from ssvep_fast.study._schema import STUDY_SETTINGS
@@ -122,13 +124,9 @@ def _analyze(work: Work, study: Describable | pl.DataFrame, evoked: bool = False
     _summarize(work, run, trials)
     averages = Averages(scored) if run.analysis.averaged_by and trials["snr"].count() else None
     if averages:
-        harmonics = averages.harmonics()
-        work.save({"averages": averages.table(), "harmonics": harmonics})
-        counts = listing((f"{n} at {hz:g} Hz" for hz, n in last_harmonics(harmonics).items()), 8)
-        work.say(
-            f"{averages.keys.height} averages. Harmonics with z > 1.64 on their grand average: "
-            f"{counts}."
-        )
+        harmonics, scores = averages.harmonics(), averages.table()
+        work.save({"averages": scores, "harmonics": harmonics})
+        work.say(count_averages(scores), harmonics_found(harmonics, run.analysis))
     elif asked.outliers:
         warn("`outliers` is for the tests of amplitude and phase, which need `average_by`.")
     responses = None
@@ -219,3 +217,7 @@ def _summarize(work: Work, run: Run, trials: pl.DataFrame) -> None:
         *(f"  {n} not scored: {why}" for why, n, _ in reasons_left_out(trials).rows()),
         most=_MOST_LINES,
     )
+    if run.failures or n_scored < n_shown:
+        sample = sample_table(run.with_subjects(trials), run.subject_column, run.failed)
+        if missing := absences(sample):
+            work.say(" ".join(missing))
