@@ -19,7 +19,7 @@ def decoding_of(names):
     keys = pl.Series("key", names).gather(np.searchsorted(targets, hertz))
     study = sf.from_epochs(epochs, hertz.tolist()).with_columns(keys)
     options = {"channels": "all", "tmin": 0, "tmax": 1, "windows": [], "calibration": []}
-    return sf.decode(study, "cca,fbcca", classes="key", **options)
+    return sf.decode(study, ["cca", "fbcca"], classes="key", **options)
 
 
 @pytest.mark.filterwarnings("ignore::ssvep_fast.SsvepWarning")
