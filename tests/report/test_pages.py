@@ -116,7 +116,7 @@ def test_noise_is_not_called_a_response():
 
 THIN = {
     "one subject": (simulate(1), {}, "in these 40 trials"),
-    "no subject column": (simulate(1).drop("subject"), {}, "interval over 40 trials"),
+    "no subject column": (simulate(1).drop("subject", "trial"), {}, "interval over 40 trials"),
     "one frequency": (simulate().filter(frequency=8), {}, "SNR by stimulus frequency"),
     "no factors": (simulate(), {"factors": []}, "SNR by stimulus frequency"),
     "one trial": (simulate()[:1], {}, "SNR averages"),

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ssvep_fast._errors import InputError
 from ssvep_fast.decoding._result import Decoding
-from ssvep_fast.report._heatmap import MOST_ROW_LETTERS, draw_heatmap, label_rows
+from ssvep_fast.report._heatmap import MOST_ROW_LETTERS, draw_heatmap, label_rows, shorten
 from ssvep_fast.report._style import (
     BLUE,
     GREY,
@@ -24,6 +24,7 @@ from ssvep_fast.report._style import (
 )
 
 _MARKERS = "osD^v<>PX"
+_LETTER_IN = 0.075
 
 
 def plot_accuracy(decoding: Decoding) -> Figure:
@@ -77,7 +78,7 @@ def plot_confusion(decoding: Decoding) -> Figure:
         shown = pl.Series(decoding.classes).cast(pl.String)
         labels = targets = list(dict.fromkeys([*shown, *confusion["predicted_class"]]))
     # Each class keeps a line of its own, so the matrix grows, and fewer fit side by side.
-    margin = 0.075 * min(max(map(len, labels)), MOST_ROW_LETTERS)
+    margin = _LETTER_IN * min(max(map(len, labels)), MOST_ROW_LETTERS)
     size = min(PAGE_WIDTH_IN - 1.2, max(2.4, 0.9 + 0.24 * len(labels)) + margin)
     columns = max(1, min(3, int((PAGE_WIDTH_IN - 0.6) / size)))
     width = min(PAGE_WIDTH_IN, size * min(len(names), columns) + 1.2)
@@ -89,10 +90,22 @@ def plot_confusion(decoding: Decoding) -> Figure:
         shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         texts = np.where(counts > 0, counts.astype(str), "").tolist()
         mesh = draw_heatmap(ax, shares, labels, labels, texts, cmap="Blues", vmin=0, vmax=100)
+        _name_every_class(ax, labels, inches=(size - margin - 0.7) / len(labels))
         ax.set(xlabel=f"Predicted ({unit})", ylabel=f"Looked at ({unit})")
         ax.set_title(name)
     add_colorbar(mesh, panels, "Share of the row (%)")
     return figure
+
+
+def _name_every_class(ax: Axes, labels: list[str], inches: float) -> None:
+    """`inches` is a cell's side. Where the letters would be too small, the labels stay thinned."""
+    if (points := min(8.5, 62 * inches)) < 5.5:
+        return
+    shown = [shorten(label, MOST_ROW_LETTERS) for label in labels]
+    rotation = 0 if _LETTER_IN * (1 + max(map(len, shown))) < inches else 90
+    style: dict[str, Any] = {"rotation": rotation, "ha": "center", "rotation_mode": "default"}
+    ax.set_xticks(range(len(shown)), shown, fontsize=points, **style)
+    ax.set_yticks(range(len(shown)), shown, fontsize=points)
 
 
 def plot_subject_accuracy(decoding: Decoding) -> Figure:
