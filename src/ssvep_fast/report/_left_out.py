@@ -5,7 +5,7 @@ import polars as pl
 from ssvep_fast.report._page import Page
 from ssvep_fast.report._sample import SCORED, absences
 from ssvep_fast.report._words import and_list, counted
-from ssvep_fast.stats._trials import ROW_FACTORS, is_rest, reasons_left_out
+from ssvep_fast.stats._trials import ROW_FACTORS, is_rest, reasons_left_out, row_factors
 
 
 def add_left_out(page: Page, trials: pl.DataFrame, sample: pl.DataFrame) -> None:
@@ -14,7 +14,9 @@ def add_left_out(page: Page, trials: pl.DataFrame, sample: pl.DataFrame) -> None
     reasons, missing = reasons_left_out(trials), absences(sample)
     counts = and_list((f"{n:,} ({reason})" for reason, n, _ in reasons.iter_rows()), 4)
     n_shown = int(sample["n_trials"].sum())
-    lost_trials = [f"Left out, of {counted(n_shown, 'trial')}: {counts}."] if counts else []
+    partly = " or ".join(row_factors(trials))
+    where = f" in at least one {partly}" if partly else ""
+    lost_trials = [f"Left out{where}, of {counted(n_shown, 'trial')}: {counts}."] if counts else []
     if missing or lost_trials:
         page.finding(" ".join(missing + lost_trials), "caution" if missing else "plain", lead=True)
     if (silent := sample.remove(status=SCORED)).height:

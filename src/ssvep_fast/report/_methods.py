@@ -15,7 +15,7 @@ from ssvep_fast.report._words import and_list, counted, harmonics_text, name_of
 from ssvep_fast.scoring._units import UNITS
 from ssvep_fast.stats._questionnaire import RatingStatistics
 from ssvep_fast.stats._statistics import Statistics
-from ssvep_fast.stats._trials import reasons_left_out, row_noun
+from ssvep_fast.stats._trials import reasons_left_out, row_factors, row_noun
 from ssvep_fast.study._analysis import Analysis
 
 _MOST_NAMED, _MOST_EXCEPTIONS = 16, 6
@@ -34,7 +34,9 @@ def sample_methods(trials: pl.DataFrame, sample: pl.DataFrame) -> str:
     sentences = [f"{shown}{origin}. None was left out."]
     if reasons:
         sentences = [f"{shown}. Scores came from {counted(n_scored, 'trial')}{origin}."]
-        sentences.append(f"Left out were {reasons}.")
+        partly = " or ".join(row_factors(trials))
+        where = f", in at least one {partly}," if partly else ""
+        sentences.append(f"Left out{where} were {reasons}.")
     return " ".join(sentences + absences(sample))
 
 
@@ -62,6 +64,8 @@ def analysis_methods(done: Done, noise_level: float | None, window: float | None
     if noise_level is not None:
         unit = settings.measure.describe_unit()
         sentences.append(f"{unit}; on white noise it averages {noise_level:.2f}.")
+    elif window is None:
+        sentences.append(f"{settings.measure.describe_unit()}.")
     return " ".join(sentences)
 
 
