@@ -77,9 +77,9 @@ def test_averages_are_tested_in_amplitude_and_phase(delayed, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "The complex plane" in page
     assert "ANOVA²circ (Baker 2021)" in page
-    (finding,) = (part for part in page.split("<li") if "Of the averages" in part)
-    assert "across the 8 subjects" in finding
-    assert "pooled" not in finding
+    (finding,) = (part for part in page.split("<li") if "In the subjects" in part)
+    assert "(8 subjects, p" in finding
+    assert "pooled" not in finding.partition("</li>")[0]
 
 
 def test_a_whole_cap_under_the_average_reference_is_tested_by_clusters_alone(delayed, tmp_path):

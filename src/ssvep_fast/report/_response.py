@@ -122,9 +122,9 @@ def single_trials(scored: pl.DataFrame) -> str:
 
 def _one_row_a_trial(table: pl.DataFrame, subject: str | None, in_db: bool) -> pl.DataFrame:
     """`subject`, and each trial's mean `snr` and `db` over its rows."""
-    keys: list[Any] = [name for name in TRIAL_KEYS if name in table.columns] or [
-        pl.int_range(pl.len())
-    ]
+    keys: list[Any] = [name for name in TRIAL_KEYS if name in table.columns]
+    if not {"trial", "onset"} & set(keys):
+        keys = [pl.int_range(pl.len())]
     who = (pl.col(subject).cast(pl.String) if subject else pl.lit("all")).alias("subject")
     groups = table.drop_nulls("snr").group_by(who, *keys, maintain_order=True)
     level = 10 * pl.col("snr").log10() if in_db else pl.col("snr")
