@@ -105,6 +105,7 @@ def test_the_methods_name_the_channels_that_were_scored_and_the_steps(study, tmp
     settings = {"clean": {"n_lags": 1, "rank": 1}, "reference": "Fz", "l_freq": 1, "reject_uv": 900}
     sf.workflows.analyze(study, **settings, out=tmp_path / "analysis")
     sf.workflows.timecourse(study, **settings, out=tmp_path / "course")
+    assert "O2 unless the methods name" in (tmp_path / "analysis/report.html").read_text("utf-8")
     for text in map(methods_of, (tmp_path / "analysis", tmp_path / "course")):
         assert "scored at O1 and O2, but in pp2.vhdr at Pz." in text
         places = [text.index(phrase) for phrase in ("Wiener", "to Fz", "at 1 Hz", "900 µV")]

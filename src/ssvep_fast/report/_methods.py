@@ -79,10 +79,14 @@ def _channels(done: Done) -> list[str]:
     """Those that each recording was really scored at, however its file spells them."""
     sentences = []
     for (region,), rows in done.design.group_by("region", maintain_order=True):
+        if unscored := rows.filter(n_channels=0)["recording"].to_list():
+            sentences.append(f"The region {region} had no good channel in {and_list(unscored, 3)}.")
+        if (rows := rows.filter(pl.col("n_channels") > 0)).is_empty():
+            continue
         alike: dict[frozenset[str], list[tuple[str, str]]] = defaultdict(list)
         for recording, channels in rows.select("recording", "channels").iter_rows():
-            names = (channels or "").split(",")
-            alike[frozenset(map(bare_channel, names))].append((recording, channels or ""))
+            names = channels.split(",")
+            alike[frozenset(map(bare_channel, names))].append((recording, channels))
         usual, *others = sorted(alike.values(), key=len, reverse=True)
         subject = f"The region {region}" if region else "It"
         counts = rows["n_channels"].to_list()
@@ -104,7 +108,7 @@ def _channels(done: Done) -> list[str]:
 
 
 def _named(channels: str) -> str:
-    return and_list(channels.split(","), _MOST_NAMED) or "no channel"
+    return and_list(channels.split(","), _MOST_NAMED)
 
 
 def _design(settings: Analysis) -> list[str]:

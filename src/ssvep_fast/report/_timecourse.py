@@ -33,7 +33,7 @@ def timecourse_page(
     source: str = "",
 ) -> Page:
     """`trials` are the rows of one time, and `courses` the arguments of each figure."""
-    page = Page("Time course", " · ".join(filter(None, [source, in_brief(done.settings)])))
+    page = Page("Time course", " · ".join(filter(None, [source, in_brief(done)])))
     subject, window = statistics.subject, sliding.window
     page.facts({"Subjects": trials[subject].n_unique()} if subject else {})
     page.facts({"Window": f"{window:g} s", "Positions": n_positions})
