@@ -64,8 +64,8 @@ def test_windows_are_the_samples(
     starts, picks = np.array([last, 0, data.draw(st.integers(0, last))]), np.arange(n_channels)
     expected = np.stack([samples[:, start : start + n_times] for start in starts])
 
-    ones, none = np.ones((3, n_channels)), (np.empty((n_times, 0)), np.empty((0, 5)), 0)
-    copied, _ = prepare.prepare(layout, starts, picks, n_times, ones, 0 * ones, None, *none)
+    ones, none = np.ones((3, n_channels)), np.empty((n_times, 0))
+    copied, _ = prepare.prepare(layout, starts, picks, n_times, ones, 0 * ones, None, none)
     np.testing.assert_array_equal(copied, expected)
     by_numpy = [layout.values(picks, start, start + n_times) for start in starts]
     np.testing.assert_array_equal(by_numpy, expected)

@@ -147,6 +147,7 @@ class Work:
     def note_run(self, run: Run, **more: Any) -> None:
         """Take the runner's outcome. It goes into run.json, with `more`."""
         self._run, self._more = run, more
+        self._begin("statistics")
         self.save(quality := quality_tables(run))
         if quality and run.analysis.repair:
             has_rest = run.trials["frequency"].has_nulls()
