@@ -110,6 +110,9 @@ class ScoreJob(Job):
         if not self.is_lenient:
             with naming(batch.name):
                 check_measure(analysis, sfreq, lengths[0], batch.targets)
+        else:
+            for trials in batch.members:
+                trials.warn_of_overlap(analysis.tmax)
         grid: ScoreGrid
         if self.cells.shifts:
             spans = [analysis.n_times(sfreq)]
@@ -140,8 +143,6 @@ class ScoreJob(Job):
                 return trials.check_window(sheet.analysis)
             if not self.is_lenient:
                 trials.check_window(sheet.analysis, in_any_channel=True)
-            else:
-                trials.warn_of_overlap(sheet.analysis.tmax)
             return trials.faults(sheet.analysis, n_times)
 
         return batch.faults(find)

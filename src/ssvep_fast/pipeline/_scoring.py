@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -82,25 +82,31 @@ class Scored(NamedTuple):
             count = min(step, self.rows.height - first)
             row, cell = np.indices((count, n_cells)).reshape(2, -1)
             adjusted = p_fdr[first * n_cells : (first + count) * n_cells]
-            yield self._join(cells, cell, first + row, adjusted)
+            scores = _gather(self.scores, self.keys(cell, first + row))
+            yield self._join(cells, cell, first + row, scores, adjusted)
 
     def by_cell(self, names: Sequence[str], first: int, stop: int) -> pl.DataFrame:
         """Every row, for each cell from `first` to `stop`. `p_fdr` is adjusted within a cell."""
-        cell, row = np.indices((stop - first, self.rows.height)).reshape(2, -1)
-        p_fdr = false_discovery(
-            _gather(self.scores["p"], self.keys(first + cell, row)), stop - first
-        )
-        return self._join(self.cell_table(names), first + cell, row, p_fdr)
+        n_rows, n_cells = self.rows.height, stop - first
+        cell, row = np.indices((n_cells, n_rows), np.uint32).reshape(2, -1)
+        if n_rows == self.run.trials.height:
+            scores = self.scores[first * n_rows : stop * n_rows]
+        else:
+            scores = self.scores[self.keys(first + cell.astype(np.int64), row)]
+        cells = self.cell_table(names)[first:stop]
+        return self._join(cells, cell, row, scores, false_discovery(scores["p"], n_cells))
 
-    def _join(self, cells: pl.DataFrame, cell: Rows, row: Rows, p_fdr: pl.Series) -> pl.DataFrame:
-        scores = self.run.in_unit(as_table(_gather(self.scores, self.keys(cell, row))))
+    def _join(
+        self, cells: pl.DataFrame, cell: Any, row: Any, scores: pl.DataFrame, p_fdr: pl.Series
+    ) -> pl.DataFrame:
         named = cells[cell].get_columns() if cells.width else []
-        return with_scores([*_gather(self.rows, row).get_columns(), *named], scores, p_fdr)
+        rows = _gather(self.rows, row).get_columns()
+        return with_scores([*rows, *named], self.run.in_unit(as_table(scores)), p_fdr)
 
 
 def _gather(values: _Indexed, keys: Rows) -> _Indexed:
     """A run of keys needs no copy."""
-    if len(keys) and keys[-1] - keys[0] == len(keys) - 1 and (np.diff(keys) == 1).all():
+    if len(keys) and int(keys[-1]) - int(keys[0]) == len(keys) - 1 and (np.diff(keys) == 1).all():
         return values.slice(int(keys[0]), len(keys))
     return values[keys]
 
