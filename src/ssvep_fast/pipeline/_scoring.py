@@ -92,7 +92,7 @@ class Scored(NamedTuple):
         if n_rows == self.run.trials.height:
             scores = self.scores[first * n_rows : stop * n_rows]
         else:
-            scores = self.scores[self.keys(first + cell.astype(np.int64), row)]
+            scores = self.scores[self.keys(first + cell.astype(np.int64), row.astype(np.int64))]
         cells = self.cell_table(names)[first:stop]
         return self._join(cells, cell, row, scores, false_discovery(scores["p"], n_cells))
 
